@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
+
+.PHONY: demo test lint bench paper
+
+demo: .venv/.base
+	$(BIN)/sweep run ot-scaling
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+paper: .venv/.base
+	for study in $(PAPER); do $(BIN)/sweep run $$study --out results/$$study.zarr || exit; done
+
+.venv/.base: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.base
+	$(BIN)/pip install -q -e '.[$*]'
+	touch $@

@@ -1,0 +1,40 @@
+"""The solvers of Stonyakin et al., "Gradient Methods for Problems with Inexact Model of the
+Objective": arrays in, frozen results out."""
+
+from kernels._barycenter import BarycenterResult, ibp, prox_ibp
+from kernels._exact import exact_barycenter, exact_transport
+from kernels._gradient.clustering import ClusteringResult, electoral_clustering
+from kernels._gradient.domains import Ball, Box, Orthant, Simplex
+from kernels._gradient.examples import paper_example, poisson_model, quadratic_model
+from kernels._gradient.method import GradientResult, gradient_method
+from kernels._gradient.model import Model, precision_from_residual
+from kernels._gradient.potential import electoral_model
+from kernels._gradient.smooth import inexact_model, smooth_model
+from kernels._transport import TransportResult, prox_sinkhorn, sinkhorn
+
+__all__ = [
+    "Ball",
+    "BarycenterResult",
+    "Box",
+    "ClusteringResult",
+    "GradientResult",
+    "Model",
+    "Orthant",
+    "Simplex",
+    "TransportResult",
+    "electoral_clustering",
+    "electoral_model",
+    "exact_barycenter",
+    "exact_transport",
+    "gradient_method",
+    "ibp",
+    "inexact_model",
+    "paper_example",
+    "poisson_model",
+    "precision_from_residual",
+    "prox_ibp",
+    "prox_sinkhorn",
+    "quadratic_model",
+    "sinkhorn",
+    "smooth_model",
+]

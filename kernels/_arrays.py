@@ -1,0 +1,97 @@
+"""Array types, and the checks that every argument passes before compiled code sees it."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_TOTALS_TOLERANCE = 2e-6  # relative; covers normalising in float32
+
+
+def real_array(name: str, value: ArrayLike, *dimensions: int) -> Floats:
+    """`value` as a finite C-ordered float64 array, copied only if it must be."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them first")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        array = np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a regular array of real numbers: {error}") from None
+    if array.ndim not in dimensions:
+        wanted = " or ".join(f"{count}-D" for count in dimensions)
+        raise ValueError(f"{name} must be {wanted}, but has shape {array.shape}")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty: its shape is {array.shape}")
+    with np.errstate(all="ignore"):
+        suspect = not math.isfinite(array.sum())  # one pass and no temporary
+    if suspect and not (finite := np.isfinite(array)).all():
+        where = tuple(np.argwhere(~finite)[0].tolist())
+        raise ValueError(f"{name} must be finite, but {name}{list(where)} is {array[where]}")
+    return array
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be written; also gives Numba one type for all callers' arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def measure(name: str, value: ArrayLike) -> Floats:
+    """A vector of non-negative masses with a positive total."""
+    masses = real_array(name, value, 1)
+    if masses.min() < 0:
+        where = int(masses.argmin())
+        raise ValueError(f"{name} must not be negative, but {name}[{where}] is {masses[where]}")
+    with np.errstate(over="ignore"):
+        total = masses.sum()
+    if total == 0:
+        raise ValueError(f"{name} has no mass: every entry is zero")
+    if math.isinf(total):
+        raise ValueError(f"{name} has a total that overflows float64")
+    return masses
+
+
+def common_total(measures: dict[str, Floats]) -> float:
+    """The total of the first measure, which the others must share up to float32 rounding."""
+    (first, total), *others = ((name, float(masses.sum())) for name, masses in measures.items())
+    for name, other in others:
+        if abs(other - total) > _TOTALS_TOLERANCE * total:
+            raise ValueError(
+                f"{first} and {name} must have the same total mass, "
+                f"but {first} sums to {total:.10g} and {name} to {other:.10g}"
+            )
+    return total
+
+
+def positive(name: str, value: object, *, or_zero: bool = False) -> float:
+    """A finite number above zero."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < math.inf or (or_zero and number == 0):
+            return number
+    kind = "non-negative" if or_zero else "positive"
+    raise ValueError(f"{name} must be a finite {kind} number, not {value!r}")
+
+
+def count(name: str, value: object) -> int:
+    """A whole number of at least one; 1e6 counts as whole."""
+    whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    if not whole or float(value) < 1:  # type: ignore[arg-type]
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)  # type: ignore[call-overload,no-any-return]
+
+
+def one_of(name: str, value: object, choices: Sequence[object]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,197 @@
+"""Wasserstein barycenters: section 5 of the paper."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels._arrays import Floats, Integers, common_total, measure, read_only, real_array
+from kernels._scaling import result
+from kernels._scaling.certificate import Primal
+from kernels._scaling.problem import Problem, support
+from kernels._scaling.run import Run, Schedule, Settings, Stop
+
+Arrays = ArrayLike | Sequence[ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class BarycenterResult(result.Certified):
+    """A barycenter, feasible plans to it, and potentials (f, g) that prove `lower_bound`.
+
+    `plans` and f have a first axis over the measures; they are tuples if the measures' sizes differ.
+    """
+
+    barycenter: Floats = field(repr=False)
+    potentials: tuple[Floats | tuple[Floats, ...], Floats] = field(repr=False)
+    _build_plans: Callable[[], list[Floats]] = field(repr=False)
+
+    @cached_property
+    def plans(self) -> Floats | tuple[Floats, ...]:
+        """The dense plans, each shaped like its cost. They are built on first use."""
+        return stacked(self._build_plans())
+
+
+def ibp(
+    P: Arrays,
+    C: Arrays,
+    *,
+    eps: float = 1e-2,
+    weights: ArrayLike | None = None,
+    gamma: float | None = None,
+    stop: Stop = "gap",
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+    trace_barycenter: bool = False,
+) -> BarycenterResult:
+    """Minimise sum_l w_l <C_l, plan_l> by Iterative Bregman Projections.
+
+    Plan l has row sums P[l]. All plans have the same column sums: the barycenter, shape (k,).
+
+    Args:
+        P: The measures, shape (m, n), or m vectors of any sizes n_l; all of one total.
+        C: One cost of shape (n, k) for all, or m costs of shapes (n_l, k).
+        weights: Shape (m,), non-negative, with total 1; equal by default.
+        trace_barycenter: Whether the trace keeps the barycenter at each entry.
+
+    The other arguments are those of `sinkhorn`.
+    """
+    settings = Settings(
+        eps, stop, max_iter, timeout, truncate, gamma=gamma, trace_barycenter=trace_barycenter
+    )
+    return _solve(barycenter_arrays(P, C, weights), settings, proximal_steps=False)
+
+
+def prox_ibp(
+    P: Arrays,
+    C: Arrays,
+    *,
+    eps: float = 1e-2,
+    weights: ArrayLike | None = None,
+    L: float | None = None,
+    schedule: Schedule | None = None,
+    stop: Stop = "gap",
+    warm_start: bool | None = None,
+    inner_iterations: int | None = None,
+    inner_tol: float | None = None,
+    max_outer: int | None = None,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+    trace_barycenter: bool = False,
+) -> BarycenterResult:
+    """Solve the problem of `ibp` by proximal steps, with the options of `prox_sinkhorn`."""
+    settings = Settings(
+        eps, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
+        max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
+        trace_barycenter=trace_barycenter,
+    )  # fmt: skip
+    return _solve(barycenter_arrays(P, C, weights), settings, proximal_steps=True)
+
+
+class BarycenterArrays(NamedTuple):
+    """A checked problem. Measure l uses the rows of `C` from `offsets[l]` on."""
+
+    measures: list[Floats]
+    C: Floats
+    offsets: list[int]
+    weights: Floats
+    mass: float
+
+    def cost(self, index: int) -> Floats:
+        return self.C[self.offsets[index] :][: len(self.measures[index])]
+
+
+def _depth(value: Any) -> int:
+    """The number of dimensions, of ragged lists too."""
+    if isinstance(value, list | tuple) and value:
+        return 1 + _depth(value[0])
+    if isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1 and value.size:
+        return 1 + _depth(value[0])
+    return int(np.ndim(value))
+
+
+def barycenter_arrays(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
+    if _depth(P) != 2 or len(P) == 0:
+        raise ValueError(f"P must be 2-D, one measure in each row, but is {_depth(P)}-D or empty")
+    P = P if isinstance(P, list | tuple) else np.asanyarray(P)
+    named = {f"P[{index}]": measure(f"P[{index}]", row) for index, row in enumerate(P)}
+    mass = common_total(named)
+    measures = [masses * (mass / masses.sum()) for masses in named.values()]
+    m = len(measures)
+    if _depth(C) == 3 and len(C) != m:
+        raise ValueError(f"C holds {len(C)} costs, but P holds {m} measures")
+    if _depth(C) == 3 and all(cost is C[0] for cost in C):
+        C = C[0]
+    if isinstance(C, np.ndarray) and C.ndim == 3 and C.strides[0] == 0:
+        C = C[0]
+    if _depth(C) != 3:
+        C = real_array("C", C, 2, 3)
+        shapes, offsets = [C.shape] * m, [0] * m
+    else:
+        costs = [real_array(f"C[{index}]", cost, 2) for index, cost in enumerate(C)]
+        shapes = [cost.shape for cost in costs]
+        offsets = np.cumsum([0] + [shape[0] for shape in shapes[:-1]]).tolist()
+    for index, shape in enumerate(shapes):
+        if shape != (needed := (len(measures[index]), shapes[0][1])):
+            raise ValueError(f"C has shape {shape} for P[{index}], which needs {needed}")
+    if _depth(C) == 3:
+        whole = isinstance(C, np.ndarray) and C.ndim == 3
+        C = real_array("C", C, 3).reshape(-1, shapes[0][1]) if whole else np.vstack(costs)
+    weights = np.full(m, 1 / m) if weights is None else measure("weights", weights)
+    if len(weights) != m:
+        raise ValueError(f"weights has {len(weights)} entries, but P holds {m} measures")
+    if abs(weights.sum() - 1) > 2e-6:
+        raise ValueError(f"weights must sum to 1, not {weights.sum():.10g}")
+    return BarycenterArrays(measures, C, offsets, weights / weights.sum(), mass)
+
+
+def stacked(arrays: list[Floats]) -> Floats | tuple[Floats, ...]:
+    return np.array(arrays) if len({array.shape for array in arrays}) == 1 else tuple(arrays)
+
+
+def _solve(
+    arrays: BarycenterArrays, settings: Settings, *, proximal_steps: bool
+) -> BarycenterResult:
+    active = support(arrays.weights)
+    supports = {int(index): support(arrays.measures[index]) for index in active}
+    problem = Problem(
+        arrays.C,
+        [arrays.offsets[index] + rows for index, rows in supports.items()],
+        [arrays.measures[index][rows] for index, rows in supports.items()],
+        arrays.weights[active],
+        None,
+    )
+    run = Run(problem, settings, arrays.mass)
+    fields = result.solve(run, proximal_steps=proximal_steps)
+    g = np.zeros((len(arrays.measures), problem.n))
+    g[active] = run.dual.g
+    known = {index: run.dual.f[problem.block(block)] for block, index in enumerate(supports)}
+    nothing = np.empty(0, np.int64)
+    f = [
+        result.extend_potential(
+            known.get(index, np.empty(0)), supports.get(index, nothing), arrays.cost(index), g_l
+        )
+        for index, g_l in enumerate(g)
+    ]
+    return BarycenterResult(
+        **fields,
+        barycenter=read_only(arrays.mass * run.primal.q),
+        potentials=(stacked(f), read_only(g)),
+        _build_plans=partial(_dense_plans, run.primal, arrays.measures, arrays.mass, supports),
+    )
+
+
+def _dense_plans(
+    primal: Primal, measures: list[Floats], mass: float, supports: dict[int, Integers]
+) -> list[Floats]:
+    blocks = {index: block for block, index in enumerate(supports)}
+    return [
+        result.spread_rows(mass * primal.plan(blocks[index]), supports[index], len(masses))
+        if index in blocks
+        else np.outer(masses, primal.q)  # any plan serves a measure of weight zero
+        for index, masses in enumerate(measures)
+    ]

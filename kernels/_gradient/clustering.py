@@ -1,0 +1,145 @@
+"""Clustering of real data by the electoral model."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels._arrays import Floats, Integers, count, positive, read_only, real_array
+from kernels._budget import Status
+from kernels._gradient.domains import softmax_step
+from kernels._gradient.method import GradientTrace, gradient_method
+from kernels._gradient.potential import ModelKind, electoral_model
+from kernels._gradient.theorems import Method
+from kernels._jit import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class ClusteringResult:
+    """`value` and `gap` are per voter; the trace has the totals."""
+
+    status: Status
+    message: str
+    value: float
+    gap: float  # infinite unless `guaranteed`
+    guaranteed: bool  # whether Lg <= min(mu1, mu2), so that the minimum found is the global one
+    Lg: float
+    iterations: int
+    attempts: int
+    memberships: Floats = field(repr=False)  # (voters, k), each row a simplex
+    labels: Integers = field(repr=False)  # (voters,)
+    positions: Floats = field(repr=False)  # (k, d), in the data's units
+    anchors: Floats = field(repr=False)  # (k, d), in the data's units
+    trace: GradientTrace = field(repr=False)
+
+
+@kernel
+def _half_squares(voters: Floats, positions: Floats) -> Floats:
+    squares = np.empty((voters.shape[0], positions.shape[0]))
+    for i in range(voters.shape[0]):
+        for j in range(positions.shape[0]):
+            total = 0.0
+            for axis in range(voters.shape[1]):
+                total += (voters[i, axis] - positions[j, axis]) ** 2
+            squares[i, j] = total / 2
+    return squares
+
+
+def _spread_anchors(voters: Floats, k: int, seed: int) -> Floats:
+    """Greedy k-means++ seeding: of several draws, keep the one that covers the voters best."""
+    random = np.random.default_rng(seed)
+    nearest, chosen = np.full(len(voters), np.inf), []
+    for party in range(k):
+        odds = nearest / nearest.sum() if party and nearest.any() else None
+        drawn = random.choice(len(voters), size=10, p=odds)
+        distances = np.minimum(_half_squares(voters, voters[drawn]), nearest[:, None])
+        winner = distances.sum(axis=0).argmin() if party else 0
+        nearest = distances[:, winner]
+        chosen.append(drawn[winner])
+    return voters[chosen]
+
+
+def electoral_clustering(
+    points: ArrayLike,
+    k: int,
+    *,
+    mu1: float = 0.02,
+    mu2: float = 0.01,
+    anchors: ArrayLike | None = None,
+    seed: int = 0,
+    kind: ModelKind = "linear",
+    method: Method = "adaptive",
+    eps: float = 1e-9,
+    max_iter: int = 100_000,
+    timeout: float | None = None,
+) -> ClusteringResult:
+    """Let N voters, `points` of shape (N, d), choose among k parties.
+
+    With the points x scaled to unit mean squared distance from their centre, this minimises
+
+        sum_ij z_ij |x_i - c_j|^2 / 2 + mu1 sum_ij z_ij ln z_ij + mu2 N sum_j |c_j - a_j|^2 / 2
+
+    over memberships z and positions c within the bounding box of the points and the anchors a.
+
+    Args:
+        mu1: How undecided voters are.
+        mu2: How closely a party keeps to its anchor.
+        anchors: The first positions, shape (k, d); by default k-means++ seeds drawn with `seed`.
+        kind: Which of the paper's models to use; see `electoral_model`.
+        method: See `gradient_method`.
+        eps: Per voter: the proved gap if `guaranteed`, else the decrease that a step promises.
+    """
+    data, k = real_array("points", points, 1, 2), count("k", k)
+    data = data.reshape(len(data), -1)
+    if k > len(data):
+        raise ValueError(f"k = {k} is more than the {len(data)} points")
+    mu1, mu2, eps = positive("mu1", mu1), positive("mu2", mu2), positive("eps", eps)
+    given = data[:0] if anchors is None else real_array("anchors", anchors, 1, 2)
+    given = given[:, None] if given.ndim == 1 else given
+    if anchors is not None and given.shape != (k, data.shape[1]):
+        raise ValueError(f"anchors has shape {given.shape}, but needs {(k, data.shape[1])}")
+    both = np.vstack([data, given])
+    origin, extent = both.min(axis=0), np.ptp(both, axis=0).max() or 1.0
+    unit = extent * (math.sqrt(((data - origin) / extent).var(axis=0).sum()) or 1.0)
+    voters, corner = (data - origin) / unit, (both.max(axis=0) - origin) / unit
+    start = _spread_anchors(voters, k, seed) if anchors is None else (given - origin) / unit
+
+    # The paper's p is sqrt(N) c, which makes Lg independent of N; anchors enter g linearly.
+    root = math.sqrt(len(voters))
+    p0 = root * start
+
+    def g(z: Floats, p: Floats) -> float:
+        dispersion = np.vdot(z, _half_squares(voters, p / root))
+        return float(dispersion + mu2 * np.vdot(p0, p0 / 2 - p))
+
+    def gradient(z: Floats, p: Floats) -> tuple[Floats, Floats]:
+        pull = np.einsum("ij->j", z)[:, None] * p / root - z.T @ voters
+        return _half_squares(voters, p / root), pull / root - mu2 * p0
+
+    Lg = (1 + math.sqrt(1 + 4 * corner @ corner)) / 2
+    distances = _half_squares(voters, start).ravel()
+    z0 = softmax_step(np.ones_like(distances), distances, mu1, k).reshape(-1, k)
+    model = electoral_model(
+        g, gradient, z0, p0, Lg=Lg, mu1=mu1, mu2=mu2, kind=kind, p_max=root * corner
+    )
+    found = gradient_method(
+        model, method=method, eps=eps * len(voters), max_iter=max_iter, timeout=timeout
+    )
+    memberships = found.x[: z0.size].reshape(z0.shape)
+    positions = found.x[z0.size :].reshape(p0.shape) / root
+    return ClusteringResult(
+        found.status,
+        found.message,
+        found.value / len(voters),
+        found.gap / len(voters),
+        model.convex,
+        Lg,
+        found.iterations,
+        found.attempts,
+        read_only(memberships),
+        read_only(memberships.argmax(axis=1)),
+        read_only(origin + unit * positions),
+        read_only(origin + unit * start),
+        found.trace,
+    )

@@ -1,0 +1,175 @@
+"""Feasible sets with their Bregman divergences, and the step of a linear model on each."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels._arrays import Floats, positive
+from kernels._jit import kernel
+from kernels._simd import exponentiate, larger, take_logarithm
+
+_TINY = 1e-290  # entropy steps stay this far inside the simplex, where KL is finite
+
+
+@kernel
+def linear_term(gradient: Floats, x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += gradient[i] * (x[i] - y[i])
+    return total
+
+
+@kernel
+def half_squared_distance(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(x.size):
+        total += (x[i] - y[i]) ** 2
+    return total / 2
+
+
+@kernel
+def kl_divergence(x: Floats, y: Floats) -> float:
+    logs = np.empty(x.size)
+    for i in range(x.size):
+        logs[i] = x[i] / y[i]
+    take_logarithm(logs)
+    total = 0.0
+    for i in range(x.size):
+        total += x[i] * logs[i] - (x[i] - y[i])
+    return larger(total, 0.0)
+
+
+@kernel
+def softmax_step(y: Floats, gradient: Floats, L: float, k: int) -> Floats:
+    """Each run of k entries becomes proportional to y exp(-gradient / L)."""
+    x = y.copy()
+    take_logarithm(x)
+    for start in range(0, x.size, k):
+        top = -np.inf
+        for i in range(start, start + k):
+            x[i] -= gradient[i] / L
+            top = max(top, x[i])
+        for i in range(start, start + k):
+            x[i] -= top
+    exponentiate(x)
+    for start in range(0, x.size, k):
+        total = 0.0
+        for i in range(start, start + k):
+            total += x[i]
+        for i in range(start, start + k):
+            x[i] = max(x[i] / total, _TINY)
+    return x
+
+
+@kernel
+def _ball_step(y: Floats, gradient: Floats, L: float, radius: float) -> Floats:
+    x, square = np.empty(y.size), 0.0
+    for i in range(y.size):
+        x[i] = y[i] - gradient[i] / L
+        square += x[i] * x[i]
+    if square > radius * radius:
+        for i in range(y.size):
+            x[i] *= radius / math.sqrt(square)
+    return x
+
+
+@kernel
+def _box_step(y: Floats, gradient: Floats, L: float, low: Floats, high: Floats) -> Floats:
+    x = np.empty(y.size)
+    for i in range(y.size):
+        x[i] = min(max(y[i] - gradient[i] / L, low[i % low.size]), high[i % high.size])
+    return x
+
+
+class Domain(ABC):
+    """A convex set and a divergence; Euclidean unless a subclass says otherwise."""
+
+    def divergence(self, x: Floats, y: Floats) -> float:
+        return half_squared_distance(x, y)
+
+    @abstractmethod
+    def step(self, y: Floats, gradient: Floats, L: float) -> Floats:
+        """The minimiser of <gradient, x> + L V(x, y)."""
+
+    @abstractmethod
+    def contains(self, x: Floats) -> bool: ...
+
+    @abstractmethod
+    def farthest(self, y: Floats) -> float:
+        """The largest V(x, y) over the set."""
+
+    @abstractmethod
+    def width(self, direction: Floats) -> float:
+        """The largest <direction, x - y> over the set."""
+
+
+class Ball(Domain):
+    """The Euclidean ball around the origin."""
+
+    def __init__(self, radius: float = 1.0) -> None:
+        self.radius = positive("radius", radius)
+
+    def step(self, y: Floats, gradient: Floats, L: float) -> Floats:
+        return _ball_step(y, gradient, L, self.radius)
+
+    def contains(self, x: Floats) -> bool:
+        return bool(np.linalg.norm(x) <= self.radius * (1 + 1e-6))
+
+    def farthest(self, y: Floats) -> float:
+        return float(np.linalg.norm(y) + self.radius) ** 2 / 2
+
+    def width(self, direction: Floats) -> float:
+        return 2 * self.radius * float(np.linalg.norm(direction))
+
+
+class Box(Domain):
+    """low <= x <= high, with the Euclidean distance. Each is a number or a vector, maybe infinite."""
+
+    def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
+        self.low, self.high = (np.array(side, dtype=np.float64).ravel() for side in (low, high))
+        sizes = {self.low.size, self.high.size}
+        if 0 in sizes or len(sizes - {1}) > 1:
+            raise ValueError(f"low has {self.low.size} entries, but high has {self.high.size}")
+        if not (self.low <= self.high).all():
+            raise ValueError("low must be at most high in every entry, and neither may be NaN")
+
+    def step(self, y: Floats, gradient: Floats, L: float) -> Floats:
+        return _box_step(y, gradient, L, self.low, self.high)
+
+    def contains(self, x: Floats) -> bool:
+        fits = {self.low.size, self.high.size} <= {1, x.size}
+        return fits and bool(((self.low <= x) & (x <= self.high)).all())
+
+    def farthest(self, y: Floats) -> float:
+        return float((np.maximum(y - self.low, self.high - y) ** 2).sum()) / 2
+
+    def width(self, direction: Floats) -> float:
+        return float((np.abs(direction) * (self.high - self.low)).sum())
+
+
+class Orthant(Box):
+    """x >= 0, with the Euclidean distance."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, math.inf)
+
+
+class Simplex(Domain):
+    """The probability simplex, with the Kullback-Leibler divergence. Start in its interior."""
+
+    def divergence(self, x: Floats, y: Floats) -> float:
+        return kl_divergence(x, y)
+
+    def step(self, y: Floats, gradient: Floats, L: float) -> Floats:
+        return softmax_step(y, gradient, L, y.size)
+
+    def contains(self, x: Floats) -> bool:
+        return bool(x.min() > 0 and abs(x.sum() - 1) <= 2e-6)
+
+    def farthest(self, y: Floats) -> float:
+        return -math.log(y.min())
+
+    def width(self, direction: Floats) -> float:
+        return float(np.ptp(direction))

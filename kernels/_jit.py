@@ -1,0 +1,77 @@
+"""The one way in which kernels are compiled and cached.
+
+Numba judges a cached function by its own file alone, so it would miss an edit to a callee or to a
+compiler flag. The cache folder is therefore named after the content of the whole package.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+# Every fast-math flag but the two that would optimise tests for NaN and infinity away.
+_FLAGS = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "proxsweep"
+    try:
+        private = Path(tempfile.gettempdir()) / f"proxsweep-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+    except (OSError, AttributeError):
+        return
+    # Cached code gets executed, so nobody else may be able to write here.
+    if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+        yield private
+
+
+def _cache_folder() -> str | None:
+    name = f"kernels-{_source_digest()}"
+    for root in _cache_roots():
+        try:
+            (root / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root / name).close()
+        except OSError:
+            continue
+        return str(root / name)
+    return None
+
+
+_CACHE = _cache_folder()
+
+
+def _compile(function: _F, **options: Any) -> _F:
+    config: Any = numba.config
+    previous, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
+    try:
+        jit = numba.njit(cache=_CACHE is not None, nogil=True, error_model="numpy", **options)
+        return cast(_F, jit(function))
+    finally:
+        config.CACHE_DIR = previous
+
+
+def kernel(function: _F) -> _F:
+    """Compile a loop whose sums may be reordered, and so vectorised."""
+    return _compile(function, fastmath=_FLAGS)
+
+
+def ordered_kernel(function: _F) -> _F:
+    """Compile a loop whose arithmetic must happen in the order written."""
+    return _compile(function, fastmath={"contract"})

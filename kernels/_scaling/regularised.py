@@ -1,0 +1,40 @@
+"""Sinkhorn's algorithm and IBP: one entropic problem at a fixed gamma."""
+
+import numpy as np
+
+from kernels._budget import Ending
+from kernels._scaling import theory
+from kernels._scaling.run import SMALLEST_TOLERANCE, Run
+
+
+def solve(run: Run) -> Ending:
+    problem, iterate, settings = run.problem, run.iterate, run.settings
+    gamma = max(settings.gamma or theory.default_gamma(problem, run.eps), problem.smallest_gamma)
+    if problem.q is None:
+        iterate.start_from_rows(gamma, np.zeros(len(problem.owner)))
+    else:
+        iterate.start_from_columns(gamma, gamma * np.log(problem.q)[None])
+    by_theory = settings.stop == "theory"
+    floor = SMALLEST_TOLERANCE
+    if by_theory:
+        wanted = theory.marginal_tolerance(problem, run.eps / 2, gamma, problem.spread)
+        floor = run.reachable(wanted)
+    run.outer_iterations = 1
+    tolerance = max(0.5, floor)
+    while True:
+        # Certify as the error falls, and at log-spaced iterations in case it lingers.
+        run.release_plans()
+        iterate.solve(tolerance, limit=max(run.budget.iterations // 2, 20))
+        run.certify(iterate.g)
+        solved = iterate.error <= floor
+        if solved and not run.certified:
+            run.try_potentials(iterate.g - gamma * np.log(iterate.q))
+        run.note()
+        if run.certified and (solved or not by_theory):
+            return Ending("ok")
+        if solved:
+            return Ending("unconverged", f"gamma = {gamma:.3g} is too large for this eps")
+        if ending := run.budget.exhausted():
+            return ending
+        shrink = 0.25 if by_theory else min(max(run.eps / run.gap, 0.25), 0.9)
+        tolerance = max(shrink * iterate.error, floor)
