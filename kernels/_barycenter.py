@@ -21,7 +21,7 @@ Arrays = ArrayLike | Sequence[ArrayLike]
 class BarycenterResult(result.Certified):
     """A barycenter, feasible plans to it, and potentials (f, g) that prove `lower_bound`.
 
-    `plans` and f have a first axis over the measures; they are tuples if the measures' sizes differ.
+    `plans` and f have a first axis over the measures, or are tuples if their sizes differ.
     """
 
     barycenter: Floats = field(repr=False)

@@ -1,1 +1,55 @@
-"""The sweep engine."""
+"""Run a study on Dask, keep its results in zarr, and fit and plot how they scale."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sweep._analysis.export import export
+    from sweep._analysis.fit import fit
+    from sweep._analysis.plot import plot
+    from sweep._analysis.report import report
+    from sweep._engine.run import run
+    from sweep._errors import InputError, SweepError
+    from sweep._hooks import hooks
+    from sweep._store.cubes import load
+    from sweep._study.schema import Study
+    from sweep._text import read_text
+
+__all__ = [
+    "InputError",
+    "Study",
+    "SweepError",
+    "export",
+    "fit",
+    "hooks",
+    "load",
+    "plot",
+    "read_text",
+    "report",
+    "run",
+]
+
+# Names load on first use, so that the command line and the workers start quickly.
+_MODULES = {
+    "InputError": "_errors",
+    "Study": "_study.schema",
+    "SweepError": "_errors",
+    "export": "_analysis.export",
+    "fit": "_analysis.fit",
+    "hooks": "_hooks",
+    "load": "_store.cubes",
+    "plot": "_analysis.plot",
+    "read_text": "_text",
+    "report": "_analysis.report",
+    "run": "_engine.run",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'sweep' has no attribute {name!r}")
+        return getattr(import_module(f"sweep.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -125,7 +125,7 @@ class Ball(Domain):
 
 
 class Box(Domain):
-    """low <= x <= high, with the Euclidean distance. Each is a number or a vector, maybe infinite."""
+    """low <= x <= high, with the Euclidean distance. Each is a number or a vector, maybe inf."""
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self.low, self.high = (np.array(side, dtype=np.float64).ravel() for side in (low, high))

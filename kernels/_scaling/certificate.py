@@ -1,6 +1,7 @@
 """Proof of accuracy: a feasible plan from above, feasible potentials from below."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -95,7 +96,8 @@ def certify(
     return Primal(float(cost), q, _Rounded(problem, K, u, v, short_rows, short_columns)), dual
 
 
-class _Rounded(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Rounded:
     problem: Problem
     K: Matrix
     u: Floats

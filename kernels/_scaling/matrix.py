@@ -11,17 +11,17 @@ from kernels._scaling.problem import Stack
 
 
 class Matrix(NamedTuple):
-    """Row r is `dense[index[r]]` or, if `dense` is empty, a compressed sparse row."""
+    """Row r is `dense[rows[r]]` or, if `dense` is empty, a compressed sparse row."""
 
     dense: Floats
-    index: Integers
+    rows: Integers
     indptr: NDArray[np.uint64]  # unsigned indices spare the loops a test for negative ones
     indices: NDArray[np.uint32]
     values: Floats
 
     @property
     def entries(self) -> int:
-        return len(self.index) * self.dense.shape[1] + len(self.values)
+        return len(self.rows) * self.dense.shape[1] + len(self.values)
 
 
 def dense_matrix(dense: Floats, index: Integers) -> Matrix:
@@ -80,7 +80,7 @@ def scale_rows(stack: Stack, K: Matrix, cap: Floats, u: Floats, v: Floats, sums:
             total[j] = 0.0
         if K.dense.size:
             rows = slice(start, stop)
-            _scale_dense_rows(K.dense, K.index[rows], p[rows], cap[rows], u[rows], scaling, total)
+            _scale_dense_rows(K.dense, K.rows[rows], p[rows], cap[rows], u[rows], scaling, total)
             continue
         for r in range(start, stop):
             first, end = indptr[r], indptr[r + 1]
@@ -101,7 +101,7 @@ def weigh_rows(stack: Stack, K: Matrix, v: Floats, masses: Floats, costs: Floats
             i = stack.rows[r]
             mass = cost = 0.0
             if dense.size:
-                row = K.index[r]
+                row = K.rows[r]
                 for j in range(v.shape[1]):
                     entry = dense[row, j] * v[block, j]
                     mass += entry
@@ -117,7 +117,7 @@ def weigh_rows(stack: Stack, K: Matrix, v: Floats, masses: Floats, costs: Floats
 def to_dense(K: Matrix, rows: slice, n: int) -> Floats:
     """A fresh dense copy of a run of rows."""
     if K.dense.size:
-        return K.dense[K.index[rows]]
+        return K.dense[K.rows[rows]]
     bounds = K.indptr[rows.start : rows.stop + 1].astype(np.int64)
     entries = slice(bounds[0], bounds[-1])
     block = np.zeros((len(bounds) - 1, n))

@@ -1,0 +1,3 @@
+from sweep._cli.app import main
+
+main()

@@ -1,0 +1,47 @@
+"""A store as CSV or netCDF."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from sweep._errors import InputError
+from sweep._store.columns import NUMBERS, TEXT
+from sweep._store.cubes import load
+from sweep._store.ledger import Ledger
+from sweep._store.table import StorePathLike, Table
+
+
+def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
+    """Write the flat table to a .csv file, or that and the cubes to a .nc file."""
+    table, path = Table(store), Path(out)
+    if path.suffix.lower() not in (".csv", ".nc"):
+        raise InputError(f"{path} must end in .csv or .nc")
+    ledger = Ledger.read(table)
+    outputs = [name for record in ledger.solvers.values() for name in record.scalars]
+    names = dict.fromkeys(["solver", *ledger.parameters, "status", *outputs, *NUMBERS, *TEXT])
+    columns = {name: table.column(name) for name in names if name != "array_index"}
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
+        draft = Path(scratch, path.name)
+        if path.suffix.lower() == ".csv":
+            frame = pd.DataFrame(columns).rename(columns=_inert)
+            for name in filter(table.is_text, columns):
+                frame[_inert(name)] = frame[_inert(name)].map(_inert)
+            frame.to_csv(draft, index=False, float_format=lambda v: str(v).removesuffix(".0"))
+        else:
+            tree = load(store)
+            flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
+            flat.set_coords(["solver", "status", *ledger.parameters]).to_netcdf(draft, engine="h5netcdf")  # fmt: skip
+            for label, cube in tree.children.items():
+                cube.to_dataset().to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
+        draft.replace(path)
+    return path
+
+
+def _inert(text: str) -> str:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
+    return f"'{text}" if re.match(r"\s*[=+@-](?![\d.e+-]+$)|[\t\r]", text) else text

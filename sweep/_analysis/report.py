@@ -1,0 +1,56 @@
+"""One self-contained HTML page about a store."""
+
+import base64
+import io
+import os
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+from ruamel.yaml import YAML
+
+from sweep._analysis.canvas import save
+from sweep._analysis.digest import Digest, digest
+from sweep._store.columns import STATUSES
+from sweep._store.cubes import load
+from sweep._store.summary import summarise
+from sweep._store.table import StorePathLike
+from sweep._text import duration, printable
+
+
+def figures_folder(store: StorePathLike) -> Path:
+    path = Path(os.path.normpath(Path(store).expanduser()))
+    path = path if path.name not in ("", "..") else path.resolve()
+    return path.with_name(f"{path.name.removesuffix('.zarr')}-figures")
+
+
+def report(store: StorePathLike, out: str | os.PathLike[str] | None = None) -> Path:
+    """Write the study, machines, counts, fits, figures and failures, and return the file's path.
+
+    For NAME.zarr it is by default NAME-figures/report.html.
+    """
+    return write_report(store, digest(load(store)), out)
+
+
+def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str] | None) -> Path:
+    summary, images, study = summarise(store), {}, io.StringIO()
+    for name, figure in made.figures.items():
+        save(figure, image := io.BytesIO(), "png")
+        images[name] = base64.b64encode(image.getvalue()).decode(), round(96 * figure.get_figwidth())
+    yaml = YAML(typ="safe", pure=True)
+    yaml.representer.sort_base_mapping_type_on_output = False
+    hidden = ("fits", "figures", "description", "name")
+    yaml.dump({k: v for k, v in summary.ledger.study.items() if v and k not in hidden}, study)
+    versions: dict[str, set[str]] = {}
+    for entry in summary.ledger.provenance:
+        for name, version in (entry.get("versions") or {}).items():
+            versions.setdefault(name, set()).add(version)
+    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source).render(
+        summary=summary, made=made, images=images, study=study.getvalue(), versions=versions,
+        statuses=STATUSES, duration=duration,
+    )  # fmt: skip
+    path = Path(out) if out is not None else figures_folder(store) / "report.html"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(printable(page), encoding="utf-8")
+    return path

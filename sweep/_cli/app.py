@@ -1,0 +1,230 @@
+"""The commands and their options. Each imports what it needs, so that --help is quick."""
+
+import os
+import sys
+from enum import StrEnum
+from importlib.metadata import entry_points, version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from sweep._errors import InputError, SweepError
+from sweep._text import printable
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class OnChange(StrEnum):
+    refuse = "refuse"
+    keep = "keep"
+    recompute = "recompute"
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    latex = "latex"
+
+
+Store = Annotated[Path, Argument(help="A store, such as ot-scaling.zarr.")]
+Y = Annotated[str, Option("--y", "-y", help="An output.")]
+Solvers = Annotated[list[str] | None, Option("--solver", help="Keep only these labels.")]
+Where = Annotated[list[str] | None, Option(metavar="NAME=VALUES", help="Keep only these values.")]
+Over = Annotated[list[str] | None, Option(help="Axes of replication [default: instance].")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"proxsweep {version('proxsweep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Measure how solvers scale: run a study on Dask, then fit and plot its results."""
+
+
+def _names(given: list[str] | None) -> list[str] | None:
+    return given and [name.strip() for each in given for name in each.split(",")]
+
+
+def _assignments(given: list[str] | None, option: str) -> dict[str, Any]:
+    from sweep._study.document import parse_value
+
+    values = {}
+    for each in given or ():
+        name, equals, text = (part.strip() for part in each.partition("="))
+        if not (name and equals and text) or name in values:
+            raise InputError(f"{option} takes NAME=VALUE or NAME=A,B, each name once, not {each!r}")
+        listed = "," in text and text[0] not in "[{'\""
+        values[name] = parse_value(f"[{text}]" if listed else text, f"{option} {name}")
+    return values
+
+
+def _selection(y: str, solver: Solvers, where: Where, over: Over) -> dict[str, Any]:
+    return {"y": y, "solvers": _names(solver), "where": _assignments(where, "--where"), "over": _names(over)}  # fmt: skip
+
+
+@app.command()
+def run(
+    study: Annotated[str, Argument(help="A study file, or a name from `sweep list`.")],
+    out: Annotated[str | None, Option("--out", "-o", help="The store [default: NAME.zarr].")] = None,
+    cluster: Annotated[str | None, Option(help="A profile, or a scheduler's address.")] = None,
+    cluster_file: Annotated[Path | None, Option(help="Profiles [default: cluster.yaml].")] = None,
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUES", help="Replace an axis: eps=0.1,0.01 or LABEL.L=1."),
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
+    on_change: Annotated[
+        OnChange, Option(help="What to do with stored runs whose code or input has changed.")
+    ] = OnChange.refuse,
+    fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first failure.")] = False,
+) -> None:
+    """Compute the runs that a study's store lacks."""
+    from sweep._study.plan import make_plan
+
+    plan = make_plan(study, _assignments(overrides, "--set"))
+
+    from sweep._cli import views
+    from sweep._engine.run import carry_out, choose_cluster, store_path
+    from sweep._store.columns import FAILED
+
+    store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file)
+    if dry_run:
+        return views.dry_run(plan, store, chosen, on_change.value)
+    counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+    views.status(store, tracebacks=False)
+    if plan.study.fits or plan.study.figures:
+        views.analysis(store)
+    raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
+
+
+@app.command(name="list")
+def list_built_ins() -> None:
+    """List the built-in studies, problems and solvers."""
+    from sweep._cli import views
+
+    views.built_ins()
+
+
+@app.command()
+def new(name: Annotated[Path, Argument(help="The study's name or path.")] = Path("my-study")) -> None:
+    """Write a working study, with its own problem and solver."""
+    from sweep._cli.scaffold import write_study
+
+    study, module = write_study(name)
+    print(printable(f"wrote {study} and {module}\nrun it with: sweep run {study}"))
+
+
+@app.command()
+def status(
+    store: Store,
+    tracebacks: Annotated[bool, Option("--tracebacks", help="Show those of failures.")] = False,
+) -> None:
+    """Show counts, failures and time spent, also during a sweep."""
+    from sweep._cli import views
+
+    views.status(store, tracebacks=tracebacks)
+
+
+@app.command()
+def fit(
+    store: Store,
+    x: Annotated[list[str], Option("--x", "-x", help="Parameters, such as n,eps.")],
+    y: Y = "seconds",
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    form: Annotated[Format, Option("--format", help="How to print it.")] = Format.table,
+) -> None:
+    """Fit power laws, with 95% intervals over instances."""
+    import sweep
+    from sweep._analysis import tables
+    from sweep._cli import views
+
+    fits = sweep.fit(store, x=_names(x) or [], **_selection(y, solver, where, over))
+    if form == Format.table:
+        return views.fit_table(tables.as_table(fits))
+    return print(tables.as_json(fits) if form == Format.json else tables.as_latex(fits))
+
+
+@app.command()
+def plot(
+    store: Store,
+    x: Annotated[list[str] | None, Option("--x", "-x", help="The horizontal axis.")] = None,
+    y: Y = "seconds",
+    kind: Annotated[str, Option(help="scaling, trace, best or profile.")] = "scaling",
+    color: Annotated[list[str] | None, Option(help="Axes to colour by.")] = None,
+    col: Annotated[str | None, Option(help="The axis for columns of panels.")] = None,
+    row: Annotated[str | None, Option(help="The axis for rows of panels.")] = None,
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    best: Annotated[str, Option(help="The axis that --kind best chooses from.")] = "L",
+    theory: Annotated[list[float] | None, Option(help="An exponent to draw as a guide.")] = None,
+    reciprocal: Annotated[bool, Option("--reciprocal", help="Draw against 1/x.")] = False,
+    logx: Annotated[bool | None, Option("--logx/--no-logx")] = None,
+    logy: Annotated[bool | None, Option("--logy/--no-logy")] = None,
+    title: str | None = None,
+    out: Annotated[Path | None, Option("--out", "-o", help="A .png, .pdf or .svg file.")] = None,
+) -> None:
+    """Draw a figure."""
+    import sweep
+    from sweep._analysis.report import figures_folder
+
+    out = out or figures_folder(store) / f"{'-'.join([kind, y, *(_names(x) or ())])}.png"
+    sweep.plot(
+        store, x=_names(x), kind=kind, color=_names(color), col=col, row=row, best=best,  # type: ignore[arg-type]
+        theory=theory, reciprocal=reciprocal, logx=logx, logy=logy, title=title, out=out,
+        **_selection(y, solver, where, over),
+    )  # fmt: skip
+    print(printable(out))
+
+
+@app.command()
+def report(
+    store: Store, out: Annotated[Path | None, Option("--out", "-o", help="An HTML file.")] = None
+) -> None:
+    """Write one self-contained HTML page about a store."""
+    import sweep
+
+    print(printable(sweep.report(store, out)))
+
+
+@app.command()
+def export(
+    store: Store,
+    file: Annotated[Path | None, Argument(help="A .csv or .nc file [default: NAME.csv].")] = None,
+    out: Annotated[Path | None, Option("--out", "-o", help="The same, as an option.")] = None,
+) -> None:
+    """Write a store as CSV or netCDF."""
+    import sweep
+
+    print(printable(sweep.export(store, out or file or store.absolute().with_suffix(".csv"))))
+
+
+def main() -> None:
+    for entry in entry_points(group="proxsweep.commands"):
+        app.command(name=entry.name)(entry.load())
+    for stream in sys.stdout, sys.stderr:
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app()
+    except (InputError, SweepError, OSError) as error:
+        if isinstance(error, OSError) and error.filename:
+            error = InputError(f"{os.fsdecode(error.filename)}: {error.strerror}")
+        print(printable(f"error: {error}"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

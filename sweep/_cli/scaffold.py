@@ -1,0 +1,28 @@
+"""`sweep new`."""
+
+import re
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+
+from sweep._errors import InputError
+
+_TEMPLATE = Path(__file__).with_name("template")
+
+
+def write_study(name: Path) -> tuple[Path, Path]:
+    if name.is_dir():
+        name /= "my-study"
+    study = name if name.suffix in (".yaml", ".yml") else name.with_name(f"{name.name}.yaml")
+    module = re.sub(r"\W", "_", study.stem, flags=re.ASCII)
+    shadows = find_spec(module) and not PathFinder.find_spec(module, [str(study.parent)])
+    if shadows or not module.isidentifier():
+        module = f"study_{module}"
+    functions = study.with_name(f"{module}.py")
+    for path in study, functions:
+        if path.exists():
+            raise InputError(f"{path} exists already; choose another name")
+    study.parent.mkdir(parents=True, exist_ok=True)
+    study.write_text((_TEMPLATE / "study.yaml").read_text().replace("MODULE", module))
+    functions.write_text((_TEMPLATE / "functions.py").read_text())
+    return study, functions

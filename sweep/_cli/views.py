@@ -1,0 +1,122 @@
+"""What the commands print."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+
+from sweep._store.columns import STATUSES
+from sweep._study import document
+from sweep._study.functions import built_in, built_in_studies
+from sweep._study.plan import Plan
+from sweep._text import duration, printable
+
+if TYPE_CHECKING:
+    from sweep._analysis.tables import FitTable
+    from sweep._store.reconcile import OnChange
+
+_FAILURES_SHOWN = 20
+
+
+def _say(text: object = "") -> None:
+    print(printable(text))
+
+
+def _table(rows: Sequence[Sequence[object]]) -> None:
+    """Never cut or wrapped, so that it can be piped."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    for first, *others in cells:
+        padded = (" " * (width - cell_len(c)) + c for c, width in zip(others, widths[1:], strict=True))
+        _say("  ".join([first + " " * (widths[0] - cell_len(first)), *padded]).rstrip())
+
+
+def built_ins() -> None:
+    _say("Studies")
+    for name, path in built_in_studies().items():
+        _say(f"  {name:<22}{document.read(path).data.get('description', '')}")
+    for group in "problems", "solvers":
+        _say(f"\n{group.capitalize()}")
+        for name, entry in built_in(group).items():
+            function = entry.load()
+            names = [p for p in inspect.signature(function).parameters if p != "timeout"]
+            _say(f"  {name}({', '.join(names[group == 'solvers' :])})")
+            _say(f"      {(inspect.getdoc(function) or ' ').splitlines()[0]}")
+
+
+def status(store: Path, *, tracebacks: bool) -> None:
+    from sweep._store.summary import summarise
+
+    summary = summarise(store)
+    done = sum(totals.counts.total() for totals in summary.solvers.values())
+    state = "a sweep is running" if summary.running else "stopped early"
+    if done >= summary.ledger.planned and not summary.running:
+        state = "complete" if done else "empty"
+    _say(f"\n{store}: {done:,} of {max(summary.ledger.planned, done):,} runs, {state}")
+    rows: list[list[object]] = [["solver", *STATUSES, "median run", "time spent"]]
+    for label, (counts, seconds, median) in summary.solvers.items():
+        times = duration(median) if median >= 0 else "-", duration(seconds)
+        rows.append([label, *(f"{counts[status]:,}" for status in STATUSES), *times])
+    _table(rows)
+    for failure in summary.failures[:_FAILURES_SHOWN]:
+        _say(f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}")
+        if tracebacks and failure.traceback:
+            _say(failure.traceback)
+    if (more := len(summary.failures) - _FAILURES_SHOWN) > 0:
+        _say(f"and {more:,} more kinds; `sweep export` gives them all")
+    if not tracebacks and any(failure.traceback for failure in summary.failures):
+        _say(f"for tracebacks: sweep status {store} --tracebacks")
+
+
+def fit_table(table: "FitTable") -> None:
+    _say(table.title)
+    _table([table.header, *table.rows])
+    for number, note in enumerate(table.notes, 1):
+        _say(f"  ({number}) {note}")
+
+
+def analysis(store: Path) -> None:
+    from sweep._analysis.canvas import save
+    from sweep._analysis.digest import digest
+    from sweep._analysis.report import figures_folder, write_report
+    from sweep._store.cubes import load
+
+    made = digest(load(store))
+    _say()
+    for name, figure in made.figures.items():
+        for suffix in "pdf", "png":
+            save(figure, path := figures_folder(store) / f"{name}.{suffix}")
+        _say(f"figure: {path}")
+    for reason in made.skipped:
+        _say(f"left out: {reason}")
+    for table in made.tables:
+        _say()
+        fit_table(table)
+    _say(f"\nreport: {write_report(store, made, None)}")
+
+
+def dry_run(plan: Plan, store: Path, cluster: object, on_change: "OnChange") -> None:
+    import numpy as np
+
+    from sweep._engine.cluster import local_workers
+    from sweep._engine.forecast import forecast
+    from sweep._engine.profiles import Local
+
+    outlook = forecast(plan, store, on_change)
+    for change in outlook.changes:
+        _say(f"{change}; counted as {'kept' if on_change == 'keep' else 'left'}")
+    rows: list[list[object]] = [["solver", "done", "left", "solver time left"]]
+    for each in outlook.solvers:
+        time = f"unknown: {each.why_not}"
+        if each.seconds is not None:
+            time = duration(float(np.median(each.seconds)))
+        rows.append([each.label, f"{each.done:,}", f"{each.left:,}", time])
+    _table(rows)
+    left = sum(each.left for each in outlook.solvers)
+    _say(f"{sum(each.done for each in outlook.solvers):,} runs are done, and {left:,} are left")
+    workers = local_workers(cluster) if isinstance(cluster, Local) else 1
+    if left and (elapsed := outlook.elapsed(workers)) is not None:
+        low, middle, high = map(duration, elapsed)
+        _say(f"predicted on {workers} worker{'s' * (workers > 1)}: {middle} ({low} to {high})")

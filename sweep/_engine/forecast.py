@@ -1,0 +1,69 @@
+"""The dry run: what is done, what is left, and how long that will take."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep._engine.durations import Floats, History
+from sweep._store.reconcile import OnChange, Reconciliation
+from sweep._store.table import Table
+from sweep._study.plan import Plan, Solver
+
+_DRAWS, _SAMPLE, _LEAST_HISTORY = 400, 2000, 4
+_STARTING_SECONDS, _SECONDS_PER_RUN = 3.0, 1e-4
+_BEND = 0.25  # in ln(seconds): what a power law misses beyond the sizes that it has seen
+
+
+class Outlook(NamedTuple):
+    label: str
+    done: int
+    left: int
+    seconds: Floats | None  # draws of the solver's total time
+    longest: float = 0.0
+    why_not: str = ""
+
+
+class Forecast(NamedTuple):
+    solvers: list[Outlook]
+    changes: list[str]
+
+    def elapsed(self, workers: int) -> Floats | None:
+        """Low, middle and high: a 90% range."""
+        draws = [each.seconds for each in self.solvers if each.seconds is not None]
+        if len(draws) < len(self.solvers):
+            return None
+        overhead = _SECONDS_PER_RUN * sum(each.left for each in self.solvers)
+        work = np.quantile(np.sum(draws, axis=0), [0.05, 0.5, 0.95]) + overhead
+        longest = max(each.longest for each in self.solvers) * work / work[1]
+        return np.asarray(_STARTING_SECONDS + np.maximum(work / workers, longest))
+
+
+def forecast(plan: Plan, store: Path, on_change: OnChange) -> Forecast:
+    """Writes nothing. Changed code counts as recomputed, unless it is to be kept."""
+    exists = store.exists() and not (store.is_dir() and not any(store.iterdir()))
+    choice: OnChange = "keep" if on_change == "keep" else "recompute"
+    state = Reconciliation(plan, Table(store) if exists else None, choice)
+    starts = zip(state.plan.solvers, state.plan.starts, strict=False)
+    return Forecast([_outlook(solver, start, state) for solver, start in starts], state.changes)
+
+
+def _outlook(solver: Solver, start: int, state: Reconciliation) -> Outlook:
+    cells = np.flatnonzero(state.rows[start : start + solver.size] < 0)
+    counts = solver.label, solver.size - len(cells), len(cells)
+    if not len(cells):
+        return Outlook(*counts, np.zeros(_DRAWS))
+    history = History(solver, state)
+    if len(history) < _LEAST_HISTORY or (model := history.fit()) is None:
+        return Outlook(*counts, None, why_not="too few stored runs")
+    if history.unseen:
+        return Outlook(*counts, None, why_not=f"one stored value of {history.unseen[0]}")
+    limit, random = state.plan.study.timeout or math.inf, np.random.default_rng(0)
+    sample = random.permutation(cells)[:_SAMPLE]
+    draws = random.multivariate_normal(model.coefficients, model.covariance, _DRAWS, method="eigh")
+    # The same for every solver: a busier machine or a slower cache affects them all.
+    draws[:, 0] += np.random.default_rng(1).normal(0, _BEND, _DRAWS)
+    draws[:, 0] += random.normal(0, model.scatter / math.sqrt(len(cells)), _DRAWS)
+    totals = [np.minimum(model.predict(sample, draw), limit).mean() * len(cells) for draw in draws]
+    return Outlook(*counts, np.array(totals), min(float(model.predict(sample).max()), limit))

@@ -1,0 +1,83 @@
+"""What passes between the client, a Dask worker and the process that makes the runs."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+
+class Files(NamedTuple):
+    """An argument that names input files. A worker may hold them at other paths."""
+
+    paths: tuple[str, ...]
+    form: Literal["text", "path", "paths"]
+
+    def argument(self, moved: Mapping[str, str]) -> str | Path | list[Path]:
+        paths = [moved.get(path, path) for path in self.paths]
+        if self.form == "paths":
+            return list(map(Path, paths))
+        return Path(paths[0]) if self.form == "path" else paths[0]
+
+
+class Grid(NamedTuple):
+    """One solver's runs."""
+
+    start: int
+    function: Any  # "module:function", or the function itself
+    axes: list[tuple[str, Sequence[Any]]]
+    problem_names: list[str]
+    solver_names: list[str]
+    cooperative: bool  # it takes `timeout`, and returns in time by itself
+
+
+class Job(NamedTuple):
+    problem: Any  # as in Grid, or None
+    grids: list[Grid]
+    timeout: float
+    setup_timeout: float
+
+
+class Batch(NamedTuple):
+    runs: list[int]
+    optima: dict[int, float]  # by run, where the instance's reference is known
+
+
+class Outcome(NamedTuple):
+    run: int
+    status: str
+    message: str
+    traceback: str
+    seconds: float
+    cpu_seconds: float
+    overhead: float  # building and scoring
+    scalars: dict[str, float | str]
+    arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
+
+
+def file_digest(path: str) -> str:
+    status = os.stat(path)
+    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=100_000)
+def _file_digest(path: str, *_version: int) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def source_files(locations: Sequence[str]) -> list[Path]:
+    """The Python files of a module or package."""
+    roots = list(map(Path, locations))
+    return sorted(f for root in roots for f in (root.rglob("*.py") if root.is_dir() else [root]))
+
+
+def package_digest(name: str) -> str | None:
+    """Of the source that `import name` would load here; None if there is none."""
+    if (spec := find_spec(name)) is None:
+        return None
+    files = source_files(list(spec.submodule_search_locations or [str(spec.origin)]))
+    sources = [file_digest(str(file)) for file in files if file.suffix == ".py"]
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]

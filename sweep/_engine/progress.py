@@ -1,0 +1,89 @@
+"""Shows how a sweep is going: a bar in a terminal, and plain lines elsewhere."""
+
+import time
+from collections import Counter
+from typing import Self
+
+import numpy as np
+from rich import progress as bars
+from rich.console import Console
+from rich.text import Text
+
+from sweep._engine.agenda import Agenda
+from sweep._engine.job import Outcome
+from sweep._store.columns import FAILED, STATUSES
+from sweep._study.plan import Plan
+from sweep._study.values import spelled
+from sweep._text import duration, printable
+
+_LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
+
+
+def tally(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
+
+
+class Progress:
+    def __init__(self, plan: Plan, total: int, *, quiet: bool) -> None:
+        self._plan, self._total = plan, total
+        self._console = console = Console(stderr=True, quiet=quiet, soft_wrap=True)
+        self._bar = bars.Progress(
+            bars.BarColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+            console=console,
+            disable=quiet or not (console.is_interactive or console.is_jupyter),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task = self._bar.add_task("starting", total=total)
+        self.counts: Counter[str] = Counter()
+        self._shown = 0
+        self._start = self._drawn = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+        if self.counts:
+            spent = duration(time.monotonic() - self._start)
+            self.say(f"computed {self.counts.total():,} runs in {spent}: {tally(self.counts)}")
+
+    def say(self, text: str, style: str = "") -> None:
+        self._console.print(Text(printable(text), style=style))
+
+    def describe(self, outcome: Outcome, solver: int) -> str:
+        own = self._plan.solvers[solver]
+        places = np.unravel_index(outcome.run - self._plan.starts[solver], own.shape)
+        values = zip(own.axes, places, strict=True)
+        given = ", ".join(f"{axis.name}={spelled(axis.values[place])}" for axis, place in values)
+        return f"{outcome.status}: {own.label}({given}): {outcome.message}"
+
+    def count(self, outcome: Outcome, solver: int) -> None:
+        self.counts[outcome.status] += 1
+        if outcome.status in (*FAILED, "timeout"):
+            self._shown += 1
+            if self._shown <= _FAILURES_SHOWN:
+                style = "red" if outcome.status in FAILED else "yellow"
+                self.say(self.describe(outcome, solver), style)
+            elif self._shown == _FAILURES_SHOWN + 1:
+                self.say("further failures are only counted; `sweep status` lists them")
+
+    def show(self, agenda: Agenda, threads: int) -> None:
+        if time.monotonic() - self._drawn < (_LINE_SECONDS if self._bar.disable else 0.25):
+            return
+        self._drawn, done = time.monotonic(), self.counts.total()
+        parts = [f"{done:,}/{self._total:,}", tally(self.counts)]
+        if not threads:
+            parts.append("waiting for workers")
+        elif done and (seconds := agenda.seconds_left) is not None:
+            parts.append(f"about {duration(seconds / threads)} left")
+        line = "  ".join(filter(None, parts))
+        if self._bar.disable:
+            self.say(line)
+        else:
+            self._bar.update(self._task, completed=done, description=line, refresh=True)

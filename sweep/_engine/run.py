@@ -1,0 +1,148 @@
+"""A sweep from start to end."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import xarray as xr
+from distributed import Client
+
+from sweep._engine import profiles
+from sweep._engine.agenda import Agenda
+from sweep._engine.cluster import connected, local_memory
+from sweep._engine.dispatch import Dispatcher
+from sweep._engine.progress import Progress
+from sweep._engine.shipment import Shipment
+from sweep._errors import InputError, SweepError, suggestion
+from sweep._store.cubes import load
+from sweep._store.reconcile import OnChange, Reconciliation
+from sweep._store.recorder import Recorder
+from sweep._store.table import StorePathLike, Writer
+from sweep._study.plan import Plan, StudyLike, make_plan
+
+
+def run(
+    study: StudyLike,
+    out: StorePathLike | None = None,
+    *,
+    cluster: str | Client | None = None,
+    cluster_file: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    on_change: OnChange = "refuse",
+    fail_fast: bool = False,
+    progress: bool = True,
+) -> xr.DataTree:
+    """Compute the runs of a study that a store lacks, and return `load` of that store.
+
+    Args:
+        study: A study file, the name of a built-in study, a dict or a `Study`.
+        out: The store; by default NAME.zarr in the current folder.
+        cluster: A profile of cluster.yaml, a scheduler's address, or a Client, which stays open.
+        cluster_file: The file of profiles, if it is not a cluster.yaml in a usual place.
+        overrides: Values that replace the study's, such as {"eps": [0.1], "mine.step": 1}.
+        on_change: What to do with stored runs whose code or input files have changed since:
+            "refuse" to go on, "keep" them, or "recompute" them.
+        fail_fast: Raise `SweepError` at the first run that ends in `error` or `lost`.
+        progress: Whether to report on stderr.
+    """
+    plan = make_plan(study, overrides)
+    store = store_path(plan, out)
+    carry_out(plan, store, choose_cluster(plan, cluster, cluster_file), on_change, fail_fast, progress)
+    return load(store)
+
+
+def store_path(plan: Plan, out: StorePathLike | None) -> Path:
+    if out is not None and "://" in str(out):
+        raise InputError(f"a store is a folder on the client's disk, not {out}")
+    return Path(out if out is not None else f"{plan.name}.zarr").expanduser()
+
+
+def choose_cluster(
+    plan: Plan, cluster: str | Client | None, file: str | os.PathLike[str] | None
+) -> profiles.Profile | Client:
+    if isinstance(cluster, Client):
+        if cluster.status != "running":
+            raise InputError(f"the Client is {cluster.status}")
+        return cluster
+    cluster = getattr(cluster, "scheduler_address", cluster)
+    if not isinstance(cluster, str | None):
+        raise InputError(f"cluster is a profile's name, an address or a Client, not {cluster!r}")
+    profile = profiles.choose(cluster, file, plan.folder)
+    if isinstance(profile, profiles.Local):
+        plan.check_memory(local_memory(profile))
+    return profile
+
+
+def carry_out(
+    plan: Plan,
+    store: Path,
+    cluster: profiles.Profile | Client,
+    on_change: OnChange,
+    fail_fast: bool,
+    show_progress: bool,
+) -> Counter[str]:
+    """Returns how the runs that it computed ended. Ctrl-C and SIGTERM raise KeyboardInterrupt."""
+    if on_change not in get_args(OnChange):
+        raise InputError(f"on_change is {on_change!r}{suggestion(on_change, get_args(OnChange))}")
+    with contextlib.ExitStack() as stack:
+        writer = stack.enter_context(contextlib.closing(Writer(store)))
+        state = Reconciliation(plan, writer, on_change)
+        left = int((state.rows < 0).sum())
+        progress = stack.enter_context(Progress(state.plan, left, quiet=not show_progress))
+        for change in state.changes:
+            progress.say(f"{change}: {on_change}")
+        progress.say(
+            f"{plan.name}: {len(state.rows):,} runs, {len(state.rows) - left:,} done, "
+            f"{left:,} to do; store {store}"
+        )
+        if not left:
+            _apply(state, writer)
+            return progress.counts
+        agenda, shipment = Agenda(state), Shipment(state.plan)
+        interrupted = stack.enter_context(_deferred_signals())
+        client = stack.enter_context(connected(cluster))
+        shipment.install(client)
+        plan.check_memory(shipment.memory or float("inf"))
+        _apply(state, writer)  # only now do runs that are to be repeated leave the store
+        recorder = Recorder(writer, state)
+        Dispatcher(client, shipment, agenda, recorder, progress, fail_fast).run(interrupted)
+        return progress.counts
+
+
+def _apply(state: Reconciliation, writer: Writer) -> None:
+    try:
+        state.apply(writer)
+    except OSError as error:
+        raise SweepError(f"cannot write to {writer.path}: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[Callable[[], bool]]:
+    """The first signal asks the sweep to save and stop. A second one does not wait."""
+    received = []
+
+    def note(number: int, _frame: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise KeyboardInterrupt
+
+    main = threading.current_thread() is threading.main_thread()
+    numbers = [signal.SIGINT, signal.SIGTERM] if main else []
+    if main and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield lambda: bool(received)
+    except (InputError, SweepError):
+        if not received:  # else the signal may have ended the cluster too
+            raise
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+    if received:
+        raise KeyboardInterrupt

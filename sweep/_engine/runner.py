@@ -1,0 +1,192 @@
+"""The process that makes the runs. A worker can kill it, and lose one run and nothing else.
+
+It sends tuples: ("phase", name, seconds used), ("outcome", pickled Outcome), ("done",) at the end
+of a batch, and at first ("ready", library versions) or ("broken", why).
+"""
+
+import bisect
+import copy
+import ctypes
+import math
+import os
+import pickle
+import pkgutil
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib import metadata
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sweep._engine.job import Batch, Files, Grid, Job, Outcome
+from sweep._engine.outputs import as_mapping, outcome_of
+from sweep._engine.stopwatch import Stopwatch
+from sweep._hooks import hooks_of
+
+_BATCH_SECONDS = 1.0  # after this, the rest of a batch goes back to the client
+_CACHED_INSTANCES, _CACHED_BYTES = 64, 256 * 2**20
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass
+class _Instance:
+    problem: Any
+    size: int
+    optimum: float | None = None
+
+
+class _Runner:
+    def __init__(self, job: Job, moved: dict[str, str], connection: Connection) -> None:
+        self._job, self._moved = job, moved
+        self._watch = Stopwatch(lambda *phase: connection.send(("phase", *phase)))
+        self._make = _function(job.problem)
+        self._solvers = [_function(grid.function) for grid in job.grids]
+        self._starts = [grid.start for grid in job.grids]
+        self._instances: dict[str, _Instance] = {}
+        self._warm: set[int] = set()
+        self._process = psutil.Process()
+
+    def run(self, run: int, optimum: float | None) -> Outcome:
+        index = bisect.bisect(self._starts, run) - 1
+        grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
+        values = self._values(grid, run)
+        arguments = {name: values[name] for name in grid.solver_names}
+        if grid.cooperative and math.isfinite(self._job.timeout):
+            arguments["timeout"] = self._job.timeout
+        seconds = cpu = math.nan
+        overhead = 0.0
+        try:
+            self._warm_up(solve)
+            problem = []
+            if self._make:
+                self._warm_up(self._make)
+                watch.start("building the problem")
+                instance = self._instance({name: values[name] for name in grid.problem_names})
+                problem = [_copy(instance.problem)]
+                overhead = watch.read()[0]
+            watch.start("cooperating" if grid.cooperative else "solving")
+            try:
+                returned = solve(*problem, **arguments)
+            finally:
+                seconds, cpu = watch.read()
+            if self._make and as_mapping(returned) is not None:
+                returned = self._scored(instance, returned, optimum)
+            return outcome_of(run, returned, seconds, cpu, overhead)
+        except BaseException as error:  # a solver's sys.exit() too
+            where = "" if watch.phase in ("solving", "cooperating") else f"while {watch.phase}: "
+            message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
+            lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
+            texts = (text.encode(errors="replace").decode() for text in (message, "".join(lines)))
+            return Outcome(run, "error", next(texts), next(texts)[-20_000:], seconds, cpu, 0, {}, {})
+
+    def _values(self, grid: Grid, run: int) -> dict[str, Any]:
+        values, cell = {}, run - grid.start
+        for name, axis in reversed(grid.axes):
+            cell, place = divmod(cell, len(axis))
+            value = axis[place]
+            if isinstance(value, Files):
+                value = value.argument(self._moved)
+            values[name] = copy.deepcopy(value) if isinstance(value, list | dict) else value
+        return values
+
+    def _warm_up(self, function: object) -> None:
+        if id(function) not in self._warm:
+            if warm_up := hooks_of(function).warm_up:
+                self._watch.start("warming up")
+                warm_up()
+            self._warm.add(id(function))
+
+    def _instance(self, arguments: dict[str, Any]) -> _Instance:
+        key, cache = repr(sorted(arguments.items())), self._instances
+        if (instance := cache.pop(key, None)) is None:
+            while len(cache) >= _CACHED_INSTANCES or (
+                sum(each.size for each in cache.values()) > _CACHED_BYTES
+            ):
+                del cache[next(iter(cache))]
+            before = self._process.memory_info().rss
+            problem = self._make(**arguments)
+            instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
+        cache[key] = instance
+        return instance
+
+    def _scored(self, instance: _Instance, returned: Any, optimum: float | None) -> Any:
+        problem = instance.problem
+        if not callable(getattr(type(problem), "score", None)):
+            return returned
+        if not callable(getattr(type(problem), "reference", None)):
+            self._watch.start("scoring")
+            return problem.score(returned)
+        if optimum is not None:
+            instance.optimum = optimum
+        elif instance.optimum is None:
+            self._watch.start("computing the reference")
+            instance.optimum = math.nan if (found := problem.reference()) is None else float(found)
+        self._watch.start("scoring")
+        return {**problem.score(returned, instance.optimum), "optimum": instance.optimum}
+
+
+def _function(given: Any) -> Callable[..., Any]:
+    return pkgutil.resolve_name(given) if isinstance(given, str) else given  # type: ignore[no-any-return]
+
+
+def _copy(problem: Any) -> Any:
+    """A solver that changes its problem must not change the next solver's."""
+    try:
+        return copy.deepcopy(problem)
+    except (TypeError, pickle.PicklingError):
+        return problem
+
+
+def _versions() -> dict[str, str]:
+    found = {"python": sys.version.split()[0], "proxsweep": metadata.version("proxsweep")}
+    for name, module in list(sys.modules.items()):
+        if "." not in name and name not in sys.stdlib_module_names:
+            version = getattr(module, "__dict__", {}).get("__version__")
+            found |= {name: version} if isinstance(version, str) else {}
+    return dict(sorted(found.items()))
+
+
+def _end_with_worker(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os.killpg(0, signal.SIGKILL)
+
+    if sys.platform == "linux":  # this also ends a loop that never lets go of the GIL
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        with suppress(OSError):  # short of memory, the system should pick us and not the worker
+            Path("/proc/self/oom_score_adj").write_text("1000")
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def serve(descriptor: int, parent: int) -> None:
+    _end_with_worker(parent)
+    connection = Connection(descriptor)
+    os.set_inheritable(descriptor, False)
+    with suppress(EOFError, ConnectionError):
+        pickled, folder, moved = connection.recv()
+        sys.path.insert(0, folder)
+        os.chdir(folder)
+        try:
+            runner = _Runner(pickle.loads(pickled), moved, connection)
+        except BaseException as error:
+            connection.send(("broken", f"{type(error).__name__}: {error}"))
+            return
+        connection.send(("ready", _versions()))
+        while True:
+            batch: Batch = connection.recv()
+            deadline = time.monotonic() + _BATCH_SECONDS
+            for run in batch.runs:
+                outcome = runner.run(run, batch.optima.get(run))
+                connection.send(("outcome", pickle.dumps(outcome)))
+                if time.monotonic() > deadline:
+                    break
+            connection.send(("done",))

@@ -1,0 +1,192 @@
+"""Packs a plan's functions, modules and input files, and installs them on workers."""
+
+import ast
+import math
+import os
+import platform
+import sys
+import uuid
+from collections.abc import Callable
+from importlib import metadata
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from distributed import Client
+
+from sweep._engine.job import Files, Grid, Job, file_digest, package_digest, source_files
+from sweep._errors import InputError
+from sweep._study.functions import Function, built_in, is_users, top_level
+from sweep._study.plan import Plan
+
+_MAX_BYTES = 2**30
+
+
+def remote(function: str) -> Callable[..., Any]:
+    """A function of `worker`, wrapped so that the scheduler can unpickle it without proxsweep."""
+
+    def call(*arguments: Any, dask_worker: Any = None) -> Any:
+        from importlib import import_module
+
+        worker = [] if dask_worker is None else [dask_worker]
+        return getattr(import_module("sweep._engine.worker"), function)(*worker, *arguments)
+
+    return call
+
+
+class Shipment:
+    def __init__(self, plan: Plan) -> None:
+        self.name = f"proxsweep-{uuid.uuid4().hex}"
+        self._plan = plan
+        self._limits = limits = _limits(plan)
+        by_value: set[str] = set()
+        used: set[str] = set()
+        for function, walk in plan.walks.items():
+            in_memory = set() if function.reference else set(filter(_is_users, walk.modules))
+            by_value |= in_memory
+            used |= set(map(top_level, walk.modules - in_memory)) | walk.imports
+            used |= {top_level(function.reference.split(":")[0])} if function.reference else set()
+        self._job = _pickled(_job(plan, limits), by_value - {"__main__"})
+        self._modules, shipped = _modules_beside(plan.folder, used)
+        read = {top_level(module) for walk in plan.walks.values() for module in walk.modules}
+        self._packages = {
+            name: package_digest(name) for name in ("sweep", *(used & read) - shipped - {"__main__"})
+        }
+        arguments = (axis.arguments for solver in plan.solvers for axis in solver.axes)
+        lists = (each for each in arguments if isinstance(each, list))
+        self._inputs = {p for each in lists for v in each if isinstance(v, Files) for p in v.paths}
+        self._digests = {path: file_digest(path) for path in (*self._modules, *self._inputs)}
+        self.memory = 0.0  # the most that a run may use, on any worker seen so far
+
+    def install(self, client: Client, workers: list[str] | None = None) -> None:
+        """Raises InputError if a worker's code is not the client's."""
+
+        def ask(function: Any, *arguments: Any, on: list[str] | None) -> dict[str, Any]:
+            return dict(client.run(function, *arguments, workers=on, on_error="return"))
+
+        ours = platform.python_version_tuple()[:2]
+        for worker, theirs in ask(platform.python_version_tuple, on=workers).items():
+            if not isinstance(theirs, Exception) and tuple(theirs[:2]) != ours:
+                raise InputError(
+                    f"the worker {worker} runs Python {'.'.join(theirs[:2])}; start it with "
+                    f"Python {'.'.join(ours)}, as here"
+                )
+        alike: dict[frozenset[str], list[str]] = {}
+        surveys = ask(remote("survey"), list(self._packages), self._digests, on=workers)
+        for worker, found in surveys.items():
+            if not isinstance(found, OSError):  # else it has just left
+                self._check_code(worker, found)
+                self.memory = max(self.memory, found["memory"])
+                alike.setdefault(frozenset(found["missing"]), []).append(worker)
+        for missing, group in alike.items():
+            folder = str(self._plan.folder)
+            modules = self._modules if missing & self._modules.keys() else {}
+            replies = ask(
+                remote("install"), self.name, self._job, self._limits, folder,
+                {os.path.relpath(path, folder): source for path, source in modules.items()},
+                self._contents(missing & self._inputs), on=group,
+            )  # fmt: skip
+            for worker, error in replies.items():
+                if error is not None and getattr(error, "filename", True):
+                    raise InputError(f"the worker {worker} cannot take the study's files: {error}")
+
+    def _check_code(self, worker: str, found: Any) -> None:
+        absent = isinstance(found, Exception)
+        theirs = {"sweep": None} if absent else found["packages"]
+        for name, digest in theirs.items():
+            if digest == self._packages[name]:
+                continue
+            wanted = f"the same {name!r} as here"
+            if name in ("sweep", *built_in("code")):
+                wanted = f"proxsweep {metadata.version('proxsweep')} from the same commit as here"
+            fault = "has other code in" if digest else "cannot import"
+            raise InputError(
+                f"the worker {worker} {fault} {name!r}{f' ({found})' if absent else ''}. "
+                f"Install {wanted} on every worker (pip install PATH, or pip install "
+                "git+URL@COMMIT), and restart it."
+            )
+
+    def _contents(self, paths: frozenset[str]) -> dict[str, bytes]:
+        if (size := sum(map(os.path.getsize, paths))) > _MAX_BYTES:
+            raise InputError(
+                f"the input files have {size:,} bytes, past the {_MAX_BYTES:,} that are sent to a "
+                "worker; put them at the same path on the workers"
+            )
+        if changed := [path for path in paths if file_digest(path) != self._digests[path]]:
+            raise InputError(f"the input {changed[0]} has changed since this sweep began")
+        return {path: Path(path).read_bytes() for path in paths}
+
+
+def _is_users(module: str) -> bool:
+    return is_users(module, getattr(sys.modules.get(module), "__file__", None))
+
+
+def _limits(plan: Plan) -> tuple[float, float]:
+    timeout = plan.study.timeout or math.inf
+    return timeout, plan.study.setup_timeout or max(60.0, 10 * timeout)
+
+
+def _job(plan: Plan, limits: tuple[float, float]) -> Job:
+    def given(function: Function) -> Any:
+        return function.reference or function.call
+
+    grids = []
+    for solver, start in zip(plan.solvers, plan.starts, strict=False):
+        axes = [(axis.name, axis.arguments or [None]) for axis in solver.axes]
+        names = [axis.name for axis in solver.axes if axis.arguments is not None]
+        grids.append(
+            Grid(
+                start,
+                given(solver.function),
+                axes,
+                [name for name in names if plan.problem and plan.problem.takes(name)],
+                [name for name in names if solver.function.takes(name)],
+                "timeout" in solver.function.parameters and "timeout" not in names,
+            )
+        )
+    return Job(plan.problem and given(plan.problem), grids, *limits)
+
+
+def _pickled(job: Job, by_value: set[str]) -> bytes:
+    """Functions given as objects travel as they are in memory, whatever their file says by now."""
+    added = by_value - cloudpickle.list_registry_pickle_by_value()
+    for name in added:
+        cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        return bytes(cloudpickle.dumps(job))
+    except Exception as error:
+        raise InputError(
+            f"the study's functions cannot be sent to a worker: {error}. Make such objects inside "
+            'the function, or name it as "module:function".'
+        ) from None
+    finally:
+        for name in added:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def _modules_beside(folder: Path, wanted: set[str]) -> tuple[dict[str, bytes], set[str]]:
+    """The source of the wanted modules that lie in the folder, and of those that they import."""
+    sources: dict[str, bytes] = {}
+    found, seen, waiting = set(), {"sweep", "__main__", *built_in("code")}, set(wanted)
+    while waiting := waiting - seen:
+        seen.add(name := waiting.pop())
+        spec = PathFinder.find_spec(name, [str(folder)])
+        if spec is None or (spec.origin is None and getattr(find_spec(name), "origin", None)):
+            continue  # a plain folder gives way to a library of its name
+        found.add(name)
+        for file in source_files([str(folder / name if spec.submodule_search_locations else spec.origin)]):  # fmt: skip
+            sources[str(file)] = file.read_bytes()
+            waiting |= _imports(sources[str(file)])
+    return sources, found
+
+
+def _imports(source: bytes) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return set()
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module and not n.level]
+    return set(map(top_level, names))

@@ -1,0 +1,173 @@
+"""Drives one runner process from a worker's thread, and holds it to its limits."""
+
+import math
+import os
+import pickle
+import select
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any, NamedTuple
+
+import psutil
+
+from sweep._engine.job import Batch, Outcome
+
+_TICK = 0.05
+_STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
+_THREADS = ("OMP", "MKL", "OPENBLAS", "NUMBA")
+_START = (
+    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.runner import serve; "
+    "serve(int(sys.argv[1]), int(sys.argv[2]))"
+)
+
+
+class Setup(NamedTuple):
+    """A job as installed on one worker."""
+
+    job: bytes
+    folder: str
+    moved: dict[str, str]
+    timeout: float
+    setup_timeout: float
+    memory: float
+
+
+class BrokenJobError(Exception):
+    """The job's functions cannot be loaded here."""
+
+
+class _StoppedError(Exception):
+    """Its arguments are a run's status and message."""
+
+
+class Supervisor:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        ours, theirs = socket.socketpair()
+        paths = [os.path.abspath(path) for path in sys.path]
+        with theirs:
+            self._child = subprocess.Popen(
+                [sys.executable, "-uBc", _START, str(theirs.fileno()), str(os.getpid()), *paths],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env={f"{name}_NUM_THREADS": "1" for name in _THREADS} | dict(os.environ),
+                start_new_session=True,
+            )
+        self._connection = Connection(ours.detach())
+        self._poll = select.poll()
+        self._poll.register(self._connection, select.POLLIN)
+        self._process = psutil.Process(self._child.pid)
+        self._looked = 0.0
+        self.versions: dict[str, str] = {}
+        self.last_used = time.monotonic()
+
+    @property
+    def alive(self) -> bool:
+        return self._child.poll() is None
+
+    def close(self) -> None:
+        if not self._connection.closed:
+            self._connection.close()
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._child.pid, signal.SIGKILL)
+            self._child.wait()
+
+    def run(self, batch: Batch, outcomes: list[bytes], tick: Callable[[], None]) -> None:
+        """Append outcomes for a leading part of the batch, calling `tick` all the while."""
+        if not self.versions:
+            self._load(tick)
+        self._enter("waiting", 0.0)
+        try:
+            self._send(batch)
+            while (message := self._receive(tick))[0] != "done":
+                outcomes.append(message[1])
+                self._enter("waiting", 0.0)
+        except _StoppedError as stop:
+            self.close()
+            solving = self._phase in ("solving", "cooperating")
+            seconds = time.monotonic() - self._since if solving else math.nan
+            if len(outcomes) < len(batch.runs):
+                run, (status, why) = batch.runs[len(outcomes)], stop.args
+                outcome = Outcome(run, status, why, "", seconds, math.nan, 0.0, {}, {})
+                outcomes.append(pickle.dumps(outcome))
+        self.last_used = time.monotonic()
+
+    def _load(self, tick: Callable[[], None]) -> None:
+        self._enter("starting", 0.0)
+        try:
+            self._send(self._setup[:3])
+            kind, content = self._receive(tick)
+        except _StoppedError as stop:
+            kind, content = "broken", stop.args[1]
+        if kind == "broken":
+            raise BrokenJobError(content)
+        self.versions = content
+
+    def _send(self, message: object) -> None:
+        with suppress(OSError):  # `_receive` will find out how it died
+            self._connection.send(message)
+
+    def _enter(self, phase: str, used: float) -> None:
+        timeout = self._setup.timeout
+        self._phase, self._since = phase, time.monotonic() - used
+        if phase == "solving":
+            self._allowed = timeout
+        elif phase == "cooperating":  # room to finish its step and to report its best answer
+            self._allowed = 1.25 * timeout + 1
+        elif phase in ("compiling", "warming up"):
+            self._allowed = max(_COMPILING_SECONDS, self._setup.setup_timeout)
+        else:
+            self._allowed = _STARTING_SECONDS if phase == "starting" else self._setup.setup_timeout
+
+    def _receive(self, tick: Callable[[], None]) -> Any:
+        while True:
+            ready = self._poll.poll(1000 * _TICK)
+            if (now := time.monotonic()) - self._looked > _TICK:
+                self._looked = now
+                tick()
+                if not ready:
+                    self._enforce_limits(now)
+            if ready:
+                try:
+                    message = self._connection.recv()
+                except (EOFError, OSError):
+                    raise self._death() from None
+                if message[0] != "phase":
+                    return message
+                self._enter(*message[1:])
+
+    def _enforce_limits(self, now: float) -> None:
+        if self._poll.poll(0):
+            return
+        if not self.alive:  # a process of its own may still hold the connection open
+            raise self._death()
+        if now - self._since > self._allowed:
+            if self._phase in ("solving", "cooperating"):
+                raise _StoppedError("timeout", f"stopped at the limit of {self._setup.timeout:g} s")
+            raise _StoppedError(
+                "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout"
+            )
+        with suppress(psutil.Error):
+            if (used := self._process.memory_info().rss) > self._setup.memory:
+                raise _StoppedError(
+                    "lost",
+                    f"out of memory: it used {used / 1e9:.2f} GB, and a run may use "
+                    f"{self._setup.memory / 1e9:.2f} GB",
+                )
+
+    def _death(self) -> _StoppedError:
+        with suppress(subprocess.TimeoutExpired):
+            self._child.wait(2)
+        self.close()
+        code = self._child.returncode
+        how = f"exited with code {code}"
+        if code < 0:
+            how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
+            how += ", perhaps for lack of memory" if code == -signal.SIGKILL else ""
+        return _StoppedError("lost", f"its process {how}")

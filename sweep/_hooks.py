@@ -1,0 +1,37 @@
+"""What a problem or a solver may tell the engine, beyond its signature."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+
+class Hooks(NamedTuple):
+    check: Callable[..., object] | None = None
+    memory: Callable[..., float] | None = None
+    warm_up: Callable[[], object] | None = None
+
+
+def hooks(
+    *,
+    check: Callable[..., object] | None = None,
+    memory: Callable[..., float] | None = None,
+    warm_up: Callable[[], object] | None = None,
+) -> Callable[[_F], _F]:
+    """Decorate a problem or a solver. `check` and `memory` get the parameters that they name.
+
+    Args:
+        check: Raises ValueError for a bad combination, before anything runs.
+        memory: The bytes that a run needs. A study that no worker can hold is refused.
+        warm_up: Called once in each process, untimed, before the function's first use.
+    """
+
+    def decorate(function: _F) -> _F:
+        vars(function)["_sweep_hooks"] = Hooks(check, memory, warm_up)
+        return function
+
+    return decorate
+
+
+def hooks_of(function: object) -> Hooks:
+    return getattr(function, "_sweep_hooks", Hooks())

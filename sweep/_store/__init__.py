@@ -1,0 +1,1 @@
+"""The zarr store: its format, its one writer, and its readers."""

@@ -1,0 +1,19 @@
+"""The columns that every store has, and the names that others may take."""
+
+STATUSES = ("ok", "unconverged", "timeout", "error", "lost")
+FAILED = ("error", "lost")
+TEXT = ("solver", "status", "message", "traceback", "machine", "array_index")
+NUMBERS = ("seconds", "cpu_seconds", "time_limit", "provenance")
+HEAP = "array_values"
+BUILT_IN = frozenset({"run", HEAP, *TEXT, *NUMBERS})
+
+
+def name_fault(name: object) -> str | None:
+    """Why this cannot name a zarr array, a tree's node or a file, if it cannot."""
+    if not isinstance(name, str) or not name.strip():
+        return "must be text, and not empty"
+    if "/" in name or "\\" in name or not name.isprintable():
+        return "must have no slash and no control character"
+    if name.startswith((".", "__")) or name == "zarr.json" or len(name.encode()) > 200:
+        return "must not start with . or __, be zarr.json, or exceed 200 bytes"
+    return None

@@ -1,0 +1,121 @@
+"""The store's flat table as one labelled cube for each solver."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from sweep._errors import InputError
+from sweep._store.columns import NUMBERS, TEXT
+from sweep._store.ledger import Ledger, SolverRecord
+from sweep._store.table import StorePathLike, Table
+from sweep._study.values import Kind
+
+_MAX_CELLS = 100_000_000
+
+
+def load(store: StorePathLike) -> xr.DataTree:
+    """A tree with a node for each solver label: a cube of exactly that solver's axes.
+
+    Fixed settings are scalar coordinates. A cell with no run has the status "" and NaN outputs.
+    Array outputs have further dimensions, are padded with NaN, and are read when they are used.
+    """
+    table = Table(store)
+    ledger = Ledger.read(table)
+    columns = {name: table.column(name) for name in table.names}
+    cubes = {}
+    for label, record in ledger.solvers.items():
+        if len(rows := np.flatnonzero(columns["solver"] == label)):
+            cubes[label] = _cube(table, record, {k: v[rows] for k, v in columns.items()})
+    root = xr.Dataset(attrs={k: v for k, v in table.attributes.items() if k != "coordinates"})
+    return xr.DataTree(root, {label: xr.DataTree(cube) for label, cube in cubes.items()})
+
+
+def _coordinate(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
+    if values.dtype == object:
+        if kind in ("text", "file"):
+            return values
+        values = np.array([float(text or "nan") for text in values])  # another solver's text
+    if kind == "bool":
+        return values.astype(bool)
+    whole = (np.abs(values) <= 2**53).all() and (values == np.round(values)).all()
+    return values.astype(np.int64) if whole else values
+
+
+def _cube(table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]]) -> xr.Dataset:
+    coords: dict[str, Any] = {}
+    sizes: dict[str, int] = {}
+    cells = np.zeros(len(columns["status"]), np.int64)
+    for name, parameter in record.parameters.items():
+        given = _coordinate(columns[name], parameter.kind)
+        places, levels = pd.factorize(given, sort=True, use_na_sentinel=False)
+        attrs = {"kind": "file"} if parameter.kind == "file" else {}
+        if parameter.swept or len(levels) > 1:
+            coords[name], sizes[name] = (name, levels, attrs), len(levels)
+            cells = cells * len(levels) + places
+        else:
+            coords[name] = (), levels[0], attrs
+    if (count := math.prod(sizes.values())) > max(_MAX_CELLS, 2 * len(cells)):
+        raise InputError(
+            f"the cube of {columns['solver'][0]!r} would have {count:,} cells for {len(cells):,} "
+            "runs; read the flat table with xarray.open_zarr"
+        )
+
+    def spread(values: NDArray[Any]) -> NDArray[Any]:
+        cube = np.full(count, "", object) if values.dtype == object else np.full(count, np.nan)
+        cube[cells] = values
+        return cube.reshape(tuple(sizes.values()))
+
+    names = [*record.scalars, *NUMBERS, *TEXT]
+    variables: dict[str, Any] = {
+        name: (tuple(sizes), spread(columns[name]))
+        for name in names
+        if name not in ("solver", "array_index") and name not in coords
+    }
+    if record.arrays:
+        entries = [json.loads(text or "{}") for text in columns["array_index"]]
+        lengths: dict[str, int] = {}
+        for entry in entries:
+            for name, (_, shape) in entry.items():
+                for dim, length in zip(record.arrays[name], shape, strict=True):
+                    lengths[dim] = max(lengths.get(dim, 0), length)
+        rows = spread(np.arange(len(entries), dtype=np.float64))
+        for name in dict.fromkeys(name for entry in entries for name in entry):
+            dims = record.arrays[name]
+            places = [entry.get(name) for entry in entries]
+            padded = _Padded(table, rows, places, tuple(lengths[dim] for dim in dims))
+            variables[name] = xr.Variable((*sizes, *dims), indexing.LazilyIndexedArray(padded))
+    return xr.Dataset(variables, coords)
+
+
+class _Padded(BackendArray):
+    """One array output over a cube, read from the heap run by run."""
+
+    def __init__(
+        self, table: Table, rows: NDArray[Any], places: list[Any], inner: tuple[int, ...]
+    ) -> None:
+        self._table, self._rows, self._places, self._inner = table, rows, places, inner
+        self.shape, self.dtype = (*rows.shape, *inner), np.dtype(np.float64)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> NDArray[np.float64]:
+        rows, within = np.asarray(self._rows[key[: self._rows.ndim]]), key[self._rows.ndim :]
+        block = np.full(self._inner, np.nan)
+        result = np.full((*rows.shape, *block[within].shape), np.nan)
+        for cell, row in np.ndenumerate(rows):
+            if not math.isnan(row) and (place := self._places[int(row)]):
+                start, shape = place
+                block.fill(np.nan)
+                found = self._table.heap(start, math.prod(shape))
+                block[tuple(map(slice, shape))] = found.reshape(shape)
+                result[cell] = block[within]
+        return result

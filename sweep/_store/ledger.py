@@ -1,0 +1,54 @@
+"""What a store knows beside its rows. It is kept in the root's attributes, as JSON text."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel
+
+from sweep._store.table import Table, Writer
+from sweep._study.fingerprint import Fingerprint
+from sweep._study.values import Kind
+
+
+class Code(BaseModel):
+    name: str
+    fingerprint: Fingerprint
+
+
+class Parameter(BaseModel):
+    kind: Kind
+    swept: bool
+
+
+class SolverRecord(BaseModel):
+    code: Code
+    parameters: dict[str, Parameter] = {}
+    scalars: list[str] = []
+    arrays: dict[str, list[str]] = {}  # the dimensions of each
+
+
+class Ledger(BaseModel):
+    name: str = ""
+    study: dict[str, Any] = {}  # as last run
+    planned: int = 0  # the rows that there will be once that study is complete
+    problem: Code | None = None
+    solvers: dict[str, SolverRecord] = {}
+    inputs: dict[str, str] = {}  # a digest for each parameter value that names files
+    provenance: list[dict[str, Any]] = []  # what the column of that name points to
+
+    @classmethod
+    def read(cls, table: Table) -> "Ledger":
+        keys = cls.model_fields.keys() & table.attributes.keys()
+        return cls.model_validate({key: json.loads(table.attributes[key]) for key in keys})
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(dict.fromkeys(k for each in self.solvers.values() for k in each.parameters))
+
+    def commit(self, writer: Writer) -> None:
+        # Text must be a coordinate: xarray's `where` fails on a variable of strings.
+        parameters = self.parameters
+        labels = [name for name in writer.names if writer.is_text(name) or name in parameters]
+        writer.attributes |= {key: json.dumps(value) for key, value in self.model_dump().items()}
+        writer.attributes["coordinates"] = " ".join(name for name in labels if " " not in name)
+        writer.commit()

@@ -1,0 +1,144 @@
+"""Checks one parameter's values against the functions that name it, and finds its files."""
+
+import glob
+import os
+import re
+import types
+import typing
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
+
+from sweep._engine.job import Files
+from sweep._errors import suggestion
+from sweep._study.document import explain
+from sweep._study.functions import Function
+from sweep._study.values import Axis, canonical, distinct, written_values
+
+
+def make_axis(
+    name: str, written: Any, functions: Sequence[Function], folder: Path, limit: int
+) -> Axis:
+    """Raises ValueError with the reason."""
+    values, swept = written_values(written, limit)
+    hints = [hint for function in functions if (hint := _hint(function, name)) is not None]
+    options = [option for hint in hints for option in _options(hint)]
+    if list[Path] in options:
+        return _file_sets(name, values, folder)
+    if Path in options:
+        return _single_files(name, values, swept, folder)
+    if values == [None] and not swept and not _may_be_none(name, functions, options):
+        raise ValueError("the axis is empty")
+    for hint in hints:
+        try:
+            adapter: TypeAdapter[Any] = TypeAdapter(hint)
+        except (PydanticUserError, TypeError):
+            continue
+        if swept and not _valid(adapter, values[0]) and _valid(adapter, list(values)):
+            values, swept = [list(values)], False  # the function takes a list
+        values = _validated(adapter, values)
+    arguments = values = distinct(values)
+    if float in options and int not in options:
+        arguments = [float(value) if type(value) is int else value for value in values]
+    elif not isinstance(values, range) and any(isinstance(value, str) for value in values):
+        arguments = [_file_or_value(value, folder) for value in values]
+    return Axis(name, values, arguments, swept)
+
+
+def _hint(function: Function, name: str) -> Any:
+    if name not in function.parameters:
+        return None
+    # Unannotated, "no" would be a true value, and 1.0 an int.
+    if (kind := type(function.default(name))) in (bool, float) and name not in function.hints:
+        return typing.Annotated[kind | Any, Field(union_mode="left_to_right")]
+    return function.hints.get(name)
+
+
+def _options(hint: Any) -> list[Any]:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is typing.Annotated:
+        return _options(arguments[0])
+    if origin in (typing.Union, types.UnionType):
+        return [option for argument in arguments for option in _options(argument)]
+    return [hint]
+
+
+def _may_be_none(name: str, functions: Sequence[Function], options: list[Any]) -> bool:
+    return type(None) in options or any(f.default(name) is None for f in functions)
+
+
+def _valid(adapter: TypeAdapter[Any], value: Any) -> bool:
+    try:
+        adapter.validate_python(value)
+    except ValidationError:
+        return False
+    return True
+
+
+def _validated(adapter: TypeAdapter[Any], values: Sequence[Any]) -> Sequence[Any]:
+    long_range = isinstance(values, range) and len(values) > 1000
+    checked = []
+    for value in [*values[:1000], values[-1]] if long_range else values:
+        try:
+            result = adapter.validate_python(value)
+        except ValidationError as error:
+            raise ValueError(explain(error.errors()[0])) from None
+        checked.append(canonical(result) if isinstance(result, bool | int | float) else value)
+    return values if long_range else checked
+
+
+def _file_or_value(value: Any, folder: Path) -> Any:
+    """Text that names a file with content is an input, whatever the signature says."""
+    looks_like_one = isinstance(value, str) and re.search(r"[./]", value)
+    if looks_like_one and os.path.isfile(folder / value) and (folder / value).stat().st_size:
+        return Files((str(folder / value),), "text")
+    return value
+
+
+def _matches(pattern: Any, folder: Path) -> list[str]:
+    """The files that a name, a folder or a glob stands for, as the study would write them."""
+    if not isinstance(pattern, str):
+        raise ValueError(f"must name a file, not {pattern!r}")
+    pattern = os.path.expanduser(pattern)
+    if not os.path.exists(folder / pattern):
+        pattern = pattern.replace("\\", "/")
+    if os.path.isfile(folder / pattern):
+        return [os.path.normpath(pattern)]
+    if os.path.isdir(folder / pattern):
+        pattern = os.path.join(glob.escape(pattern), "*")
+    found = [
+        os.path.normpath(name)
+        for name in glob.glob(pattern, root_dir=folder, recursive=True)
+        if os.path.isfile(folder / name) and Path(name).name not in ("Thumbs.db", "desktop.ini")
+    ]
+    if not found:
+        parent = (folder / pattern).parent
+        nearby = sorted(os.listdir(parent))[:1000] if os.path.isdir(parent) else []
+        hint = suggestion(Path(pattern).name, nearby)
+        raise ValueError(f"no file {pattern!r} in {folder}{hint if 'mean' in hint else ''}")
+    return sorted(found, key=_natural)
+
+
+def _natural(name: str) -> list[Any]:
+    """Sorts 2.png before 10.png."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _single_files(name: str, patterns: Sequence[Any], swept: bool, folder: Path) -> Axis:
+    found = [[None] if each is None else _matches(each, folder) for each in patterns]
+    names = distinct([file for files in found for file in files])
+    arguments = [file and Files((str(folder / file),), "path") for file in names]
+    return Axis(name, names, arguments, swept or len(names) > 1, files=True)
+
+
+def _file_sets(name: str, written: Sequence[Any], folder: Path) -> Axis:
+    swept = any(isinstance(value, list) for value in written)
+    sets = distinct(written) if swept else [written[0] if len(written) == 1 else list(written)]
+    arguments = []
+    for patterns in sets:
+        listed = patterns if isinstance(patterns, list) else [patterns]
+        paths = (str(folder / file) for each in listed for file in _matches(each, folder))
+        arguments.append(Files(tuple(paths), "paths"))
+    return Axis(name, sets, arguments, swept, files=True)

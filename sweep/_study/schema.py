@@ -1,0 +1,86 @@
+"""The keys of a study."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def _by_label(solvers: Any) -> Any:
+    if isinstance(solvers, str) or callable(solvers):
+        solvers = [solvers]
+    if not isinstance(solvers, list | tuple):
+        return solvers
+    labelled: dict[str, Any] = {}
+    for each in solvers:
+        entry = each if isinstance(each, dict) else {getattr(each, "__name__", str(each)): each}
+        if twice := labelled.keys() & entry.keys():
+            raise ValueError(f"{twice.pop()!r} is listed twice; give each its own label")
+        labelled |= entry
+    return labelled
+
+
+class Study(Strict):
+    """Which solvers meet which problems, at which parameter values.
+
+    Attributes:
+        problem: A built-in name, "module:function" or a function; or None.
+        grid: Parameters for every solver: a list is an axis, a scalar a fixed setting.
+        solvers: For each label, its own axes and, under "use", what it runs.
+        timeout: Limit on a solver's seconds in one run.
+        setup_timeout: Limit on building or scoring; by default 10 timeouts, at least a minute.
+        max_runs: A larger grid is refused.
+        name: Names the default store; by default the file's name.
+        fits: Arguments of `fit`, one mapping for each table.
+        figures: For each file name, the arguments of `plot`.
+    """
+
+    problem: str | Callable[..., Any] | None = None
+    grid: Annotated[dict[str, Any], BeforeValidator(lambda grid: {} if grid is None else grid)] = {}
+    solvers: Annotated[dict[str, Any], BeforeValidator(_by_label), Field(min_length=1)]
+    timeout: Seconds | None = None
+    setup_timeout: Seconds | None = None
+    max_runs: Annotated[int, Field(gt=0)] = 10_000_000
+    name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
+    description: str = ""
+    fits: list[dict[str, Any]] = []
+    figures: dict[str, dict[str, Any]] = {}
+
+
+class Selection(Strict):
+    y: str = "seconds"
+    solvers: Names | None = None
+    where: dict[str, Any] | None = None
+    over: Names | None = None
+
+
+class FitSpec(Selection):
+    x: Names
+
+
+PlotKind = Literal["scaling", "trace", "best", "profile"]
+
+
+class PlotSpec(Selection):
+    kind: PlotKind = "scaling"
+    x: Names | None = None
+    color: Names | None = None
+    col: str | None = None
+    row: str | None = None
+    best: str = "L"
+    theory: float | list[float] | None = None
+    reciprocal: bool = False
+    logx: bool | None = None
+    logy: bool | None = None
+    title: str | None = None
+
+
+class BuiltInFigure(Strict):
+    use: str

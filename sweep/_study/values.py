@@ -1,0 +1,146 @@
+"""Parameter values: how axes are written, and the one spelling that identifies each value."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep._errors import suggestion
+
+Kind = Literal["number", "bool", "text", "file"]
+_EXACT = 2**53
+_GENERATORS = ("range", "linspace", "logspace")
+
+
+def canonical(value: Any) -> Any:
+    """Whole numbers become ints, and others keep 12 digits: 0.1 + 0.2 is then 0.3."""
+    if isinstance(value, np.generic | np.ndarray):
+        short = isinstance(value, np.float32)  # its shortest spelling is what the user meant
+        value = float(str(value)) if short else value.tolist()
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        number = float(value)
+        if math.isnan(number):
+            raise ValueError("NaN is no value; write null for none")
+        if not (number.is_integer() and abs(number) <= _EXACT):
+            number = float(f"{number:.12g}")
+        return int(number) if number.is_integer() and abs(number) <= _EXACT else number
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return [canonical(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): canonical(item) for key, item in value.items()}
+    raise ValueError(f"a {type(value).__name__} cannot be stored; use numbers, text or lists")
+
+
+def is_number(value: Any) -> bool:
+    """Whether a float64 column holds this canonical value exactly; None is NaN there."""
+    if isinstance(value, int):
+        return abs(value) <= _EXACT
+    return value is None or isinstance(value, float)
+
+
+def spelled(value: Any) -> str:
+    """A canonical value, or an entry of a float64 column, as a text column holds it."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, list | dict):
+        return json.dumps(value, sort_keys=True, ensure_ascii=False)
+    return value if isinstance(value, str) else str(canonical(value + 0))
+
+
+def column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
+    if text:
+        return np.array([spelled(value) for value in values], dtype=object)
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step, dtype=np.float64)
+    return np.array(values, dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    name: str
+    values: Sequence[Any]  # canonical and distinct
+    arguments: Sequence[Any] | None  # what functions get; None if they fall back on their default
+    swept: bool  # written as a list, so a dimension even with one value
+    files: bool = False
+
+    @cached_property
+    def kind(self) -> Kind:
+        if self.files:
+            return "file"
+        sample = self.values[:1] if isinstance(self.values, range) else self.values
+        if all(isinstance(value, bool) for value in sample):
+            return "bool"
+        return "number" if all(map(is_number, sample)) else "text"
+
+
+def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:
+    """An axis as the user wrote it: its canonical values, and whether it is swept."""
+    if hasattr(written, "__array__") and np.ndim(written) > 0:
+        written = list(np.asarray(written))
+    if isinstance(written, Mapping):
+        written = _generated(written, limit)
+    if not isinstance(written, list | tuple | range):
+        return [canonical(written)], False
+    if not written:
+        raise ValueError("the axis is empty")
+    if isinstance(written, range):
+        _within(-((written.start - written.stop) // written.step), limit)
+        if max(abs(written[0]), abs(written[-1])) <= _EXACT:
+            return written, True
+    return [canonical(value) for value in written], True
+
+
+def _within(count: int, limit: int) -> None:
+    if count > limit:
+        raise ValueError(f"{count:,} values are past the limit of {limit:,} runs; raise max_runs")
+
+
+def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
+    if len(written) != 1:
+        raise ValueError(f"a mapping here has one key: {', '.join(_GENERATORS)}")
+    ((name, given),) = written.items()
+    if name not in _GENERATORS:
+        raise ValueError(f"unknown kind of axis {name!r}{suggestion(name, _GENERATORS)}")
+    numbers = canonical(given if isinstance(given, list | tuple) else [given])
+    types = [type(number) for number in numbers]
+    if name == "range":
+        if set(types) != {int} or len(numbers) > 3 or numbers[2:] == [0]:
+            raise ValueError(f"range takes a count or [start, stop, step], not {given!r}")
+        return range(*numbers)
+    regular = len(numbers) == 3 and set(types) <= {int, float} and types[2] is int
+    if not regular or numbers[2] < 1 or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"{name} takes [first value, last value, count], not {given!r}")
+    first, last, count = numbers
+    _within(count, limit)
+    if name == "linspace":
+        values = np.linspace(float(first), float(last), count)
+        values[abs(values) < 1e-14 * max(abs(first), abs(last))] = 0  # what cancellation left
+        return list(values.tolist())
+    if first * last <= 0:
+        raise ValueError(f"logspace takes values of one sign, not exponents: {given!r}")
+    return list(np.geomspace(float(first), float(last), count).tolist())
+
+
+def distinct(values: Sequence[Any]) -> Sequence[Any]:
+    if isinstance(values, range):
+        return values
+    if all(map(is_number, values)):
+        return list(dict.fromkeys(values))
+    kept: dict[str, Any] = {}
+    for value in values:
+        if (other := kept.setdefault(spelled(value), value)) != value:
+            raise ValueError(f"{other!r} and {value!r} would be stored alike")
+    return list(kept.values())
