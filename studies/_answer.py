@@ -1,0 +1,138 @@
+"""What `sweep solve` does."""
+
+import glob
+import json
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import psutil
+from PIL import Image
+from pydantic import BaseModel, BeforeValidator, ValidationError
+
+import kernels
+from studies._files.measures import Measure, common_support, read_measure, read_measures
+from studies._geometry import costs
+from studies._parameters import Decimal, Floats, Layout, Metric, Positive, Square, Weights
+from sweep import InputError
+
+_RELATIVE_EPS = 1e-3
+
+
+class _Request(BaseModel):
+    files: list[str]
+    eps: Positive | None
+    n: Square | None
+    metric: Metric | None
+    plan: Path | None
+    out: Path | None
+    weights: Annotated[Weights | None, BeforeValidator(lambda text: text and text.split(","))]
+    item: list[int] | None
+    invert: bool
+    layout: Layout
+    decimal: Decimal
+    timeout: Positive | None
+    as_json: bool
+
+
+def answer(options: dict[str, Any]) -> None:
+    try:
+        request = _Request(**options)
+    except ValidationError as error:
+        faults = (f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors())
+        raise InputError("\n".join(faults)) from None
+    paths = [path for pattern in request.files for path in _expanded(pattern)]
+    _check_target(request.plan, paths, ".npy", ".csv")
+    _check_target(request.out, paths, ".npy", ".csv", ".png")
+    reading = request.n, request.invert, request.layout, request.decimal
+    if request.item and len(request.item) != len(paths):
+        raise InputError(f"give --item once for each of the {len(paths)} files")
+    two = len(paths) == 2 and not (request.out or request.weights)
+    if request.item or two:
+        items = request.item or [None, None]
+        measures = [read_measure(*each, *reading) for each in zip(paths, items, strict=True)]
+    else:
+        measures = read_measures(paths, slice(None), *reading)
+    if len(measures) < 2:
+        raise InputError("give two files for transport, or more for a barycenter")
+    result, eps = _transport(request, *measures) if two else _barycenter(request, measures)
+    names = "status", "cost", "lower_bound", "gap", "iterations", "message"
+    fields = {name: getattr(result, name) for name in names} | {"eps": eps}
+    lines = (f"{name:<12}{value}" for name, value in fields.items() if value != "")
+    print(json.dumps(fields) if request.as_json else "\n".join(lines))
+
+
+def _expanded(pattern: str) -> list[Path]:
+    if os.path.isfile(pattern):
+        return [Path(pattern)]
+    wanted = os.path.join(glob.escape(pattern), "*") if os.path.isdir(pattern) else pattern
+    if not (found := sorted(filter(os.path.isfile, glob.glob(wanted)))):
+        raise InputError(f"no file {pattern!r}")
+    return list(map(Path, found))
+
+
+def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} must end in {' or '.join(suffixes)}")
+    if path.exists() and any(path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is one of the inputs, and would be overwritten")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> tuple[Floats, float]:
+    if a.points.shape[1] != b.points.shape[1]:
+        raise InputError(f"the points have {a.points.shape[1]} and {b.points.shape[1]} coordinates")
+    needed, free = 8 * copies * len(a.points) * len(b.points), psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"{len(a.points):,} by {len(b.points):,} points need about {needed / 1e9:,.1f} GB, and "
+            f"{free / 1e9:.1f} GB are free; resize images with --n"
+        )
+    C = costs(a.points, b.points, request.metric or metric)
+    if not C.max() < 1e290:
+        raise InputError("the distances between the points are too large for float64")
+    return C, request.eps or _RELATIVE_EPS * float(C.max()) or _RELATIVE_EPS
+
+
+def _transport(request: _Request, a: Measure, b: Measure) -> tuple[Any, float]:
+    C, eps = _costs(request, a, b, "euclidean", 3)
+    result = kernels.prox_sinkhorn(a.masses, b.masses, C, eps=eps, timeout=request.timeout)
+    if request.plan:
+        _save(request.plan, result.plan)
+    return result, eps
+
+
+def _barycenter(request: _Request, measures: list[Measure]) -> tuple[Any, float]:
+    P, support = common_support(measures)
+    if request.plan:
+        raise InputError("--plan is for transport between two files")
+    if request.weights and len(request.weights) != len(P):
+        raise InputError(f"there are {len(request.weights)} weights for {len(P)} measures")
+    out = request.out or Path("barycenter.npy")
+    if out.suffix.lower() == ".png" and len(support.shape or ()) != 2:
+        raise InputError(f"{out} needs images or grids; save these as .npy or .csv")
+    C, eps = _costs(request, support, support, "squared", 2 + len(P) // 2)
+    result = kernels.prox_ibp(P, C, weights=request.weights, eps=eps, timeout=request.timeout)
+    q = result.barycenter
+    if support.shape is None:
+        names = [f"x{axis + 1}" for axis in range(support.points.shape[1])]
+        _save(out, np.column_stack([support.points, q]), header=",".join([*names, "weight"]))
+    else:
+        _save(out, q.reshape(support.shape), invert=request.invert)
+    if not request.as_json:
+        print(f"{'barycenter':<12}{out}")
+    return result, eps
+
+
+def _save(path: Path, array: Floats, *, header: str = "", invert: bool = False) -> None:
+    if path.suffix.lower() == ".png":
+        grey = np.round(255 * array / array.max()).astype(np.uint8)
+        Image.fromarray(255 - grey if invert else grey).save(path)
+    elif path.suffix.lower() == ".csv":
+        np.savetxt(path, np.atleast_2d(array), "%.17g", ",", header=header, comments="")
+    else:
+        with path.open("wb") as file:
+            np.save(file, array)

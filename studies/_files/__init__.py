@@ -1,0 +1,1 @@
+"""Reads measures and points from the files that people have."""

@@ -1,0 +1,159 @@
+"""A table of numbers from a CSV file, however a person or a spreadsheet saved it."""
+
+import csv
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import sweep
+from studies._parameters import Decimal, Floats
+
+_NUMBER = re.compile(r"[-+]?(?=[.,]?\d)[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
+_LOOKALIKES = str.maketrans("−–’\u202f\u2009", "--'  ")
+_SAMPLE = 200
+
+
+class Table(NamedTuple):
+    values: Floats  # (rows, columns), the numeric columns
+    names: list[str]  # of those, in lower case; empty without a header
+    texts: dict[str, list[str]]  # the other columns
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def pattern(self) -> tuple[bool, ...]:
+        return tuple(bool(_NUMBER.fullmatch(cell)) for cell in self.cells)
+
+
+def read_table(path: Path, decimal: Decimal) -> Table:
+    lines = [
+        (number, line)
+        for number, line in enumerate(sweep.read_text(path).translate(_LOOKALIKES).split("\n"), 1)
+        if line.strip(' \t,;|"') and not line.lstrip('"').startswith("sep=")
+    ]
+    try:
+        delimiter = _delimiter([line for _, line in lines], decimal)
+        rows = [_Row(number, _split(line.lstrip("# "), delimiter)) for number, line in lines]
+    except csv.Error as error:
+        raise sweep.InputError(f"{path} is not a table of numbers: {error}") from None
+    comments = {number for number, line in lines if line.lstrip().startswith("#")}
+    header, rows = _header_and_body(path, rows, comments)
+    pattern = rows[0].pattern
+    cells = [(row.line, cell) for row in rows for cell, is_number in zip(row.cells, pattern, strict=True) if is_number]  # fmt: skip
+    values = np.array(_numbers(path, cells, delimiter, decimal)).reshape(len(rows), -1)
+    names = [name.lower() for name in header]
+    texts = {
+        names[at] if names else "": [row.cells[at] for row in rows]
+        for at, is_number in enumerate(pattern)
+        if not is_number and any(row.cells[at] for row in rows)
+    }
+    return Table(values, [name for name, keep in zip(names, pattern, strict=False) if keep], texts)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = re.sub(r"\s+", " ", line.strip()) if delimiter == " " else line
+    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]  # fmt: skip
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _delimiter(lines: list[str], decimal: Decimal) -> str:
+    """The first that splits most of the later lines. A comma comes late: it may be a decimal one."""
+    sample = [re.sub(r'"[^"]*"', "0", line.strip()) for line in lines[len(lines) // 2 :][:_SAMPLE]]
+    for delimiter in ";\t|" if decimal == "comma" else ";\t|,":
+        if sum(delimiter in line for line in sample) > len(sample) / 2:
+            spaced = delimiter == "," and any(re.search(r",\d+ +[-+]?\d+,", s) for s in sample)
+            return " " if spaced else delimiter
+    return " "
+
+
+def _header_and_body(path: Path, rows: list[_Row], comments: set[int]) -> tuple[list[str], list[_Row]]:
+    """The body is the rows of the commonest pattern. Only words may come before it."""
+    patterns = {row.line: row.pattern for row in rows if row.line not in comments}
+    common = Counter(pattern for pattern in reversed(patterns.values()) if any(pattern))
+    if not common:
+        raise sweep.InputError(f"{path} holds no numbers, nor is it an image, .npy, .npz or IDX file")
+    usual = max(common, key=lambda pattern: (common[pattern], sum(pattern)))
+    header: list[str] = []
+    body: list[_Row] = []
+    for row in rows:
+        pattern, fits = row.pattern, len(row.cells) == len(usual)
+        if row.line in comments:
+            header = row.cells if fits and not body and not any(pattern) else header
+        elif pattern == usual:
+            body.append(row)
+        elif not body and fits and not row.cells[0] and all(row.cells[1:]) and _counts_up(row.cells[1:]):
+            header = row.cells  # pandas numbers the columns, and leaves the index unnamed
+        elif not body and (not any(pattern) or (not pattern[0] and len(row.cells) < len(usual) and row.cells[0])):  # fmt: skip
+            header = row.cells if fits else header
+        elif not fits:
+            raise sweep.InputError(
+                f"{path}:{row.line}: {len(row.cells)} cells, where most rows have {len(usual)} "
+                "(with decimal commas, separate cells by semicolons)"
+            )
+        else:
+            at = next(at for at, is_number in enumerate(pattern) if is_number != usual[at])
+            wanted = "a number" if usual[at] else "text"
+            raise sweep.InputError(
+                f"{path}:{row.line}: cell {at + 1} is {row.cells[at]!r:.40}, where most rows have {wanted}"  # fmt: skip
+            )
+    return header, body
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(len(cells))]
+
+
+def _decimal_mark(path: Path, cells: list[tuple[int, str]], delimiter: str) -> str:
+    proofs: dict[str, tuple[int, str]] = {}
+    unclear = None
+    for line, cell in cells:
+        if marks := [letter for letter in cell if letter in ".,"]:
+            if not _GROUPED.fullmatch(cell):
+                proofs.setdefault(marks[-1], (line, cell))
+            elif len(marks) > 1:
+                proofs.setdefault("," if marks[0] == "." else ".", (line, cell))
+            elif marks[0] == "," or delimiter == ";":
+                unclear = unclear or (line, cell)
+    if len(proofs) > 1:
+        (line, cell), (other_line, other) = proofs.values()
+        raise sweep.InputError(
+            f"{path}:{other_line}: {other!r} and {cell!r} on line {line} use different decimal marks"
+        )
+    if unclear and not proofs:
+        raise sweep.InputError(
+            f"{path}:{unclear[0]}: {unclear[1]!r} is ambiguous, a decimal or thousands; "
+            "set decimal to point or comma"
+        )
+    return next(iter(proofs), ".")
+
+
+def _numbers(path: Path, cells: list[tuple[int, str]], delimiter: str, decimal: Decimal) -> list[float]:
+    mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark(path, cells, delimiter)
+    numbers = []
+    for line, cell in cells:
+        whole, point, fraction = cell.partition(mark)
+        if _GROUPED.fullmatch(whole):
+            whole = re.sub(r"[.,' ]", "", whole)
+        if delimiter == "," and re.fullmatch(r"0\d+", cell):
+            raise sweep.InputError(
+                f"{path}:{line}: {cell!r} looks like what follows a decimal comma; "
+                "set decimal to comma, or separate cells by semicolons"
+            )
+        try:
+            number = math.nan if mark == "," and "." in whole else float(whole + "." * len(point) + fraction)  # fmt: skip
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            raise sweep.InputError(f"{path}:{line}: {cell!r} is not a finite number")
+        numbers.append(number)
+    return numbers

@@ -1,0 +1,36 @@
+"""The options of `sweep solve`. The work is in `_answer`, so that --help stays quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def command(
+    files: Annotated[list[str], Argument(help="Images, CSV, .npy, .npz or IDX; globs; folders.")],
+    eps: Annotated[float | None, Option(help="Accuracy [default: 0.001 of the top cost].")] = None,
+    n: Annotated[int | None, Option("--n", "-n", help="Resize images to n pixels.")] = None,
+    metric: Annotated[
+        str | None, Option(help="euclidean (transport's default) or squared (a barycenter's).")
+    ] = None,
+    plan: Annotated[Path | None, Option(help="Save the plan as .npy or .csv.")] = None,
+    out: Annotated[
+        Path | None, Option("--out", "-o", help="Save the barycenter as .npy, .csv or .png.")
+    ] = None,
+    weights: Annotated[str | None, Option(help="A barycenter's, such as 0.3,0.7.")] = None,
+    item: Annotated[list[int] | None, Option(help="For each file, which image of a stack.")] = None,
+    invert: Annotated[bool, Option("--invert", help="Dark pixels are the mass.")] = False,
+    layout: Annotated[str, Option(help="Of a table: auto, grid, points or weighted.")] = "auto",
+    decimal: Annotated[str, Option(help="Of a table: auto, point or comma.")] = "auto",
+    timeout: Annotated[float | None, Option(help="Limit on seconds.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Solve one problem: transport between two files, or a barycenter.
+
+    Each measure is scaled to mass 1. More than two, --out or --weights ask for a barycenter.
+    """
+    options = dict(locals())
+
+    from studies._answer import answer
+
+    answer(options)

@@ -1,0 +1,257 @@
+"""Barycenter problems, their scorer, and the solvers that a study can name."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import kernels
+import sweep
+from studies import _adapters as adapters
+from studies._files.measures import Measure, common_support, read_measures
+from studies._geometry import costs, mnist, pixels, resized
+from studies._parameters import (
+    Count,
+    Decimal,
+    Floats,
+    Index,
+    Layout,
+    Metric,
+    Positive,
+    Schedule,
+    Share,
+    Square,
+    Stop,
+    Weights,
+    seeded,
+)
+
+__all__ = [
+    "Barycenter",
+    "euclidean_mean",
+    "exact_barycenter",
+    "file_measures",
+    "gaussians",
+    "ibp",
+    "mnist_digits",
+    "mnist_square",
+    "prox_ibp",
+]
+
+_EXACT_UP_TO = 101
+
+
+@dataclass(frozen=True, eq=False)
+class Barycenter:
+    """Measures P, shape (m, n), with one cost C, shape (n, k); `shape` is that of the answer."""
+
+    P: Floats
+    C: Floats
+    weights: Floats | Sequence[float] | None = None
+    shape: tuple[int, ...] = (-1,)
+    exact_up_to: int = _EXACT_UP_TO
+    keep_plan: bool = False
+
+    def reference(self) -> float | None:
+        if max(self.C.shape) > self.exact_up_to:
+            return None
+        return kernels.exact_barycenter(self.P, self.C, weights=self.weights).cost
+
+    def score(self, answer: Any, optimum: float) -> dict[str, Any]:
+        """Work out `cost` from a solver's `barycenter`, and `lower_bound` from its `potentials`.
+
+        The cost is that of its `plans` or, without them, of exact transport to the barycenter.
+        """
+        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
+        weights = np.ones(len(self.P)) if self.weights is None else np.asarray(self.weights)
+        weights = weights / weights.sum()
+        plans = adapters.evaluated(outputs.pop("plans", None))
+        if "barycenter" in outputs:
+            q = np.ravel(outputs["barycenter"])
+            q = q * (self.P[0].sum() / q.sum())
+            if plans is None:
+                plans = [kernels.exact_transport(p, q, self.C).plan for p in self.P]
+            pairs = zip(plans, self.P, strict=True)
+            scores = [adapters.feasible_cost(plan, p, q, self.C) for plan, p in pairs]
+            outputs["cost"], outputs["infeasibility"] = weights @ np.array(scores)
+            outputs["barycenter"] = q.reshape(self.shape)
+            outputs["plans"] = plans if self.keep_plan else None
+        if (potentials := outputs.pop("potentials", None)) is not None:
+            g = np.asarray(potentials[1])
+            rows = [adapters.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
+            outputs["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
+        return adapters.with_gaps(outputs, optimum)
+
+
+def _bytes(n: int, m: int) -> float:
+    """The cost and its copy; for each measure a matrix, and the plan that is scored, twice."""
+    return 8 * n**2 * (2 + 3 * m)
+
+
+def _check_weights(m: int, weights: list[float] | None) -> None:
+    if weights is not None and len(weights) != m:
+        raise ValueError(f"there are {len(weights)} weights for {m} measures")
+
+
+@sweep.hooks(check=_check_weights, memory=_bytes)
+def gaussians(
+    n: Annotated[int, Field(gt=1)] = 101,
+    m: Count = 10,
+    instance: Index = 0,
+    weights: Weights | None = None,
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Barycenter:
+    """m Gaussians on n points of [-5, 5], as in the paper, with squared distance as the cost."""
+    x = np.linspace(-5, 5, n)[:, None]
+    means, widths = seeded(instance).uniform([-5, 0.25], [5, 1.25], (m, 2)).T
+    P = np.exp(-(((x - means) / widths) ** 2) / 2).T
+    P /= P.sum(axis=1, keepdims=True)
+    return Barycenter(P, costs(x, x, "squared"), weights, (n,), exact_up_to, keep_plan)
+
+
+def _of_images(images: Sequence[Floats], n: int, weights: Any, *options: Any) -> Barycenter:
+    P, shape = np.array([resized(image, n).ravel() for image in images]), (math.isqrt(n),) * 2
+    C = costs(pixels(shape), pixels(shape), "squared")
+    return Barycenter(P / P.sum(axis=1, keepdims=True), C, weights, shape, *options)
+
+
+def _digits(digit: int, m: int, instance: int) -> Floats:
+    images, labels = mnist()
+    return np.asarray(images[seeded(instance, digit).permutation(np.flatnonzero(labels == digit))[:m]])
+
+
+@sweep.hooks(check=_check_weights, memory=_bytes)
+def mnist_digits(
+    digit: Annotated[int, Field(ge=0, le=9)] = 7,
+    m: Annotated[int, Field(gt=0, le=100)] = 20,
+    n: Square = 784,
+    instance: Index = 0,
+    weights: Weights | None = None,
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Barycenter:
+    """m MNIST images of one digit, with squared distance in pixels as the cost."""
+    return _of_images(list(_digits(digit, m, instance)), n, weights, exact_up_to, keep_plan)
+
+
+@sweep.hooks(memory=lambda n: _bytes(n, 4))
+def mnist_square(
+    right: Share,
+    down: Share,
+    n: Square = 784,
+    instance: Index = 0,
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Barycenter:
+    """A 0, 1, 2 and 3 at the corners of a square, weighted by a position within it."""
+    weights = np.outer([1 - down, down], [1 - right, right]).ravel()
+    images = [_digits(digit, 1, instance)[0] for digit in range(4)]
+    return _of_images(images, n, weights, exact_up_to, keep_plan)
+
+
+def _from_files(
+    files: list[Path], n: int | None, m: int | None, instance: int, weights: list[float] | None,
+    invert: bool, layout: Layout, decimal: Decimal,
+) -> tuple[Floats, Measure]:  # fmt: skip
+    chosen = slice(None) if m is None else slice(instance * m, (instance + 1) * m)
+    P, support = common_support(read_measures(files, chosen, n, invert, layout, decimal))
+    _check_weights(len(P), weights)
+    return P, support
+
+
+def _file_bytes(
+    files: list[Path], n: int | None, m: int | None, invert: bool, layout: Layout, decimal: Decimal
+) -> float:
+    return _bytes(*_from_files(files, n, m, 0, None, invert, layout, decimal)[0].shape[::-1])
+
+
+@sweep.hooks(check=_from_files, memory=_file_bytes)
+def file_measures(
+    files: list[Path],
+    n: Square | None = None,
+    m: Count | None = None,
+    instance: Index = 0,
+    weights: Weights | None = None,
+    metric: Metric = "squared",
+    invert: bool = False,
+    layout: Layout = "auto",
+    decimal: Decimal = "auto",
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Barycenter:
+    """All the measures in some files or, given m, the instance's own run of m of them."""
+    P, support = _from_files(files, n, m, instance, weights, invert, layout, decimal)
+    C = costs(support.points, support.points, metric)
+    return Barycenter(P, C, weights, support.shape or (-1,), exact_up_to, keep_plan)
+
+
+def _outputs(problem: Any, result: Any) -> dict[str, Any]:
+    outputs = adapters.outputs_of(result) if hasattr(result, "gap") else {"cost": result.cost}
+    outputs["barycenter"] = result.barycenter
+    if isinstance(problem, Barycenter):
+        outputs |= {"plans": lambda: result.plans, "potentials": result.potentials}
+    return outputs
+
+
+@sweep.hooks(warm_up=adapters.warm_up_scaling)
+def ibp(
+    problem: Any,
+    eps: Positive = 1e-2,
+    gamma: Positive | None = None,
+    stop: Stop = "gap",
+    max_iter: Count | None = None,
+    truncate: bool = True,
+    keep_iterates: bool = False,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """Iterative Bregman Projections."""
+    P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
+    result = kernels.ibp(
+        P, C, weights=weights, eps=eps, gamma=gamma, stop=stop, max_iter=max_iter,
+        truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
+    )  # fmt: skip
+    return _outputs(problem, result)
+
+
+@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
+def prox_ibp(
+    problem: Any,
+    eps: Positive = 1e-2,
+    L: Positive | None = None,
+    schedule: Schedule | None = None,
+    stop: Stop = "gap",
+    warm_start: bool | None = None,
+    inner_iterations: Count | None = None,
+    inner_tol: Positive | None = None,
+    max_outer: Count | None = None,
+    max_iter: Count | None = None,
+    truncate: bool = True,
+    keep_iterates: bool = False,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """Proximal IBP."""
+    P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
+    result = kernels.prox_ibp(
+        P, C, weights=weights, eps=eps, L=L, schedule=schedule, stop=stop, warm_start=warm_start,
+        inner_iterations=inner_iterations, inner_tol=inner_tol, max_outer=max_outer,
+        max_iter=max_iter, truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
+    )  # fmt: skip
+    return _outputs(problem, result)
+
+
+@sweep.hooks(warm_up=lambda: kernels.exact_barycenter([[1]], [[0]]))
+def exact_barycenter(problem: Any) -> dict[str, Any]:
+    """The linear program, by HiGHS."""
+    P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
+    return _outputs(problem, kernels.exact_barycenter(P, C, weights=weights))
+
+
+def euclidean_mean(problem: Any) -> dict[str, Any]:
+    """The weighted mean of the measures: a baseline that ignores the cost."""
+    P, _, weights = adapters.arrays_of(problem, "P", "C", "weights")
+    return {"barycenter": np.average(P, axis=0, weights=weights)}

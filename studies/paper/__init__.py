@@ -1,0 +1,1 @@
+"""The built-in studies: every YAML file here is one."""

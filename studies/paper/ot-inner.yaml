@@ -1,0 +1,18 @@
+description: Proximal Sinkhorn's inner iterations, on average and step by step
+problem: mnist_pair
+grid:
+  n: [100, 225, 400]
+  eps: [0.4, 0.2, 0.1, 0.05, 0.025]
+  instance: {range: 5}
+solvers:
+  prox_sinkhorn: {L: [0.1, 0.3, 1, 3, 10], warm_start: false}
+timeout: 60
+
+fits:
+  - {y: mean_inner_iterations, x: [n, eps]}
+  - {y: outer_iterations, x: [n, eps]}
+figures:
+  inner-eps: {y: mean_inner_iterations, x: eps, reciprocal: true, color: L}
+  inner-n: {y: mean_inner_iterations, x: n, color: L, where: {eps: [0.4, 0.1, 0.025]}}
+  inner-by-step:
+    {kind: trace, y: trace_inner_iterations, color: L, logx: true, where: {eps: 0.025}}

@@ -1,0 +1,211 @@
+"""Transport problems, their scorer, and the solvers that a study can name."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import kernels
+import sweep
+from studies import _adapters as adapters
+from studies._files.measures import read_measure
+from studies._geometry import costs, mnist, pixels, resized
+from studies._parameters import (
+    Count,
+    Decimal,
+    Floats,
+    Index,
+    Layout,
+    Metric,
+    Positive,
+    Schedule,
+    Square,
+    Stop,
+    seeded,
+)
+
+__all__ = [
+    "Transport",
+    "exact",
+    "file_pair",
+    "mnist_pair",
+    "point_clouds",
+    "prox_sinkhorn",
+    "random_pair",
+    "sinkhorn",
+]
+
+_EXACT_UP_TO = 1600
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """Minimise <C, plan> with row sums p, shape (n,), and column sums q, shape (k,)."""
+
+    p: Floats
+    q: Floats
+    C: Floats
+    exact_up_to: int = _EXACT_UP_TO
+    keep_plan: bool = False
+
+    def reference(self) -> float | None:
+        if max(self.C.shape) > self.exact_up_to:
+            return None
+        return kernels.exact_transport(self.p, self.q, self.C).cost
+
+    def score(self, answer: Any, optimum: float) -> dict[str, Any]:
+        """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`."""
+        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
+        if (plan := adapters.evaluated(outputs.pop("plan", None))) is not None:
+            scored = adapters.feasible_cost(plan, self.p, self.q, self.C)
+            outputs["cost"], outputs["infeasibility"] = scored
+            outputs["plan"] = plan if self.keep_plan else None
+        if (potentials := outputs.pop("potentials", None)) is not None:
+            g = np.where(self.q > 0, potentials[1], -np.inf)
+            f = adapters.transformed(self.C, g)
+            outputs["lower_bound"] = f @ self.p + g[self.q > 0] @ self.q[self.q > 0]
+        return adapters.with_gaps(outputs, optimum)
+
+
+def _bytes(n: float) -> float:
+    """The cached cost, the solver's copy, its matrix, and the plan that is scored."""
+    return 4 * 8 * n**2
+
+
+@sweep.hooks(memory=_bytes)
+def mnist_pair(
+    n: Square,
+    instance: Index = 0,
+    metric: Metric = "euclidean",
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Transport:
+    """Two MNIST images of n pixels, as in the paper; an instance is the same pair at every n."""
+    images = mnist()[0]
+    pair = [resized(images[i], n) for i in seeded(instance).choice(len(images), 2, replace=False)]
+    p, q = (np.where(image > 0, image, 1e-3).ravel() for image in pair)
+    points = pixels(pair[0].shape)
+    return Transport(p / p.sum(), q / q.sum(), costs(points, points, metric), exact_up_to, keep_plan)
+
+
+@sweep.hooks(memory=_bytes)
+def random_pair(
+    n: Count, instance: Index = 0, exact_up_to: Index = _EXACT_UP_TO, keep_plan: bool = False
+) -> Transport:
+    """Masses and costs drawn uniformly from [0, 1]."""
+    random = seeded(instance, n)
+    p, q = random.rand(2, n)
+    return Transport(p / p.sum(), q / q.sum(), random.rand(n, n), exact_up_to, keep_plan)
+
+
+@sweep.hooks(memory=_bytes)
+def point_clouds(
+    n: Count,
+    instance: Index = 0,
+    dimension: Count = 2,
+    metric: Metric = "euclidean",
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Transport:
+    """n standard normal points against n from a shifted and stretched normal, of equal masses."""
+    random = seeded(instance, dimension)
+    shift, stretch = random.randn(dimension), random.uniform(0.5, 1.5, dimension)
+    source, target = random.randn(n, 2, dimension).swapaxes(0, 1)
+    masses, C = np.full(n, 1 / n), costs(source, shift + stretch * target, metric)
+    return Transport(masses, masses, C, exact_up_to, keep_plan)
+
+
+def _file_pair(
+    source: Path, target: Path, n: int | None, instance: int, invert: bool, layout: Layout,
+    decimal: Decimal,
+) -> list[Any]:  # fmt: skip
+    pair = [
+        read_measure(path, 2 * instance + side, n, invert, layout, decimal)
+        for side, path in enumerate((source, target))
+    ]
+    if len(dimensions := {measure.points.shape[1] for measure in pair}) > 1:
+        raise ValueError(f"{source} and {target} have points of {sorted(dimensions)} coordinates")
+    return pair
+
+
+def _file_bytes(
+    source: Path, target: Path, n: int | None, invert: bool, layout: Layout, decimal: Decimal
+) -> float:
+    pair = _file_pair(source, target, n, 0, invert, layout, decimal)
+    return _bytes(math.sqrt(math.prod(len(measure.masses) for measure in pair)))
+
+
+@sweep.hooks(check=_file_pair, memory=_file_bytes)
+def file_pair(
+    source: Path,
+    target: Path,
+    n: Square | None = None,
+    instance: Index = 0,
+    metric: Metric = "euclidean",
+    invert: bool = False,
+    layout: Layout = "auto",
+    decimal: Decimal = "auto",
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Transport:
+    """Two images, grids or point clouds from files; from a stack, items 2i and 2i + 1."""
+    a, b = _file_pair(source, target, n, instance, invert, layout, decimal)
+    return Transport(a.masses, b.masses, costs(a.points, b.points, metric), exact_up_to, keep_plan)
+
+
+def _outputs(problem: Any, result: Any) -> dict[str, Any]:
+    outputs = adapters.outputs_of(result) if hasattr(result, "gap") else {"cost": result.cost}
+    if isinstance(problem, Transport):
+        outputs |= {"plan": lambda: result.plan, "potentials": result.potentials}
+    return outputs
+
+
+@sweep.hooks(warm_up=adapters.warm_up_scaling)
+def sinkhorn(
+    problem: Any,
+    eps: Positive = 1e-2,
+    gamma: Positive | None = None,
+    stop: Stop = "gap",
+    max_iter: Count | None = None,
+    truncate: bool = True,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """Sinkhorn's algorithm."""
+    result = kernels.sinkhorn(
+        *adapters.arrays_of(problem, "p", "q", "C"), eps=eps, gamma=gamma, stop=stop,
+        max_iter=max_iter, truncate=truncate, timeout=timeout,
+    )  # fmt: skip
+    return _outputs(problem, result)
+
+
+@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
+def prox_sinkhorn(
+    problem: Any,
+    eps: Positive = 1e-2,
+    L: Positive | None = None,
+    schedule: Schedule | None = None,
+    stop: Stop = "gap",
+    warm_start: bool | None = None,
+    inner_iterations: Count | None = None,
+    inner_tol: Positive | None = None,
+    max_outer: Count | None = None,
+    max_iter: Count | None = None,
+    truncate: bool = True,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """Proximal Sinkhorn."""
+    result = kernels.prox_sinkhorn(
+        *adapters.arrays_of(problem, "p", "q", "C"), eps=eps, L=L, schedule=schedule, stop=stop,
+        warm_start=warm_start, inner_iterations=inner_iterations, inner_tol=inner_tol,
+        max_outer=max_outer, max_iter=max_iter, truncate=truncate, timeout=timeout,
+    )  # fmt: skip
+    return _outputs(problem, result)
+
+
+@sweep.hooks(warm_up=lambda: kernels.exact_transport([1], [1], [[0]]))
+def exact(problem: Any) -> dict[str, Any]:
+    """POT's network simplex."""
+    return _outputs(problem, kernels.exact_transport(*adapters.arrays_of(problem, "p", "q", "C")))
