@@ -36,7 +36,10 @@ def tables(tree: xr.DataTree) -> Figure:
         curves.set(title=f"Table {example}", xlabel="k", ylabel="∏ (1 − μ / Lᵢ)")
         curves.legend(frameon=False, fontsize=8)
         cells = np.transpose(list(columns.values()))
-        table.table(cells, colLabels=list(columns), loc="upper center", edges="open").scale(1, 1.3)
+        drawn = table.table(cells, colLabels=list(columns), cellLoc="center", loc="upper center")
+        drawn.auto_set_font_size(False)
+        drawn.set_fontsize(9)
+        drawn.scale(1, 1.3)
         table.axis("off")
     return figure
 

@@ -5,7 +5,7 @@ grid:
   down: {linspace: [0, 1, 7]}
   n: 784
 solvers:
-  prox_ibp: {eps: 0.1}
+  prox_ibp: {eps: 0.4}
 timeout: 60
 
 figures:

@@ -20,8 +20,8 @@ from sweep._text import printable
 
 FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours for colour-blind readers, then some of Paul Tol's.
-_STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#333333"]
-_SPARE = ["#56B4E9", "#882255", "#999933", "#332288"]
+_STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
+_SPARE = ["#56B4E9", "#882255", "#999933", "#332288", "#666666"]
 _MARKERS, _LINES = "osDvP*", ["-", "--", "-.", ":"]
 _GREEK = {"eps": "ε", "gamma": "γ", "delta": "δ", "mu": "μ", "mu1": "μ₁", "mu2": "μ₂"}
 _MAX_PANELS, _MAX_SERIES = 48, 60
@@ -141,15 +141,16 @@ class Canvas:
 
 
 def _shade(colour: str, place: int, count: int) -> Any:
-    """The first of a solver's series has its own colour, and the rest go towards black."""
-    return tuple(np.array(to_rgb(colour)) * (1 - 0.65 * place / max(count - 1, 2)))
+    """A solver's series go from a light to a dark form of its colour."""
+    depth = 0 if count == 1 else place / (count - 1) - 0.4
+    rgb = np.array(to_rgb(colour))
+    return tuple(rgb * (1 - 0.9 * depth) if depth > 0 else rgb - 0.8 * depth * (1 - rgb))
 
 
 def shared_axes(selected: list[Runs]) -> list[str]:
     """The axes that describe the task: those along which most of the solvers vary."""
     names = dict.fromkeys(name for runs in selected for name in runs.axes)
-    common = [n for n in names if sum(n in runs.axes for runs in selected) > len(selected) / 2]
-    return common
+    return [n for n in names if sum(n in runs.axes for runs in selected) > len(selected) / 2]
 
 
 def legend_below(axes: Axes, entries: dict[str, Any]) -> None:

@@ -126,13 +126,13 @@ def _draw_scaling(
 
 
 def _guide(axes: Axes, slope: float) -> dict[str, Any]:
-    """A line of the theory's slope, which starts at the highest of the leftmost points."""
+    """A line of the theory's slope, which starts above the highest of the leftmost points."""
     data = [np.asarray(line.get_xydata()) for line in axes.lines if line.get_transform() is axes.transData]  # fmt: skip
     points = np.concatenate([np.empty((0, 2)), *data])
     if not len(points := points[(points > 0).all(axis=1)]):
         return {}
     left, top = points[:, 0].min(), points[:, 1].max()
-    start = points[points[:, 0] == left, 1].max()
+    start = 1.6 * points[points[:, 0] == left, 1].max()
     x = np.geomspace(left, points[:, 0].max(), 50)
     y = start * (x / left) ** slope
     seen = (points[:, 1].min() / 3 <= y) & (y <= 3 * top)

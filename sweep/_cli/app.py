@@ -1,5 +1,6 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
+import io
 import os
 import sys
 from enum import StrEnum
@@ -219,8 +220,8 @@ def export(
 def main() -> None:
     for entry in entry_points(group="proxsweep.commands"):
         app.command(name=entry.name)(entry.load())
-    for stream in sys.stdout, sys.stderr:
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, SweepError, OSError) as error:

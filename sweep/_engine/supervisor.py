@@ -51,12 +51,15 @@ class Supervisor:
         self._setup = setup
         ours, theirs = socket.socketpair()
         paths = [os.path.abspath(path) for path in sys.path]
+        environment = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | dict(os.environ)
+        # Dask sets this to save memory. Every large array would then cost page faults, and time.
+        environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         with theirs:
             self._child = subprocess.Popen(
                 [sys.executable, "-uBc", _START, str(theirs.fileno()), str(os.getpid()), *paths],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env={f"{name}_NUM_THREADS": "1" for name in _THREADS} | dict(os.environ),
+                env=environment,
                 start_new_session=True,
             )
         self._connection = Connection(ours.detach())

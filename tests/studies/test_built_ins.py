@@ -1,0 +1,97 @@
+"""Every built-in study, shrunk, through the engine to its figures."""
+
+import numpy as np
+import ot
+import pytest
+
+import kernels
+import sweep
+from studies import barycenters, clustering, transport
+from sweep._analysis.digest import digest
+from sweep._study.functions import built_in_studies
+
+FEW = {"instance": [0, 1]}
+SHRUNK = {
+    "ot-scaling": FEW | {"n": [16, 25], "eps": [0.4, 0.1]},
+    "ot-inner": FEW | {"n": [16, 25], "eps": [0.4, 0.025], "L": [0.3, 1]},
+    "ot-choice-of-L": FEW | {"n": 16, "L": [0.1, 1]},
+    "ot-stopping": FEW | {"n": 16, "eps": [1.6, 0.8]},
+    "ot-warm-start": FEW | {"n": [16], "L": [0.1, 1]},
+    "barycenter-gaussians": {"n": 15, "m": 3, "eps": [0.1]},
+    "barycenter-sevens": {"n": 49, "m": 3, "eps": 0.1},
+    "barycenter-weights": {"n": 49, "right": [0, 0.5, 1], "down": [0, 1]},
+    "barycenter-scaling": FEW | {"n": [10, 15], "m": [3, 12], "eps": [0.4, 0.05], "L": [1]},
+    "gradient-tables": {},
+    "gradient-scaling": FEW | {"n": [10, 1000], "L": [1, 2], "eps": [1e-3, 1e-4]},
+    "inexact-model": FEW | {"max_iter": 100},
+    "clustering": FEW | {"n": [60], "electoral_clustering.mu2": [0.01]},
+}
+
+
+@pytest.mark.parametrize("name", built_in_studies())
+def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
+    tree = run(name, overrides=SHRUNK[name])
+    for cube in tree.children.values():
+        assert set(cube.status.values.flat) <= {"ok", "unconverged"}
+        if "suboptimality" in cube and "gap" in cube:
+            assert (cube.suboptimality >= -1e-8).all()
+            assert (cube.suboptimality <= cube.gap + 1e-8).all()
+        if "eps" in cube.coords:
+            assert ((cube.gap <= cube.eps) | (cube.status != "ok")).all()
+        if "infeasibility" in cube:
+            assert (cube.infeasibility < 1e-8).all()
+    made = digest(tree)
+    assert made.figures
+    assert not made.skipped
+
+
+def test_the_scorer_judges_a_users_plan_and_not_their_claim():
+    problem = transport.random_pair(8, keep_plan=True)
+    optimum = ot.emd2(problem.p, problem.q, problem.C)
+    cheat = {"plan": np.zeros((8, 8)), "cost": 0.0, "potentials": (np.ones(8), np.ones(8))}
+    scored = problem.score(cheat, problem.reference())
+    assert scored["cost"] == pytest.approx(problem.p @ problem.C @ problem.q)
+    assert scored["infeasibility"] == pytest.approx(2)
+    assert scored["suboptimality"] == pytest.approx(scored["cost"] - optimum)
+    assert scored["lower_bound"] == pytest.approx(problem.p @ problem.C.min(axis=1))
+    result = kernels.prox_sinkhorn(problem.p, problem.q, problem.C)
+    scored = problem.score(result, optimum)
+    assert scored["gap"] == pytest.approx(result.gap, abs=1e-12)
+    np.testing.assert_array_equal(scored["plan"], result.plan)
+
+
+def test_built_in_solvers_take_a_users_arrays(run):
+    def make():
+        return [0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]]
+
+    tree = run(sweep.Study(problem=make, solvers=["exact", "sinkhorn", "prox_sinkhorn"]))
+    assert [cube.cost.item() for cube in tree.children.values()] == pytest.approx([0.25] * 3, abs=0.01)
+
+
+def test_an_mnist_pair_is_as_the_paper_describes():
+    problem = transport.mnist_pair(784, instance=3)
+    assert problem.p.min() / problem.p.max() == pytest.approx(1e-3, rel=0.01)
+    assert problem.C[0, 3 * 28 + 4] == 5
+    assert transport.mnist_pair(100, exact_up_to=99).reference() is None
+    assert not np.array_equal(problem.p, transport.mnist_pair(784, instance=4).p)
+
+
+def test_point_clouds_and_poisson_are_solved(run):
+    tree = run({"problem": "point_clouds", "grid": {"n": 30}, "solvers": ["prox_sinkhorn"]}, "a")
+    assert 0 <= tree["prox_sinkhorn"].suboptimality <= 0.01
+    tree = run({"problem": "poisson", "grid": {"n": 5, "eps": 0.01}, "solvers": ["gradient_method"]})
+    assert tree["gradient_method"].gap <= 0.01
+
+
+def test_a_corner_of_the_square_is_its_digit():
+    problem = barycenters.mnist_square(right=1, down=0, n=49)
+    np.testing.assert_allclose(barycenters.prox_ibp(problem)["barycenter"], problem.P[1], atol=1e-12)
+
+
+def test_the_rand_index_is_scikit_learns():
+    from sklearn.metrics import adjusted_rand_score
+
+    problem = clustering.blobs(90, spread=0.8)
+    answer = clustering.electoral_clustering(problem)
+    expected = adjusted_rand_score(problem.classes, answer["labels"])
+    assert problem.score(answer)["rand_index"] == pytest.approx(expected)

@@ -1,0 +1,93 @@
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+from sweep._analysis import tables
+
+
+def synthetic(seed, instances=5, law=None, noise=0.2, limit=1.0, bounds=True):
+    """y = n^1.5 / eps^2, with a level and exponents of each instance's own."""
+    random = np.random.default_rng(seed)
+    n = xr.DataArray([10, 30, 100, 300], dims="n")
+    eps = xr.DataArray(np.geomspace(1e-1, 1e-6 if law else 1e-3, 5), dims="eps")
+    level, in_n, in_eps = xr.DataArray(random.normal(size=(3, instances)), dims=["_", "instance"])
+    y = np.exp(0.5 * level) * n ** (1.5 + 0.3 * noise * in_n)
+    y = y * (law(eps) if law else eps ** (-2 + 0.3 * noise * in_eps))
+    y = y * np.exp(noise * random.normal(size=y.shape))
+    finished = y <= (top := np.quantile(y, limit))
+    cube = xr.Dataset(
+        {
+            "y": y.where(finished, top if bounds else np.nan),
+            "status": xr.where(finished, "ok", "timeout").astype(object),
+            "machine": xr.full_like(y, "m", object),
+        },
+        {"n": n, "eps": eps, "instance": np.arange(instances)},
+    )
+    return xr.DataTree.from_dict({"s": cube})
+
+
+def fitted(tree, **options):
+    return sweep.fit(tree, **{"y": "y", "x": ["n", "eps"]} | options)["s"]
+
+
+@pytest.mark.parametrize(("instances", "limit"), [(5, 1), (12, 1), (5, 0.8)])
+def test_intervals_cover_the_truth(instances, limit):
+    fits = [fitted(synthetic(seed, instances, limit=limit)) for seed in range(200)]
+    coverage = np.mean([(fit.low <= [1.5, -2]) & (fit.high >= [1.5, -2]) for fit in fits], axis=0)
+    assert ((coverage >= 0.90) & (coverage <= 0.99)).all()
+
+
+def test_an_exact_law_is_recovered_for_each_value_of_the_other_axes():
+    tree = synthetic(0, noise=0)
+    fit = fitted(tree, x="eps")
+    assert fit.exponent.dims == ("n", "x")
+    np.testing.assert_allclose(fit.exponent, -2)
+    np.testing.assert_allclose(fit.coefficient / fit.n**1.5, fit.coefficient[0] / 10**1.5)
+    assert (fit.warning == "").all()
+
+
+def test_timeouts_are_lower_bounds_and_are_reported():
+    fit = fitted(synthetic(1, 20, noise=0.1, limit=0.8))
+    np.testing.assert_allclose(fit.exponent, [1.5, -2], atol=0.03)
+    assert fit.censored == 80
+    assert "80 of 400 runs did not finish" in fit.warning.item()
+    assert "80 runs did not finish and left no y" in fitted(synthetic(1, 20, limit=0.8, bounds=False)).warning.item()  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("tree", "options", "warning"),
+    [
+        (synthetic(2, law=lambda eps: np.log(1 / eps), noise=0.03), {}, "logarithmic law"),
+        (synthetic(2, law=lambda eps: 1 + 1e-3 / eps), {}, "a power law fits badly"),
+        (synthetic(2), {"where": {"n": [10, 30]}}, "too few points: 2 value(s) of n"),
+        (synthetic(2), {"x": "n", "where": {"n": 10, "eps": 0.1}}, "too few points: 1 value(s)"),
+        (synthetic(2, instances=1), {}, "too few instances"),
+    ],
+)
+def test_a_doubtful_fit_says_so(tree, options, warning):
+    assert warning in fitted(tree, **options).warning.item()
+
+
+def test_a_true_power_law_is_rarely_doubted():
+    assert sum(bool(fitted(synthetic(seed)).warning.item()) for seed in range(50)) <= 2
+
+
+def test_json_and_latex():
+    tree = xr.DataTree.from_dict({"a_b & $c$": synthetic(0, noise=0)["s"].to_dataset()})
+    fits = sweep.fit(tree, y="y", x="n")
+    records = json.loads(tables.as_json(fits))
+    assert records[0]["exponent"] == {"n": pytest.approx(1.5)}
+    assert records[0]["parameters"] == {"eps": 0.1}
+    assert r"a\_b \& \$c\$, eps=0.1 & $1.50\;[1.50, 1.50]$" in tables.as_latex(fits)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"x": "epz"}, "did you mean 'eps'"), ({"y": "status"}, "is text"), ({"where": {"n": 7}}, "no run")],
+)
+def test_bad_requests_are_named(options, message):
+    with pytest.raises(sweep.InputError, match=message):
+        fitted(synthetic(0), **options)

@@ -1,0 +1,133 @@
+"""Figures, the report, exports and the commands, on one store with awkward text."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import sweep
+
+AWKWARD = "_<b>$x^$ [red]"
+
+
+def solve(n, eps, instance, L=1):
+    if (n, instance) == (4, 0) and eps == 0.1:
+        raise ValueError("<script>alert(1)</script>\x1b[2J")
+    iterations = n**2 / eps * (1 + instance / 10) * (1 + abs(np.log(L * n / 4)))
+    status = "unconverged" if n == 8 and eps == 0.01 else "ok"
+    return {"iterations": iterations, "status": status, "note": "=1+1", "trace": {"gap": [4, 2, 1]}}
+
+
+@pytest.fixture(scope="module")
+def store(run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("stores") / "awkward.zarr"
+    grid = {"n": [2, 4, 8], "eps": [1, 0.1, 0.01], "instance": range(3)}
+    run({"grid": grid, "solvers": {AWKWARD: solve, "prox": {"use": solve, "L": [0.5, 1, 2]}}}, path)
+    return path
+
+
+def legend(figure):
+    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+
+
+def test_a_scaling_figure_has_medians_slopes_and_marks(store):
+    settings = dict(mpl.rcParams)
+    figure = sweep.plot(store, x="eps", y="iterations", where={"n": 8}, theory=-2, out="f.pdf")
+    axes = figure.axes[0]
+    assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), np.array([np.nan, 704, 70.4]) * (1 + np.log(2)))  # fmt: skip
+    assert legend(figure)[0].startswith(r"_<b>\$x^\$ [red]: slope -1.00")
+    assert {"theory: slope -2", "unfinished: a lower bound"} <= set(legend(figure))
+    assert Path("f.pdf").read_bytes().startswith(b"%PDF")
+    assert dict(mpl.rcParams) == settings
+
+
+def test_a_solver_keeps_its_colour(store):
+    alone = sweep.plot(store, x="n", solvers="prox").axes[0].lines[0]
+    together = sweep.plot(store, x="eps", y="iterations").axes[0].lines
+    assert [line.get_color() for line in together].index(alone.get_color()) == 1
+
+
+def test_the_map_shows_the_best_L(store):
+    axes = sweep.plot(store, kind="best", x=["n", "eps"], y="iterations", out="f.svg").axes[0]
+    assert [text.get_text() for text in axes.texts][-3:] == ["2", "1", "0.5"]
+
+
+def test_a_profile_counts_the_tasks_won_and_finished(store):
+    lines = sweep.plot(store, kind="profile", y="iterations", out="f.png").axes[0].lines
+    assert lines[0].get_ydata()[[0, -1]] == pytest.approx([8 / 27, 23 / 27])
+
+
+def test_traces(store):
+    figure = sweep.plot(store, kind="trace", y="trace_gap", where={"n": 2, "eps": 1})
+    assert figure.axes[0].lines[0].get_ydata().tolist() == [4, 2, 1]
+
+
+def test_the_report_is_self_contained_and_keeps_text_as_text(store):
+    page = sweep.report(store, "r.html").read_text()
+    assert "&lt;script&gt;alert(1)" in page
+    assert not re.search(r'<script|<b>|href=|src="(?!data:)', page)
+    assert page.count("data:image/png") == 4
+    assert "different machines" not in page
+
+
+def test_pooled_machines_are_pointed_out(store):
+    shutil.copytree(store, "two.zarr")
+    root = json.loads(Path("two.zarr/zarr.json").read_text())
+    entries = json.loads(root["attributes"]["provenance"])
+    entries[0]["machine"] = "elsewhere"
+    root["attributes"]["provenance"] = json.dumps(entries)
+    Path("two.zarr/zarr.json").write_text(json.dumps(root))
+    assert "2 different machines are pooled" in sweep.report("two.zarr").read_text()
+
+
+def test_exports_hold_every_run(store, cli):
+    assert cli("export", store, "a.csv")[0] == cli("export", store, "--out", "a.nc")[0] == 0
+    table, flat = pd.read_csv("a.csv", float_precision="round_trip"), xr.open_zarr(store)
+    np.testing.assert_array_equal(table["iterations"], flat.iterations)
+    assert set(table["note"].dropna()) == {"'=1+1"}
+    np.testing.assert_array_equal(xr.load_dataset("a.nc").iterations, flat.iterations)
+    cube = xr.load_dataset("a.nc", group="cubes/prox")
+    xr.testing.assert_equal(cube.trace_gap, sweep.load(store)["prox"].trace_gap)
+
+
+def test_commands(store, cli):
+    code, printed = cli("status", store, "--tracebacks")
+    assert code == 0
+    assert AWKWARD in printed
+    assert "raise ValueError" in printed
+    assert "\x1b" not in printed
+    fit = "fit", store, "-x", "eps", "-y", "iterations", "--where", "n=2", "--solver", "prox"
+    assert "-1.00 [-1.00, -1.00]" in cli(*fit)[1]
+    assert len(json.loads(cli(*fit, "--format", "json")[1])) == 3
+    assert cli("plot", store, "-x", "n", "--out", "f.svg") == (0, "f.svg\n")
+    assert cli("plot", store, "-x", "n", "--out", "f.doc")[0] == 2
+    assert cli("status", "nowhere.zarr")[0] == 2
+    assert "ot-scaling" in cli("list")[1]
+
+
+def test_a_new_study_runs_and_is_then_predicted(cli, client):
+    assert cli("new", "trial")[0] == 0
+    assert cli("new", "trial")[0] == 2
+    assert "0 runs are done, and 225 are left" in cli("run", "trial.yaml", "--dry-run")[1]
+    assert not Path("trial.zarr").exists()
+    code, printed = cli("run", "trial.yaml", "--cluster", client.scheduler.address)
+    assert code == 0
+    assert printed.count("report: trial-figures/report.html") == printed.count("225 ok") == 1
+    printed = cli("run", "trial.yaml", "--dry-run", "--set", "n=100,300")[1]
+    assert "75 runs are done, and 75 are left" in printed
+    assert "predicted on" in printed
+
+
+def test_failed_runs_give_exit_code_1(cli, client, write):
+    write("mine.py", "def solve(a):\n  return {'y': 1 / a}")
+    write("s.yaml", "{grid: {a: [0, 1]}, solvers: {s: 'mine:solve'}}")
+    code, printed = cli("run", "s.yaml", "--cluster", client.scheduler.address)
+    assert code == 1
+    assert "error: s(a=0): ZeroDivisionError" in printed

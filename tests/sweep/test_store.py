@@ -1,0 +1,128 @@
+"""The store is whole at every moment, and those of past releases still open."""
+
+import errno
+import itertools
+import os
+import shutil
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+from sweep._engine.outputs import outcome_of
+from sweep._store.reconcile import Reconciliation
+from sweep._store.recorder import Recorder
+from sweep._store.table import Writer
+from sweep._study.plan import make_plan
+
+
+def solve(a, b=2):
+    return {"y": 10 * len(str(a)) + b, "series": np.arange(b), f"only_{b}": "text"}
+
+
+def carry_out(grid, failing=()):
+    """The store's side of a sweep, with no cluster to wait for."""
+    writer = Writer("out.zarr")
+    try:
+        state = Reconciliation(make_plan({"grid": grid, "solvers": [solve]}), writer, "refuse")
+        state.apply(writer)
+        recorder, cells = Recorder(writer, state), list(itertools.product(*grid.values()))
+        for run in np.flatnonzero(state.rows < 0):
+            outcome = outcome_of(run, None if run in failing else solve(*cells[run]), 1, 1, 0)
+            recorder.add(outcome, 0, recorder.origin(0, {"machine": "m"}))
+        recorder.flush()
+    finally:
+        writer.close()
+
+
+def rows():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        flat = xr.open_zarr("out.zarr").load()
+    b = flat.b.values if "b" in flat else np.full(flat.sizes["run"], 2)
+    a = [str(value).removesuffix(".0") for value in flat.a.values.tolist()]
+    found = zip(a, b, flat.y.values, flat.status.values, strict=True)
+    return sorted((a, b, y) for a, b, y, status in found if status == "ok")
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
+def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
+    """The second sweep drops a row, turns a column to text, and adds an axis and an output."""
+    carry_out({"a": [1, 22, 333]}, failing=[1])
+    shutil.copytree("out.zarr", "before.zarr")
+    grid = {"a": [1, 22, 333, "four"], "b": [2, 3]}
+    before, after = rows(), sorted((str(a), b, solve(a, b)["y"]) for a in grid["a"] for b in (2, 3))
+    replace, first = os.replace, isinstance(fault, Killed)
+    for allowed in itertools.count(0, 1 if first else 7):
+        left = itertools.count(allowed, -1)
+
+        def faulty(*paths, left=left):
+            if next(left) <= 0:
+                raise fault
+            replace(*paths)
+
+        shutil.rmtree("out.zarr")
+        shutil.copytree("before.zarr", "out.zarr")
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "replace", faulty)
+            try:
+                carry_out(grid)
+                break
+            except (Killed, OSError, sweep.SweepError):
+                pass
+        assert rows() in (before, after)
+        carry_out(grid)
+        assert rows() == after
+        assert sweep.load("out.zarr")["solve"].series.sel(a="1", b=3).values.tolist() == [0, 1, 2]
+    assert allowed > 40
+    assert xr.open_zarr("out.zarr", consolidated=False).sizes["run"] == len(after)
+
+
+def test_a_reader_keeps_its_view_while_rows_are_rewritten():
+    carry_out({"a": [1, 22, 333]}, failing=[0])
+    lazy = xr.open_zarr("out.zarr")
+    carry_out({"a": [1, 22, 333]})
+    assert lazy.a.values.tolist() == [1, 22, 333]
+
+
+def test_a_second_writer_is_refused():
+    writer = Writer("out.zarr")
+    with pytest.raises(sweep.InputError, match="another sweep is writing"):
+        sweep.run({"grid": {"a": 1}, "solvers": [solve]}, "out.zarr")
+    assert not sweep.load("out.zarr").children
+    writer.close()
+
+
+def test_other_folders_and_newer_formats_are_left_alone(write):
+    write("notes/keep.txt", "mine")
+    xr.Dataset({"v": ("x", [1])}).to_zarr("other.zarr", consolidated=False)
+    carry_out({"a": [1]})
+    root = Path("out.zarr/zarr.json")
+    root.write_text(root.read_text().replace('"proxsweep_format": 1', '"proxsweep_format": 2'))
+    files = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    for out in "notes", "notes/keep.txt", "other.zarr", "out.zarr":
+        with pytest.raises(sweep.InputError, match="newer" if out == "out.zarr" else "not a prox"):
+            sweep.run({"grid": {"a": 1}, "solvers": [solve]}, out)
+    assert files == {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_a_store_of_format_1_opens_whole_and_grows(run):
+    zipfile.ZipFile(Path(__file__).with_name("format-1.zip")).extractall()
+    tree = sweep.load("old.zarr")
+    cube = tree["mine"]
+    assert cube.status.values.tolist() == [["ok", "ok"], ["ok", "ok"], ["error", "error"]]
+    assert cube.y.sel(n=2, mode="b") == 20
+    assert cube.trace_value.sel(n=2, mode="a").values.tolist() == [0, 1]
+    assert tree["other"].flag.values.tolist() == [False, True]
+    assert xr.open_zarr("old.zarr").sizes["run"] == 12
+    grown = run("old.yaml", "old.zarr", overrides={"n": [1, 2, 4]})["mine"]
+    assert grown.y.sel(n=4, mode="a") == 40
+    xr.testing.assert_equal(grown.seconds.sel(n=[1, 2]), cube.seconds.sel(n=[1, 2]))
