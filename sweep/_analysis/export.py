@@ -44,4 +44,4 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
 
 def _inert(text: str) -> str:
     """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
-    return f"'{text}" if re.match(r"\s*[=+@-](?![\d.e+-]+$)|[\t\r]", text) else text
+    return f"'{text}" if re.match(r"\s*([=@]|[+-](?![\d.]+(e[+-]?\d+)?$))|[\t\r]", text) else text

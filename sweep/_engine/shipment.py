@@ -1,6 +1,8 @@
 """Packs a plan's functions, modules and input files, and installs them on workers."""
 
 import ast
+import io
+import marshal
 import math
 import os
 import platform
@@ -11,6 +13,7 @@ from importlib import metadata
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -149,13 +152,21 @@ def _job(plan: Plan, limits: tuple[float, float]) -> Job:
     return Job(plan.problem and given(plan.problem), grids, *limits)
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):  # keeps the file name, for tracebacks
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def _pickled(job: Job, by_value: set[str]) -> bytes:
     """Functions given as objects travel as they are in memory, whatever their file says by now."""
     added = by_value - cloudpickle.list_registry_pickle_by_value()
     for name in added:
         cloudpickle.register_pickle_by_value(sys.modules[name])
     try:
-        return bytes(cloudpickle.dumps(job))
+        _Pickler(buffer := io.BytesIO()).dump(job)
+        return buffer.getvalue()
     except Exception as error:
         raise InputError(
             f"the study's functions cannot be sent to a worker: {error}. Make such objects inside "

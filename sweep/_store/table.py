@@ -201,9 +201,10 @@ class Writer(Table):
 
 
 def _write_json(path: Path, content: object, scratch: Path) -> None:
-    partial = scratch / "metadata.partial"
-    partial.write_text(json.dumps(content, allow_nan=False), encoding="ascii")
-    partial.replace(path)
+    text, partial = json.dumps(content, allow_nan=False).encode(), scratch / "metadata.partial"
+    if not path.exists() or path.read_bytes() != text:
+        partial.write_bytes(text)
+        partial.replace(path)
 
 
 def _write_root(path: Path, attributes: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -159,6 +159,8 @@ class _Reader:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
                 self.document.complain(place, "a key must be a plain name")
+            elif node.flow_style and key.isdigit() and value.value == "":
+                self.document.complain(place, f"',{key}' is ambiguous: use a decimal point, or [ ]")
             elif key == "<<":
                 for source in value.value if isinstance(value, SequenceNode) else [value]:
                     if isinstance(source, MappingNode):

@@ -136,7 +136,8 @@ class _Planner:
         if label and label not in self.entries:
             hint = suggestion(label, self.entries)
             return self.document.complain((), f"cannot set {key}: no such solver{hint}")
-        holders = [each for each in (self.grid, *self.entries.values()) if name in each]
+        # A solver that has opted out of an axis stays out.
+        holders = [each for each in (self.grid, *self.entries.values()) if each.get(name) is not None]
         for holder in [self.entries[label]] if label else holders or [self.grid]:
             was_axis = isinstance(holder.get(name), list | Mapping)
             scalar = isinstance(value, int | float | str)

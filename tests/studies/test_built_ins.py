@@ -34,8 +34,8 @@ def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
     for cube in tree.children.values():
         assert set(cube.status.values.flat) <= {"ok", "unconverged"}
         if "suboptimality" in cube and "gap" in cube:
-            assert (cube.suboptimality >= -1e-8).all()
-            assert (cube.suboptimality <= cube.gap + 1e-8).all()
+            assert cube.suboptimality.min() >= -1e-8
+            assert (cube.suboptimality - cube.gap).max() <= 1e-8
         if "eps" in cube.coords:
             assert ((cube.gap <= cube.eps) | (cube.status != "ok")).all()
         if "infeasibility" in cube:

@@ -12,6 +12,8 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep._store.ledger import Ledger
+from sweep._store.table import Writer
 
 AWKWARD = "_<b>$x^$ [red]"
 
@@ -50,8 +52,9 @@ def test_a_scaling_figure_has_medians_slopes_and_marks(store):
 
 def test_a_solver_keeps_its_colour(store):
     alone = sweep.plot(store, x="n", solvers="prox").axes[0].lines[0]
-    together = sweep.plot(store, x="eps", y="iterations").axes[0].lines
-    assert [line.get_color() for line in together].index(alone.get_color()) == 1
+    together = sweep.plot(store, x="eps", y="iterations").axes[0].get_legend()
+    colours = [line.get_color() for line in together.legend_handles]
+    assert colours.index(alone.get_color()) == 1
 
 
 def test_the_map_shows_the_best_L(store):
@@ -79,11 +82,12 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(store):
 
 def test_pooled_machines_are_pointed_out(store):
     shutil.copytree(store, "two.zarr")
-    root = json.loads(Path("two.zarr/zarr.json").read_text())
-    entries = json.loads(root["attributes"]["provenance"])
-    entries[0]["machine"] = "elsewhere"
-    root["attributes"]["provenance"] = json.dumps(entries)
-    Path("two.zarr/zarr.json").write_text(json.dumps(root))
+    writer = Writer("two.zarr")
+    ledger = Ledger.read(writer)
+    ledger.provenance.append(ledger.provenance[0] | {"machine": "elsewhere"})
+    writer.replace("provenance", np.arange(len(writer)) % 2 * (len(ledger.provenance) - 1.0))
+    ledger.commit(writer)
+    writer.close()
     assert "2 different machines are pooled" in sweep.report("two.zarr").read_text()
 
 

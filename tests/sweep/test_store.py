@@ -42,7 +42,7 @@ def carry_out(grid, failing=()):
 def rows():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        flat = xr.open_zarr("out.zarr").load()
+        flat = xr.open_zarr("out.zarr", chunks=None).load()
     b = flat.b.values if "b" in flat else np.full(flat.sizes["run"], 2)
     a = [str(value).removesuffix(".0") for value in flat.a.values.tolist()]
     found = zip(a, b, flat.y.values, flat.status.values, strict=True)
@@ -62,6 +62,7 @@ def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
     before, after = rows(), sorted((str(a), b, solve(a, b)["y"]) for a in grid["a"] for b in (2, 3))
     replace, first = os.replace, isinstance(fault, Killed)
     for allowed in itertools.count(0, 1 if first else 7):
+        assert allowed < 200
         left = itertools.count(allowed, -1)
 
         def faulty(*paths, left=left):
@@ -82,7 +83,7 @@ def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
         carry_out(grid)
         assert rows() == after
         assert sweep.load("out.zarr")["solve"].series.sel(a="1", b=3).values.tolist() == [0, 1, 2]
-    assert allowed > 40
+    assert allowed > 30
     assert xr.open_zarr("out.zarr", consolidated=False).sizes["run"] == len(after)
 
 

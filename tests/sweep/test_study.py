@@ -85,7 +85,8 @@ def test_mistakes_come_together_with_lines_and_suggestions(write, cli):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[1e-1, 1.0]", "0,1", "'0,1' is ambiguous"),
+        ("[1e-1, 1.0]", "0,1", "',1' is ambiguous"),
+        ("[100, 400]", "100,5", "'100,5' is ambiguous"),
         ("[1e-1, 1.0]", "[1,5, 2,5]", "'1,5' is ambiguous"),
         ("[1e-1, 1.0]", "[1; 2]", "'1; 2' is ambiguous"),
         ("[1e-1, 1.0]", "[.nan]", "NaN"),
