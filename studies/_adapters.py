@@ -14,7 +14,8 @@ _TRACE_ENTRIES = 2000
 
 def outputs_of(result: Any) -> dict[str, Any]:
     """A kernel's scalars and its trace, which is thinned if it is long."""
-    outputs = {k: v for k, v in vars(result).items() if isinstance(v, int | float | str)}
+    fields = vars(result).items()
+    outputs: dict[str, Any] = {k: v for k, v in fields if isinstance(v, int | float | str)}
     if hasattr(result, "trace"):
         columns = {k: v for k, v in vars(result.trace).items() if v is not None}
         steps = np.arange(1, len(columns["gap"]) + 1)

@@ -1,6 +1,7 @@
 """What `sweep solve` does."""
 
 import glob
+import itertools
 import json
 import os
 from pathlib import Path
@@ -40,7 +41,9 @@ def answer(options: dict[str, Any]) -> None:
     try:
         request = _Request(**options)
     except ValidationError as error:
-        faults = (f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors())
+        faults = (
+            f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
+        )
         raise InputError("\n".join(faults)) from None
     paths = [path for pattern in request.files for path in _expanded(pattern)]
     _check_target(request.plan, paths, ".npy", ".csv")
@@ -50,8 +53,8 @@ def answer(options: dict[str, Any]) -> None:
         raise InputError(f"give --item once for each of the {len(paths)} files")
     two = len(paths) == 2 and not (request.out or request.weights)
     if request.item or two:
-        items = request.item or [None, None]
-        measures = [read_measure(*each, *reading) for each in zip(paths, items, strict=True)]
+        items = itertools.zip_longest(paths, request.item or ())
+        measures = [read_measure(path, item, *reading) for path, item in items]
     else:
         measures = read_measures(paths, slice(None), *reading)
     if len(measures) < 2:
@@ -82,7 +85,9 @@ def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> tuple[Floats, float]:
+def _costs(
+    request: _Request, a: Measure, b: Measure, metric: Metric, copies: int
+) -> tuple[Floats, float]:
     if a.points.shape[1] != b.points.shape[1]:
         raise InputError(f"the points have {a.points.shape[1]} and {b.points.shape[1]} coordinates")
     needed, free = 8 * copies * len(a.points) * len(b.points), psutil.virtual_memory().available

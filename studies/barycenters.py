@@ -122,7 +122,9 @@ def _of_images(images: Sequence[Floats], n: int, weights: Any, *options: Any) ->
 
 def _digits(digit: int, m: int, instance: int) -> Floats:
     images, labels = mnist()
-    return np.asarray(images[seeded(instance, digit).permutation(np.flatnonzero(labels == digit))[:m]])
+    return np.asarray(
+        images[seeded(instance, digit).permutation(np.flatnonzero(labels == digit))[:m]]
+    )
 
 
 @sweep.hooks(check=_check_weights, memory=_bytes)

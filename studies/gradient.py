@@ -71,7 +71,9 @@ def quadratic(
         "orthant": kernels.Orthant(),
         "simplex": kernels.Simplex(),
     }
-    model = kernels.quadratic_model(np.geomspace(L, mu or _FLATTEST * L, n), centre, sets[domain], x0=x0)  # fmt: skip
+    model = kernels.quadratic_model(
+        np.geomspace(L, mu or _FLATTEST * L, n), centre, sets[domain], x0=x0
+    )
     model = dataclasses.replace(model, mu=min(mu, model.mu), R2=model.V(centre, x0))
     if delta or delta_tilde:
         model = kernels.inexact_model(model, delta=delta, delta_tilde=delta_tilde, seed=instance)

@@ -88,7 +88,9 @@ def mnist_pair(
     pair = [resized(images[i], n) for i in seeded(instance).choice(len(images), 2, replace=False)]
     p, q = (np.where(image > 0, image, 1e-3).ravel() for image in pair)
     points = pixels(pair[0].shape)
-    return Transport(p / p.sum(), q / q.sum(), costs(points, points, metric), exact_up_to, keep_plan)
+    return Transport(
+        p / p.sum(), q / q.sum(), costs(points, points, metric), exact_up_to, keep_plan
+    )
 
 
 @sweep.hooks(memory=_bytes)

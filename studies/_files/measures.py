@@ -38,7 +38,9 @@ def _contents(path: Path, layout: Layout, decimal: Decimal, *, masses: bool) -> 
     if isinstance(table, Images):
         return table
     values, names = table.values, table.names
-    classes = next((np.array(v) for k, v in table.texts.items() if not k or _CLASS.fullmatch(k)), None)
+    classes = next(
+        (np.array(v) for k, v in table.texts.items() if not k or _CLASS.fullmatch(k)), None
+    )
     for at, name in reversed(list(enumerate(names))):
         if _CLASS.fullmatch(name) or _INDEX.fullmatch(name):
             classes = values[:, at] if _CLASS.fullmatch(name) else classes
@@ -105,7 +107,9 @@ def _measure(path: Path, found: Images | _Cloud, item: int, n: int | None, inver
             masses = (found.white or masses.max()) - masses
         masses = masses * found.opacity
     if masses.min() < 0:
-        raise InputError(f"{path} has a negative mass, {masses.min():g}; if it holds points, set layout")  # fmt: skip
+        raise InputError(
+            f"{path} has a negative mass, {masses.min():g}; if it holds points, set layout"
+        )
     if not masses.any():
         raise InputError(f"{path} has no mass (white is mass; set invert for dark on light)")
     masses = masses / masses.max()
@@ -140,7 +144,9 @@ def read_measures(
     """A slice of all the measures that the files hold."""
     files = ((path, _contents(path, layout, decimal, masses=True)) for path in paths)
     items = ((path, found, item) for path, found in files for item in range(_count(found)))
-    measures = [_measure(*each, n, invert) for each in itertools.islice(items, chosen.start, chosen.stop)]  # fmt: skip
+    measures = [
+        _measure(*each, n, invert) for each in itertools.islice(items, chosen.start, chosen.stop)
+    ]
     if chosen.stop is not None and len(measures) < chosen.stop - chosen.start:
         raise InputError(f"the files hold fewer than the {chosen.stop} measures that are needed")
     return measures
@@ -171,11 +177,15 @@ def read_points(
         found = _contents(path, layout, decimal, masses=False)
         if isinstance(found, Images):
             images = (image * found.opacity / (found.white or 1) for image in found.stack)
-            blocks.append(np.array([(resized(image, n) if n else image).ravel() for image in images]))
+            blocks.append(
+                np.array([(resized(image, n) if n else image).ravel() for image in images])
+            )
         else:
             blocks.append(found.points)
         classes.append(found.classes)
     if len(dimensions := {block.shape[1] for block in blocks}) > 1:
-        raise InputError(f"the files have points of {sorted(dimensions)} coordinates; give n for images")  # fmt: skip
+        raise InputError(
+            f"the files have points of {sorted(dimensions)} coordinates; give n for images"
+        )
     known = [each.astype(str) for each in classes if each is not None]
     return np.vstack(blocks), np.concatenate(known) if len(known) == len(files) else None

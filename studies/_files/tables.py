@@ -47,7 +47,12 @@ def read_table(path: Path, decimal: Decimal) -> Table:
     comments = {number for number, line in lines if line.lstrip().startswith("#")}
     header, rows = _header_and_body(path, rows, comments)
     pattern = rows[0].pattern
-    cells = [(row.line, cell) for row in rows for cell, is_number in zip(row.cells, pattern, strict=True) if is_number]  # fmt: skip
+    cells = [
+        (row.line, cell)
+        for row in rows
+        for cell, is_number in zip(row.cells, pattern, strict=True)
+        if is_number
+    ]
     values = np.array(_numbers(path, cells, delimiter, decimal)).reshape(len(rows), -1)
     names = [name.lower() for name in header]
     texts = {
@@ -60,14 +65,17 @@ def read_table(path: Path, decimal: Decimal) -> Table:
 
 def _split(line: str, delimiter: str) -> list[str]:
     line = re.sub(r"\s+", " ", line.strip()) if delimiter == " " else line
-    cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]  # fmt: skip
+    cells = [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
 def _delimiter(lines: list[str], decimal: Decimal) -> str:
-    """The first that splits most of the later lines. A comma comes late: it may be a decimal one."""
+    """The first that splits most of the later lines. Commas come last: they may be decimal."""
     sample = [re.sub(r'"[^"]*"', "0", line.strip()) for line in lines[len(lines) // 2 :][:_SAMPLE]]
     for delimiter in ";\t|" if decimal == "comma" else ";\t|,":
         if sum(delimiter in line for line in sample) > len(sample) / 2:
@@ -76,12 +84,16 @@ def _delimiter(lines: list[str], decimal: Decimal) -> str:
     return " "
 
 
-def _header_and_body(path: Path, rows: list[_Row], comments: set[int]) -> tuple[list[str], list[_Row]]:
+def _header_and_body(
+    path: Path, rows: list[_Row], comments: set[int]
+) -> tuple[list[str], list[_Row]]:
     """The body is the rows of the commonest pattern. Only words may come before it."""
     patterns = {row.line: row.pattern for row in rows if row.line not in comments}
     common = Counter(pattern for pattern in reversed(patterns.values()) if any(pattern))
     if not common:
-        raise sweep.InputError(f"{path} holds no numbers, nor is it an image, .npy, .npz or IDX file")
+        raise sweep.InputError(
+            f"{path} holds no numbers, nor is it an image, .npy, .npz or IDX file"
+        )
     usual = max(common, key=lambda pattern: (common[pattern], sum(pattern)))
     header: list[str] = []
     body: list[_Row] = []
@@ -91,9 +103,17 @@ def _header_and_body(path: Path, rows: list[_Row], comments: set[int]) -> tuple[
             header = row.cells if fits and not body and not any(pattern) else header
         elif pattern == usual:
             body.append(row)
-        elif not body and fits and not row.cells[0] and all(row.cells[1:]) and _counts_up(row.cells[1:]):
+        elif (
+            not body
+            and fits
+            and not row.cells[0]
+            and all(row.cells[1:])
+            and _counts_up(row.cells[1:])
+        ):
             header = row.cells  # pandas numbers the columns, and leaves the index unnamed
-        elif not body and (not any(pattern) or (not pattern[0] and len(row.cells) < len(usual) and row.cells[0])):  # fmt: skip
+        elif not body and (
+            not any(pattern) or (not pattern[0] and len(row.cells) < len(usual) and row.cells[0])
+        ):
             header = row.cells if fits else header
         elif not fits:
             raise sweep.InputError(
@@ -104,7 +124,8 @@ def _header_and_body(path: Path, rows: list[_Row], comments: set[int]) -> tuple[
             at = next(at for at, is_number in enumerate(pattern) if is_number != usual[at])
             wanted = "a number" if usual[at] else "text"
             raise sweep.InputError(
-                f"{path}:{row.line}: cell {at + 1} is {row.cells[at]!r:.40}, where most rows have {wanted}"  # fmt: skip
+                f"{path}:{row.line}: cell {at + 1} is {row.cells[at]!r:.40}, "
+                f"where most rows have {wanted}"
             )
     return header, body
 
@@ -127,7 +148,7 @@ def _decimal_mark(path: Path, cells: list[tuple[int, str]], delimiter: str) -> s
     if len(proofs) > 1:
         (line, cell), (other_line, other) = proofs.values()
         raise sweep.InputError(
-            f"{path}:{other_line}: {other!r} and {cell!r} on line {line} use different decimal marks"
+            f"{path}:{other_line}: {other!r} and {cell!r} on line {line} differ in decimal mark"
         )
     if unclear and not proofs:
         raise sweep.InputError(
@@ -137,7 +158,9 @@ def _decimal_mark(path: Path, cells: list[tuple[int, str]], delimiter: str) -> s
     return next(iter(proofs), ".")
 
 
-def _numbers(path: Path, cells: list[tuple[int, str]], delimiter: str, decimal: Decimal) -> list[float]:
+def _numbers(
+    path: Path, cells: list[tuple[int, str]], delimiter: str, decimal: Decimal
+) -> list[float]:
     mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark(path, cells, delimiter)
     numbers = []
     for line, cell in cells:
@@ -150,7 +173,11 @@ def _numbers(path: Path, cells: list[tuple[int, str]], delimiter: str, decimal: 
                 "set decimal to comma, or separate cells by semicolons"
             )
         try:
-            number = math.nan if mark == "," and "." in whole else float(whole + "." * len(point) + fraction)  # fmt: skip
+            number = (
+                math.nan
+                if mark == "," and "." in whole
+                else float(whole + "." * len(point) + fraction)
+            )
         except ValueError:
             number = math.nan
         if not math.isfinite(number):

@@ -52,7 +52,7 @@ def iterates(tree: xr.DataTree) -> Figure:
     run, mean = (first(tree[label].to_dataset()) for label in ("prox_ibp", "euclidean_mean"))
     entries = int(run.trace_index.count())
     figure = Figure((12, 4), layout="constrained")
-    left, middle, right = figure.subfigures(1, 3, width_ratios=[1.1, 0.9, 1.2])
+    left, middle, right = figure.subfigures(1, 3, squeeze=False, width_ratios=[1.1, 0.9, 1.2]).flat
     shown = np.geomspace(1, entries, 9).round().astype(int) - 1
     for axes, entry in zip(left.subplots(3, 3).flat, shown, strict=True):
         image = run.trace_barycenter[entry].values.reshape(run.barycenter.shape)

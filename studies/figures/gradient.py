@@ -6,15 +6,12 @@ from matplotlib.figure import Figure
 
 from studies.figures._style import COLOURS, first, line, panels
 
-# The "Estimate" columns as the paper prints them: (solver, example) -> k -> value.
+# The "Estimate" columns as the paper prints them: for a solver and example, at each k.
 _PRINTED = {
-    ("fixed", 1): {160: "0.19827", 180: "0.16220", 200: "0.13264", 220: "0.10849", 240: "0.08873"},
-    ("adaptive", 1): {160: "0.02110", 180: "0.01258", 200: "0.00750", 220: "0.00474", 240: "0.00282"},
-    ("adaptive", 2): {
-        50: "0.71273", 100: "0.51241", 150: "0.372301", 200: "0.27334", 250: "0.19699",
-        300: "0.14456",
-    },
-}  # fmt: skip
+    ("fixed", 1): (range(160, 241, 20), "0.19827 0.16220 0.13264 0.10849 0.08873"),
+    ("adaptive", 1): (range(160, 241, 20), "0.02110 0.01258 0.00750 0.00474 0.00282"),
+    ("adaptive", 2): (range(50, 301, 50), "0.71273 0.51241 0.372301 0.27334 0.19699 0.14456"),
+}
 
 
 def tables(tree: xr.DataTree) -> Figure:
@@ -27,12 +24,13 @@ def tables(tree: xr.DataTree) -> Figure:
             factors = run.trace_contraction.values
             name = f"{label} ({1000 * run.seconds.item():.0f} ms)"
             curves.semilogy(factors, label=name, **line(index))
-            if printed := _PRINTED.get((label, example)):
-                values = list(map(float, printed.values()))
-                curves.plot(list(printed), values, "o", color=COLOURS[index], fillstyle="none", label="printed")  # fmt: skip
-                columns["k"] = list(map(str, printed))
-                columns[label] = [f"{factors[k]:.5f}" for k in printed]
-                columns["printed" + " " * index] = list(printed.values())
+            if (label, example) in _PRINTED:
+                ks, printed = _PRINTED[label, example]
+                style = {"color": COLOURS[index], "fillstyle": "none", "label": "printed"}
+                curves.plot(ks, list(map(float, printed.split())), "o", **style)
+                columns["k"] = list(map(str, ks))
+                columns[label] = [f"{factors[k]:.5f}" for k in ks]
+                columns["printed" + " " * index] = printed.split()
         curves.set(title=f"Table {example}", xlabel="k", ylabel="∏ (1 − μ / Lᵢ)")
         curves.legend(frameon=False, fontsize=8)
         cells = np.transpose(list(columns.values()))
@@ -47,7 +45,9 @@ def tables(tree: xr.DataTree) -> Figure:
 def error_floor(tree: xr.DataTree) -> Figure:
     """Where the error settles, against each kind of inexactness, beside the theorem's bound."""
     figure, grid = panels(1, 2, sharey=True)
-    for axes, name, symbol in zip(grid[0], ("delta", "delta_tilde"), ("δ", r"$\tilde δ$"), strict=True):
+    for axes, name, symbol in zip(
+        grid[0], ("delta", "delta_tilde"), ("δ", r"$\tilde δ$"), strict=True
+    ):
         for index, method in enumerate(("fixed", "adaptive")):
             cube = tree[f"{method}_{name}"].to_dataset()
             steps = cube.sizes["trace_step"]

@@ -39,7 +39,10 @@ def caption(key: dict[str, Any]) -> str:
     def short(value: Any) -> str:
         return f"{value:.3g}" if isinstance(value, float) and 0 < value < 100 else shown(value)
 
-    parts = (literal(v) if k == "solver" else f"{symbol(k)} = {literal(short(v))}" for k, v in key.items())  # fmt: skip
+    parts = (
+        literal(v) if k == "solver" else f"{symbol(k)} = {literal(short(v))}"
+        for k, v in key.items()
+    )
     return ", ".join(parts)
 
 
@@ -61,7 +64,7 @@ class Series(NamedTuple):
 
 
 class Canvas:
-    """Every axis that is not used, faceted or replicated over tells series apart. None is pooled."""
+    """An axis that is not used, faceted or replicated over tells series apart: none is pooled."""
 
     def __init__(
         self, selected: list[Runs], spec: PlotSpec, colours: dict[str, str], used: Sequence[str]
@@ -90,13 +93,15 @@ class Canvas:
         numeric = not any(isinstance(level, str) for level in levels)
         return [{name: level} for level in (sorted(levels) if numeric else levels)]
 
-    def panels(self, height: float = 3.1, **sharing: bool) -> Iterator[tuple[Axes, list[Series]]]:
+    def panels(
+        self, height: float = 3.1, *, sharey: bool = False
+    ) -> Iterator[tuple[Axes, list[Series]]]:
         """Makes `figure`. A solver without a facet's parameter appears in each of its panels."""
         keys = [row | column for row in self._rows for column in self._columns]
         across = len(self._columns) if self._row or len(keys) <= 4 else min(4, -(-len(keys) // 2))
         down = -(-len(keys) // across)
         self.figure = Figure((0.9 + 3.5 * across, 0.3 + height * down), layout="constrained")
-        grid = self.figure.subplots(down, across, squeeze=False, **sharing)
+        grid = self.figure.subplots(down, across, squeeze=False, sharey=sharey)
         for axes, key in itertools.zip_longest(grid.flat, keys):
             if key is None:
                 axes.remove()
@@ -106,7 +111,9 @@ class Canvas:
             axes.tick_params(which="both", labelsize=9)
             series = [each for runs in self.selected for each in self._series(runs, key)]
             if len(series) > _MAX_SERIES:
-                raise InputError(f"a panel would have {len(series)} lines; narrow it with where or over")  # fmt: skip
+                raise InputError(
+                    f"a panel would have {len(series)} lines; narrow it with where or over"
+                )
             yield axes, series
         if self.spec.title:
             self.figure.suptitle(literal(self.spec.title), fontsize=11, wrap=True)
@@ -155,7 +162,9 @@ def shared_axes(selected: list[Runs]) -> list[str]:
 
 def legend_below(axes: Axes, entries: dict[str, Any]) -> None:
     if entries:
-        box = axes.transAxes + mpl.transforms.ScaledTranslation(0, -0.55, axes.figure.dpi_scale_trans)
+        box = axes.transAxes + mpl.transforms.ScaledTranslation(
+            0, -0.55, axes.figure.dpi_scale_trans
+        )
         axes.legend(
             list(entries.values()), list(entries), loc="upper center", bbox_to_anchor=(0.5, 0),
             bbox_transform=box, frameon=False, fontsize=8, handlelength=3,

@@ -35,7 +35,9 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
         else:
             tree = load(store)
             flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
-            flat.set_coords(["solver", "status", *ledger.parameters]).to_netcdf(draft, engine="h5netcdf")  # fmt: skip
+            flat.set_coords(["solver", "status", *ledger.parameters]).to_netcdf(
+                draft, engine="h5netcdf"
+            )
             for label, cube in tree.children.items():
                 cube.to_dataset().to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
         draft.replace(path)

@@ -57,7 +57,10 @@ def scaling(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
     if spec.reciprocal and not _suits_log(selected, x, None):
         raise InputError(f"reciprocal needs positive values of {x!r}")
     canvas = Canvas(selected, spec, colours, [x])
-    lines = sum(np.prod([r.cube.sizes[a] for a in r.axes if a != x and a not in shared_axes(selected)]) for r in selected)  # fmt: skip
+    lines = sum(
+        np.prod([r.cube.sizes[a] for a in r.axes if a != x and a not in shared_axes(selected)])
+        for r in selected
+    )
     for axes, all_series in canvas.panels(3.3 + 0.17 * min(lines, 20), sharey=True):
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
         entries: dict[str, Any] = {}
@@ -71,7 +74,9 @@ def scaling(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
         axes.set_xlabel(("1/" if spec.reciprocal else "") + symbol(x))
         axes.set_ylabel(symbol(spec.y) if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
         axes.grid(alpha=0.25, linewidth=0.5)
-        ticks = np.unique([v for s in all_series if x in s.rows and logx for v in _across(s.rows, x, spec)])  # fmt: skip
+        ticks = np.unique(
+            [v for s in all_series if x in s.rows and logx for v in _across(s.rows, x, spec)]
+        )
         if 0 < len(ticks) <= 6 and ticks[-1] < 50 * ticks[0]:  # too narrow for powers of ten
             axes.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])
             axes.xaxis.set_minor_formatter(NullFormatter())
@@ -91,7 +96,9 @@ def _draw_scaling(
     rows, y, colour = series.rows, spec.y, series.style["color"]
     if x not in rows:  # the solver has no such parameter
         level = _median(rows, y)
-        line = axes.axhline(level if np.isfinite(level) else np.nan, **series.style | {"marker": ""})
+        line = axes.axhline(
+            level if np.isfinite(level) else np.nan, **series.style | {"marker": ""}
+        )
         return series.label, line
     cells = [cell for _, cell in groups(rows, [x])]
     at = [_across(cell.head(1), x, spec)[0] for cell in cells]
@@ -127,7 +134,11 @@ def _draw_scaling(
 
 def _guide(axes: Axes, slope: float) -> dict[str, Any]:
     """A line of the theory's slope, which starts above the highest of the leftmost points."""
-    data = [np.asarray(line.get_xydata()) for line in axes.lines if line.get_transform() is axes.transData]  # fmt: skip
+    data = [
+        np.asarray(line.get_xydata())
+        for line in axes.lines
+        if line.get_transform() is axes.transData
+    ]
     points = np.concatenate([np.empty((0, 2)), *data])
     if not len(points := points[(points > 0).all(axis=1)]):
         return {}
@@ -148,11 +159,14 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                 raise InputError(f"{name!r} is not a one-dimensional array in {runs.label!r}")
     canvas = Canvas(selected, spec, colours, [])
     for axes, all_series in canvas.panels(4.0, sharey=True):
-        entries, positive = {}, False
+        entries: dict[str, Any] = {}
+        positive = False
         for series in all_series:
             cube, shape = series.runs.cube, series.runs.cube.status.shape
             for count, cell in enumerate(series.rows.index[:_TRACES_SHOWN]):
-                run = cube.isel(dict(zip(series.runs.dims, np.unravel_index(cell, shape), strict=True)))  # fmt: skip
+                run = cube.isel(
+                    dict(zip(series.runs.dims, np.unravel_index(cell, shape), strict=True))
+                )
                 y = run[spec.y].values
                 at = run[x[0]].values if x else np.arange(1, len(y) + 1)
                 size, positive = min(len(at), len(y)), positive or bool((y > 0).any())
@@ -163,7 +177,9 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                 if run.status != "ok" and len(drawn):
                     end = at[drawn[-1]], y[drawn[-1]]
                     axes.plot(*end, "^", color=style["color"], fillstyle="none")
-                    entries["unfinished"] = mpl.lines.Line2D([], [], color="0.3", marker="^", fillstyle="none", linestyle="")  # fmt: skip
+                    entries["unfinished"] = mpl.lines.Line2D(
+                        [], [], color="0.3", marker="^", fillstyle="none", linestyle=""
+                    )
         axes.set_xscale("log" if spec.logx else "linear")
         if positive and spec.logy is not False:
             axes.set_yscale("log", nonpositive="mask")
@@ -192,13 +208,17 @@ def best(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
             winners = np.full([len(level) for level in levels], np.nan)
             for key, rows in groups(series.rows, [up, x]):
                 i, j = (level.get_loc(v) for level, v in zip(levels, key.values(), strict=True))
-                medians = [(_median(cell, spec.y), k[spec.best]) for k, cell in groups(rows, [spec.best])]  # fmt: skip
+                medians = [
+                    (_median(cell, spec.y), k[spec.best]) for k, cell in groups(rows, [spec.best])
+                ]
                 text, dark = "none\nfinished", False
                 if finite := [pair for pair in medians if np.isfinite(pair[0])]:
                     winners[i, j] = pd.Index(choices).get_loc(winner := min(finite)[1])
                     text, dark = literal(shown(winner)), winners[i, j] < palette.N / 2
                 axes.text(j, i, text, ha="center", va="center", color="w" if dark else "k", size=9)
-            axes.imshow(winners, palette, vmin=-0.5, vmax=palette.N - 0.5, aspect="auto", origin="lower")  # fmt: skip
+            axes.imshow(
+                winners, palette, vmin=-0.5, vmax=palette.N - 0.5, aspect="auto", origin="lower"
+            )
             for level, set_ticks in zip(levels, (axes.set_yticks, axes.set_xticks), strict=True):
                 set_ticks(range(len(level)), [_tick(value) for value in level])
             axes.set(xlabel=symbol(x), ylabel=symbol(up))
@@ -224,7 +244,9 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
     canvas = Canvas(selected, spec, colours, [name for name in used if name in tasks])
     for axes, all_series in canvas.panels(4.4, sharey=True):
         efforts = [
-            series.rows.assign(effort=series.rows[spec.y].where(series.rows["status"] == "ok", np.inf))  # fmt: skip
+            series.rows.assign(
+                effort=series.rows[spec.y].where(series.rows["status"] == "ok", np.inf)
+            )
             .groupby(tasks, dropna=False)["effort"]
             .median()
             for series in all_series
@@ -232,14 +254,18 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
         table = pd.concat(efforts, axis=1, join="inner").to_numpy()  # tasks that all have tried
         least = table.min(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
-            ratios = np.where(np.isfinite(table), np.where(table == least, 1, table / least), np.inf)
+            ratios = np.where(
+                np.isfinite(table), np.where(table == least, 1, table / least), np.inf
+            )
         right, entries = 1.5 * ratios[np.isfinite(ratios)].max(initial=2), {}
         for series, column in zip(all_series, ratios.T, strict=True):
             at = np.concatenate([[1], np.sort(column[np.isfinite(column)]), [right]])
             shares = np.searchsorted(np.sort(column), at, side="right") / max(len(column), 1)
             style = series.style | {"marker": ""}
             (entries[series.label],) = axes.step(at, shares, where="post", **style)
-        axes.set(xscale="log", xlim=(1, right), ylim=(0, 1.02), ylabel=f"share of {len(table)} tasks")
+        axes.set(
+            xscale="log", xlim=(1, right), ylim=(0, 1.02), ylabel=f"share of {len(table)} tasks"
+        )
         axes.set_xlabel(f"{symbol(spec.y)}, as a multiple of the best")
         legend_below(axes, entries)
     return canvas.figure

@@ -61,7 +61,9 @@ def power_law(runs: pd.DataFrame, y: str, x: list[str], over: list[str]) -> Powe
     status = runs["status"].to_numpy(object)
     failed, finished = np.isin(status, FAILED), status == "ok"
     usable &= ~failed
-    unit = runs.groupby(over, dropna=False).ngroup().to_numpy() if over else np.zeros(len(runs), int)
+    unit = (
+        runs.groupby(over, dropna=False).ngroup().to_numpy() if over else np.zeros(len(runs), int)
+    )
     logs = np.log(np.where(usable[:, None], values, 1))
     sample = _Sample(logs[:, 1:], logs[:, 0], finished, unit).part(usable)
     warnings = _omissions(y, failed, finished, usable)
@@ -128,8 +130,8 @@ def _line(sample: _Sample) -> _Line | None:
     x, bound, slopes = sample.centred(sample.x), ~sample.exact, line.slopes
     solve = np.linalg.pinv(x)
     residuals = sample.y - sample.x @ slopes
-    intercepts = np.bincount(sample.unit, residuals * sample.exact)
-    intercepts /= np.bincount(sample.unit, sample.exact)
+    totals = np.bincount(sample.unit, residuals * sample.exact)
+    intercepts = totals / np.bincount(sample.unit, sample.exact)
     mean = sample.x @ slopes + intercepts[sample.unit]
     freedom = max(line.freedom + bound.sum(), 1)
     misses = np.where(bound, np.maximum(sample.y - mean, 0), sample.y - mean)

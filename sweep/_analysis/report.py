@@ -36,7 +36,10 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
     summary, images, study = summarise(store), {}, io.StringIO()
     for name, figure in made.figures.items():
         save(figure, image := io.BytesIO(), "png")
-        images[name] = base64.b64encode(image.getvalue()).decode(), round(96 * figure.get_figwidth())
+        images[name] = (
+            base64.b64encode(image.getvalue()).decode(),
+            round(96 * figure.get_figwidth()),
+        )
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     hidden = ("fits", "figures", "description", "name")

@@ -75,13 +75,20 @@ def _assignments(given: list[str] | None, option: str) -> dict[str, Any]:
 
 
 def _selection(y: str, solver: Solvers, where: Where, over: Over) -> dict[str, Any]:
-    return {"y": y, "solvers": _names(solver), "where": _assignments(where, "--where"), "over": _names(over)}  # fmt: skip
+    return {
+        "y": y,
+        "solvers": _names(solver),
+        "where": _assignments(where, "--where"),
+        "over": _names(over),
+    }
 
 
 @app.command()
 def run(
     study: Annotated[str, Argument(help="A study file, or a name from `sweep list`.")],
-    out: Annotated[str | None, Option("--out", "-o", help="The store [default: NAME.zarr].")] = None,
+    out: Annotated[
+        str | None, Option("--out", "-o", help="The store [default: NAME.zarr].")
+    ] = None,
     cluster: Annotated[str | None, Option(help="A profile, or a scheduler's address.")] = None,
     cluster_file: Annotated[Path | None, Option(help="Profiles [default: cluster.yaml].")] = None,
     overrides: Annotated[
@@ -122,7 +129,9 @@ def list_built_ins() -> None:
 
 
 @app.command()
-def new(name: Annotated[Path, Argument(help="The study's name or path.")] = Path("my-study")) -> None:
+def new(
+    name: Annotated[Path, Argument(help="The study's name or path.")] = Path("my-study"),
+) -> None:
     """Write a working study, with its own problem and solver."""
     from sweep._cli.scaffold import write_study
 

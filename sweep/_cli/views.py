@@ -29,7 +29,9 @@ def _table(rows: Sequence[Sequence[object]]) -> None:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     for first, *others in cells:
-        padded = (" " * (width - cell_len(c)) + c for c, width in zip(others, widths[1:], strict=True))
+        padded = (
+            " " * (width - cell_len(c)) + c for c, width in zip(others, widths[1:], strict=True)
+        )
         _say("  ".join([first + " " * (widths[0] - cell_len(first)), *padded]).rstrip())
 
 

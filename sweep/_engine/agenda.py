@@ -5,7 +5,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from sweep._engine.durations import History
@@ -99,7 +98,9 @@ class Agenda:
 
     def _review(self) -> None:
         """Predict anew, and sort the queue. It happens ever more rarely."""
-        self._next_review = 4 + (self._finished * 3 // 2 if self._finished < 1e4 else 4 * self._finished)  # fmt: skip
+        self._next_review = 4 + (
+            self._finished * 3 // 2 if self._finished < 1e4 else 4 * self._finished
+        )
         building = self._building / max(self._finished, 1)
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
         self._returned.clear()
@@ -132,7 +133,8 @@ def _instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
     if plan.problem is None:
         return np.zeros(plan.starts[-1], np.int8), {}
     numbers: dict[tuple[Any, ...], int] = {}
-    instances, optima = [], {}
+    optima: dict[int, float] = {}
+    instances = []
     stored = state.column("optimum")
     for solver in plan.solvers:
         axes = tuple(axis for axis in solver.axes if plan.problem.takes(axis.name))
@@ -145,5 +147,7 @@ def _instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
         rows, cells = state.locate(solver, axes)
         if stored.dtype != object:
             known = np.isfinite(stored[rows])
-            optima |= dict(zip(own[cells[known]].tolist(), stored[rows[known]].tolist(), strict=True))
+            optima |= dict(
+                zip(own[cells[known]].tolist(), stored[rows[known]].tolist(), strict=True)
+            )
     return np.concatenate(instances), optima

@@ -67,25 +67,30 @@ def _close(resource: Any) -> None:
 def _undisturbed_process() -> Iterator[None]:
     """Dask sets thread limits in our environment, logs freely, and has workers rerun __main__."""
     environment, main = dict(os.environ), sys.modules["__main__"]
-    spec, logger = getattr(main, "__spec__", None), logging.getLogger("distributed")
-    level = logger.level
+    spec = getattr(main, "__spec__", None)
+    handlers, silence = list(logging.getLogger("distributed").handlers), logging.Filter("nothing")
     # multiprocessing does not import a main module of this name, so scripts need no guard.
     main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
-    logger.setLevel(logging.CRITICAL + 1)
+    for handler in handlers:
+        handler.addFilter(silence)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for handler in handlers:
+            handler.removeFilter(silence)
         main.__spec__ = spec
         for name in os.environ.keys() - environment.keys():
             del os.environ[name]
+        os.environ.update(environment)
 
 
 def _extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"this profile needs {module}: install proxsweep's extra [{extra}]") from None
+        raise InputError(
+            f"this profile needs {module}: install proxsweep's extra [{extra}]"
+        ) from None
 
 
 def _target(profile: Profile) -> tuple[Any, Security | None]:
@@ -117,7 +122,7 @@ def _local(profile: Local) -> LocalCluster:
             host="127.0.0.1",
             dashboard_address=f"127.0.0.1:{profile.dashboard_port}",
             worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": bool(profile.dashboard_port)},
+            scheduler_kwargs={"dashboard": bool(profile.dashboard_port), "allowed_failures": 1},
             silence_logs=logging.CRITICAL,
             preload=[_DETACH],
         )

@@ -77,7 +77,8 @@ class Dispatcher:
 
     def _soon(self, work: Coroutine[Any, Any, Any]) -> "concurrent.futures.Future[Any]":
         """Run on the client's own loop, so that a frozen scheduler cannot block us."""
-        return asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
+        loop: Any = self._client.loop
+        return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
 
     def _vanished(self) -> SweepError:
         return SweepError(
@@ -144,7 +145,7 @@ class Dispatcher:
         try:
             future, reply = self._arrivals.get(timeout=patience)
         except queue.Empty:
-            return
+            return None
         if future is None:
             return self._accept(reply)
         runs, failed = self._flying.pop(future), future.status == "error"

@@ -80,7 +80,9 @@ class History:
             weights = np.exp((fitted - fitted.max()) / 2)
             weights /= weights.mean()
         scatter = math.sqrt(weights @ (logs - fitted) ** 2 / max(len(logs) - len(ridge), 1))
-        coefficients[0] += math.log(seconds.sum() / np.exp(fitted).sum())  # the mean, not the median
+        coefficients[0] += math.log(
+            seconds.sum() / np.exp(fitted).sum()
+        )  # the mean, not the median
         spread = inverse @ (design.T * weights**2 @ design) @ inverse
         return Model(self._terms, coefficients, scatter**2 * spread, scatter)
 

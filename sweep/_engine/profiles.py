@@ -114,7 +114,9 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
 
 
 def _parse(document: documents.Document, label: str, keys: dict[str, Any]) -> Profile:
-    kind = str(keys.get("type", next((key for key in ("address", "class") if key in keys), "local")))
+    kind = str(
+        keys.get("type", next((key for key in ("address", "class") if key in keys), "local"))
+    )
     if kind not in _TYPES:
         document.complain(("profiles", label, "type"), f"unknown type{suggestion(kind, _TYPES)}")
         return Local()

@@ -59,7 +59,7 @@ class Progress:
     def describe(self, outcome: Outcome, solver: int) -> str:
         own = self._plan.solvers[solver]
         places = np.unravel_index(outcome.run - self._plan.starts[solver], own.shape)
-        values = zip(own.axes, places, strict=True)
+        values = zip(own.axes, map(int, places), strict=True)
         given = ", ".join(f"{axis.name}={spelled(axis.values[place])}" for axis, place in values)
         return f"{outcome.status}: {own.label}({given}): {outcome.message}"
 

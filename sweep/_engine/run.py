@@ -52,7 +52,9 @@ def run(
     """
     plan = make_plan(study, overrides)
     store = store_path(plan, out)
-    carry_out(plan, store, choose_cluster(plan, cluster, cluster_file), on_change, fail_fast, progress)
+    carry_out(
+        plan, store, choose_cluster(plan, cluster, cluster_file), on_change, fail_fast, progress
+    )
     return load(store)
 
 

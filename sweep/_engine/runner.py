@@ -16,7 +16,6 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
@@ -85,7 +84,9 @@ class _Runner:
             message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
             lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
             texts = (text.encode(errors="replace").decode() for text in (message, "".join(lines)))
-            return Outcome(run, "error", next(texts), next(texts)[-20_000:], seconds, cpu, 0, {}, {})
+            return Outcome(
+                run, "error", next(texts), next(texts)[-20_000:], seconds, cpu, 0, {}, {}
+            )
 
     def _values(self, grid: Grid, run: int) -> dict[str, Any]:
         values, cell = {}, run - grid.start
@@ -133,8 +134,8 @@ class _Runner:
         return {**problem.score(returned, instance.optimum), "optimum": instance.optimum}
 
 
-def _function(given: Any) -> Callable[..., Any]:
-    return pkgutil.resolve_name(given) if isinstance(given, str) else given  # type: ignore[no-any-return]
+def _function(given: Any) -> Any:
+    return pkgutil.resolve_name(given) if isinstance(given, str) else given
 
 
 def _copy(problem: Any) -> Any:

@@ -21,7 +21,7 @@ from distributed import Client
 
 from sweep._engine.job import Files, Grid, Job, file_digest, package_digest, source_files
 from sweep._errors import InputError
-from sweep._study.functions import Function, built_in, is_users, top_level
+from sweep._study.functions import Function, built_in, is_users, location, top_level
 from sweep._study.plan import Plan
 
 _MAX_BYTES = 2**30
@@ -55,7 +55,8 @@ class Shipment:
         self._modules, shipped = _modules_beside(plan.folder, used)
         read = {top_level(module) for walk in plan.walks.values() for module in walk.modules}
         self._packages = {
-            name: package_digest(name) for name in ("sweep", *(used & read) - shipped - {"__main__"})
+            name: package_digest(name)
+            for name in ("sweep", *(used & read) - shipped - {"__main__"})
         }
         arguments = (axis.arguments for solver in plan.solvers for axis in solver.axes)
         lists = (each for each in arguments if isinstance(each, list))
@@ -123,7 +124,7 @@ class Shipment:
 
 
 def _is_users(module: str) -> bool:
-    return is_users(module, getattr(sys.modules.get(module), "__file__", None))
+    return is_users(module, location(sys.modules.get(module)))
 
 
 def _limits(plan: Plan) -> tuple[float, float]:
@@ -187,7 +188,9 @@ def _modules_beside(folder: Path, wanted: set[str]) -> tuple[dict[str, bytes], s
         if spec is None or (spec.origin is None and getattr(find_spec(name), "origin", None)):
             continue  # a plain folder gives way to a library of its name
         found.add(name)
-        for file in source_files([str(folder / name if spec.submodule_search_locations else spec.origin)]):  # fmt: skip
+        for file in source_files(
+            [str(folder / name if spec.submodule_search_locations else spec.origin)]
+        ):
             sources[str(file)] = file.read_bytes()
             waiting |= _imports(sources[str(file)])
     return sources, found

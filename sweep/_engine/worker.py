@@ -1,5 +1,6 @@
 """What runs inside a Dask worker: installing a job, and the task that carries out a batch."""
 
+import itertools
 import math
 import os
 import pickle
@@ -70,6 +71,8 @@ def install(
     inputs: dict[str, bytes],
 ) -> None:
     """`modules` and `inputs` are what the worker cannot read where the client has it."""
+    if name in _jobs:
+        return
     scratch = Path(worker.local_directory, name)
     copies = {path: f"inputs/{index}/{Path(path).name}" for index, path in enumerate(inputs)}
     files = {f"study/{path}": content for path, content in modules.items()}
@@ -81,7 +84,7 @@ def install(
         folder = str(scratch / "study")
     moved = {path: str(scratch / copy) for path, copy in copies.items()}
     with _lock:
-        _jobs.setdefault(name, _Installed(Setup(job, folder, moved, *limits, _memory(worker)), scratch))
+        _jobs[name] = _Installed(Setup(job, folder, moved, *limits, _memory(worker)), scratch)
     _start_reaper()
 
 
@@ -117,13 +120,33 @@ def _machine() -> dict[str, str]:
     return {"machine": platform.node(), "processor": processor.strip("\t: ")}
 
 
+def _unwanted(worker: Worker) -> bool:
+    task = worker.state.tasks.get(worker.get_current_task())
+    closing = worker.status.name in ("closing", "closed", "failed")
+    return task is None or task.state == "cancelled" or closing
+
+
+def _claim(worker: Worker, name: str) -> _Installed | None:
+    """A new worker asks for the job and waits. Returning would reset Dask's count of deaths."""
+    for tick in itertools.count():
+        with _lock:
+            if job := _jobs.get(name):
+                job.busy += 1
+                return job
+        if _unwanted(worker):
+            break
+        if tick % 100 == 0:
+            worker.log_event(name, {"worker": worker.address, "uninstalled": True})
+        time.sleep(0.05)
+    return None
+
+
 def run_batch(name: str, batch: bytes) -> dict[str, Any]:
     """The outcomes of a leading part of a pickled Batch, or why there are none."""
     worker = get_worker()
+    if (job := _claim(worker, name)) is None:
+        return {}
     with _lock:
-        if (job := _jobs.get(name)) is None:
-            return {"worker": worker.address, "uninstalled": True}
-        job.busy += 1
         supervisor = job.idle.pop() if job.idle else None
     outcomes: list[bytes] = []
 
@@ -154,13 +177,11 @@ def run_batch(name: str, batch: bytes) -> dict[str, Any]:
 def _ticker(
     worker: Worker, name: str, outcomes: list[bytes], reply: Callable[[int], dict[str, Any]]
 ) -> Callable[[], None]:
-    key, sent, since = worker.get_current_task(), 0, time.monotonic()
+    sent, since = 0, time.monotonic()
 
     def tick() -> None:
         nonlocal sent, since
-        task = worker.state.tasks.get(key)
-        closing = worker.status.name in ("closing", "closed", "failed")
-        if task is None or task.state == "cancelled" or closing or name not in _jobs:
+        if _unwanted(worker) or name not in _jobs:
             raise _CancelledError
         # Later than a batch returns by itself, so this is rare.
         if len(outcomes) > sent and time.monotonic() - since > _HOLD_SECONDS:

@@ -124,13 +124,13 @@ class _Reader:
             return None if root is None else self._build(root, ())
         except YAMLError as error:
             mark = getattr(error, "problem_mark", None)
-            problem = getattr(error, "problem", None) or str(error).splitlines()[0]
+            problem = str(getattr(error, "problem", None) or error).splitlines()[0]
             if "'\\t'" in problem:
                 problem = "a tab; indent with spaces"
             elif "escape" in problem or "hexdecimal" in problem:
                 problem += "; write paths with / or in single quotes"
             if begun := getattr(error, "context_mark", None):
-                problem += f" ({error.context}, begun on line {begun.line + 1})"  # type: ignore[attr-defined]
+                problem += f" ({vars(error)['context']}, begun on line {begun.line + 1})"
             where = f"{path}:{mark.line + 1}" if mark else path
             raise InputError(f"{where}: not valid YAML: {problem}") from None
 

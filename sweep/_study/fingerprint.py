@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._study.functions import built_in, is_users, top_level
+from sweep._study.functions import built_in, is_users, location, top_level
 
 
 class Fingerprint(NamedTuple):
@@ -44,7 +44,9 @@ class _Code(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _read(code: CodeType) -> _Code:
-    lines, used, names, imports = [], set(), set(code.co_names), set()
+    used: set[str] = set()
+    imports: set[str] = set()
+    lines, names = [], set(code.co_names)
     steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
     for at, step in enumerate(steps):
         argument = step.argval
@@ -86,7 +88,7 @@ class Walk:
 
     def _follows(self, module: str | None) -> bool:
         module = module or "__main__"
-        file = getattr(sys.modules.get(module), "__file__", None)
+        file = location(sys.modules.get(module))
         followed = top_level(module) in self._packages or is_users(module, file)
         if followed:
             self.modules.add(module)
@@ -143,7 +145,7 @@ class Walk:
         def written(name: str, member: object) -> bool:
             if not name.startswith("__"):
                 return True
-            code = getattr(inspect.unwrap(member), "__code__", None) if callable(member) else None  # fmt: skip
+            code = getattr(inspect.unwrap(member), "__code__", None) if callable(member) else None
             library = code and not is_users("", code.co_filename)
             if code is None or (code.co_filename == "<string>" and generated):
                 return False
@@ -173,6 +175,8 @@ class Walk:
                     reached.append(importlib.import_module(name))
         for value in reached:  # grows, to take in the attributes used of each module
             if isinstance(value, ModuleType) and self._follows(value.__name__):
-                members = (vars(value).get(name) for name in sorted(code.names))
-                reached += [m for m in members if m is not None and all(m is not r for r in reached)]
+                members = (vars(value).get(name) for name in sorted(code.names - {"__file__"}))
+                reached += [
+                    m for m in members if m is not None and all(m is not r for r in reached)
+                ]
         return [function.__defaults__, function.__kwdefaults__, *reached]

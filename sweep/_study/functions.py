@@ -46,6 +46,12 @@ def is_users(module: str, file: str | None) -> bool:
     return not installed and not file.startswith(sysconfig.get_path("stdlib"))
 
 
+def location(module: object) -> str | None:
+    """A module's file, or the folder of a package that has no __init__.py."""
+    attributes = getattr(module, "__dict__", {})
+    return attributes.get("__file__") or next(iter(attributes.get("__path__", ())), None)
+
+
 @contextlib.contextmanager
 def beside(folder: Path) -> Iterator[None]:
     """Import from a study's folder as it is on disk now, and leave no trace in the process."""
@@ -54,11 +60,13 @@ def beside(folder: Path) -> Iterator[None]:
         raise InputError('a module starts a sweep on import; use `if __name__ == "__main__":`')
 
     def take_out() -> dict[str, Any]:
-        return {
-            name: sys.modules.pop(name)
-            for name, module in list(sys.modules.items())
-            if top_level(name) in names and is_users(name, getattr(module, "__file__", None))
-        }
+        loaded = [
+            (name, module)
+            for name, module in sys.modules.copy().items()
+            if top_level(name) in names
+        ]
+        users = [name for name, module in loaded if is_users(name, location(module))]
+        return {name: sys.modules.pop(name) for name in users}
 
     importlib.invalidate_caches()
     names = {path.stem for path in folder.iterdir()} - {"__main__"}
@@ -70,8 +78,8 @@ def beside(folder: Path) -> Iterator[None]:
         yield
     finally:
         _importing, sys.dont_write_bytecode = False, writes_bytecode
-        sys.path.remove(str(folder))
         take_out()
+        sys.path.remove(str(folder))
         sys.modules.update(hidden)
 
 
@@ -119,7 +127,9 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         hints = typing.get_type_hints(call, include_extras=True)
     except (NameError, TypeError, AttributeError, SyntaxError):
         hints = {}
-    return Function(call, name, reference, named, any(p.kind == p.VAR_KEYWORD for p in listed), hints)
+    return Function(
+        call, name, reference, named, any(p.kind == p.VAR_KEYWORD for p in listed), hints
+    )
 
 
 def _imported(reference: str) -> object:

@@ -113,7 +113,9 @@ def _open(study: StudyLike) -> Document:
         path = known[str(study)]
     if not os.path.exists(path):
         nearby = [*map(str, path.parent.glob("*.y*ml")), *known]
-        raise InputError(f"no study file or built-in study {str(study)!r}{suggestion(study, nearby)}")
+        raise InputError(
+            f"no study file or built-in study {str(study)!r}{suggestion(study, nearby)}"
+        )
     return documents.read(path)
 
 
@@ -137,7 +139,9 @@ class _Planner:
             hint = suggestion(label, self.entries)
             return self.document.complain((), f"cannot set {key}: no such solver{hint}")
         # A solver that has opted out of an axis stays out.
-        holders = [each for each in (self.grid, *self.entries.values()) if each.get(name) is not None]
+        holders = [
+            each for each in (self.grid, *self.entries.values()) if each.get(name) is not None
+        ]
         for holder in [self.entries[label]] if label else holders or [self.grid]:
             was_axis = isinstance(holder.get(name), list | Mapping)
             scalar = isinstance(value, int | float | str)
@@ -178,7 +182,9 @@ class _Planner:
         if not any(function.takes(place[-1]) for function in functions):
             known = [name for function in functions for name in function.parameters]
             names = " or ".join(dict.fromkeys(function.name for function in functions))
-            self.document.complain(place, f"not a parameter of {names}{suggestion(place[-1], known)}")
+            self.document.complain(
+                place, f"not a parameter of {names}{suggestion(place[-1], known)}"
+            )
 
     def _solver(self, label: str, function: Function) -> Solver:
         functions = [*self.problem, function]
@@ -220,7 +226,9 @@ class _Planner:
                     raise ValueError("this is the name of a built-in column; rename the parameter")
                 if fault := name_fault(name):
                     raise ValueError(f"the name {fault}")
-                self._shared[key] = make_axis(name, written, takers, self.document.folder, self.limit)
+                self._shared[key] = make_axis(
+                    name, written, takers, self.document.folder, self.limit
+                )
             except ValueError as error:
                 self.document.complain(place, str(error))
         return self._shared[key]

@@ -65,7 +65,9 @@ def test_built_in_solvers_take_a_users_arrays(run):
         return [0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]]
 
     tree = run(sweep.Study(problem=make, solvers=["exact", "sinkhorn", "prox_sinkhorn"]))
-    assert [cube.cost.item() for cube in tree.children.values()] == pytest.approx([0.25] * 3, abs=0.01)
+    assert [cube.cost.item() for cube in tree.children.values()] == pytest.approx(
+        [0.25] * 3, abs=0.01
+    )
 
 
 def test_an_mnist_pair_is_as_the_paper_describes():
@@ -79,13 +81,17 @@ def test_an_mnist_pair_is_as_the_paper_describes():
 def test_point_clouds_and_poisson_are_solved(run):
     tree = run({"problem": "point_clouds", "grid": {"n": 30}, "solvers": ["prox_sinkhorn"]}, "a")
     assert 0 <= tree["prox_sinkhorn"].suboptimality <= 0.01
-    tree = run({"problem": "poisson", "grid": {"n": 5, "eps": 0.01}, "solvers": ["gradient_method"]})
+    tree = run(
+        {"problem": "poisson", "grid": {"n": 5, "eps": 0.01}, "solvers": ["gradient_method"]}
+    )
     assert tree["gradient_method"].gap <= 0.01
 
 
 def test_a_corner_of_the_square_is_its_digit():
     problem = barycenters.mnist_square(right=1, down=0, n=49)
-    np.testing.assert_allclose(barycenters.prox_ibp(problem)["barycenter"], problem.P[1], atol=1e-12)
+    np.testing.assert_allclose(
+        barycenters.prox_ibp(problem)["barycenter"], problem.P[1], atol=1e-12
+    )
 
 
 def test_the_rand_index_is_scikit_learns():

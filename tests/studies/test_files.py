@@ -25,7 +25,9 @@ def measure(name, content=None, item=None, n=None, invert=False, layout="auto", 
 
 
 def assert_grid(found, expected, atol=1e-15):
-    np.testing.assert_allclose(found.masses.reshape(found.shape), expected / expected.sum(), atol=atol)
+    np.testing.assert_allclose(
+        found.masses.reshape(found.shape), expected / expected.sum(), atol=atol
+    )
 
 
 @pytest.mark.parametrize(
@@ -73,7 +75,7 @@ def test_point_clouds(content, weights):
     [
         ("1,2,3\n4,5,6\n7,8,9\n1,1,1\n", "4 rows of 3 numbers with no header are ambiguous"),
         ("1;1,234\n2,500;3\n", "a.csv:1: '1,234' is ambiguous"),
-        ("1;1,5\n2.5;3\n", "different decimal marks"),
+        ("1;1,5\n2.5;3\n", "differ in decimal mark"),
         ("0,05\n0,15\n1,5\n", "a.csv:1: '05' looks like what follows a decimal comma"),
         (CLEAN.replace("1.5", "1.S"), "a.csv:1: cell 1 is '1.S'"),
         (CLEAN.replace("4.5", ""), "a.csv:2: cell 2 is ''"),
@@ -175,12 +177,19 @@ def test_solve_barycenter(cli, dots):
 
 
 @pytest.mark.parametrize(
-    "arguments", [("--n", 10), ("--eps", 0), ("--weights", "1,1"), ("gone.png",), ("--out", "dots é/1.png")]
-)  # fmt: skip
-def test_solve_refuses_bad_input(cli, dots, arguments):
+    ("arguments", "message"),
+    [
+        (["--n", 10], "--n: 10 is not a square"),
+        (["--eps", 0], "--eps"),
+        (["--weights", "1,1"], "must sum to 1"),
+        (["gone.png"], "no file 'gone.png'"),
+        (["--out", "dots é/1.png"], "would be overwritten"),
+    ],
+)
+def test_solve_refuses_bad_input(cli, dots, arguments, message):
     code, printed = cli("solve", *dots, *arguments)
     assert code == 2
-    assert str(arguments[-1] if len(arguments) < 2 or "png" in str(arguments) else arguments[0]) in printed
+    assert message in printed
 
 
 def test_studies_on_files(run, dots):

@@ -107,7 +107,13 @@ def test_compiling_is_neither_timed_nor_limited(run):
 def test_outputs_may_differ_between_runs(run):
     def solve(i):
         grid = xr.DataArray(np.full((i, 2), i), dims=["row", "column"])
-        return {"flag": i > 1, f"own {i}": "é" * i, "grid": grid, "trace": {"a": range(i)}, "no": None}
+        return {
+            "flag": i > 1,
+            f"own {i}": "é" * i,
+            "grid": grid,
+            "trace": {"a": range(i)},
+            "no": None,
+        }
 
     cube = run({"grid": {"i": [1, 3]}, "solvers": [solve]})["solve"]
     assert cube.flag.values.tolist() == [0, 1]

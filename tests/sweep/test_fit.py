@@ -54,7 +54,10 @@ def test_timeouts_are_lower_bounds_and_are_reported():
     np.testing.assert_allclose(fit.exponent, [1.5, -2], atol=0.03)
     assert fit.censored == 80
     assert "80 of 400 runs did not finish" in fit.warning.item()
-    assert "80 runs did not finish and left no y" in fitted(synthetic(1, 20, limit=0.8, bounds=False)).warning.item()  # fmt: skip
+    assert (
+        "80 runs did not finish and left no y"
+        in fitted(synthetic(1, 20, limit=0.8, bounds=False)).warning.item()
+    )
 
 
 @pytest.mark.parametrize(
@@ -86,7 +89,11 @@ def test_json_and_latex():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"x": "epz"}, "did you mean 'eps'"), ({"y": "status"}, "is text"), ({"where": {"n": 7}}, "no run")],
+    [
+        ({"x": "epz"}, "did you mean 'eps'"),
+        ({"y": "status"}, "is text"),
+        ({"where": {"n": 7}}, "no run"),
+    ],
 )
 def test_bad_requests_are_named(options, message):
     with pytest.raises(sweep.InputError, match=message):

@@ -87,7 +87,10 @@ def test_random_kills_end_as_an_undisturbed_sweep_would(study, spawn, wait_for, 
 
 
 def test_finished_runs_do_not_wait_behind_one_that_hangs(study, spawn, wait_for, client, write):
-    write("mine.py", "import time\ndef solve(i, pause):\n  time.sleep(1e3 * (i == 75))\n  return {'y': i * i}")  # fmt: skip
+    write(
+        "mine.py",
+        "import time\ndef solve(i, pause):\n  time.sleep(1e3 * (i == 75))\n  return {'y': i * i}",
+    )
     spawn("sweep", "run", study, "--cluster", client.scheduler.address)
     wait_for(lambda: whole_rows() and 76 in sweep.load("s.zarr")["s"].i)
     assert 75 not in sweep.load("s.zarr")["s"].i

@@ -43,7 +43,9 @@ def test_a_scaling_figure_has_medians_slopes_and_marks(store):
     figure = sweep.plot(store, x="eps", y="iterations", where={"n": 8}, theory=-2, out="f.pdf")
     axes = figure.axes[0]
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
-    np.testing.assert_allclose(axes.lines[0].get_ydata(), np.array([np.nan, 704, 70.4]) * (1 + np.log(2)))  # fmt: skip
+    np.testing.assert_allclose(
+        axes.lines[0].get_ydata(), np.array([np.nan, 704, 70.4]) * (1 + np.log(2))
+    )
     assert legend(figure)[0].startswith(r"_<b>\$x^\$ [red]: slope -1.00")
     assert {"theory: slope -2", "unfinished: a lower bound"} <= set(legend(figure))
     assert Path("f.pdf").read_bytes().startswith(b"%PDF")

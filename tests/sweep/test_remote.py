@@ -65,7 +65,9 @@ def study(write):
             time.sleep(0.02)
             return {"y": i * helper.FACTOR * int(file.read_text()), "at": f"{file} {__file__}"}
     """)  # fmt: skip
-    return write("home/s.yaml", "{grid: {i: {range: 60}, file: data.txt}, solvers: {s: 'mine:solve'}}")
+    return write(
+        "home/s.yaml", "{grid: {i: {range: 60}, file: data.txt}, solvers: {s: 'mine:solve'}}"
+    )
 
 
 def stored():
@@ -88,7 +90,10 @@ def test_workers_may_come_late_and_be_killed(cluster, study, spawn, wait_for, wr
 
 def test_tls(cluster, study, write):
     temporary = Security.temporary()
-    cert, key = write("home/c.pem", temporary.tls_ca_file), write("home/k.pem", temporary.tls_client_key)
+    cert, key = (
+        write("home/c.pem", temporary.tls_ca_file),
+        write("home/k.pem", temporary.tls_client_key),
+    )
     remote = cluster("--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key)
     remote.worker()
     write("home/cluster.yaml", f"""

@@ -104,7 +104,9 @@ def test_an_axis_of_numbers_can_take_text(run):
         ("100 * n", "200 * n", "the problem", 12),
     ],
 )
-def test_changed_code_is_named_and_recomputed_on_request(run, study, write, old, new, named, affected):
+def test_changed_code_is_named_and_recomputed_on_request(
+    run, study, write, old, new, named, affected
+):
     run(study)
     before = tokens()
     write("mine.py", MODULE.replace(old, new))
@@ -155,7 +157,9 @@ def test_a_file_that_the_runs_write_is_no_input(run):
         return {}
 
     for count in 2, 3, 4:
-        run({"grid": {"i": range(count), "log": str(Path("log.txt").absolute())}, "solvers": [note]})
+        run(
+            {"grid": {"i": range(count), "log": str(Path("log.txt").absolute())}, "solvers": [note]}
+        )
     assert sorted(Path("log.txt").read_text().split()) == ["0", "1", "2", "3"]
 
 

@@ -127,7 +127,9 @@ def test_overrides_replace_axes_wherever_they_are(write):
 
 def test_one_value_has_one_spelling():
     given = [1, 1.0, np.float32(0.1), 0.1, 0.1 + 0.2, 0.3, np.int8(1)]
-    assert axes({"grid": {"a": given}, "solvers": {"s": lambda a: {}}}) == {"s": {"a": [1, 0.1, 0.3]}}
+    assert axes({"grid": {"a": given}, "solvers": {"s": lambda a: {}}}) == {
+        "s": {"a": [1, 0.1, 0.3]}
+    }
 
 
 def test_a_study_object_is_a_study():

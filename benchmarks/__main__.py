@@ -1,0 +1,28 @@
+import argparse
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import barycenters, clustering, engine, iteration, processes, transport
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("sections", nargs="*", help="by default all")
+parser.add_argument("--photographs", nargs=2, type=Path, help="two images or grids to add")
+parser.add_argument("--figure", type=Path, default=Path("results/time-against-accuracy.png"))
+options = parser.parse_args()
+sections = {
+    "iteration": iteration.main,
+    "exact": lambda: transport.against_exact(options.photographs),
+    "entropic": transport.against_entropic,
+    "accuracy": lambda: transport.time_against_accuracy(options.figure),
+    "barycenters": barycenters.main,
+    "clustering": clustering.main,
+    "processes": processes.main,
+    "engine": engine.main,
+}
+if unknown := set(options.sections) - set(sections):
+    parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(sections)}")
+for name in options.sections or sections:
+    print(f"\n## {name}\n", flush=True)
+    with threadpool_limits(1):
+        sections[name]()

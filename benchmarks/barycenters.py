@@ -1,0 +1,50 @@
+"""The automatic schedule against the linear program and against POT's tuned IBP."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import ot
+
+import kernels
+from benchmarks import timing
+from benchmarks.timing import INSTANCES, header, milliseconds, ratio, row, timed
+from studies.barycenters import Barycenter, gaussians, mnist_digits
+
+
+def _times(problem: Barycenter, eps: float) -> tuple[float, float, float, float]:
+    P, C = problem.P, problem.C
+    highs, exact = timed(lambda: kernels.exact_barycenter(P, C))
+    ours, result = timed(lambda: kernels.prox_ibp(P, C, eps=eps))
+    timing.check(result, exact.cost, eps)
+
+    def reached(q: Any) -> bool:
+        if q is None or not (np.isfinite(q).all() and q.sum() > 0):
+            return False
+        return bool(problem.score({"barycenter": q.clip(0)}, exact.cost)["suboptimality"] <= eps)
+
+    def ibp(method: str, reg: float, count: int) -> Any:
+        return ot.bregman.barycenter(P.T, C, reg, method=method, numItermax=count, stopThr=0)
+
+    lp, q = timed(lambda: ot.lp.barycenter(P.T, C))
+    if not reached(result.barycenter):
+        raise AssertionError("the barycenter is not as good as its certificate")
+    peers = {method: partial(ibp, method) for method in ("sinkhorn", "sinkhorn_log")}
+    tuned = timing.best_tuned(peers, eps * 2.0 ** np.arange(6, 1, -1), reached)
+    return ours, lp if reached(q) else np.inf, highs, tuned.seconds
+
+
+def main() -> None:
+    kernels.prox_ibp((warm := gaussians()).P, warm.C, eps=1e-3)
+    families = {
+        "ten Gaussians": [(gaussians(101, 10, i), 1e-3) for i in INSTANCES],
+        "ten 14×14 sevens": [
+            (p := mnist_digits(7, 10, 196, i), 1e-4 * p.C.max()) for i in INSTANCES
+        ],
+    }
+    peers = "ot.lp.barycenter", "exact_barycenter", "POT's IBP"
+    header("family", "ours, ms", *(cell for peer in peers for cell in (f"{peer}, ms", "speed-up")))
+    for name, problems in families.items():
+        ours, *others = zip(*(_times(*each) for each in problems), strict=True)
+        cells = [cell for each in others for cell in (milliseconds(each), ratio(each, ours))]
+        row(name, milliseconds(ours), *cells)

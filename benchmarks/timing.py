@@ -1,0 +1,80 @@
+"""Clocks, the tuning of peers, and Markdown rows."""
+
+import math
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+INSTANCES = range(5)
+_PATIENCE = 3.0  # seconds; a peer that needs longer has not reached the accuracy
+
+Peer = Callable[[float, int], Any]  # of the regularisation and the number of iterations
+
+
+def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The median time and the last result. A call of over a second is made only once."""
+    times: list[float] = []
+    while len(times) < repeats and sum(times[:1]) < 1:
+        start = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"):
+            result = call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+class Tuned(NamedTuple):
+    seconds: float
+    name: str
+
+
+def best_tuned(
+    peers: Mapping[str, Peer], regs: Iterable[float], reached: Callable[[Any], bool]
+) -> Tuned:
+    """The fastest method, regularisation and iteration count whose answer is accurate enough.
+
+    This favours the peers: they are tuned for each instance and stopped by knowing the optimum.
+    """
+    best = Tuned(math.inf, "none")
+    for name, peer in peers.items():
+        for reg in regs:
+            count, seconds = 2, 0.0
+            while seconds < min(best.seconds, _PATIENCE) and count < 1e5:
+                seconds, answer = timed(lambda: peer(reg, count), 1)  # noqa: B023
+                if reached(answer):
+                    best = min(best, Tuned(timed(lambda: peer(reg, count))[0], name))  # noqa: B023
+                    break
+                count = math.ceil(1.4 * count)
+    return best
+
+
+def check(result: Any, optimum: float, eps: float) -> None:
+    slack = 1e-8 * max(abs(optimum), 1)
+    bracketed = result.lower_bound - slack <= optimum <= result.cost + slack
+    if not (result.status == "ok" and bracketed and result.gap <= eps):
+        raise AssertionError(f"{result} does not certify {optimum} to {eps}")
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def milliseconds(seconds: Sequence[float]) -> str:
+    median = 1000 * statistics.median(seconds)
+    if math.isinf(median):
+        return f"over {1000 * _PATIENCE:,.0f}"
+    return f"{median:,.0f}" if median >= 100 else f"{median:.3g}"
+
+
+def ratio(numerators: Sequence[float], denominators: Sequence[float]) -> str:
+    """The median of the paired ratios, and their range."""
+    ratios = [a / b for a, b in zip(numerators, denominators, strict=True)]
+    if math.isinf(statistics.median(ratios)):
+        return "-"
+    return f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
