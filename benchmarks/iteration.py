@@ -7,6 +7,9 @@ import ot
 
 import kernels
 from benchmarks.timing import INSTANCES, header, milliseconds, ratio, row, timed
+from kernels._budget import Budget
+from kernels._scaling.iterate import Iterate
+from kernels._scaling.problem import Problem
 from studies.transport import Transport, mnist_pair
 
 
@@ -16,10 +19,13 @@ def _per_iteration(solve: Callable[[int], int], count: int) -> float:
     return float((long - short) / (many - few))
 
 
-def _times(problem: Transport) -> tuple[float, float, float]:
+def _times(problem: Transport) -> list[float]:
     p, q, C = problem.p, problem.q, problem.C
     gamma, count = C.max() / 600, min(max(int(1.5e9 / C.size), 200), 1500)
-    K = np.exp(-C / gamma)
+    iterate = Iterate(
+        Problem(C, [np.arange(len(p))], [p], np.ones(1), q), Budget(10**9, None), None
+    )
+    iterate.start_from_columns(gamma, gamma * np.log(q)[None])
 
     def ours(count: int) -> int:
         options = {"gamma": gamma, "eps": 1e-9, "max_iter": count, "truncate": False}
@@ -28,15 +34,22 @@ def _times(problem: Transport) -> tuple[float, float, float]:
     def pots(count: int) -> int:
         return int(ot.sinkhorn(p, q, C, gamma, numItermax=count, stopThr=0, log=True)[1]["niter"])
 
-    def products(count: int) -> int:
-        return len([K @ q for _ in range(count)])
+    def loop(count: int) -> int:
+        """Iterations with their error check, but without the certificates of a whole solve."""
+        iterate.solve(-1.0, limit=count)
+        return count
 
-    return _per_iteration(ours, count), _per_iteration(pots, count), _per_iteration(products, count)
+    def products(count: int) -> int:
+        return len([iterate.K.dense @ q for _ in range(count)])
+
+    return [_per_iteration(solve, count) for solve in (ours, pots, loop, products)]
 
 
 def main() -> None:
     _times(mnist_pair(100))
-    header("n", "ours, ms", "ot.sinkhorn / ours", "ours / one BLAS product")
+    header("n", "ours, ms", "ot.sinkhorn / ours", "our loop / one BLAS product")
     for n in 100, 400, 900, 1600, 3600:
-        ours, pots, products = zip(*(_times(mnist_pair(n, i)) for i in INSTANCES), strict=True)
-        row(n, milliseconds(ours), ratio(pots, ours), ratio(ours, products))
+        ours, pots, loop, products = zip(
+            *(_times(mnist_pair(n, i)) for i in INSTANCES), strict=True
+        )
+        row(n, milliseconds(ours), ratio(pots, ours), ratio(loop, products))

@@ -36,7 +36,7 @@ def in_new_process(code: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    commands = {
+    commands: dict[str, list[Any]] = {
         "sweep --help": [Path(sys.executable).with_name("sweep"), "--help"],
         "a first solve, imports included": [sys.executable, "-c", _FIRST_SOLVE],
     }

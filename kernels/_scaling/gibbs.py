@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from kernels._arrays import Floats
 from kernels._jit import kernel
+from kernels._scaling.bands import aligned_empty
 from kernels._scaling.matrix import Matrix, dense_matrix, sparse_matrix
 from kernels._scaling.problem import Problem, Stack
 from kernels._simd import exponentiate, larger, smaller
@@ -109,7 +110,7 @@ def build_sparse(
 
 def build_dense(problem: Problem, g: Floats, gamma: float, log_q: Floats) -> tuple[Matrix, Floats]:
     rows = len(problem.owner)
-    f, K = np.empty(rows), np.empty((rows, problem.n))
+    f, K = np.empty(rows), aligned_empty((rows, problem.n))
     _fill_dense(problem.stack, g, gamma, log_q, f, K)
     return dense_matrix(K, np.arange(rows)), f
 
@@ -118,7 +119,7 @@ def build_shared(problem: Problem, gamma: float) -> tuple[Matrix, Floats]:
     """One K for all plans, with g = 0. Only for a gamma at which nothing underflows."""
     C, rows = problem.stack.C, problem.stack.rows
     lowest = C.min(axis=1)
-    K = lowest[:, None] - C
+    K = np.subtract(lowest[:, None], C, out=aligned_empty(C.shape))
     K /= gamma
     exponentiate(K.ravel())
     return dense_matrix(K, rows), lowest[rows]

@@ -8,6 +8,7 @@ import numpy as np
 from kernels._arrays import Floats
 from kernels._budget import Budget
 from kernels._scaling import gibbs, loops
+from kernels._scaling.bands import aligned_empty
 from kernels._scaling.matrix import Matrix
 from kernels._scaling.problem import NEGLIGIBLE, Problem
 
@@ -57,7 +58,8 @@ class Iterate:
         self.gamma, self._columns_due = gamma, False
         vars(self).pop("K", None)  # free the old matrix before the new one is allocated
         problem = self.problem
-        self._g, v = g, np.ones_like(g)
+        self._g, (v, sums) = g, aligned_empty((2, *g.shape))
+        v.fill(1)
         limits, log_q, built = self.truncation, np.log(self.q), None
         if limits is not None:
             built = gibbs.build_sparse(problem, g, gamma, log_q, limits.cutoff, _SPARSE_BELOW)
@@ -69,7 +71,7 @@ class Iterate:
             self.K, self._f = gibbs.build_shared(problem, gamma)
             top = g.max(axis=1, keepdims=True)
             self._g, self._f = np.broadcast_to(top, g.shape), self._f - top[problem.owner, 0]
-            v = np.exp(np.maximum(g - top, -500 * gamma) / gamma)
+            np.exp(np.maximum(g - top, -500 * gamma) / gamma, out=v)
             drift, starved = math.inf, np.zeros(problem.n)
         else:
             self.K, self._f = built or gibbs.build_dense(problem, g, gamma, log_q)
@@ -82,7 +84,7 @@ class Iterate:
             mean = problem.stack.weights @ self._g
             offset = (mean - mean.min()) / gamma
         self.scalings = loops.Scalings(
-            u, v, np.empty_like(v), self.q, self._no_cap, starved, offset, limits.floor, drift
+            u, v, sums, self.q, self._no_cap, starved, offset, limits.floor, drift
         )
 
     def start_from_rows(self, gamma: float, f: Floats) -> None:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from kernels._arrays import Floats, Integers
 from kernels._jit import kernel
+from kernels._scaling.bands import add_rows, sum_rows
 from kernels._scaling.problem import Stack
 
 
@@ -39,34 +40,25 @@ def _scale_dense_rows(
     K: Floats, index: Integers, p: Floats, cap: Floats, u: Floats, v: Floats, sums: Floats
 ) -> None:
     # Take the sums of a band of rows, then add the band to the column sums while it is in cache:
-    # K streams from memory once. Ten rows, as many as fit in registers, measured fastest.
-    rows, band = np.empty(10, np.int64), np.empty(10)
-    for start in range(0, p.size, 10):
-        for k in range(10):
+    # K streams from memory once. Three rows are best while they fit in the first-level cache.
+    height = 3 if 256 < v.size <= 1024 else 8
+    rows, band = np.empty(height, np.int64), np.empty(height)
+    for start in range(0, p.size, height):
+        for k in range(height):
             rows[k] = index[min(start + k, p.size - 1)]
-        r0, r1, r2, r3, r4, r5, r6, r7, r8, r9 = rows
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = 0.0
-        for j in range(v.size):
-            s0 += K[r0, j] * v[j]
-            s1 += K[r1, j] * v[j]
-            s2 += K[r2, j] * v[j]
-            s3 += K[r3, j] * v[j]
-            s4 += K[r4, j] * v[j]
-            s5 += K[r5, j] * v[j]
-            s6 += K[r6, j] * v[j]
-            s7 += K[r7, j] * v[j]
-            s8 += K[r8, j] * v[j]
-            s9 += K[r9, j] * v[j]
-        row_sums = s0, s1, s2, s3, s4, s5, s6, s7, s8, s9
-        for k in range(10):
-            band[k] = 0.0  # for the repeats of the last row that fill the last band
+        if height == 3:
+            sum_rows(K, rows, v, band, 3)
+        else:
+            sum_rows(K, rows, v, band, 8)
+        for k in range(height):
             if start + k < p.size:
-                u[start + k] = band[k] = min(p[start + k] / row_sums[k], cap[start + k])
-        u0, u1, u2, u3, u4, u5, u6, u7, u8, u9 = band
-        for j in range(v.size):
-            upper = u0 * K[r0, j] + u1 * K[r1, j] + u2 * K[r2, j] + u3 * K[r3, j] + u4 * K[r4, j]
-            lower = u5 * K[r5, j] + u6 * K[r6, j] + u7 * K[r7, j] + u8 * K[r8, j] + u9 * K[r9, j]
-            sums[j] += upper + lower
+                u[start + k] = band[k] = min(p[start + k] / band[k], cap[start + k])
+            else:
+                band[k] = 0.0  # a repeat of the last row, which fills the last band
+        if height == 3:
+            add_rows(K, rows, sums, band, 3)
+        else:
+            add_rows(K, rows, sums, band, 8)
 
 
 @kernel

@@ -71,9 +71,10 @@ def rounded(plan, p, q):
     return plan + np.outer(rows, columns) / rows.sum()
 
 
+@pytest.mark.parametrize("columns", [3, 57, 302])
 @pytest.mark.parametrize(("gamma", "iterations"), [(0.05, 1), (0.05, 4), (1e-3, 60), (1e-4, 300)])
-def test_iteration_is_the_papers(gamma, iterations):
-    p, q, C = instance(2, 43, 57, empty=False)
+def test_iteration_is_the_papers(gamma, iterations, columns):
+    p, q, C = instance(2, 43, columns, empty=False)
     u, v = np.log(p), np.log(q)
     for t in range(2 * iterations):
         log_plan = u[:, None] + v - C / gamma
