@@ -11,7 +11,7 @@ from sweep._engine.durations import History
 from sweep._engine.job import Batch, Outcome
 from sweep._store.reconcile import Reconciliation
 
-_BATCH_SECONDS, _BATCH_RUNS = 0.25, 4000
+_BATCH_SECONDS, _BATCH_RUNS, _MEMORY = 0.25, 4000, 0.99
 _UNKNOWN_SECONDS, _LEAST_SECONDS = 1e6, 5e-5  # a solver never seen to finish goes first, alone
 
 
@@ -58,7 +58,8 @@ class Agenda:
                 self._queue = np.concatenate([self._returned, self._queue])
                 self._returned.clear()
             head = self._queue[:most]
-            count = max(self._predicted[head].cumsum().searchsorted(_BATCH_SECONDS), 1)
+            budget = _BATCH_SECONDS * self._expected / self._actual
+            count = max(self._predicted[head].cumsum().searchsorted(budget), 1)
             self._queue = self._queue[count:]
             runs = [run for run in head[:count].tolist() if self.open[run] and self._may_go(run)]
         return self.batch(runs) if runs else None
@@ -77,7 +78,10 @@ class Agenda:
         self._finished += 1
         self._histories[solver].add(run - self._starts[solver], outcome.seconds)
         self._building += outcome.overhead
-        self._solving += outcome.seconds if outcome.seconds > 0 else 0.0
+        self._solving += (seconds := outcome.seconds if outcome.seconds > 0 else 0.0)
+        if (expected := float(self._predicted[run])) < _UNKNOWN_SECONDS:
+            self._expected = _MEMORY * self._expected + expected
+            self._actual = _MEMORY * self._actual + seconds + outcome.overhead + _LEAST_SECONDS
         if not self._seen[solver]:
             self._seen[solver], self._next_review = True, 0
         if self._shares_references or "optimum" in outcome.scalars:
@@ -101,6 +105,8 @@ class Agenda:
         self._next_review = 4 + (
             self._finished * 3 // 2 if self._finished < 1e4 else 4 * self._finished
         )
+        # Recent predictions and times. Their ratio corrects batch sizes where the model is off.
+        self._expected = self._actual = _BATCH_SECONDS
         building = self._building / max(self._finished, 1)
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
         self._returned.clear()

@@ -51,16 +51,22 @@ class History:
         self._design, self._seconds = np.hstack(stored), state.column("seconds")[rows]
         self._cells: list[int] = []
         self._recent: list[float] = []
+        self._offered, self._stride = 0, 1
 
     def __len__(self) -> int:
         return len(self._seconds) + len(self._recent)
 
     def add(self, cell: int, seconds: float) -> None:
-        if math.isfinite(seconds):
+        """Keeps an even sample of all that it is given."""
+        if not math.isfinite(seconds):
+            return
+        self._offered += 1
+        if self._offered % self._stride == 0:
             self._cells.append(cell)
             self._recent.append(seconds)
             if len(self._cells) > 2 * _SAMPLE:
                 del self._cells[::2], self._recent[::2]
+                self._stride *= 2
 
     def fit(self) -> Model | None:
         if not len(self):

@@ -1,0 +1,52 @@
+"""The manual's examples run, in order, page by page."""
+
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import sweep
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    """Blocks of Python, of `sweep` commands, and of YAML whose first line names its file."""
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    starts = {"python": "", "sh": "sweep ", "yaml": "# "}
+    return [(kind, text) for kind, text in blocks if text.startswith(starts.get(kind, "\0"))]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def test_examples(page, cli):
+    scope = {"__name__": "__main__"}
+    for kind, text in examples(page):
+        if kind == "python":
+            exec(text, scope)
+        elif kind == "yaml":
+            Path(text.split()[1]).write_text(text, encoding="utf-8")
+        else:
+            for line in text.splitlines():
+                code, printed = cli(*shlex.split(line, comments=True)[1:])
+                assert code == 0, printed
+    if Path("cluster.yaml").exists():
+        sweep.run({"solvers": {"nothing": lambda: {}}})
+    for store in Path().glob("*.zarr"):
+        assert all((cube.status != "error").all() for cube in sweep.load(store).children.values())
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^):#]+)[)#]", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_notebook():
+    notebook = nbformat.read(ROOT / "examples/sweep-to-plot.ipynb", 4)
+    NotebookClient(notebook, timeout=150).execute()
+    assert "image/png" in notebook.cells[-1].outputs[0].data
+    assert (sweep.load("notebook.zarr")["mine"].suboptimality >= 0).all()
