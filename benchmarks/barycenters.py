@@ -18,20 +18,20 @@ def _times(problem: Barycenter, eps: float) -> tuple[float, float, float, float]
     ours, result = timed(lambda: kernels.prox_ibp(P, C, eps=eps))
     timing.check(result, exact.cost, eps)
 
-    def reached(q: Any) -> bool:
+    def error_of(q: Any) -> float:
         if q is None or not (np.isfinite(q).all() and q.sum() > 0):
-            return False
-        return bool(problem.score({"barycenter": q.clip(0)}, exact.cost)["suboptimality"] <= eps)
+            return np.inf
+        return float(problem.score({"barycenter": q.clip(0)}, exact.cost)["suboptimality"])
 
     def ibp(method: str, reg: float, count: int) -> Any:
         return ot.bregman.barycenter(P.T, C, reg, method=method, numItermax=count, stopThr=0)
 
     lp, q = timed(lambda: ot.lp.barycenter(P.T, C))
-    if not reached(result.barycenter):
+    if error_of(result.barycenter) > eps:
         raise AssertionError("the barycenter is not as good as its certificate")
     peers = {method: partial(ibp, method) for method in ("sinkhorn", "sinkhorn_log")}
-    tuned = timing.best_tuned(peers, eps * 2.0 ** np.arange(6, 1, -1), reached)
-    return ours, lp if reached(q) else np.inf, highs, tuned.seconds
+    tuned = timing.best_tuned(peers, eps * 2.0 ** np.arange(4, 0, -1), error_of, eps)
+    return ours, lp if error_of(q) <= eps else np.inf, highs, tuned.seconds
 
 
 def main() -> None:

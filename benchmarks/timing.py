@@ -1,14 +1,16 @@
 """Clocks, the tuning of peers, and Markdown rows."""
 
+import itertools
 import math
 import statistics
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 INSTANCES = range(5)
-_PATIENCE = 3.0  # seconds; a peer that needs longer has not reached the accuracy
+_PATIENCE = 2.0  # seconds; a peer that needs longer has not reached the accuracy
 
 Peer = Callable[[float, int], Any]  # of the regularisation and the number of iterations
 
@@ -30,22 +32,22 @@ class Tuned(NamedTuple):
 
 
 def best_tuned(
-    peers: Mapping[str, Peer], regs: Iterable[float], reached: Callable[[Any], bool]
+    peers: Mapping[str, Peer], regs: Iterable[float], error_of: Callable[[Any], float], eps: float
 ) -> Tuned:
     """The fastest method, regularisation and iteration count whose answer is accurate enough.
 
     This favours the peers: they are tuned for each instance and stopped by knowing the optimum.
     """
     best = Tuned(math.inf, "none")
-    for name, peer in peers.items():
-        for reg in regs:
-            count, seconds = 2, 0.0
-            while seconds < min(best.seconds, _PATIENCE) and count < 1e5:
-                seconds, answer = timed(lambda: peer(reg, count), 1)  # noqa: B023
-                if reached(answer):
-                    best = min(best, Tuned(timed(lambda: peer(reg, count))[0], name))  # noqa: B023
-                    break
-                count = math.ceil(1.4 * count)
+    for (name, peer), reg in itertools.product(peers.items(), regs):
+        count, seconds, previous = 2, 0.0, math.nan
+        while seconds < min(best.seconds, _PATIENCE):
+            seconds, answer = timed(call := partial(peer, reg, count), 1)
+            if (error := error_of(answer)) <= eps:
+                best = min(best, Tuned(timed(call)[0], name))
+            if error <= eps or math.isinf(error) or math.isclose(error, previous, rel_tol=1e-4):
+                break  # it is there, has failed, or has converged elsewhere
+            count, previous = math.ceil(1.4 * count), error
     return best
 
 

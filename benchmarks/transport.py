@@ -88,7 +88,8 @@ def _tuned(problem: Transport, optimum: float) -> list[timing.Tuned]:
         timing.best_tuned(
             peers,
             eps * 2 ** np.array([2, 2.5, 1.5, 3, 1, 0]),
-            lambda plan: _error(problem, plan, optimum) <= eps,
+            lambda plan: _error(problem, plan, optimum),
+            eps,
         )
         for peers in _peers(problem).values()
     ]

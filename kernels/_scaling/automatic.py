@@ -1,7 +1,6 @@
 """The automatic schedule: proximal steps that shrink gamma geometrically, each solved loosely.
 
-The constants were chosen over images, point clouds, random costs and barycenters together. Halving
-or doubling any one of them changes the time by less than a factor of two.
+The constants were chosen over images, point clouds, random costs and barycenters together.
 """
 
 import math

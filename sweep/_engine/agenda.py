@@ -102,9 +102,8 @@ class Agenda:
 
     def _review(self) -> None:
         """Predict anew, and sort the queue. It happens ever more rarely."""
-        self._next_review = 4 + (
-            self._finished * 3 // 2 if self._finished < 1e4 else 4 * self._finished
-        )
+        growth = 1.5 if self._finished < 10_000 else 4
+        self._next_review = 4 + int(growth * self._finished)
         # Recent predictions and times. Their ratio corrects batch sizes where the model is off.
         self._expected = self._actual = _BATCH_SECONDS
         building = self._building / max(self._finished, 1)
