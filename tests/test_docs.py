@@ -34,7 +34,7 @@ def test_examples(page, cli):
                 code, printed = cli(*shlex.split(line, comments=True)[1:])
                 assert code == 0, printed
     if Path("cluster.yaml").exists():
-        sweep.run({"solvers": {"nothing": lambda: {}}})
+        sweep.run({"solvers": {"one": lambda: {"y": 1}}})
     for store in Path().glob("*.zarr"):
         assert all((cube.status != "error").all() for cube in sweep.load(store).children.values())
 

@@ -49,6 +49,10 @@ def _contents(path: Path, layout: Layout, decimal: Decimal, *, masses: bool) -> 
         raise InputError(f"{path} has only an index or labels, and no data")
     if not names and _is_numbering(values) and layout != "grid":
         values, names = values[1:], [str(at) for at in range(values.shape[1])]
+    if names and all(_COORDINATE.fullmatch(name) or _WEIGHT.fullmatch(name) for name in names):
+        # Two files may list x and y in different orders.
+        order = sorted(range(len(names)), key=lambda at: re.sub(r"\d+", _padded, names[at]))
+        values, names = values[:, order], [names[at] for at in order]
     weights = [at for at, name in enumerate(names) if _WEIGHT.fullmatch(name)]
     if layout == "auto":
         layout = _layout(path, Table(values, names, table.texts), weights, masses=masses)
@@ -60,6 +64,10 @@ def _contents(path: Path, layout: Layout, decimal: Decimal, *, masses: bool) -> 
         raise InputError(f"{path}: weighted points need coordinates, and cannot be clustered")
     at = weights[0] if weights else -1
     return _Cloud(np.delete(values, at, axis=1), values[:, at], classes)
+
+
+def _padded(number: re.Match[str]) -> str:
+    return number[0].zfill(9)
 
 
 def _is_numbering(values: Floats) -> bool:

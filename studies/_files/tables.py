@@ -15,6 +15,7 @@ from studies._parameters import Decimal, Floats
 _NUMBER = re.compile(r"[-+]?(?=[.,]?\d)[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
 _LOOKALIKES = str.maketrans("−–’\u202f\u2009", "--'  ")
+_COMMENT = re.compile(r"\s*#(?![A-Z#][^\s,;|]*[,;|\t]\s*[-+.\d])")  # but not #N/A,1,2
 _SAMPLE = 200
 
 
@@ -39,12 +40,13 @@ def read_table(path: Path, decimal: Decimal) -> Table:
         for number, line in enumerate(sweep.read_text(path).translate(_LOOKALIKES).split("\n"), 1)
         if line.strip(' \t,;|"') and not line.lstrip('"').startswith("sep=")
     ]
+    comments = {number for number, line in lines if _COMMENT.match(line)}
+    lines = [(number, line.lstrip("# ") if number in comments else line) for number, line in lines]
     try:
         delimiter = _delimiter([line for _, line in lines], decimal)
-        rows = [_Row(number, _split(line.lstrip("# "), delimiter)) for number, line in lines]
+        rows = [_Row(number, _split(line, delimiter)) for number, line in lines]
     except csv.Error as error:
         raise sweep.InputError(f"{path} is not a table of numbers: {error}") from None
-    comments = {number for number, line in lines if line.lstrip().startswith("#")}
     header, rows = _header_and_body(path, rows, comments)
     pattern = rows[0].pattern
     cells = [
@@ -114,7 +116,7 @@ def _header_and_body(
         elif not body and (
             not any(pattern) or (not pattern[0] and len(row.cells) < len(usual) and row.cells[0])
         ):
-            header = row.cells if fits else header
+            header = row.cells if len(row.cells) >= len(usual) else header
         elif not fits:
             raise sweep.InputError(
                 f"{path}:{row.line}: {len(row.cells)} cells, where most rows have {len(usual)} "
@@ -127,6 +129,11 @@ def _header_and_body(
                 f"{path}:{row.line}: cell {at + 1} is {row.cells[at]!r:.40}, "
                 f"where most rows have {wanted}"
             )
+    if len(header) > len(usual):
+        raise sweep.InputError(
+            f"{path}: the header {', '.join(header)[:60]} has more columns than the {len(usual)} "
+            "with values; if it is a title, put # before it"
+        )
     return header, body
 
 

@@ -59,6 +59,7 @@ def test_every_way_of_saving_a_grid_reads_alike(content):
     ("content", "weights"),
     [
         ("0,1\n2,3\n4,-5\n", [1, 1, 1]),
+        ("y,x\n1,0\n3,2\n-5,4\n", [1, 1, 1]),
         ("x,y\n0,1\n2,3\n4,-5\n", [1, 1, 1]),
         ("Weight;X;Y\n0,5;0;1\n1;2;3\n1,5;4;−5\n", [1, 2, 3]),
         ("id,x,y,mass,name\n1,0,1,1,a\n2,2,3,2,b\n3,4,-5,3,c\n", [1, 2, 3]),
@@ -82,6 +83,8 @@ def test_point_clouds(content, weights):
         (CLEAN.replace("4.5", "nan"), "a.csv:2: 'nan' is not a finite number"),
         (CLEAN.replace(",7,2", ",7"), "a.csv:3: 2 cells, where most rows have 3"),
         (CLEAN.replace("7", "-7"), "negative mass"),
+        (CLEAN.replace("1.5", "#DIV/0!"), "a.csv:1: cell 1 is '#DIV/0!'"),
+        ("x,y,weight\n1,2,\n3,4,\n5,6,\n", "more columns than the 2 with values"),
         ("0,0\n0,0\n", "has no mass"),
         ("", "holds no numbers"),
         (b"\x89PNG\r\n\x1a\n", "a.csv"),

@@ -53,10 +53,9 @@ def test_a_scaling_figure_has_medians_slopes_and_marks(store):
 
 
 def test_a_solver_keeps_its_colour(store):
-    alone = sweep.plot(store, x="n", solvers="prox").axes[0].lines[0]
-    together = sweep.plot(store, x="eps", y="iterations").axes[0].get_legend()
-    colours = [line.get_color() for line in together.legend_handles]
-    assert colours.index(alone.get_color()) == 1
+    alone = sweep.plot(store, x="n", solvers=AWKWARD).axes[0].lines[0]
+    together = sweep.plot(store, x="eps", solvers=["prox", AWKWARD]).axes[0].get_legend()
+    assert [line.get_color() for line in together.legend_handles].index(alone.get_color()) == 3
 
 
 def test_the_map_shows_the_best_L(store):
