@@ -150,7 +150,9 @@ def _jobqueue(profile: Jobqueue) -> Any:
     cluster = factory(**options)
     try:
         cluster.scale(jobs=profile.jobs)
-        cluster.sync(cluster._correct_state)  # a refused submission surfaces only here
+        cluster.sync(cluster._correct_state)  # waits for the submissions, but only logs a refusal
+        if not any(job.job_id for job in cluster.workers.values()):
+            raise InputError(f"{profile.type} took no job; check the profile's options")
     except BaseException:
         _close(cluster)
         raise

@@ -138,3 +138,11 @@ def test_any_cluster_class(study, write):
           own: {class: distributed.LocalCluster, workers: 1, options: {n_workers: 0}}
     """)  # fmt: skip
     assert sweep.run(study, overrides={"i": [1]})["s"].y == 15
+
+
+def test_a_refused_job_is_reported(study, write, monkeypatch, tmp_path):
+    write("bin/sbatch", "#!/bin/sh\nexit 1").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+    write("cluster.yaml", "profiles: {q: {type: slurm, listen: 127.0.0.1, options: {memory: 1GB}}}")
+    with pytest.raises(sweep.InputError, match="slurm took no job"):
+        sweep.run(study, cluster="q")
