@@ -140,16 +140,16 @@ class Walk:
         return []
 
     def _class(self, cls: type) -> list[Any]:
-        generated = dataclasses.is_dataclass(cls)
+        generates = dataclasses.is_dataclass(cls) or issubclass(cls, tuple)
 
-        def written(name: str, member: object) -> bool:
+        def written(name: str, member: Any) -> bool:
+            """Python adds special members of its own, and they differ between its versions."""
             if not name.startswith("__"):
                 return True
             code = getattr(inspect.unwrap(member), "__code__", None) if callable(member) else None
-            library = code and not is_users("", code.co_filename)
-            if code is None or (code.co_filename == "<string>" and generated):
+            if code is None or (generates and code.co_filename == "<string>"):
                 return False
-            return not library or top_level(cls.__module__) in code.co_filename
+            return is_users("", code.co_filename) or top_level(cls.__module__) in code.co_filename
 
         members = [item for item in sorted(vars(cls).items()) if written(*item)]
         return [*cls.__bases__, *members]
