@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 INSTANCES = range(5)
-_PATIENCE = 2.0  # seconds; a peer that needs longer has not reached the accuracy
+_PATIENCE = 1.0  # seconds; a peer that needs longer has not reached the accuracy
 
 Peer = Callable[[float, int], Any]  # of the regularisation and the number of iterations
 

@@ -72,8 +72,9 @@ def _peers(problem: Transport) -> dict[str, dict[str, timing.Peer]]:
     arrays, fortran = (problem.p, problem.q, problem.C), np.asfortranarray(problem.C)
 
     def pot(method: str, reg: float, count: int) -> Any:
-        limit = "numInnerItermax" if "epsilon" in method else "numItermax"
-        return ot.sinkhorn(*arrays, reg, method=method, stopThr=0, **{limit: count})
+        stages = {"epsilon0": problem.C.max() / 10, "numInnerItermax": 30}
+        options = stages if "epsilon" in method else {}  # there the count is of stages
+        return ot.sinkhorn(*arrays, reg, method=method, stopThr=0, numItermax=count, **options)
 
     def newton(reg: float, count: int) -> Any:
         return regot.sinkhorn_ssns(fortran, *arrays[:2], reg, tol=1e-12, max_iter=count).plan
