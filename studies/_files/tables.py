@@ -120,7 +120,7 @@ def _header_and_body(
         elif not fits:
             raise sweep.InputError(
                 f"{path}:{row.line}: {len(row.cells)} cells, where most rows have {len(usual)} "
-                "(with decimal commas, separate cells by semicolons)"
+                "(a missing value, or decimal commas in a file not separated by semicolons)"
             )
         else:
             at = next(at for at, is_number in enumerate(pattern) if is_number != usual[at])

@@ -1,5 +1,6 @@
 """The fits and figures that a store's study asks for, or sensible ones if it asks for none."""
 
+import contextlib
 import json
 from typing import Any, NamedTuple
 
@@ -26,7 +27,8 @@ def digest(tree: xr.DataTree) -> Digest:
     study = json.loads(tree.attrs.get("study", "{}"))
     fits, figures = study.get("fits", []), study.get("figures", {})
     if not fits and not figures and tree.children:
-        fits, figures = _defaults(tree)
+        with contextlib.suppress(InputError):  # where every run has failed
+            fits, figures = _defaults(tree)
     made = Digest([], {}, [])
     for arguments in fits:
         try:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep._errors import InputError, suggestion
+from sweep._store.columns import FAILED
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._study.document import Document
@@ -35,8 +36,8 @@ def shown(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
     if isinstance(value, float | np.floating):
-        return "default" if np.isnan(value) else f"{value:.6g}"
-    return str(value) or "default"
+        return "null" if np.isnan(value) else f"{value:.6g}"
+    return str(value) or "null"
 
 
 def describe(key: dict[str, Any]) -> str:
@@ -91,6 +92,8 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
         if label not in tree.children:
             raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
     cubes = {label: tree[label].to_dataset() for label in spec.solvers or tree.children}
+    if all(np.isin(cube.status, ["", *FAILED]).all() for cube in cubes.values()):
+        raise InputError("every run has failed; `sweep status` says why")
     known = dict.fromkeys(str(name) for cube in cubes.values() for name in cube.variables)
     for name in (spec.y, *needed, *(spec.where or ()), *(spec.over or ())):
         if name not in known and name != "solver":

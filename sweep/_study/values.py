@@ -137,10 +137,11 @@ def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
 def distinct(values: Sequence[Any]) -> Sequence[Any]:
     if isinstance(values, range):
         return values
-    if all(map(is_number, values)):
+    if all(map(is_number, values)) and not any(isinstance(value, bool) for value in values):
         return list(dict.fromkeys(values))
     kept: dict[str, Any] = {}
     for value in values:
-        if (other := kept.setdefault(spelled(value), value)) != value:
+        other = kept.setdefault(spelled(value), value)
+        if other != value or isinstance(other, bool) != isinstance(value, bool):
             raise ValueError(f"{other!r} and {value!r} would be stored alike")
     return list(kept.values())

@@ -89,6 +89,7 @@ def test_mistakes_come_together_with_lines_and_suggestions(write, cli):
         ("[100, 400]", "100,5", "'100,5' is ambiguous"),
         ("[1e-1, 1.0]", "[1,5, 2,5]", "'1,5' is ambiguous"),
         ("[1e-1, 1.0]", "[1; 2]", "'1; 2' is ambiguous"),
+        ("instance:", "other: [0, false]\n  instance:", "0 and False would be stored alike"),
         ("[1e-1, 1.0]", "[.nan]", "NaN"),
         ("[1e-1, 1.0]", "{logspace: [-3, 1, 4]}", "not exponents"),
         ("[1e-1, 1.0]", "{logpsace: [1, 2, 4]}", "did you mean 'logspace'"),
