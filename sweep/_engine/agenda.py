@@ -38,6 +38,8 @@ class Agenda:
         self._parked: dict[int, list[int]] = {}
         self._finished, self._next_review = 0, 0
         self._building = self._solving = 0.0
+        # Recent predictions and times. Their ratio corrects batch sizes where the model is off.
+        self._expected = self._actual = _BATCH_SECONDS
         self._review()
 
     def solver_of(self, run: int) -> int:
@@ -104,7 +106,6 @@ class Agenda:
         """Predict anew, and sort the queue. It happens ever more rarely."""
         growth = 1.5 if self._finished < 10_000 else 4
         self._next_review = 4 + int(growth * self._finished)
-        # Recent predictions and times. Their ratio corrects batch sizes where the model is off.
         self._expected = self._actual = _BATCH_SECONDS
         building = self._building / max(self._finished, 1)
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
