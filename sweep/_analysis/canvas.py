@@ -19,9 +19,9 @@ from sweep._study.schema import PlotSpec
 from sweep._text import printable
 
 FORMATS = ("png", "pdf", "svg")
-# Okabe and Ito's colours for colour-blind readers, then some of Paul Tol's.
-_STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
-_SPARE = ["#56B4E9", "#882255", "#999933", "#332288", "#666666"]
+# Okabe and Ito's and Paul Tol's colours. Orange is spare: it looks like a light vermilion.
+_STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#332288"]
+_SPARE = ["#56B4E9", "#882255", "#999933", "#E69F00", "#666666"]
 _MARKERS, _LINES = "osDvP*", ["-", "--", "-.", ":"]
 _GREEK = {"eps": "ε", "gamma": "γ", "delta": "δ", "mu": "μ", "mu1": "μ₁", "mu2": "μ₂"}
 _MAX_PANELS, _MAX_SERIES = 48, 60
