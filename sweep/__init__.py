@@ -10,16 +10,17 @@ if TYPE_CHECKING:
     from sweep._analysis.report import report
     from sweep._engine.run import run
     from sweep._errors import InputError, SweepError
+    from sweep._files import find_files, read_text
     from sweep._hooks import hooks
     from sweep._store.cubes import load
     from sweep._study.schema import Study
-    from sweep._text import read_text
 
 __all__ = [
     "InputError",
     "Study",
     "SweepError",
     "export",
+    "find_files",
     "fit",
     "hooks",
     "load",
@@ -35,11 +36,12 @@ _MODULES = {
     "Study": "_study.schema",
     "SweepError": "_errors",
     "export": "_analysis.export",
+    "find_files": "_files",
     "fit": "_analysis.fit",
     "hooks": "_hooks",
     "load": "_store.cubes",
     "plot": "_analysis.plot",
-    "read_text": "_text",
+    "read_text": "_files",
     "report": "_analysis.report",
     "run": "_engine.run",
 }

@@ -12,9 +12,14 @@ class SweepError(RuntimeError):
     """A sweep stopped early. Its results so far are in the store. The command exits with 1."""
 
 
-def suggestion(name: object, valid: Iterable[object]) -> str:
-    """The end of a message about an unknown name: the nearest valid one, or all of them."""
+def did_you_mean(name: object, valid: Iterable[object]) -> str:
+    """The end of a message about an unknown name, if a valid one is near it."""
     names = {str(each).lower(): str(each) for each in valid}
-    if nearest := difflib.get_close_matches(str(name).lower(), names, n=1):
-        return f"; did you mean {names[nearest[0]]!r}?"
-    return f"; choose from {', '.join(names.values())}" if names else ""
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    return f"; did you mean {names[nearest[0]]!r}?" if nearest else ""
+
+
+def suggestion(name: object, valid: Iterable[object]) -> str:
+    """As `did_you_mean`, or else all the valid names."""
+    names = list(dict.fromkeys(map(str, valid)))
+    return did_you_mean(name, names) or (f"; choose from {', '.join(names)}" if names else "")

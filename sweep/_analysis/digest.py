@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep._analysis.canvas import shared_axes
+from sweep._analysis.figures.canvas import shared_axes
 from sweep._analysis.fit import fit
 from sweep._analysis.plot import plot
 from sweep._analysis.selection import checked, select

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._store.columns import NUMBERS, TEXT
 from sweep._store.cubes import load
 from sweep._store.ledger import Ledger
 from sweep._store.table import StorePathLike, Table

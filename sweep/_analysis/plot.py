@@ -7,12 +7,16 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from sweep._analysis import kinds
-from sweep._analysis.canvas import save, solver_colours
+from sweep._analysis.figures.best import best as best_map
+from sweep._analysis.figures.canvas import save, solver_colours
+from sweep._analysis.figures.profile import profile
+from sweep._analysis.figures.scaling import scaling
+from sweep._analysis.figures.trace import trace
 from sweep._analysis.selection import Results, as_tree, checked, select
 from sweep._study.schema import PlotKind, PlotSpec
 
 Names = str | Sequence[str] | None
+_KINDS = {"scaling": scaling, "trace": trace, "best": best_map, "profile": profile}
 
 
 def plot(
@@ -52,11 +56,10 @@ def plot(
     """
     spec = checked(PlotSpec, {k: v for k, v in locals().items() if k in PlotSpec.model_fields})
     tree = as_tree(store)
-    named = [*(spec.x or ()), *(spec.color or ()), *filter(None, [spec.col, spec.row])]
-    selected = select(tree, spec, *named)
+    selected = select(tree, spec, *spec.named)
     labels = [*json.loads(tree.attrs.get("solvers", "{}")), *tree.children]
     colours = solver_colours(list(dict.fromkeys(labels)))
-    figure: Figure = getattr(kinds, spec.kind)(selected, spec, colours)
+    figure = _KINDS[spec.kind](selected, spec, colours)
     if out is not None:
         save(figure, out)
     return figure

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from sweep._store.columns import FAILED
+from sweep._columns import FAILED
 
 Floats = NDArray[np.float64]
 _FOLDS = 30

@@ -9,9 +9,9 @@ from pathlib import Path
 import jinja2
 from ruamel.yaml import YAML
 
-from sweep._analysis.canvas import save
 from sweep._analysis.digest import Digest, digest
-from sweep._store.columns import STATUSES
+from sweep._analysis.figures.canvas import save
+from sweep._columns import STATUSES
 from sweep._store.cubes import load
 from sweep._store.summary import summarise
 from sweep._store.table import StorePathLike

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep._columns import FAILED, REPLICATES
 from sweep._errors import InputError, suggestion
-from sweep._store.columns import FAILED
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._study.document import Document
@@ -114,7 +114,7 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
 
 def _replicates(cube: xr.Dataset) -> list[str]:
     dims = map(str, cube.status.dims)
-    return [d for d in dims if d in ("instance", "seed") or cube[d].attrs.get("kind") == "file"]
+    return [d for d in dims if d in REPLICATES or cube[d].attrs.get("kind") == "file"]
 
 
 def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:

@@ -62,7 +62,7 @@ def _names(given: list[str] | None) -> list[str] | None:
 
 
 def _assignments(given: list[str] | None, option: str) -> dict[str, Any]:
-    from sweep._study.document import parse_value
+    from sweep._study.reader import parse_value
 
     values = {}
     for each in given or ():
@@ -102,13 +102,13 @@ def run(
     fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first failure.")] = False,
 ) -> None:
     """Compute the runs that a study's store lacks."""
-    from sweep._study.plan import make_plan
+    from sweep._study.planner import make_plan
 
     plan = make_plan(study, _assignments(overrides, "--set"))
 
     from sweep._cli import views
+    from sweep._columns import FAILED
     from sweep._engine.run import carry_out, choose_cluster, store_path
-    from sweep._store.columns import FAILED
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file)
     if dry_run:

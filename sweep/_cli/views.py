@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from sweep._store.columns import STATUSES
-from sweep._study import document
+from sweep._columns import STATUSES
+from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.plan import Plan
 from sweep._text import duration, printable
@@ -38,7 +38,7 @@ def _table(rows: Sequence[Sequence[object]]) -> None:
 def built_ins() -> None:
     _say("Studies")
     for name, path in built_in_studies().items():
-        _say(f"  {name:<22}{document.read(path).data.get('description', '')}")
+        _say(f"  {name:<22}{reader.read(path).data.get('description', '')}")
     for group in "problems", "solvers":
         _say(f"\n{group.capitalize()}")
         for name, entry in built_in(group).items():
@@ -80,8 +80,8 @@ def fit_table(table: "FitTable") -> None:
 
 
 def analysis(store: Path) -> None:
-    from sweep._analysis.canvas import save
     from sweep._analysis.digest import digest
+    from sweep._analysis.figures.canvas import save
     from sweep._analysis.report import figures_folder, write_report
     from sweep._store.cubes import load
 

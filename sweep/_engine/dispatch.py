@@ -14,13 +14,13 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from sweep._columns import FAILED
 from sweep._engine.agenda import Agenda
 from sweep._engine.job import Batch, Outcome
 from sweep._engine.progress import Progress
+from sweep._engine.recorder import Recorder
 from sweep._engine.shipment import Shipment, remote
 from sweep._errors import InputError, SweepError
-from sweep._store.columns import FAILED
-from sweep._store.recorder import Recorder
 
 _SILENCE_SECONDS = 30.0
 _TASKS_PER_THREAD = 2  # the second hides the round trip after the first

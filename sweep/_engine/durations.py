@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep._columns import REPLICATES
 from sweep._store.reconcile import Reconciliation
 from sweep._study.plan import Solver
 
@@ -86,9 +87,8 @@ class History:
             weights = np.exp((fitted - fitted.max()) / 2)
             weights /= weights.mean()
         scatter = math.sqrt(weights @ (logs - fitted) ** 2 / max(len(logs) - len(ridge), 1))
-        coefficients[0] += math.log(
-            seconds.sum() / np.exp(fitted).sum()
-        )  # the mean, not the median
+        # Predict the mean, not the median.
+        coefficients[0] += math.log(seconds.sum() / np.exp(fitted).sum())
         spread = inverse @ (design.T * weights**2 @ design) @ inverse
         return Model(self._terms, coefficients, scatter**2 * spread, scatter)
 
@@ -96,7 +96,7 @@ class History:
 def _features(values: NDArray[Any], name: str) -> Floats:
     """A power law where the values are sizes, and otherwise an effect for each value."""
     places, levels = pd.factorize(values, use_na_sentinel=False)
-    if len(levels) == 1 or name in ("instance", "seed"):
+    if len(levels) == 1 or name in REPLICATES:
         return np.empty((len(values), 0))
     if values.dtype != object and np.isfinite(values).all():
         scaled = np.log(values) if values.min() > 0 else values / np.ptp(values)

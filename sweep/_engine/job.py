@@ -1,25 +1,14 @@
 """What passes between the client, a Dask worker and the process that makes the runs."""
 
 import hashlib
-import os
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
+from sweep._files import file_digest
 
-class Files(NamedTuple):
-    """An argument that names input files. A worker may hold them at other paths."""
-
-    paths: tuple[str, ...]
-    form: Literal["text", "path", "paths"]
-
-    def argument(self, moved: Mapping[str, str]) -> str | Path | list[Path]:
-        paths = [moved.get(path, path) for path in self.paths]
-        if self.form == "paths":
-            return list(map(Path, paths))
-        return Path(paths[0]) if self.form == "path" else paths[0]
+SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
 
 
 class Grid(NamedTuple):
@@ -55,17 +44,6 @@ class Outcome(NamedTuple):
     overhead: float  # building and scoring
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
-
-
-def file_digest(path: str) -> str:
-    status = os.stat(path)
-    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
-@lru_cache(maxsize=100_000)
-def _file_digest(path: str, *_version: int) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def source_files(locations: Sequence[str]) -> list[Path]:

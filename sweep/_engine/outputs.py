@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sweep._columns import BUILT_IN, name_fault
 from sweep._engine.job import Outcome
-from sweep._store.columns import BUILT_IN, name_fault
 
 _OWN_STATUSES = ("ok", "unconverged", "timeout")
 _MAX_VALUES = 2**27  # 1 GiB

@@ -9,7 +9,8 @@ from dask.utils import parse_bytes
 from pydantic import BeforeValidator, Field
 
 from sweep._errors import InputError, suggestion
-from sweep._study import document as documents
+from sweep._study import reader
+from sweep._study.document import Document
 from sweep._study.schema import Names, Seconds, Strict
 
 Count = Annotated[int, Field(gt=0)]
@@ -92,7 +93,7 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
     profiles: dict[str, Profile] = {"local": Local()}
     default = "local"
     if path:
-        document = documents.read(path)
+        document = reader.read(path)
         parsed = document.parse(_File, document.data)
         for label, keys in parsed.profiles.items():
             profiles[label] = _parse(document, label, keys or {})
@@ -113,7 +114,7 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
     return chosen
 
 
-def _parse(document: documents.Document, label: str, keys: dict[str, Any]) -> Profile:
+def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:
     kind = str(
         keys.get("type", next((key for key in ("address", "class") if key in keys), "local"))
     )

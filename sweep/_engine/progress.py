@@ -9,9 +9,9 @@ from rich import progress as bars
 from rich.console import Console
 from rich.text import Text
 
+from sweep._columns import FAILED, STATUSES
 from sweep._engine.agenda import Agenda
 from sweep._engine.job import Outcome
-from sweep._store.columns import FAILED, STATUSES
 from sweep._study.plan import Plan
 from sweep._study.values import spelled
 from sweep._text import duration, printable

@@ -17,13 +17,14 @@ from sweep._engine.agenda import Agenda
 from sweep._engine.cluster import connected, local_memory
 from sweep._engine.dispatch import Dispatcher
 from sweep._engine.progress import Progress
+from sweep._engine.recorder import Recorder
 from sweep._engine.shipment import Shipment
 from sweep._errors import InputError, SweepError, suggestion
 from sweep._store.cubes import load
 from sweep._store.reconcile import OnChange, Reconciliation
-from sweep._store.recorder import Recorder
 from sweep._store.table import StorePathLike, Writer
-from sweep._study.plan import Plan, StudyLike, make_plan
+from sweep._study.plan import Plan
+from sweep._study.planner import StudyLike, make_plan
 
 
 def run(

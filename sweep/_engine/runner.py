@@ -25,9 +25,10 @@ from typing import Any
 
 import psutil
 
-from sweep._engine.job import Batch, Files, Grid, Job, Outcome
+from sweep._engine.job import SOLVING, Batch, Grid, Job, Outcome
 from sweep._engine.outputs import as_mapping, outcome_of
 from sweep._engine.stopwatch import Stopwatch
+from sweep._files import Files
 from sweep._hooks import hooks_of
 
 _BATCH_SECONDS = 1.0  # after this, the rest of a batch goes back to the client
@@ -80,7 +81,7 @@ class _Runner:
                 returned = self._scored(instance, returned, optimum)
             return outcome_of(run, returned, seconds, cpu, overhead)
         except BaseException as error:  # a solver's sys.exit() too
-            where = "" if watch.phase in ("solving", "cooperating") else f"while {watch.phase}: "
+            where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
             message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
             lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
             texts = (text.encode(errors="replace").decode() for text in (message, "".join(lines)))

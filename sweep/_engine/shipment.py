@@ -19,8 +19,9 @@ from typing import Any
 import cloudpickle
 from distributed import Client
 
-from sweep._engine.job import Files, Grid, Job, file_digest, package_digest, source_files
+from sweep._engine.job import Grid, Job, package_digest, source_files
 from sweep._errors import InputError
+from sweep._files import Files, file_digest
 from sweep._study.functions import Function, built_in, is_users, location, top_level
 from sweep._study.plan import Plan
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from sweep._engine.job import Batch, Outcome
+from sweep._engine.job import SOLVING, Batch, Outcome
 
 _TICK = 0.05
 _STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
@@ -93,7 +93,7 @@ class Supervisor:
                 self._enter("waiting", 0.0)
         except _StoppedError as stop:
             self.close()
-            solving = self._phase in ("solving", "cooperating")
+            solving = self._phase in SOLVING
             seconds = time.monotonic() - self._since if solving else math.nan
             if len(outcomes) < len(batch.runs):
                 run, (status, why) = batch.runs[len(outcomes)], stop.args
@@ -151,7 +151,7 @@ class Supervisor:
         if not self.alive:  # a process of its own may still hold the connection open
             raise self._death()
         if now - self._since > self._allowed:
-            if self._phase in ("solving", "cooperating"):
+            if self._phase in SOLVING:
                 raise _StoppedError("timeout", f"stopped at the limit of {self._setup.timeout:g} s")
             raise _StoppedError(
                 "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout"

@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._store.columns import NUMBERS, TEXT
 from sweep._store.ledger import Ledger, SolverRecord
 from sweep._store.table import StorePathLike, Table
-from sweep._study.values import Kind
+from sweep._study.values import Kind, blank
 
 _MAX_CELLS = 100_000_000
 
@@ -68,7 +68,7 @@ def _cube(table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]]) 
         )
 
     def spread(values: NDArray[Any]) -> NDArray[Any]:
-        cube = np.full(count, "", object) if values.dtype == object else np.full(count, np.nan)
+        cube = blank(count, text=values.dtype == object)
         cube[cells] = values
         return cube.reshape(tuple(sizes.values()))
 

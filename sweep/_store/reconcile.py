@@ -2,26 +2,23 @@
 
 import dataclasses
 import inspect
-import json
-from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._engine.job import Files, file_digest
+from sweep._columns import BUILT_IN, FAILED
 from sweep._errors import InputError
-from sweep._store.columns import BUILT_IN, FAILED
-from sweep._store.ledger import Code, Ledger, Parameter, SolverRecord
+from sweep._store.changes import Changes
+from sweep._store.ledger import Ledger, Parameter
 from sweep._store.table import Table, Writer
 from sweep._study import values
-from sweep._study.functions import Function
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
+from sweep._text import counted
 
 OnChange = Literal["refuse", "keep", "recompute"]
-_LISTED_VALUES = 1000  # of one axis, in the store's copy of the study
 
 
 class Reconciliation:
@@ -39,12 +36,12 @@ class Reconciliation:
         self._length = 0 if table is None else len(table)
         self._columns: dict[str, NDArray[Any]] = {}
         self._rewritten: set[str] = set()
-        self.changes: list[str] = []
         status = self.column("status", text=True)
         self._failed = np.isin(status, FAILED)
         self._codes, self._labels = pd.factorize(self.column("solver", text=True))
 
-        stale = self._changed_code() | self._changed_inputs()
+        changes = Changes(plan, self.ledger, self._having, self._failed)
+        self.changes = changes.notes
         if self.changes and on_change == "refuse":
             raise InputError(
                 f"since the runs in {table.path if table is not None else ''} were made,\n"
@@ -52,10 +49,11 @@ class Reconciliation:
                 + "Choose with --on-change (on_change= in Python): `keep` the old runs, or "
                 "`recompute` them. Or give another store."
             )
-        self._dropped = stale & (on_change == "recompute")
+        self._dropped = changes.stale & (on_change == "recompute")
         solvers = tuple(self._aligned(solver) for solver in self.plan.solvers)
         self.plan = dataclasses.replace(self.plan, solvers=solvers)
-        self._settle_text_columns()
+        for axis in (axis for solver in solvers for axis in solver.axes):
+            self._make_room(axis)
 
         limit = plan.study.timeout or np.inf
         again = self._failed | ((status == "timeout") & (self.column("time_limit") < limit))
@@ -68,10 +66,10 @@ class Reconciliation:
     def column(self, name: str, *, text: bool = False) -> NDArray[Any]:
         """A column as it will be, with the rows that are to go still in it."""
         if name not in self._columns:
-            blank = np.full(self._length, "", object) if text else np.full(self._length, np.nan)
-            table = self._table
-            known = table is not None and name in table.names
-            self._columns[name] = table.column(name) if table is not None and known else blank
+            if self._table is not None and name in self._table.names:
+                self._columns[name] = self._table.column(name)
+            else:
+                self._columns[name] = values.blank(self._length, text=text)
         return self._columns[name]
 
     def stored(self, axis: Axis) -> NDArray[Any]:
@@ -79,7 +77,7 @@ class Reconciliation:
 
     def rows_of(self, label: str) -> NDArray[np.intp]:
         """The rows of a solver that will stay."""
-        return np.flatnonzero(self._is(label) & ~self._dropped)
+        return np.flatnonzero(self._having("solver", label) & ~self._dropped)
 
     def locate(
         self, solver: Solver, axes: tuple[Axis, ...]
@@ -108,66 +106,16 @@ class Reconciliation:
                 writer.add_column(name, text=self.column(name).dtype == object)
         for name in self._rewritten if kept.all() else writer.names:
             writer.replace(name, self.column(name)[kept])
-            del self._columns[name]
+            del self._columns[name]  # to hold one at a time
         self._columns.clear()
-        self.ledger.name = self.plan.name
-        self.ledger.study = _plain(dict(self.plan.study))
-        self.ledger.planned = len(writer) + int((self.rows < 0).sum())
+        self.ledger.describe(self.plan, len(writer) + int((self.rows < 0).sum()))
         self.ledger.commit(writer)
-        writer.repair()
+        writer.repair()  # only now can the chunks of removed columns go
 
-    def _is(self, label: str) -> NDArray[np.bool_]:
-        return np.asarray(self._labels == label)[self._codes]
-
-    def _code(self, function: Function) -> Code:
-        return Code(name=function.name, fingerprint=self.plan.walks[function].fingerprint)
-
-    def _note(self, what: str, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        if count := int((rows & ~self._failed).sum()):
-            self.changes.append(f"{what} ({count:,} runs)")
-        return rows
-
-    def _changed_code(self) -> NDArray[np.bool_]:
-        def compare(role: str, old: Code | None, new: Code | None, rows: Any) -> Any:
-            if old == new or (old and new and old.fingerprint.matches(new.fingerprint)):
-                return False
-            before, after = (code.name if code else "none" for code in (old, new))
-            if before != after:
-                return self._note(f"{role} has changed from {before} to {after}", rows)
-            return self._note(f"the code of {role}, {after}, has changed", rows)
-
-        ledger, stale = self.ledger, np.zeros(self._length, bool)
-        problem = self._code(self.plan.problem) if self.plan.problem else None
-        stale |= compare("the problem", ledger.problem, problem, ~stale)
-        ledger.problem = problem
-        for solver in self.plan.solvers:
-            code, label = self._code(solver.function), solver.label
-            record = ledger.solvers.setdefault(label, SolverRecord(code=code))
-            stale |= compare(f"the solver {label!r}", record.code, code, self._is(label))
-            record.code = code
-        return stale
-
-    def _changed_inputs(self) -> NDArray[np.bool_]:
-        stale = np.zeros(self._length, bool)
-        known, self.ledger.inputs = self.ledger.inputs, dict(self.ledger.inputs)
-        for axis in {axis for solver in self.plan.solvers for axis in solver.axes}:
-            if not isinstance(axis.arguments, list) or axis.kind in ("number", "bool"):
-                continue
-            for index, (value, files) in enumerate(zip(axis.values, axis.arguments, strict=True)):
-                if not isinstance(files, Files):
-                    continue
-                key = values.spelled(value)
-                rows = self.column(axis.name, text=True) == key
-                if key not in known and files.form == "text" and (rows & ~self._failed).any():
-                    axis.arguments[index] = value  # runs came before this file: they write it
-                    continue
-                digest = " ".join(file_digest(path)[:16] for path in files.paths)
-                if self.ledger.inputs.setdefault(key, digest) != digest:
-                    stale |= self._note(f"the input {key} has changed", rows)
-                elif known.get(key, digest) != digest:
-                    stale |= rows
-                self.ledger.inputs[key] = digest
-        return stale
+    def _having(self, name: str, text: str) -> NDArray[np.bool_]:
+        if name == "solver":  # asked for often, so it is indexed
+            return np.asarray(self._labels == text)[self._codes]
+        return np.asarray(self.column(name, text=True) == text)
 
     def _ignores(self, solver: Solver, name: str) -> bool:
         return not any(function.takes(name) for function in self.plan.functions(solver))
@@ -205,7 +153,7 @@ class Reconciliation:
                 if not (default := axis.values[:1] if ignored else self._default(solver, name)):
                     raise InputError(
                         f"{name!r} is new for the solver {label!r} and has no single default, so "
-                        f"its {len(rows):,} stored runs have no place on that axis; give it a "
+                        f"that axis has no place for its {counted(len(rows), 'run')}; give it a "
                         "default in the function, or use another store or label"
                     )
                 filler = Axis(name, default, None, swept=False, files=axis.files)
@@ -227,11 +175,6 @@ class Reconciliation:
                     "rename it, or use another store"
                 )
 
-    def _settle_text_columns(self) -> None:
-        for solver in self.plan.solvers:
-            for axis in solver.axes:
-                self._make_room(axis)
-
     def _make_room(self, axis: Axis) -> None:
         """A column of numbers becomes text once it has to hold any."""
         column = self.column(axis.name)
@@ -239,19 +182,3 @@ class Reconciliation:
             numbers, places = np.unique(column, return_inverse=True)
             self._columns[axis.name] = values.column(numbers.tolist(), text=True)[places]
             self._rewritten.add(axis.name)
-
-
-def _plain(value: Any) -> Any:
-    """A study as JSON can hold it."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, range):
-        return {"range": [value.start, value.stop, value.step]}
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        more = [f"... {len(value):,} in all"] if len(value) > _LISTED_VALUES else []
-        return [*map(_plain, value[:_LISTED_VALUES]), *more]
-    if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
-    return json.loads(json.dumps(value, default=str), parse_constant=str)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._store.columns import FAILED
+from sweep._columns import FAILED
 from sweep._store.ledger import Ledger
 from sweep._store.table import StorePathLike, Table
 from sweep._study.values import spelled

@@ -19,8 +19,9 @@ from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 from zarr.storage import LocalStore, StorePath
 
+from sweep._columns import HEAP, NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._store.columns import HEAP, NUMBERS, TEXT
+from sweep._study.values import blank
 
 FORMAT = 1
 _VALUES = f"{HEAP}/values"
@@ -161,8 +162,8 @@ class Writer(Table):
         for name in columns.keys() - self._arrays.keys():
             self.add_column(name, text=columns[name].dtype == object)
         for name in self.names:
-            blank = np.full(count, "", object) if self.is_text(name) else np.full(count, np.nan)
-            self._extend(name, start, columns.get(name, blank))  # a crash may have left values
+            # Blanks are written too, since a crash may have left values there.
+            self._extend(name, start, columns.get(name, blank(count, text=self.is_text(name))))
         self._extend(_VALUES, self.heap_size, heap)
 
     def add_column(self, name: str, *, text: bool) -> None:

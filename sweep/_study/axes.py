@@ -1,6 +1,5 @@
 """Checks one parameter's values against the functions that name it, and finds its files."""
 
-import glob
 import os
 import re
 import types
@@ -11,8 +10,7 @@ from typing import Any
 
 from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
-from sweep._engine.job import Files
-from sweep._errors import suggestion
+from sweep._files import Files, find_files
 from sweep._study.document import explain
 from sweep._study.functions import Function
 from sweep._study.values import Axis, canonical, distinct, written_values
@@ -97,35 +95,6 @@ def _file_or_value(value: Any, folder: Path) -> Any:
     return value
 
 
-def _matches(pattern: Any, folder: Path) -> list[str]:
-    """The files that a name, a folder or a glob stands for, as the study would write them."""
-    if not isinstance(pattern, str):
-        raise ValueError(f"must name a file, not {pattern!r}")
-    pattern = os.path.expanduser(pattern)
-    if not os.path.exists(folder / pattern):
-        pattern = pattern.replace("\\", "/")
-    if os.path.isfile(folder / pattern):
-        return [os.path.normpath(pattern)]
-    if os.path.isdir(folder / pattern):
-        pattern = os.path.join(glob.escape(pattern), "*")
-    found = [
-        os.path.normpath(name)
-        for name in glob.glob(pattern, root_dir=folder, recursive=True)
-        if os.path.isfile(folder / name) and Path(name).name not in ("Thumbs.db", "desktop.ini")
-    ]
-    if not found:
-        parent = (folder / pattern).parent
-        nearby = sorted(os.listdir(parent))[:1000] if os.path.isdir(parent) else []
-        hint = suggestion(Path(pattern).name, nearby)
-        raise ValueError(f"no file {pattern!r} in {folder}{hint if 'mean' in hint else ''}")
-    return sorted(found, key=_natural)
-
-
-def _natural(name: str) -> list[Any]:
-    """Sorts 2.png before 10.png."""
-    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
-
-
 def _single_files(name: str, patterns: Sequence[Any], swept: bool, folder: Path) -> Axis:
     found = [[None] if each is None else _matches(each, folder) for each in patterns]
     names = distinct([file for files in found for file in files])
@@ -142,3 +111,9 @@ def _file_sets(name: str, written: Sequence[Any], folder: Path) -> Axis:
         paths = (str(folder / file) for each in listed for file in _matches(each, folder))
         arguments.append(Files(tuple(paths), "paths"))
     return Axis(name, sets, arguments, swept, files=True)
+
+
+def _matches(pattern: Any, folder: Path) -> list[str]:
+    if not isinstance(pattern, str):
+        raise ValueError(f"must name a file, not {pattern!r}")
+    return list(map(str, find_files(pattern, folder)))

@@ -1,6 +1,5 @@
-"""A YAML file as plain data that remembers its lines, and the mistakes found in it."""
+"""Plain data that remembers the lines of its file, and the mistakes found in it."""
 
-import glob
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,18 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
-from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
 
 from sweep._errors import InputError, suggestion
-from sweep._text import decoded
 
 Place = tuple[Any, ...]  # keys and indices, from the top of the document
 _Model = TypeVar("_Model", bound=BaseModel)
-
-MAX_BYTES, MAX_DEPTH, MAX_NODES = 256 * 2**10, 20, 200_000
-_NUMBER = r"[-+−–]?[\d.]*\d([eE][-+−–]?\d+)?"
-_MISTYPED_NUMBERS = re.compile(rf"{_NUMBER}([,; ]+{_NUMBER})*")
 
 
 @dataclass
@@ -85,139 +77,3 @@ def explain(error: Mapping[str, Any]) -> str:
         choices = re.findall(r"[^\s',]+", error["ctx"]["expected"].replace(" or ", " "))
         return f"{error['input']!r} is not allowed{suggestion(error['input'], choices)}"
     return f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.80}"
-
-
-def read(path: Path) -> Document:
-    text, guessed = decoded(path, MAX_BYTES)
-    document = Document({}, path)
-    data = _Reader(document, guessed).read(text)
-    if not isinstance(data, dict):
-        raise InputError(f"{path} must hold `key: value` lines, but holds {data!r:.60}")
-    document.data = data
-    return document
-
-
-def parse_value(text: str, name: str) -> Any:
-    """A value typed on the command line."""
-    document = Document({}, Path(name))
-    value = _Reader(document, guessed=False).read(text)
-    document.raise_mistakes()
-    return value
-
-
-class _Reader:
-    def __init__(self, document: Document, guessed: bool) -> None:
-        self.document, self.guessed = document, guessed
-        self.yaml = YAML(typ="safe", pure=True)
-        self.nodes = 0
-
-    def read(self, text: str) -> Any:
-        path = self.document.path
-        try:
-            depth = 0
-            for event in self.yaml.parse(text):  # before the recursive composer can overflow
-                kind = type(event).__name__
-                depth += kind in ("MappingStartEvent", "SequenceStartEvent")
-                depth -= kind in ("MappingEndEvent", "SequenceEndEvent")
-                self._bound(depth)
-            root = self.yaml.compose(text)
-            return None if root is None else self._build(root, ())
-        except YAMLError as error:
-            mark = getattr(error, "problem_mark", None)
-            problem = str(getattr(error, "problem", None) or error).splitlines()[0]
-            if "'\\t'" in problem:
-                problem = "a tab; indent with spaces"
-            elif "escape" in problem or "hexdecimal" in problem:
-                problem += "; write paths with / or in single quotes"
-            if begun := getattr(error, "context_mark", None):
-                problem += f" ({vars(error)['context']}, begun on line {begun.line + 1})"
-            where = f"{path}:{mark.line + 1}" if mark else path
-            raise InputError(f"{where}: not valid YAML: {problem}") from None
-
-    def _bound(self, depth: int) -> None:
-        if depth > MAX_DEPTH:
-            raise InputError(f"{self.document.path} nests past the limit of {MAX_DEPTH} levels")
-        if self.nodes > MAX_NODES:
-            raise InputError(f"{self.document.path} expands past the limit of {MAX_NODES:,} values")
-
-    def _build(self, node: Node, place: Place, merges: int = 0) -> Any:
-        self.nodes += 1
-        self._bound(len(place) + merges)
-        self.document.lines.setdefault(place, node.start_mark.line + 1)
-        if isinstance(node, MappingNode):
-            return self._mapping(node, place, merges)
-        if isinstance(node, SequenceNode):
-            self._check_commas(node, place)
-            return [self._build(item, (*place, at), merges) for at, item in enumerate(node.value)]
-        return self._scalar(node, place)
-
-    def _mapping(self, node: MappingNode, place: Place, merges: int) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        lines = self.document.lines
-        for key_node, value in node.value:
-            key, line = key_node.value, key_node.start_mark.line + 1
-            if not isinstance(key, str):
-                self.document.complain(place, "a key must be a plain name")
-            elif node.flow_style and key.isdigit() and value.value == "":
-                self.document.complain(place, f"',{key}' is ambiguous: use a decimal point, or [ ]")
-            elif key == "<<":
-                for source in value.value if isinstance(value, SequenceNode) else [value]:
-                    if isinstance(source, MappingNode):
-                        merged = self._build(source, place, merges + 1) | merged
-                    else:
-                        self.document.complain(place, "`<<` merges mappings only")
-            elif key in own:
-                first = lines[(*place, key)]
-                self.document.mistakes.append((line, f"duplicate key {key!r}, as on line {first}"))
-            else:
-                lines[(*place, key)] = line
-                self._check_code_page(key, (*place, key))
-                own[key] = self._build(value, (*place, key), merges)
-        return merged | own
-
-    def _scalar(self, node: Node, place: Place) -> Any:
-        kind, text = str(node.tag).rpartition(":")[2], node.value
-        if kind in ("int", "float", "bool", "null"):
-            try:
-                return self.yaml.constructor.construct_object(node)
-            except (ValueError, KeyError, IndexError):
-                self.document.complain(place, f"{text!r:.60} is no valid {kind}")
-        elif kind not in ("str", "timestamp", "value"):
-            self.document.complain(place, f"the tag {node.tag} is not supported")
-        elif not getattr(node, "style", None) and _MISTYPED_NUMBERS.fullmatch(text):
-            if text.count(".") > 1 and text.replace(".", "").isdigit():
-                return text  # an address or a version
-            try:
-                return float(text)
-            except ValueError:
-                self.document.complain(
-                    place,
-                    f"{text!r} is ambiguous: write numbers like -0.5, lists like [1, 2], "
-                    "and text in quotes",
-                )
-                return 1
-        self._check_code_page(text, place)
-        return text
-
-    def _check_code_page(self, text: str, place: Place) -> None:
-        if not self.guessed or text.isascii():
-            return
-        if not glob.glob(text, root_dir=self.document.folder):  # a file of that name settles it
-            self.document.complain(
-                place, f"{text!r} is in an unknown code page; save the file as UTF-8"
-            )
-
-    def _check_commas(self, node: SequenceNode, place: Place) -> None:
-        """YAML reads [0,5, 1,5] as four numbers."""
-        pairs = list(zip(node.value, node.value[1:], strict=False))
-        tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
-        for a, b in tight if node.flow_style else []:
-            if not re.fullmatch(r"-?\d+,\d+([eE]-?\d+)?", both := f"{a.value},{b.value}"):
-                continue
-            if len(tight) < len(pairs) or re.match(r"0\d", b.value):
-                self.document.complain(
-                    place,
-                    f"{both!r} is ambiguous: use a decimal point, or a space after each comma",
-                )
-                return

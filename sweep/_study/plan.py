@@ -1,27 +1,21 @@
-"""Turns a study into a plan of runs, and reports all its mistakes together."""
+"""A checked study: its functions and its runs, numbered but never expanded."""
 
 import inspect
 import itertools
 import math
-import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sweep._engine.job import Files
-from sweep._errors import InputError, suggestion
+from sweep._errors import InputError
+from sweep._files import Files
 from sweep._hooks import hooks_of
-from sweep._store.columns import BUILT_IN, name_fault
-from sweep._study import document as documents
-from sweep._study.axes import make_axis
-from sweep._study.document import Document, Place
 from sweep._study.fingerprint import Walk
-from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve
-from sweep._study.schema import BuiltInFigure, FitSpec, PlotSpec, Study
+from sweep._study.functions import Function
+from sweep._study.schema import Study
 from sweep._study.values import Axis
 
-StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
 _COMBINATIONS_CHECKED = 10_000
 
 
@@ -38,6 +32,22 @@ class Solver:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def hook_calls(
+        self, hook: Callable[..., Any] | None, function: Function
+    ) -> Iterator[tuple[dict[str, Any], Any]]:
+        """Call a function's hook at the values that it names; yield the arguments and results."""
+        if hook is None:
+            return
+        given = {axis.name: axis.arguments for axis in self.axes if axis.arguments is not None}
+        names = list(inspect.signature(hook).parameters)
+        choices = [given.get(name, [function.default(name)]) for name in names]
+        if any(choice[0] is inspect.Parameter.empty for choice in choices):
+            return
+        for values in itertools.islice(itertools.product(*choices), _COMBINATIONS_CHECKED):
+            local = (value.argument({}) if isinstance(value, Files) else value for value in values)
+            arguments = dict(zip(names, local, strict=True))
+            yield arguments, hook(**arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,198 +73,11 @@ class Plan:
         for solver in self.solvers:
             for function in self.functions(solver):
                 hook = hooks_of(function.call).memory
-                for arguments in _combinations(hook, function, solver) if hook else ():
-                    if hook and (needed := hook(**arguments)) > limit:
+                for arguments, needed in solver.hook_calls(hook, function):
+                    if needed > limit:
                         given = ", ".join(f"{k} = {v!s:.60}" for k, v in arguments.items() if v)
                         raise InputError(
                             f"{function.name} with {given} needs about {needed / 1e9:,.2f} GB, but "
                             f"a worker has {limit / 1e9:,.2f} GB; use a smaller size, or a cluster "
                             "profile with fewer or larger workers"
                         )
-
-
-def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Plan:
-    document = _open(study)
-    settings = {k: v for k, v in (overrides or {}).items() if _is_setting(k)}
-    parsed = document.parse(Study, document.data | settings)
-    with beside(document.folder):
-        planner = _Planner(document, parsed)
-        for key, value in (overrides or {}).items():
-            if key not in settings:
-                planner.override(key, value)
-        solvers = planner.solvers()
-        _check_analysis(document, parsed)
-        document.raise_mistakes()
-        functions = [solver.function for solver in solvers] + planner.problem
-        walks: dict[int, Walk] = {}
-        for function in functions:
-            walks[id(function.call)] = walks.get(id(function.call)) or Walk(function.call)
-    return Plan(
-        parsed.model_copy(update={"grid": planner.grid, "solvers": planner.entries}),
-        parsed.name or (document.path.stem if document.path else "study"),
-        document.folder,
-        next(iter(planner.problem), None),
-        solvers,
-        {function: walks[id(function.call)] for function in functions},
-    )
-
-
-def _is_setting(key: str) -> bool:
-    return key in ("timeout", "setup_timeout", "max_runs")
-
-
-def _open(study: StudyLike) -> Document:
-    if isinstance(study, Study | Mapping):
-        return Document(dict(study))
-    if not isinstance(study, str | os.PathLike):
-        raise InputError(f"a study is a file, a name, a dict or a Study, not {study!r:.60}")
-    path, known = Path(study).expanduser(), built_in_studies()
-    if not os.path.isfile(path) and str(study) in known:
-        path = known[str(study)]
-    if not os.path.exists(path):
-        nearby = [*map(str, path.parent.glob("*.y*ml")), *known]
-        raise InputError(
-            f"no study file or built-in study {str(study)!r}{suggestion(study, nearby)}"
-        )
-    return documents.read(path)
-
-
-class _Planner:
-    def __init__(self, document: Document, study: Study) -> None:
-        self.document, self.limit = document, study.max_runs
-        self.grid = dict(study.grid)
-        self.entries = {
-            label: dict(entry or {}) if isinstance(entry, Mapping | None) else {"use": entry}
-            for label, entry in getattr(study, "solvers", {}).items()
-        }
-        self.has_problem = document.data.get("problem") is not None
-        self.complete = not document.mistakes  # else a missing name may only be a consequence
-        found = study.problem and self._resolve(("problem",), study.problem, "problems")
-        self.problem = [found] if found else []
-        self._shared: dict[tuple[Any, ...], Axis | None] = {}
-
-    def override(self, key: str, value: Any) -> None:
-        label, _, name = key.rpartition(".")
-        if label and label not in self.entries:
-            hint = suggestion(label, self.entries)
-            return self.document.complain((), f"cannot set {key}: no such solver{hint}")
-        # A solver that has opted out of an axis stays out.
-        holders = [
-            each for each in (self.grid, *self.entries.values()) if each.get(name) is not None
-        ]
-        for holder in [self.entries[label]] if label else holders or [self.grid]:
-            was_axis = isinstance(holder.get(name), list | Mapping)
-            scalar = isinstance(value, int | float | str)
-            holder[name] = [value] if was_axis and scalar else value
-        stale = [place for place in self.document.lines if name in place[1:3]]
-        self.document.lines |= dict.fromkeys(stale, 0)
-        return None
-
-    def solvers(self) -> tuple[Solver, ...]:
-        functions = {}
-        for label, entry in self.entries.items():
-            place = ("solvers", label, "use") if "use" in entry else ("solvers", label)
-            if fault := name_fault(label):
-                self.document.complain(("solvers", label), f"the label {fault}")
-            if function := self._resolve(place, entry.get("use", label), "solvers"):
-                functions[label] = function
-        if self.complete or (self.problem and len(functions) == len(self.entries) > 0):
-            for name in self.grid:
-                self._check_named(("grid", name), [*self.problem, *functions.values()])
-        solvers = tuple(self._solver(label, function) for label, function in functions.items())
-        for name in self.grid if not solvers else ():
-            self._axis(("grid", name), self.grid[name], self.problem)
-        if (total := sum(solver.size for solver in solvers)) > self.limit:
-            self.document.complain(
-                ("grid",), f"{total:,} runs are past the limit of {self.limit:,}; raise max_runs"
-            )
-        return solvers
-
-    def _resolve(self, place: Place, given: object, group: str) -> Function | None:
-        try:
-            return resolve(given, group, after_problem=group == "solvers" and self.has_problem)
-        except ValueError as error:
-            self.document.complain(place, str(error))
-            self.complete = False
-            return None
-
-    def _check_named(self, place: Place, functions: list[Function]) -> None:
-        if not any(function.takes(place[-1]) for function in functions):
-            known = [name for function in functions for name in function.parameters]
-            names = " or ".join(dict.fromkeys(function.name for function in functions))
-            self.document.complain(
-                place, f"not a parameter of {names}{suggestion(place[-1], known)}"
-            )
-
-    def _solver(self, label: str, function: Function) -> Solver:
-        functions = [*self.problem, function]
-        knows_problem = bool(self.problem) == self.has_problem
-        written: dict[str, tuple[Place, Any]] = {k: (("grid", k), v) for k, v in self.grid.items()}
-        for name, value in self.entries[label].items():
-            if value is None and name in self.grid and not any(f.takes(name) for f in functions):
-                del written[name]  # the solver opts out of an axis that it does not use
-            elif name != "use":
-                written[name] = ("solvers", label, name), value
-                if knows_problem:
-                    self._check_named(written[name][0], functions)
-        for each in functions if "grid" in self.document.data or self.complete else ():
-            for name, parameter in each.parameters.items():
-                given = name in written or (name == "timeout" and each is function)
-                if parameter.default is parameter.empty and not given:
-                    place = ("solvers", label) if each is function else ("problem",)
-                    self.document.complain(place, f"{each.name} needs a value for {name!r}")
-        axes = [self._axis(place, value, functions) for place, value in written.values()]
-        solver = Solver(label, function, tuple(axis for axis in axes if axis))
-        for each in functions if all(axes) else ():
-            hook = hooks_of(each.call).check
-            try:
-                for arguments in _combinations(hook, each, solver) if hook else ():
-                    hook(**arguments)  # type: ignore[misc]
-            except ValueError as error:
-                place = ("solvers", label) if each is function else ("problem",)
-                self.document.complain(place, str(error))
-        return solver
-
-    def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
-        name = place[-1]
-        takers = [function for function in functions if name in function.parameters]
-        key = place, *(id(function.call) for function in takers)
-        if key not in self._shared:
-            self._shared[key] = None
-            try:
-                if name in BUILT_IN:
-                    raise ValueError("this is the name of a built-in column; rename the parameter")
-                if fault := name_fault(name):
-                    raise ValueError(f"the name {fault}")
-                self._shared[key] = make_axis(
-                    name, written, takers, self.document.folder, self.limit
-                )
-            except ValueError as error:
-                self.document.complain(place, str(error))
-        return self._shared[key]
-
-
-def _combinations(
-    hook: Callable[..., Any], function: Function, solver: Solver
-) -> Iterator[dict[str, Any]]:
-    given = {axis.name: axis.arguments for axis in solver.axes if axis.arguments is not None}
-    names = list(inspect.signature(hook).parameters)
-    choices = [given.get(name, [function.default(name)]) for name in names]
-    if any(choice[0] is inspect.Parameter.empty for choice in choices):
-        return
-    for values in itertools.islice(itertools.product(*choices), _COMBINATIONS_CHECKED):
-        local = (value.argument({}) if isinstance(value, Files) else value for value in values)
-        yield dict(zip(names, local, strict=True))
-
-
-def _check_analysis(document: Document, study: Study) -> None:
-    for index, arguments in enumerate(study.fits):
-        document.parse(FitSpec, arguments, ("fits", index))
-    for name, arguments in study.figures.items():
-        place = "figures", name
-        if fault := name_fault(name):
-            document.complain(place, f"the name {fault}")
-        document.parse(BuiltInFigure if "use" in arguments else PlotSpec, arguments, place)
-        if "use" in arguments and str(arguments["use"]) not in built_in("figures"):
-            hint = suggestion(arguments["use"], built_in("figures"))
-            document.complain((*place, "use"), f"unknown figure{hint}")

@@ -81,6 +81,11 @@ class PlotSpec(Selection):
     logy: bool | None = None
     title: str | None = None
 
+    @property
+    def named(self) -> list[str]:
+        """The variables that lay the figure out."""
+        return [*(self.x or ()), *(self.color or ()), *filter(None, [self.col, self.row])]
+
 
 class BuiltInFigure(Strict):
     use: str

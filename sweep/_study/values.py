@@ -145,3 +145,8 @@ def distinct(values: Sequence[Any]) -> Sequence[Any]:
         if other != value or isinstance(other, bool) != isinstance(value, bool):
             raise ValueError(f"{other!r} and {value!r} would be stored alike")
     return list(kept.values())
+
+
+def blank(count: int, *, text: bool) -> NDArray[Any]:
+    """A column that holds no value."""
+    return np.full(count, "", object) if text else np.full(count, np.nan)

@@ -145,7 +145,7 @@ def test_a_changed_input_file_affects_only_its_own_runs(run, write, annotation):
     study = write("sub/s.yaml", "{grid: {file: [a.txt, b.txt]}, solvers: {r: 'mine:read'}}")
     run(study)
     write("sub/b.txt", "c")
-    with pytest.raises(sweep.InputError, match=r"b.txt has changed \(1 runs\)"):
+    with pytest.raises(sweep.InputError, match=r"b.txt has changed \(1 run\)"):
         run(study)
     assert run(study, on_change="recompute")["r"].content.values.tolist() == ["a", "c"]
 

@@ -14,10 +14,10 @@ import xarray as xr
 
 import sweep
 from sweep._engine.outputs import outcome_of
+from sweep._engine.recorder import Recorder
 from sweep._store.reconcile import Reconciliation
-from sweep._store.recorder import Recorder
 from sweep._store.table import Writer
-from sweep._study.plan import make_plan
+from sweep._study.planner import make_plan
 
 
 def solve(a, b=2):

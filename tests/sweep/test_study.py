@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep._study.plan import make_plan
+from sweep._study.planner import make_plan
 
 CLEAN = """\
 # größe: a comment

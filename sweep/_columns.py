@@ -4,6 +4,7 @@ STATUSES = ("ok", "unconverged", "timeout", "error", "lost")
 FAILED = ("error", "lost")
 TEXT = ("solver", "status", "message", "traceback", "machine", "array_index")
 NUMBERS = ("seconds", "cpu_seconds", "time_limit", "provenance")
+REPLICATES = ("instance", "seed")  # parameters whose values are repeats, not sizes
 HEAP = "array_values"
 BUILT_IN = frozenset({"run", HEAP, *TEXT, *NUMBERS})
 

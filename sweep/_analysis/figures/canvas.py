@@ -14,11 +14,14 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from sweep._analysis.selection import Runs, groups, shown
+from sweep._columns import FAILED
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
 from sweep._text import printable
 
-FORMATS = ("png", "pdf", "svg")
+Colours = dict[str, str]
+
+_FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's and Paul Tol's colours. Orange is spare: it looks like a light vermilion.
 _STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#332288"]
 _SPARE = ["#56B4E9", "#882255", "#999933", "#E69F00", "#666666"]
@@ -46,9 +49,9 @@ def caption(key: dict[str, Any]) -> str:
     return ", ".join(parts)
 
 
-def solver_colours(labels: Sequence[str]) -> dict[str, str]:
+def solver_colours(labels: Sequence[str]) -> Colours:
     """A label prefers the same colour in every store, and older labels choose first."""
-    colours: dict[str, str] = {}
+    colours: Colours = {}
     for label in labels:
         first = zlib.crc32(label.encode()) % len(_STRONG)
         choices = _STRONG[first:] + _STRONG[:first] + _SPARE
@@ -67,11 +70,10 @@ class Canvas:
     """An axis that is not used, faceted or replicated over tells series apart: none is pooled."""
 
     def __init__(
-        self, selected: list[Runs], spec: PlotSpec, colours: dict[str, str], used: Sequence[str]
+        self, selected: list[Runs], spec: PlotSpec, colours: Colours, used: Sequence[str]
     ) -> None:
         self.selected, self.spec, self._colours, self._used = selected, spec, colours, used
-        names = [spec.y, *(spec.x or ()), *(spec.color or ()), *filter(None, [spec.col, spec.row])]
-        self._frames = {runs: runs.frame(*names) for runs in selected}
+        self._frames = {runs: runs.frame(spec.y, *spec.named) for runs in selected}
         self._by = spec.color or ["solver"]
         free = [name for name in shared_axes(selected) if name not in (*used, *self._by)]
         free = ["solver"] * ("solver" not in self._by and len(selected) > 1) + free
@@ -174,8 +176,29 @@ def legend_below(axes: Axes, entries: dict[str, Any]) -> None:
 def save(figure: Figure, target: Any, kind: str | None = None) -> None:
     if kind is None:
         target = Path(target)
-        if (kind := target.suffix[1:].lower()) not in FORMATS:
+        if (kind := target.suffix[1:].lower()) not in _FORMATS:
             raise InputError(f"{target} must end in .png, .pdf or .svg")
         target.parent.mkdir(parents=True, exist_ok=True)
     with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
         figure.savefig(target, format=kind, dpi=150)
+
+
+def variables(spec: PlotSpec, *counts: int) -> list[str]:
+    if len(x := spec.x or []) not in counts:
+        raise InputError(f"a {spec.kind} figure needs {counts[-1]} name(s) in x, not {x}")
+    return x
+
+
+def require_scalars(selected: list[Runs], *names: str) -> None:
+    for name in names:
+        if not any(name in runs.cube for runs in selected):
+            raise InputError(f"none of the selected runs has {name!r}")
+        if any(name in runs.cube and not runs.is_scalar(name) for runs in selected):
+            raise InputError(f'{name!r} is an array; draw it with kind="trace"')
+
+
+def median(rows: pd.DataFrame, y: str) -> float:
+    """Unfinished runs rank last, so this is infinite unless most runs finished."""
+    rows = rows[~rows["status"].isin(FAILED)]
+    values = rows[y].where(rows["status"] == "ok", np.inf).dropna()
+    return float(np.median(values)) if len(values) else np.nan

@@ -115,13 +115,9 @@ class Recorder:
 
     def _columns(self) -> dict[str, NDArray[Any]]:
         count = len(self._outcomes)
-
-        def blank(name: str) -> NDArray[Any]:
-            return np.full(count, "", object) if self._is_text[name] else np.full(count, np.nan)
-
         fields = dict(zip(Outcome._fields, zip(*self._outcomes, strict=True), strict=True))
         machines = np.array([entry["machine"] for entry in self._ledger.provenance], object)
-        columns = {name: blank(name) for name in self._is_text}
+        columns = {name: values.blank(count, text=text) for name, text in self._is_text.items()}
         for name in ("status", "message", "traceback", "seconds", "cpu_seconds"):
             columns[name][:] = fields[name]
         columns["time_limit"][:] = self._plan.study.timeout or np.nan

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from studies.figures._style import COLOURS, panels
+from studies._figures._style import COLOURS, panels
 
 
 def choice_of_L(tree: xr.DataTree) -> Figure:

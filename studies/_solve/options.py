@@ -1,4 +1,4 @@
-"""The options of `sweep solve`. The work is in `_answer`, so that --help stays quick."""
+"""The options of `sweep solve`. The work is in `answer`, so that --help stays quick."""
 
 from pathlib import Path
 from typing import Annotated
@@ -31,6 +31,6 @@ def command(
     """
     options = dict(locals())
 
-    from studies._answer import answer
+    from studies._solve.answer import answer
 
     answer(options)

@@ -1,9 +1,7 @@
 """What `sweep solve` does."""
 
-import glob
 import itertools
 import json
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +14,7 @@ import kernels
 from studies._files.measures import Measure, common_support, read_measure, read_measures
 from studies._geometry import costs
 from studies._parameters import Decimal, Floats, Layout, Metric, Positive, Square, Weights
-from sweep import InputError
+from sweep import InputError, find_files
 
 _RELATIVE_EPS = 1e-3
 
@@ -45,7 +43,7 @@ def answer(options: dict[str, Any]) -> None:
             f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
         )
         raise InputError("\n".join(faults)) from None
-    paths = [path for pattern in request.files for path in _expanded(pattern)]
+    paths = [path for pattern in request.files for path in find_files(pattern)]
     _check_target(request.plan, paths, ".npy", ".csv")
     _check_target(request.out, paths, ".npy", ".csv", ".png")
     reading = request.n, request.invert, request.layout, request.decimal
@@ -64,15 +62,6 @@ def answer(options: dict[str, Any]) -> None:
     fields = {name: getattr(result, name) for name in names} | {"eps": eps}
     lines = (f"{name:<12}{value}" for name, value in fields.items() if value != "")
     print(json.dumps(fields) if request.as_json else "\n".join(lines))
-
-
-def _expanded(pattern: str) -> list[Path]:
-    if os.path.isfile(pattern):
-        return [Path(pattern)]
-    wanted = os.path.join(glob.escape(pattern), "*") if os.path.isdir(pattern) else pattern
-    if not (found := sorted(filter(os.path.isfile, glob.glob(wanted)))):
-        raise InputError(f"no file {pattern!r}")
-    return list(map(Path, found))
 
 
 def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:

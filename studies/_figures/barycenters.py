@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from studies.figures._style import first, line, panels
+from studies._figures._style import first, line, panels
 
 
 def gaussian_panels(tree: xr.DataTree) -> Figure:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from studies.figures._style import COLOURS, first, line, panels
+from studies._figures._style import COLOURS, first, line, panels
 
 # The "Estimate" columns as the paper prints them: for a solver and example, at each k.
 _PRINTED = {

@@ -1,0 +1,1 @@
+"""`sweep solve`: one problem, from files, without a study."""

@@ -1,0 +1,101 @@
+"""Input files: finding them, reading their text, and noticing that they have changed."""
+
+import codecs
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from sweep._errors import InputError, did_you_mean
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+class Files(NamedTuple):
+    """An argument that names input files. A worker may hold them at other paths."""
+
+    paths: tuple[str, ...]
+    form: Literal["text", "path", "paths"]
+
+    def argument(self, moved: Mapping[str, str]) -> str | Path | list[Path]:
+        paths = [moved.get(path, path) for path in self.paths]
+        if self.form == "paths":
+            return list(map(Path, paths))
+        return Path(paths[0]) if self.form == "path" else paths[0]
+
+
+def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] = ".") -> list[Path]:
+    """The files that a name, a folder or a glob stands for, with 2.png before 10.png.
+
+    A relative pattern, and what it finds, are relative to `folder`. Hidden files are left out.
+    """
+    base, pattern = Path(folder), os.path.expanduser(pattern)
+    if not os.path.exists(base / pattern):
+        pattern = pattern.replace("\\", "/")
+    if os.path.isfile(base / pattern):
+        return [Path(os.path.normpath(pattern))]
+    if os.path.isdir(base / pattern):
+        pattern = os.path.join(glob.escape(pattern), "*")
+    found = [
+        os.path.normpath(name)
+        for name in glob.glob(pattern, root_dir=base, recursive=True)
+        if os.path.isfile(base / name) and Path(name).name not in ("Thumbs.db", "desktop.ini")
+    ]
+    if not found:
+        parent = (base / pattern).parent
+        nearby = sorted(os.listdir(parent))[:1000] if os.path.isdir(parent) else []
+        hint = did_you_mean(Path(pattern).name, nearby)
+        raise InputError(f"no file {pattern!r} in {base.absolute()}{hint}")
+    return list(map(Path, sorted(found, key=_natural)))
+
+
+def _natural(name: str) -> list[Any]:
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def read_text(path: str | os.PathLike[str], *, max_bytes: int = 256 * 2**20) -> str:
+    """A file's text, from UTF-8, UTF-16 or UTF-32, or else Windows-1252, with plain newlines."""
+    return decoded(Path(path), max_bytes)[0]
+
+
+def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed."""
+    try:
+        if (size := path.stat().st_size) > max_bytes:
+            raise InputError(f"{path} has {size:,} bytes, past the limit of {max_bytes:,}")
+        with path.open("rb") as file:
+            raw = file.read(max_bytes)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:200]:
+        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    try:
+        text, guessed = raw.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path} is not a text file, or is damaged: {error}") from None
+        text, guessed = raw.decode("cp1252", errors="replace"), True
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text), guessed
+
+
+def file_digest(path: str) -> str:
+    status = os.stat(path)
+    return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=100_000)
+def _file_digest(path: str, *_version: int) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
