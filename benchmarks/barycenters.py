@@ -1,5 +1,6 @@
 """The automatic schedule against the linear program and against POT's tuned IBP."""
 
+import tracemalloc
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,16 @@ def _times(problem: Barycenter, eps: float) -> tuple[float, float, float, float]
     return ours, lp if error_of(q) <= eps else np.inf, highs, tuned.seconds
 
 
+def _memory_with_a_shared_cost() -> float:
+    problem = gaussians(300, 40)
+    for _ in range(2):  # the first pass may compile
+        tracemalloc.start()
+        kernels.ibp(problem.P, problem.C, gamma=1, max_iter=3)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    return peak / problem.C.nbytes
+
+
 def main() -> None:
     kernels.prox_ibp((warm := gaussians()).P, warm.C, eps=1e-3)
     families = {
@@ -48,3 +59,6 @@ def main() -> None:
         ours, *others = zip(*(_times(*each) for each in problems), strict=True)
         cells = [cell for each in others for cell in (milliseconds(each), ratio(each, ours))]
         row(name, milliseconds(ours), *cells)
+    print(
+        f"\nIBP's peak memory for 40 measures with one C: {_memory_with_a_shared_cost():.1f} of C"
+    )

@@ -2,14 +2,20 @@
 Objective": arrays in, frozen results out."""
 
 from kernels._barycenter import BarycenterResult, ibp, prox_ibp
-from kernels._exact import exact_barycenter, exact_transport
+from kernels._exact import (
+    ExactBarycenterResult,
+    ExactTransportResult,
+    exact_barycenter,
+    exact_transport,
+)
 from kernels._gradient.clustering import ClusteringResult, electoral_clustering
-from kernels._gradient.domains import Ball, Box, Orthant, Simplex
+from kernels._gradient.domains import Ball, Box, Domain, Orthant, Simplex
 from kernels._gradient.examples import paper_example, poisson_model, quadratic_model
-from kernels._gradient.method import GradientResult, gradient_method
+from kernels._gradient.method import GradientResult, GradientTrace, gradient_method
 from kernels._gradient.model import Model, precision_from_residual
 from kernels._gradient.potential import electoral_model
 from kernels._gradient.smooth import inexact_model, smooth_model
+from kernels._scaling.result import ScalingTrace
 from kernels._transport import TransportResult, prox_sinkhorn, sinkhorn
 
 __all__ = [
@@ -17,9 +23,14 @@ __all__ = [
     "BarycenterResult",
     "Box",
     "ClusteringResult",
+    "Domain",
+    "ExactBarycenterResult",
+    "ExactTransportResult",
     "GradientResult",
+    "GradientTrace",
     "Model",
     "Orthant",
+    "ScalingTrace",
     "Simplex",
     "TransportResult",
     "electoral_clustering",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_TOTALS_TOLERANCE = 2e-6  # relative; covers normalising in float32
+TOTALS_TOLERANCE = 2e-6  # relative; covers normalising in float32
 
 
 def real_array(name: str, value: ArrayLike, *dimensions: int) -> Floats:
@@ -64,7 +64,7 @@ def common_total(measures: dict[str, Floats]) -> float:
     """The total of the first measure, which the others must share up to float32 rounding."""
     (first, total), *others = ((name, float(masses.sum())) for name, masses in measures.items())
     for name, other in others:
-        if abs(other - total) > _TOTALS_TOLERANCE * total:
+        if abs(other - total) > TOTALS_TOLERANCE * total:
             raise ValueError(
                 f"{first} and {name} must have the same total mass, "
                 f"but {first} sums to {total:.10g} and {name} to {other:.10g}"
@@ -84,12 +84,13 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
     raise ValueError(f"{name} must be a finite {kind} number, not {value!r}")
 
 
-def count(name: str, value: object) -> int:
-    """A whole number of at least one; 1e6 counts as whole."""
-    whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
-    if not whole or float(value) < 1:  # type: ignore[arg-type]
-        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
-    return int(value)  # type: ignore[call-overload,no-any-return]
+def count(name: str, value: object, *, least: int = 1) -> int:
+    """A whole number; 1e6 counts as whole."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number: Any = value
+        if number >= least and float(number).is_integer():
+            return int(number)
+    raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
 def one_of(name: str, value: object, choices: Sequence[object]) -> None:

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, Integers, common_total, measure, read_only, real_array
+from kernels._arrays import (
+    TOTALS_TOLERANCE,
+    Floats,
+    Integers,
+    common_total,
+    measure,
+    read_only,
+    real_array,
+)
 from kernels._scaling import result
 from kernels._scaling.certificate import Primal
 from kernels._scaling.problem import Problem, support
@@ -144,7 +152,7 @@ def barycenter_arrays(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterAr
     weights = np.full(m, 1 / m) if weights is None else measure("weights", weights)
     if len(weights) != m:
         raise ValueError(f"weights has {len(weights)} entries, but P holds {m} measures")
-    if abs(weights.sum() - 1) > 2e-6:
+    if abs(weights.sum() - 1) > TOTALS_TOLERANCE:
         raise ValueError(f"weights must sum to 1, not {weights.sum():.10g}")
     return BarycenterArrays(measures, C, offsets, weights / weights.sum(), mass)
 

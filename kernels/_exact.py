@@ -1,7 +1,7 @@
 """Exact baselines: POT's network simplex and the HiGHS linear program. Both load on first use."""
 
 import warnings
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +11,26 @@ from kernels._barycenter import Arrays, barycenter_arrays, stacked
 from kernels._transport import transport_arrays
 
 
-class ExactTransport(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ExactTransportResult:
+    """The optimum, with arrays shaped as in `TransportResult`."""
+
     cost: float
-    plan: Floats
-    potentials: tuple[Floats, Floats]
+    plan: Floats = field(repr=False)
+    potentials: tuple[Floats, Floats] = field(repr=False)
 
 
-class ExactBarycenter(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ExactBarycenterResult:
+    """The optimum, with arrays shaped as in `BarycenterResult`."""
+
     cost: float
-    barycenter: Floats
-    plans: Floats | tuple[Floats, ...]
-    potentials: tuple[Floats | tuple[Floats, ...], Floats]
+    barycenter: Floats = field(repr=False)
+    plans: Floats | tuple[Floats, ...] = field(repr=False)
+    potentials: tuple[Floats | tuple[Floats, ...], Floats] = field(repr=False)
 
 
-def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransport:
+def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportResult:
     """The problem of `sinkhorn`, by the network simplex."""
     import ot
 
@@ -38,10 +44,12 @@ def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransport:
         raise RuntimeError(f"the network simplex failed: {log['warning']}")
     plan *= mass
     potentials = low + spread * log["u"], spread * log["v"]
-    return ExactTransport(float(np.vdot(plan, C)), plan, potentials)
+    return ExactTransportResult(float(np.vdot(plan, C)), plan, potentials)
 
 
-def exact_barycenter(P: Arrays, C: Arrays, *, weights: ArrayLike | None = None) -> ExactBarycenter:
+def exact_barycenter(
+    P: Arrays, C: Arrays, *, weights: ArrayLike | None = None
+) -> ExactBarycenterResult:
     """The problem of `ibp`, by HiGHS. Its constraints hold to about 1e-10 of the mass."""
     from scipy import sparse
     from scipy.optimize import linprog
@@ -71,7 +79,7 @@ def exact_barycenter(P: Arrays, C: Arrays, *, weights: ArrayLike | None = None) 
     g = spread * solution.eqlin.marginals[sum(sizes) :].reshape(m, n)
     g = np.divide(g.T, arrays.weights, out=np.zeros((n, m)), where=arrays.weights > 0).T
     f = [(arrays.cost(index) - g[index]).min(axis=1) for index in range(m)]
-    return ExactBarycenter(
+    return ExactBarycenterResult(
         float(arrays.mass * (low + spread * solution.fun)),
         q,
         stacked([plan.reshape(-1, n) for plan in plans]),

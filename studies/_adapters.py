@@ -1,4 +1,4 @@
-"""What the solver adapters and the scorers share."""
+"""What the solver adapters share."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 import kernels
-from studies._parameters import Floats
 
 _TRACE_ENTRIES = 2000
 
 
 def outputs_of(result: Any) -> dict[str, Any]:
-    """A kernel's scalars and its trace, which is thinned if it is long."""
+    """A kernel's scalars and any trace, which is thinned if it is long."""
     fields = vars(result).items()
     outputs: dict[str, Any] = {k: v for k, v in fields if isinstance(v, int | float | str)}
     if hasattr(result, "trace"):
@@ -39,54 +38,15 @@ def arrays_of(problem: Any, *names: str) -> list[Any]:
     return [getattr(problem, name, None) for name in names]
 
 
-def evaluated(value: Any) -> Any:
-    """A solver may hand over a function, so that a large array is built outside its time."""
-    return value() if callable(value) else value
-
-
-def feasible_cost(plan: Any, p: Floats, q: Floats, C: Floats) -> tuple[float, float]:
-    """The cost of a plan once it is rounded onto U(p, q), and its l1 marginal error before."""
-    plan = np.asarray(plan, dtype=np.float64)
-    if plan.shape != C.shape or not (plan >= 0).all() or not np.isfinite(plan.sum()):
-        raise ValueError(f"a plan must be finite, non-negative and of shape {C.shape}")
-    rows = plan.sum(axis=1)
-    error = np.abs(rows - p).sum() + np.abs(plan.sum(axis=0) - q).sum()
-    u = np.divide(p, rows, out=np.ones_like(p), where=rows > p)
-    columns = u @ plan
-    v = np.divide(q, columns, out=np.ones_like(q), where=columns > q)
-    cost = u @ np.einsum("ij,ij,j->i", plan, C, v)
-    short_rows, short_columns = np.maximum(p - u * (plan @ v), 0), np.maximum(q - v * columns, 0)
-    if short_rows.any():
-        cost += short_rows @ C @ short_columns / short_rows.sum()
-    return float(cost), float(error)
-
-
-def transformed(C: Floats, g: Any) -> Floats:
-    """The largest f with f + g <= C."""
-    blocks = np.array_split(C, max(C.size // 2**20, 1))
-    return np.concatenate([(block - g).min(axis=1) for block in blocks])
-
-
-def with_gaps(outputs: dict[str, Any], optimum: float) -> dict[str, Any]:
-    if "cost" in outputs:
-        outputs["suboptimality"] = outputs["cost"] - optimum
-        if "lower_bound" in outputs:
-            outputs["gap"] = max(outputs["cost"] - outputs["lower_bound"], 0.0)
-    return outputs
-
-
 def check_options(
     schedule: Any, stop: Any, inner_iterations: int | None, inner_tol: float | None
 ) -> None:
-    """The rules are the kernel's, which looks at its options before its arrays."""
-    try:
+    """The rules are the kernel's, so it is asked, on a problem of one point."""
+    if schedule or inner_iterations or inner_tol:
         kernels.prox_sinkhorn(
-            [], [], [], schedule=schedule, stop=stop, inner_iterations=inner_iterations,
+            [1], [1], [[0]], schedule=schedule, stop=stop, inner_iterations=inner_iterations,
             inner_tol=inner_tol,
         )  # fmt: skip
-    except ValueError as error:
-        if not str(error).startswith("p "):
-            raise
 
 
 @cache

@@ -21,7 +21,7 @@ def _square(n: int) -> int:
 
 
 def _convex(weights: list[float]) -> list[float]:
-    if abs(sum(weights) - 1) > 1e-6:
+    if abs(sum(weights) - 1) > 2e-6:
         raise ValueError(f"must sum to 1, not {sum(weights):.7g}")
     return weights
 

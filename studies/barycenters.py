@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ from pydantic import Field
 import kernels
 import sweep
 from studies import _adapters as adapters
+from studies import _scoring as scoring
 from studies._files.measures import Measure, common_support, read_measures
 from studies._geometry import costs, mnist, pixels, resized
 from studies._parameters import (
@@ -52,9 +53,13 @@ class Barycenter:
     P: Floats
     C: Floats
     weights: Floats | Sequence[float] | None = None
+    _: KW_ONLY
     shape: tuple[int, ...] = (-1,)
     exact_up_to: int = _EXACT_UP_TO
     keep_plan: bool = False
+
+    def __post_init__(self) -> None:
+        scoring.set_arrays(self, P=2, C=2)
 
     def reference(self) -> float | None:
         if max(self.C.shape) > self.exact_up_to:
@@ -67,24 +72,25 @@ class Barycenter:
         The cost is that of its `plans` or, without them, of exact transport to the barycenter.
         """
         outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
+        proved: dict[str, float] = {}
         weights = np.ones(len(self.P)) if self.weights is None else np.asarray(self.weights)
         weights = weights / weights.sum()
-        plans = adapters.evaluated(outputs.pop("plans", None))
+        plans = scoring.evaluated(outputs.pop("plans", None))
         if "barycenter" in outputs:
             q = np.ravel(outputs["barycenter"])
             q = q * (self.P[0].sum() / q.sum())
             if plans is None:
                 plans = [kernels.exact_transport(p, q, self.C).plan for p in self.P]
             pairs = zip(plans, self.P, strict=True)
-            scores = [adapters.feasible_cost(plan, p, q, self.C) for plan, p in pairs]
-            outputs["cost"], outputs["infeasibility"] = weights @ np.array(scores)
+            scores = [scoring.feasible_cost(plan, p, q, self.C) for plan, p in pairs]
+            proved["cost"], proved["infeasibility"] = weights @ np.array(scores)
             outputs["barycenter"] = q.reshape(self.shape)
             outputs["plans"] = plans if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
             g = np.asarray(potentials[1])
-            rows = [adapters.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
-            outputs["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
-        return adapters.with_gaps(outputs, optimum)
+            rows = [scoring.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
+            proved["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
+        return scoring.judged(outputs, proved, optimum)
 
 
 def _bytes(n: int, m: int) -> float:
@@ -102,6 +108,7 @@ def gaussians(
     n: Annotated[int, Field(gt=1)] = 101,
     m: Count = 10,
     instance: Index = 0,
+    *,
     weights: Weights | None = None,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
@@ -111,13 +118,15 @@ def gaussians(
     means, widths = seeded(instance).uniform([-5, 0.25], [5, 1.25], (m, 2)).T
     P = np.exp(-(((x - means) / widths) ** 2) / 2).T
     P /= P.sum(axis=1, keepdims=True)
-    return Barycenter(P, costs(x, x, "squared"), weights, (n,), exact_up_to, keep_plan)
+    return Barycenter(
+        P, costs(x, x, "squared"), weights, shape=(n,), exact_up_to=exact_up_to, keep_plan=keep_plan
+    )
 
 
-def _of_images(images: Sequence[Floats], n: int, weights: Any, *options: Any) -> Barycenter:
+def _of_images(images: Sequence[Floats], n: int, weights: Any, **options: Any) -> Barycenter:
     P, shape = np.array([resized(image, n).ravel() for image in images]), (math.isqrt(n),) * 2
     C = costs(pixels(shape), pixels(shape), "squared")
-    return Barycenter(P / P.sum(axis=1, keepdims=True), C, weights, shape, *options)
+    return Barycenter(P / P.sum(axis=1, keepdims=True), C, weights, shape=shape, **options)
 
 
 def _digits(digit: int, m: int, instance: int) -> Floats:
@@ -133,12 +142,15 @@ def mnist_digits(
     m: Annotated[int, Field(gt=0, le=100)] = 20,
     n: Square = 784,
     instance: Index = 0,
+    *,
     weights: Weights | None = None,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Barycenter:
     """m MNIST images of one digit, with squared distance in pixels as the cost."""
-    return _of_images(list(_digits(digit, m, instance)), n, weights, exact_up_to, keep_plan)
+    return _of_images(
+        list(_digits(digit, m, instance)), n, weights, exact_up_to=exact_up_to, keep_plan=keep_plan
+    )
 
 
 @sweep.hooks(memory=lambda n: _bytes(n, 4))
@@ -147,13 +159,14 @@ def mnist_square(
     down: Share,
     n: Square = 784,
     instance: Index = 0,
+    *,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Barycenter:
     """A 0, 1, 2 and 3 at the corners of a square, weighted by a position within it."""
     weights = np.outer([1 - down, down], [1 - right, right]).ravel()
     images = [_digits(digit, 1, instance)[0] for digit in range(4)]
-    return _of_images(images, n, weights, exact_up_to, keep_plan)
+    return _of_images(images, n, weights, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
 def _from_files(
@@ -178,6 +191,7 @@ def file_measures(
     n: Square | None = None,
     m: Count | None = None,
     instance: Index = 0,
+    *,
     weights: Weights | None = None,
     metric: Metric = "squared",
     invert: bool = False,
@@ -189,11 +203,13 @@ def file_measures(
     """All the measures in some files or, given m, the instance's own run of m of them."""
     P, support = _from_files(files, n, m, instance, weights, invert, layout, decimal)
     C = costs(support.points, support.points, metric)
-    return Barycenter(P, C, weights, support.shape or (-1,), exact_up_to, keep_plan)
+    return Barycenter(
+        P, C, weights, shape=support.shape or (-1,), exact_up_to=exact_up_to, keep_plan=keep_plan
+    )
 
 
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:
-    outputs = adapters.outputs_of(result) if hasattr(result, "gap") else {"cost": result.cost}
+    outputs = adapters.outputs_of(result)
     outputs["barycenter"] = result.barycenter
     if isinstance(problem, Barycenter):
         outputs |= {"plans": lambda: result.plans, "potentials": result.potentials}
@@ -203,6 +219,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
 def ibp(
     problem: Any,
+    *,
     eps: Positive = 1e-2,
     gamma: Positive | None = None,
     stop: Stop = "gap",
@@ -223,6 +240,7 @@ def ibp(
 @sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
 def prox_ibp(
     problem: Any,
+    *,
     eps: Positive = 1e-2,
     L: Positive | None = None,
     schedule: Schedule | None = None,

@@ -1,7 +1,7 @@
 """Points to cluster, their scorer, and the solver that a study can name."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -24,6 +24,7 @@ class Points:
 
     points: Floats
     classes: NDArray[Any] | None = None
+    _: KW_ONLY
     keep_points: bool = False
 
     def score(self, answer: Any) -> dict[str, Any]:
@@ -46,25 +47,31 @@ def _adjusted_rand_index(classes: Any, labels: Any) -> float:
 
 @sweep.hooks(memory=lambda n, k: 20 * 8 * n * k)
 def blobs(
-    n: Count, k: Count = 3, spread: Positive = 0.25, instance: Index = 0, keep_points: bool = False
+    n: Count,
+    k: Count = 3,
+    spread: Positive = 0.25,
+    instance: Index = 0,
+    *,
+    keep_points: bool = False,
 ) -> Points:
     """n points in k Gaussian blobs of this spread, whose centres lie on the unit circle."""
     random, classes = seeded(instance, k), np.arange(n) % k
     angles = 2 * np.pi * (classes + random.rand()) / k
     centres = np.column_stack([np.cos(angles), np.sin(angles)])
-    return Points(centres + spread * random.randn(n, 2), classes, keep_points)
+    return Points(centres + spread * random.randn(n, 2), classes, keep_points=keep_points)
 
 
 @sweep.hooks(check=read_points)
 def file_points(
     files: list[Path],
     n: Square | None = None,
+    *,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
     keep_points: bool = False,
 ) -> Points:
     """The rows of tables as points; or each image, resized to n pixels, as one point."""
-    return Points(*read_points(files, n, layout, decimal), keep_points)
+    return Points(*read_points(files, n, layout, decimal), keep_points=keep_points)
 
 
 def _outputs(result: kernels.ClusteringResult) -> dict[str, Any]:
@@ -74,6 +81,7 @@ def _outputs(result: kernels.ClusteringResult) -> dict[str, Any]:
 @sweep.hooks(warm_up=lambda: kernels.electoral_clustering(np.eye(3), 2))
 def electoral_clustering(
     problem: Any,
+    *,
     k: Count = 3,
     mu1: Positive = 0.02,
     mu2: Positive = 0.01,

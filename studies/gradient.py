@@ -19,6 +19,8 @@ _FLATTEST = 1e-9  # of L, where mu = 0
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """A model of the function to minimise."""
+
     model: kernels.Model
 
     def score(self, answer: Any) -> dict[str, Any]:
@@ -51,6 +53,7 @@ def _check_quadratic(L: float, mu: float, domain: str, delta: float, delta_tilde
 @sweep.hooks(check=_check_quadratic, memory=lambda n: 20 * 8 * n)
 def quadratic(
     n: Count,
+    *,
     L: Positive = 1.0,
     mu: NonNegative = 0.0,
     domain: Literal["ball", "box", "orthant", "simplex"] = "ball",
@@ -94,6 +97,7 @@ def _outputs(result: kernels.GradientResult) -> dict[str, Any]:
 
 def gradient_method(
     problem: Objective | kernels.Model,
+    *,
     method: Method = "adaptive",
     L: Positive | None = None,
     eps: Positive | None = None,

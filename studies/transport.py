@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import kernels
 import sweep
 from studies import _adapters as adapters
+from studies import _scoring as scoring
 from studies._files.measures import read_measure
 from studies._geometry import costs, mnist, pixels, resized
 from studies._parameters import (
@@ -48,8 +49,12 @@ class Transport:
     p: Floats
     q: Floats
     C: Floats
+    _: KW_ONLY
     exact_up_to: int = _EXACT_UP_TO
     keep_plan: bool = False
+
+    def __post_init__(self) -> None:
+        scoring.set_arrays(self, p=1, q=1, C=2)
 
     def reference(self) -> float | None:
         if max(self.C.shape) > self.exact_up_to:
@@ -59,15 +64,16 @@ class Transport:
     def score(self, answer: Any, optimum: float) -> dict[str, Any]:
         """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`."""
         outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
-        if (plan := adapters.evaluated(outputs.pop("plan", None))) is not None:
-            scored = adapters.feasible_cost(plan, self.p, self.q, self.C)
-            outputs["cost"], outputs["infeasibility"] = scored
+        proved: dict[str, float] = {}
+        if (plan := scoring.evaluated(outputs.pop("plan", None))) is not None:
+            scored = scoring.feasible_cost(plan, self.p, self.q, self.C)
+            proved["cost"], proved["infeasibility"] = scored
             outputs["plan"] = plan if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
             g = np.where(self.q > 0, potentials[1], -np.inf)
-            f = adapters.transformed(self.C, g)
-            outputs["lower_bound"] = f @ self.p + g[self.q > 0] @ self.q[self.q > 0]
-        return adapters.with_gaps(outputs, optimum)
+            f = scoring.transformed(self.C, g)
+            proved["lower_bound"] = float(f @ self.p + g[self.q > 0] @ self.q[self.q > 0])
+        return scoring.judged(outputs, proved, optimum)
 
 
 def _bytes(n: float) -> float:
@@ -79,6 +85,7 @@ def _bytes(n: float) -> float:
 def mnist_pair(
     n: Square,
     instance: Index = 0,
+    *,
     metric: Metric = "euclidean",
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
@@ -89,24 +96,31 @@ def mnist_pair(
     p, q = (np.where(image > 0, image, 1e-3).ravel() for image in pair)
     points = pixels(pair[0].shape)
     return Transport(
-        p / p.sum(), q / q.sum(), costs(points, points, metric), exact_up_to, keep_plan
+        p / p.sum(),
+        q / q.sum(),
+        costs(points, points, metric),
+        exact_up_to=exact_up_to,
+        keep_plan=keep_plan,
     )
 
 
 @sweep.hooks(memory=_bytes)
 def random_pair(
-    n: Count, instance: Index = 0, exact_up_to: Index = _EXACT_UP_TO, keep_plan: bool = False
+    n: Count, instance: Index = 0, *, exact_up_to: Index = _EXACT_UP_TO, keep_plan: bool = False
 ) -> Transport:
     """Masses and costs drawn uniformly from [0, 1]."""
     random = seeded(instance, n)
     p, q = random.rand(2, n)
-    return Transport(p / p.sum(), q / q.sum(), random.rand(n, n), exact_up_to, keep_plan)
+    return Transport(
+        p / p.sum(), q / q.sum(), random.rand(n, n), exact_up_to=exact_up_to, keep_plan=keep_plan
+    )
 
 
 @sweep.hooks(memory=_bytes)
 def point_clouds(
     n: Count,
     instance: Index = 0,
+    *,
     dimension: Count = 2,
     metric: Metric = "euclidean",
     exact_up_to: Index = _EXACT_UP_TO,
@@ -117,7 +131,7 @@ def point_clouds(
     shift, stretch = random.randn(dimension), random.uniform(0.5, 1.5, dimension)
     source, target = random.randn(n, 2, dimension).swapaxes(0, 1)
     masses, C = np.full(n, 1 / n), costs(source, shift + stretch * target, metric)
-    return Transport(masses, masses, C, exact_up_to, keep_plan)
+    return Transport(masses, masses, C, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
 def _file_pair(
@@ -146,6 +160,7 @@ def file_pair(
     target: Path,
     n: Square | None = None,
     instance: Index = 0,
+    *,
     metric: Metric = "euclidean",
     invert: bool = False,
     layout: Layout = "auto",
@@ -155,11 +170,17 @@ def file_pair(
 ) -> Transport:
     """Two images, grids or point clouds from files; from a stack, items 2i and 2i + 1."""
     a, b = _file_pair(source, target, n, instance, invert, layout, decimal)
-    return Transport(a.masses, b.masses, costs(a.points, b.points, metric), exact_up_to, keep_plan)
+    return Transport(
+        a.masses,
+        b.masses,
+        costs(a.points, b.points, metric),
+        exact_up_to=exact_up_to,
+        keep_plan=keep_plan,
+    )
 
 
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:
-    outputs = adapters.outputs_of(result) if hasattr(result, "gap") else {"cost": result.cost}
+    outputs = adapters.outputs_of(result)
     if isinstance(problem, Transport):
         outputs |= {"plan": lambda: result.plan, "potentials": result.potentials}
     return outputs
@@ -168,6 +189,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
 def sinkhorn(
     problem: Any,
+    *,
     eps: Positive = 1e-2,
     gamma: Positive | None = None,
     stop: Stop = "gap",
@@ -186,6 +208,7 @@ def sinkhorn(
 @sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
 def prox_sinkhorn(
     problem: Any,
+    *,
     eps: Positive = 1e-2,
     L: Positive | None = None,
     schedule: Schedule | None = None,

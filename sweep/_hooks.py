@@ -1,6 +1,7 @@
 """What a problem or a solver may tell the engine, beyond its signature."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -34,4 +35,5 @@ def hooks(
 
 
 def hooks_of(function: object) -> Hooks:
-    return getattr(function, "_sweep_hooks", Hooks())
+    inherited = hooks_of(function.func) if isinstance(function, partial) else Hooks()
+    return getattr(function, "_sweep_hooks", inherited)

@@ -1,4 +1,6 @@
 import ast
+import inspect
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ FORBIDDEN = {
     "kernels": {"dask", "distributed", "xarray", "zarr", "sweep", "studies"},
     "sweep": {"kernels", "studies", "ot"},
 }
+LAYERS = ["_study", "_store", "_engine", "_analysis", "_cli"]
 
 
 def imported(package):
@@ -26,3 +29,22 @@ def test_data_flows_one_way(package):
 
 def test_studies_use_only_what_a_user_can():
     assert not [name for name in imported("studies") if name.startswith(("kernels._", "sweep._"))]
+
+
+@pytest.mark.parametrize("place", range(len(LAYERS) - 1))
+def test_a_layer_of_the_engine_imports_no_later_one(place):
+    later = tuple(f"sweep.{layer}" for layer in LAYERS[place + 1 :])
+    assert not [name for name in imported(f"sweep/{LAYERS[place]}") if name.startswith(later)]
+
+
+def test_promised_names_stay():
+    """public-names.txt lists each with its parameters, in order; `*` starts the keywords."""
+    for line in (ROOT / "tests/public-names.txt").read_text().splitlines():
+        module, name, *promised = line.split()
+        assert name in import_module(module).__all__
+        positional, _, keywords = (part.split() for part in " ".join(promised).partition("*"))
+        found = getattr(import_module(module), name)
+        parameters = inspect.signature(found).parameters if promised else {}
+        leading = [k for k, p in parameters.items() if p.kind != p.KEYWORD_ONLY]
+        assert leading[: len(positional)] == positional, line
+        assert set(keywords) <= parameters.keys(), line

@@ -91,7 +91,7 @@ def electoral_clustering(
         eps: Per voter: the proved gap if `guaranteed`, else the decrease that a step promises.
     """
     data, k = real_array("points", points, 1, 2), count("k", k)
-    data = data.reshape(len(data), -1)
+    data, seed = data.reshape(len(data), -1), count("seed", seed, least=0)
     if k > len(data):
         raise ValueError(f"k = {k} is more than the {len(data)} points")
     mu1, mu2, eps = positive("mu1", mu1), positive("mu2", mu2), positive("eps", eps)

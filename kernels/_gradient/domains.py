@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, positive
+from kernels._arrays import TOTALS_TOLERANCE, Floats, positive
 from kernels._jit import kernel
 from kernels._simd import exponentiate, larger, take_logarithm
 
@@ -84,9 +84,10 @@ def _box_step(y: Floats, gradient: Floats, L: float, low: Floats, high: Floats) 
 
 
 class Domain(ABC):
-    """A convex set and a divergence; Euclidean unless a subclass says otherwise."""
+    """A convex set of vectors, shape (n,), and a Bregman divergence V on it."""
 
     def divergence(self, x: Floats, y: Floats) -> float:
+        """V(x, y), which must be at least this default: half the squared Euclidean distance."""
         return half_squared_distance(x, y)
 
     @abstractmethod
@@ -94,7 +95,8 @@ class Domain(ABC):
         """The minimiser of <gradient, x> + L V(x, y)."""
 
     @abstractmethod
-    def contains(self, x: Floats) -> bool: ...
+    def contains(self, x: Floats) -> bool:
+        """Whether x may be a start."""
 
     @abstractmethod
     def farthest(self, y: Floats) -> float:
@@ -166,7 +168,7 @@ class Simplex(Domain):
         return softmax_step(y, gradient, L, y.size)
 
     def contains(self, x: Floats) -> bool:
-        return bool(x.min() > 0 and abs(x.sum() - 1) <= 2e-6)
+        return bool(x.min() > 0 and abs(x.sum() - 1) <= TOTALS_TOLERANCE)
 
     def farthest(self, y: Floats) -> float:
         return -math.log(y.min())

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels._arrays import Floats, count, measure, one_of, real_array
-from kernels._gradient.domains import Ball, Domain, Simplex, linear_term
+from kernels._gradient.domains import Ball, Domain, linear_term
 from kernels._gradient.model import Model
 from kernels._gradient.smooth import remembering, smooth_model
 from kernels._jit import kernel
@@ -36,14 +36,16 @@ def quadratic_model(
     start = real_array("x0", x0, 1)
     if not a.shape == c.shape == start.shape:
         raise ValueError(f"curvatures, centre and x0 have shapes {a.shape, c.shape, start.shape}")
+    known = isinstance(domain, Domain)  # else `smooth_model` will say so
+    euclidean = known and type(domain).divergence is Domain.divergence
     return smooth_model(
         lambda x: _quadratic(x, a, c),
         lambda x: _quadratic_gradient(x, a, c),
         domain,
         x0=start,
         L=float(a.max()),
-        mu=0.0 if isinstance(domain, Simplex) else float(a.min()),
-        optimum=0.0 if isinstance(domain, Domain) and domain.contains(c) else None,
+        mu=float(a.min()) if euclidean else 0.0,
+        optimum=0.0 if known and domain.contains(c) else None,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, one_of, positive, real_array
+from kernels._arrays import TOTALS_TOLERANCE, Floats, one_of, positive, real_array
 from kernels._gradient.domains import (
     Box,
     half_squared_distance,
@@ -68,7 +68,7 @@ def electoral_model(
     one_of("kind", kind, ("linear", "composite"))
     Lg, mu1, mu2 = positive("Lg", Lg), positive("mu1", mu1), positive("mu2", mu2)
     z, p = real_array("z0", z0, 1, 2), real_array("p0", p0, 1, 2)
-    if z.min() <= 0 or np.abs(z.sum(axis=-1) - 1).max() > 2e-6:
+    if z.min() <= 0 or np.abs(z.sum(axis=-1) - 1).max() > TOTALS_TOLERANCE:
         raise ValueError("z0 must be positive, and sum to 1 for each voter")
     box = Box(0.0, np.broadcast_to(np.asarray(p_max, dtype=np.float64), p.shape))
     if not box.contains(p.ravel()):

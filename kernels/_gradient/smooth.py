@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, positive, real_array
+from kernels._arrays import Floats, count, positive, real_array
 from kernels._gradient.domains import Domain, linear_term
 from kernels._gradient.model import Model
 
@@ -49,12 +49,12 @@ def smooth_model(
     R2: float | None = None,
     optimum: float | None = None,
 ) -> Model:
-    """The model psi(x, y) = <gradient(y), x - y> on a `Ball`, `Box`, `Orthant` or `Simplex`.
+    """The model psi(x, y) = <gradient(y), x - y> on a `Domain`, such as a `Ball`.
 
     L and mu are relative to the domain's divergence. R2 defaults to the domain's size.
     """
     if not isinstance(domain, Domain):
-        raise ValueError(f"domain must be a Ball, Box, Orthant or Simplex, not {domain!r}")
+        raise ValueError(f"domain must be a kernels.Domain, such as Ball(), not {domain!r}")
     slope = remembering(gradient)
 
     def radius(start: Floats) -> float:
@@ -91,7 +91,7 @@ def inexact_model(
     delta_tilde = positive("delta_tilde", delta_tilde, or_zero=True)
     if not isinstance(model, _SmoothModel) or math.isinf(model.domain.farthest(np.full(1, 0.5))):
         raise ValueError("model must come from smooth_model, with a bounded domain")
-    domain = model.domain
+    domain, seed = model.domain, count("seed", seed, least=0)
 
     def erring(gradient: Gradient, size: float, stream: int) -> Gradient:
         def with_error(y: Floats) -> Floats:

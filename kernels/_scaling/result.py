@@ -12,7 +12,7 @@ from kernels._scaling.run import Run
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class ScalingTrace:
     """One entry for each proximal step or, in Sinkhorn and IBP, each check of the gap."""
 
     iterations: Integers  # so far
@@ -40,7 +40,7 @@ class Certified:
     outer_iterations: int
     work: int
     tolerance_floored: bool  # an inner tolerance was too small for float64, and was raised
-    trace: Trace = field(repr=False)
+    trace: ScalingTrace = field(repr=False)
 
 
 def solve(run: Run, *, proximal_steps: bool) -> dict[str, Any]:
@@ -74,7 +74,7 @@ def solve(run: Run, *, proximal_steps: bool) -> dict[str, Any]:
         "outer_iterations": run.outer_iterations,
         "work": run.iterate.work,
         "tolerance_floored": run.floored,
-        "trace": Trace(*map(read_only, columns), barycenters),  # type: ignore[call-arg,arg-type]
+        "trace": ScalingTrace(*map(read_only, columns), barycenters),  # type: ignore[call-arg,arg-type]
     }
 
 

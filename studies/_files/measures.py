@@ -26,6 +26,14 @@ class Measure(NamedTuple):
     points: Floats  # (n, d)
     shape: tuple[int, ...] | None  # of a grid
 
+    def __str__(self) -> str:
+        if self.shape is None:
+            kind = "weighted points" if np.ptp(self.masses) else "points"
+            return f"{len(self.points):,} {kind} in {self.points.shape[1]}-D"
+        if len(self.shape) == 1:
+            return f"a histogram of {self.shape[0]:,} bins"
+        return "a grid of {} by {}".format(*self.shape)
+
 
 class _Cloud(NamedTuple):
     points: Floats
@@ -97,6 +105,11 @@ def _layout(path: Path, table: Table, weights: list[int], *, masses: bool) -> La
             return "points"
     elif not table.texts and (rows == columns or (not names and (rows == 1 or columns > 4))):
         return "grid"
+    if columns == 1:
+        raise InputError(
+            f"{path}: one column is ambiguous; set layout to grid for a histogram or to points "
+            "for points on a line, or head it weight or x"
+        )
     header = f"headed {', '.join(names)[:60]}" if names else "with no header"
     raise InputError(
         f"{path}: {rows} rows of {columns} numbers {header} are ambiguous; set layout to grid, "
@@ -107,7 +120,7 @@ def _layout(path: Path, table: Table, weights: list[int], *, masses: bool) -> La
 def _measure(path: Path, found: Images | _Cloud, item: int, n: int | None, invert: bool) -> Measure:
     if isinstance(found, _Cloud):
         if n is not None:
-            raise InputError(f"{path} holds points, and n only resizes images")
+            raise InputError(f"{path} holds points, and n (--n) only resizes images")
         masses = np.ones(len(found.points)) if found.weights is None else found.weights
     else:
         masses = found.stack[item].astype(np.float64)
@@ -164,7 +177,7 @@ def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
     """The masses, shape (m, n), on the grid that all share or on the union of their points."""
     if len(shapes := {measure.shape for measure in measures}) > 1:
         listed = " and ".join(sorted(str(shape or "points") for shape in shapes))
-        raise InputError(f"the files hold {listed}; give n to resize images alike")
+        raise InputError(f"the files hold {listed}; set n (--n) to resize images alike")
     if measures[0].shape:
         return np.array([measure.masses for measure in measures]), measures[0]
     if len(dimensions := {measure.points.shape[1] for measure in measures}) > 1:

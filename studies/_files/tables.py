@@ -1,7 +1,6 @@
 """A table of numbers from a CSV file, however a person or a spreadsheet saved it."""
 
 import csv
-import math
 import re
 from collections import Counter
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 import sweep
+from studies._files.numbers import NUMBER, read_numbers
 from studies._parameters import Decimal, Floats
 
-_NUMBER = re.compile(r"[-+]?(?=[.,]?\d)[\d.,' ]*([eE][-+]?\d+)?|[-+]?(nan|inf|infinity)", re.I)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")
 _LOOKALIKES = str.maketrans("−–’\u202f\u2009", "--'  ")
 _COMMENT = re.compile(r"\s*#(?![A-Z#][^\s,;|]*[,;|\t]\s*[-+.\d])")  # but not #N/A,1,2
 _SAMPLE = 200
@@ -31,7 +29,7 @@ class _Row(NamedTuple):
 
     @property
     def pattern(self) -> tuple[bool, ...]:
-        return tuple(bool(_NUMBER.fullmatch(cell)) for cell in self.cells)
+        return tuple(bool(NUMBER.fullmatch(cell)) for cell in self.cells)
 
 
 def read_table(path: Path, decimal: Decimal) -> Table:
@@ -47,7 +45,10 @@ def read_table(path: Path, decimal: Decimal) -> Table:
         rows = [_Row(number, _split(line, delimiter)) for number, line in lines]
     except csv.Error as error:
         raise sweep.InputError(f"{path} is not a table of numbers: {error}") from None
-    header, rows = _header_and_body(path, rows, comments)
+    header, body = _header_and_body(path, rows, comments)
+    if delimiter == "," and decimal == "auto" and not header:
+        _refuse_split_decimals(path, dict(lines), rows, body)
+    rows = body
     pattern = rows[0].pattern
     cells = [
         (row.line, cell)
@@ -55,7 +56,7 @@ def read_table(path: Path, decimal: Decimal) -> Table:
         for cell, is_number in zip(row.cells, pattern, strict=True)
         if is_number
     ]
-    values = np.array(_numbers(path, cells, delimiter, decimal)).reshape(len(rows), -1)
+    values = np.array(read_numbers(path, cells, delimiter, decimal)).reshape(len(rows), -1)
     names = [name.lower() for name in header]
     texts = {
         names[at] if names else "": [row.cells[at] for row in rows]
@@ -119,7 +120,8 @@ def _header_and_body(
             header = row.cells if len(row.cells) >= len(usual) else header
         elif not fits:
             raise sweep.InputError(
-                f"{path}:{row.line}: {len(row.cells)} cells, where most rows have {len(usual)} "
+                f"{path}:{row.line}: most rows have {len(usual)} cells, but this has "
+                f"{len(row.cells)} "
                 "(a missing value, or decimal commas in a file not separated by semicolons)"
             )
         else:
@@ -137,57 +139,22 @@ def _header_and_body(
     return header, body
 
 
+def _refuse_split_decimals(
+    path: Path, lines: dict[int, str], rows: list[_Row], body: list[_Row]
+) -> None:
+    """One column of decimal commas splits into two of whole numbers. Stop at any sign of it."""
+    if not all(re.fullmatch(r"-?\d+,\d+([eE][-+]?\d+)?", lines[row.line].strip()) for row in body):
+        return
+    wholes, fractions = zip(*(row.cells for row in body), strict=True)
+    longest = max(len(whole.lstrip("-")) for whole in wholes)
+    one_heading = any(len(row.cells) == 1 and row.line < body[0].line for row in rows)
+    below_one = len(body) > 2 and set(wholes) <= {"0", "-0"}
+    if one_heading or below_one or max(map(len, fractions)) > max(longest, 2):
+        raise sweep.InputError(
+            f"{path}:{body[0].line}: {lines[body[0].line].strip()!r} is ambiguous, one decimal or "
+            "two whole numbers; set decimal to comma or point, or head the columns x, y"
+        )
+
+
 def _counts_up(cells: list[str]) -> bool:
     return cells == [str(number) for number in range(len(cells))]
-
-
-def _decimal_mark(path: Path, cells: list[tuple[int, str]], delimiter: str) -> str:
-    proofs: dict[str, tuple[int, str]] = {}
-    unclear = None
-    for line, cell in cells:
-        if marks := [letter for letter in cell if letter in ".,"]:
-            if not _GROUPED.fullmatch(cell):
-                proofs.setdefault(marks[-1], (line, cell))
-            elif len(marks) > 1:
-                proofs.setdefault("," if marks[0] == "." else ".", (line, cell))
-            elif marks[0] == "," or delimiter == ";":
-                unclear = unclear or (line, cell)
-    if len(proofs) > 1:
-        (line, cell), (other_line, other) = proofs.values()
-        raise sweep.InputError(
-            f"{path}:{other_line}: {other!r} and {cell!r} on line {line} differ in decimal mark"
-        )
-    if unclear and not proofs:
-        raise sweep.InputError(
-            f"{path}:{unclear[0]}: {unclear[1]!r} is ambiguous, a decimal or thousands; "
-            "set decimal to point or comma"
-        )
-    return next(iter(proofs), ".")
-
-
-def _numbers(
-    path: Path, cells: list[tuple[int, str]], delimiter: str, decimal: Decimal
-) -> list[float]:
-    mark = {"point": ".", "comma": ","}.get(decimal) or _decimal_mark(path, cells, delimiter)
-    numbers = []
-    for line, cell in cells:
-        whole, point, fraction = cell.partition(mark)
-        if _GROUPED.fullmatch(whole):
-            whole = re.sub(r"[.,' ]", "", whole)
-        if delimiter == "," and re.fullmatch(r"0\d+", cell):
-            raise sweep.InputError(
-                f"{path}:{line}: {cell!r} looks like what follows a decimal comma; "
-                "set decimal to comma, or separate cells by semicolons"
-            )
-        try:
-            number = (
-                math.nan
-                if mark == "," and "." in whole
-                else float(whole + "." * len(point) + fraction)
-            )
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number):
-            raise sweep.InputError(f"{path}:{line}: {cell!r} is not a finite number")
-        numbers.append(number)
-    return numbers

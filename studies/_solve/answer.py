@@ -45,11 +45,15 @@ def answer(options: dict[str, Any]) -> None:
         raise InputError("\n".join(faults)) from None
     paths = [path for pattern in request.files for path in find_files(pattern)]
     _check_target(request.plan, paths, ".npy", ".csv")
+    two = len(paths) == 2 and not (request.out or request.weights)
+    if not two:
+        if request.plan:
+            raise InputError("--plan is for transport between two files")
+        request.out = request.out or Path("barycenter.npy")
     _check_target(request.out, paths, ".npy", ".csv", ".png")
     reading = request.n, request.invert, request.layout, request.decimal
     if request.item and len(request.item) != len(paths):
         raise InputError(f"give --item once for each of the {len(paths)} files")
-    two = len(paths) == 2 and not (request.out or request.weights)
     if request.item or two:
         items = itertools.zip_longest(paths, request.item or ())
         measures = [read_measure(path, item, *reading) for path, item in items]
@@ -57,9 +61,17 @@ def answer(options: dict[str, Any]) -> None:
         measures = read_measures(paths, slice(None), *reading)
     if len(measures) < 2:
         raise InputError("give two files for transport, or more for a barycenter")
-    result, eps = _transport(request, *measures) if two else _barycenter(request, measures)
+    fields: dict[str, Any]
+    if request.out:
+        result, eps = _barycenter(request, measures, request.out)
+        kinds = "; ".join(list(dict.fromkeys(map(str, measures)))[:3])
+        fields = {"measures": f"{len(measures)}, read as {kinds}", "barycenter": str(request.out)}
+    else:
+        result, eps = _transport(request, *measures)
+        sides = zip(("source", "target"), paths, measures, strict=True)
+        fields = {side: f"{path}, read as {measure}" for side, path, measure in sides}
     names = "status", "cost", "lower_bound", "gap", "iterations", "message"
-    fields = {name: getattr(result, name) for name in names} | {"eps": eps}
+    fields |= {name: getattr(result, name) for name in names} | {"eps": eps}
     lines = (f"{name:<12}{value}" for name, value in fields.items() if value != "")
     print(json.dumps(fields) if request.as_json else "\n".join(lines))
 
@@ -70,7 +82,7 @@ def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path} must end in {' or '.join(suffixes)}")
     if path.exists() and any(path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is one of the inputs, and would be overwritten")
+        raise InputError(f"{path} is one of the inputs, and would be overwritten; name another")
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
@@ -99,13 +111,10 @@ def _transport(request: _Request, a: Measure, b: Measure) -> tuple[Any, float]:
     return result, eps
 
 
-def _barycenter(request: _Request, measures: list[Measure]) -> tuple[Any, float]:
+def _barycenter(request: _Request, measures: list[Measure], out: Path) -> tuple[Any, float]:
     P, support = common_support(measures)
-    if request.plan:
-        raise InputError("--plan is for transport between two files")
     if request.weights and len(request.weights) != len(P):
         raise InputError(f"there are {len(request.weights)} weights for {len(P)} measures")
-    out = request.out or Path("barycenter.npy")
     if out.suffix.lower() == ".png" and len(support.shape or ()) != 2:
         raise InputError(f"{out} needs images or grids; save these as .npy or .csv")
     C, eps = _costs(request, support, support, "squared", 2 + len(P) // 2)
@@ -116,8 +125,6 @@ def _barycenter(request: _Request, measures: list[Measure]) -> tuple[Any, float]
         _save(out, np.column_stack([support.points, q]), header=",".join([*names, "weight"]))
     else:
         _save(out, q.reshape(support.shape), invert=request.invert)
-    if not request.as_json:
-        print(f"{'barycenter':<12}{out}")
     return result, eps
 
 

@@ -44,6 +44,13 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
     return path
 
 
+def is_export(path: Path) -> bool:
+    """Whether a CSV file is one of ours. NAME.csv may just as well be the study's input."""
+    with path.open("rb") as file:
+        header = file.readline(2**20)
+    return header.startswith(b"solver,") and b",time_limit,provenance," in header
+
+
 def _inert(text: str) -> str:
     """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
     return f"'{text}" if re.match(r"\s*([=@]|[+-](?![\d.]+(e[+-]?\d+)?$))|[\t\r]", text) else text

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from sweep._columns import FAILED
+from sweep._text import counted
 
 Floats = NDArray[np.float64]
 _FOLDS = 30
@@ -71,7 +72,7 @@ def power_law(runs: pd.DataFrame, y: str, x: list[str], over: list[str]) -> Powe
     levels = [len(np.unique(column[sample.exact])) for column in sample.x.T]
     for name, column, count in zip(present, sample.x.T, levels, strict=True):
         if count == 2 or (count < 2 and len(runs[name].unique()) > 1) or max(levels) < 2:
-            warnings.append(f"too few points: {count} value(s) of {name} have a finished run")
+            warnings.append(f"too few points: runs finished at {counted(count, 'value')} of {name}")
         if count < 2 and len(np.unique(column)) > 1:
             sample = sample.part(sample.exact)  # their bounds belong to other values of it
     names = [name for name, count in zip(present, levels, strict=True) if count > 1]
@@ -99,13 +100,15 @@ def power_law(runs: pd.DataFrame, y: str, x: list[str], over: list[str]) -> Powe
 
 def _omissions(y: str, failed: Any, finished: Any, usable: Any) -> list[str]:
     reasons = {
-        "failed, and are left out": failed,
+        "failed: left out": failed,
         f"did not finish and left no {y}, which may bias the exponent": (
             ~failed & ~finished & ~usable
         ),
-        "have a value that is missing or not positive, and are left out": finished & ~usable,
+        "had a value that is missing or not positive: left out": finished & ~usable,
     }
-    return [f"{rows.sum()} runs {reason}" for reason, rows in reasons.items() if rows.any()]
+    return [
+        f"{counted(rows.sum(), 'run')} {reason}" for reason, rows in reasons.items() if rows.any()
+    ]
 
 
 def _least_squares(sample: _Sample) -> _Line | None:

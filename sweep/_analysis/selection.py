@@ -108,8 +108,15 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
             own = [name for name in over if name in cube.dims and name not in needed]
             selected.append(Runs(label, cube, own))
     if not selected:
-        raise InputError(f"no run with {spec.y!r} matches {spec.where}")
+        stored = "".join(_stored(name, list(cubes.values())) for name in spec.where or ())
+        raise InputError(f"no run with {spec.y!r} matches {spec.where}{stored}")
     return selected
+
+
+def _stored(name: str, cubes: list[xr.Dataset]) -> str:
+    axes = (np.atleast_1d(cube[name].values) for cube in cubes if name in cube.coords)
+    values = list(dict.fromkeys(shown(value) for axis in axes for value in axis))
+    return f"; {name} has {', '.join(values[:20])}{', ...' * (len(values) > 20)}"
 
 
 def _replicates(cube: xr.Dataset) -> list[str]:
@@ -126,7 +133,8 @@ def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:
             continue
         listed = list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
         have = [spelled(value) for value in np.atleast_1d(cube[name].values).tolist()]
-        keep = np.isin(have, [spelled(canonical(value)) for value in listed])
+        # A list is several values, or one value of a parameter that takes lists.
+        keep = np.isin(have, [spelled(canonical(value)) for value in (*listed, listed)])
         if not keep.any():  # perhaps copied from a table, which shows six digits
             rounded = [shown(value) for value in np.atleast_1d(cube[name].values)]
             keep = np.isin(rounded, [shown(value) for value in listed])

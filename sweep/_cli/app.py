@@ -222,8 +222,13 @@ def export(
 ) -> None:
     """Write a store as CSV or netCDF."""
     import sweep
+    from sweep._analysis.export import is_export
 
-    print(printable(sweep.export(store, out or file or store.absolute().with_suffix(".csv"))))
+    if (target := out or file) is None:
+        target = store.absolute().with_suffix(".csv")
+        if target.exists() and not is_export(target):
+            raise InputError(f"{target} exists, and is no earlier export; name the file to write")
+    print(printable(sweep.export(store, target)))
 
 
 def main() -> None:

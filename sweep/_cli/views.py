@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 
-from sweep._columns import STATUSES
+from sweep._columns import FAILED, STATUSES
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.plan import Plan
-from sweep._text import duration, printable
+from sweep._text import counted, duration, printable
 
 if TYPE_CHECKING:
     from sweep._analysis.tables import FitTable
@@ -56,7 +56,9 @@ def status(store: Path, *, tracebacks: bool) -> None:
     state = "a sweep is running" if summary.running else "stopped early"
     if done >= summary.ledger.planned and not summary.running:
         state = "complete" if done else "empty"
-    _say(f"\n{store}: {done:,} of {max(summary.ledger.planned, done):,} runs, {state}")
+    if failed := sum(each.counts[kind] for each in summary.solvers.values() for kind in FAILED):
+        state += f"; {failed:,} failed (`sweep run` retries failures)"
+    _say(f"\n{store}: {done:,} of {counted(max(summary.ledger.planned, done), 'run')}, {state}")
     rows: list[list[object]] = [["solver", *STATUSES, "median run", "time spent"]]
     for label, (counts, seconds, median) in summary.solvers.items():
         times = duration(median) if median >= 0 else "-", duration(seconds)
@@ -67,7 +69,7 @@ def status(store: Path, *, tracebacks: bool) -> None:
         if tracebacks and failure.traceback:
             _say(failure.traceback)
     if (more := len(summary.failures) - _FAILURES_SHOWN) > 0:
-        _say(f"and {more:,} more kinds; `sweep export` gives them all")
+        _say(f"and {counted(more, 'more kind')}; `sweep export` gives them all")
     if not tracebacks and any(failure.traceback for failure in summary.failures):
         _say(f"for tracebacks: sweep status {store} --tracebacks")
 
@@ -117,8 +119,9 @@ def dry_run(plan: Plan, store: Path, cluster: object, on_change: "OnChange") -> 
         rows.append([each.label, f"{each.done:,}", f"{each.left:,}", time])
     _table(rows)
     left = sum(each.left for each in outlook.solvers)
-    _say(f"{sum(each.done for each in outlook.solvers):,} runs are done, and {left:,} are left")
+    _say(f"{counted(sum(each.done for each in outlook.solvers), 'run')} done, {left:,} left")
     workers = local_workers(cluster) if isinstance(cluster, Local) else 1
     if left and (elapsed := outlook.elapsed(workers)) is not None:
         low, middle, high = map(duration, elapsed)
-        _say(f"predicted on {workers} worker{'s' * (workers > 1)}: {middle} ({low} to {high})")
+        spread = f" ({low} to {high})" if low != high else ""
+        _say(f"predicted on {counted(workers, 'worker')}: {middle}{spread}")

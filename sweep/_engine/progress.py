@@ -14,7 +14,7 @@ from sweep._engine.agenda import Agenda
 from sweep._engine.job import Outcome
 from sweep._study.plan import Plan
 from sweep._study.values import spelled
-from sweep._text import duration, printable
+from sweep._text import counted, duration, printable
 
 _LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
 
@@ -51,7 +51,9 @@ class Progress:
             self._bar.stop()
         if self.counts:
             spent = duration(time.monotonic() - self._start)
-            self.say(f"computed {self.counts.total():,} runs in {spent}: {tally(self.counts)}")
+            self.say(
+                f"computed {counted(self.counts.total(), 'run')} in {spent}: {tally(self.counts)}"
+            )
 
     def say(self, text: str, style: str = "") -> None:
         self._console.print(Text(printable(text), style=style))

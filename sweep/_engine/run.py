@@ -25,6 +25,7 @@ from sweep._store.reconcile import OnChange, Reconciliation
 from sweep._store.table import StorePathLike, Writer
 from sweep._study.plan import Plan
 from sweep._study.planner import StudyLike, make_plan
+from sweep._text import counted
 
 
 def run(
@@ -100,7 +101,7 @@ def carry_out(
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
         progress.say(
-            f"{plan.name}: {len(state.rows):,} runs, {len(state.rows) - left:,} done, "
+            f"{plan.name}: {counted(len(state.rows), 'run')}, {len(state.rows) - left:,} done, "
             f"{left:,} to do; store {store}"
         )
         if not left:

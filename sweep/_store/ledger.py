@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from sweep._store.table import Table, Writer
 from sweep._study.fingerprint import Fingerprint
+from sweep._study.functions import name_of
 from sweep._study.plan import Plan
 from sweep._study.values import Kind
 
@@ -73,5 +74,5 @@ def _plain(value: Any) -> Any:
         more = [f"... {len(value):,} in all"] if len(value) > _LISTED_VALUES else []
         return [*map(_plain, value[:_LISTED_VALUES]), *more]
     if callable(value):
-        return getattr(value, "__name__", type(value).__name__)
+        return name_of(value)
     return json.loads(json.dumps(value, default=str), parse_constant=str)

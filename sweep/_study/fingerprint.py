@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._study.functions import built_in, is_users, location, top_level
+from sweep._study.functions import built_in, is_users, location, top_level, unwrapped
 
 
 class Fingerprint(NamedTuple):
@@ -72,8 +72,7 @@ class Walk:
     def __init__(self, function: object) -> None:
         self.modules: set[str] = set()
         self.imports: set[str] = set()
-        inner = function.func if isinstance(function, functools.partial) else function
-        own = top_level(getattr(inner, "__module__", None) or "__main__")
+        own = top_level(getattr(unwrapped(function), "__module__", None) or "__main__")
         self._packages = {own, *built_in("code")}
         self._seen: dict[int, object] = {}
         self._bytecode, self._source = hashlib.sha256(), hashlib.sha256()

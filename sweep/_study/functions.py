@@ -10,7 +10,7 @@ import traceback
 import typing
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -34,6 +34,16 @@ def built_in_studies() -> dict[str, Path]:
 
 def top_level(module: str) -> str:
     return module.partition(".")[0]
+
+
+def unwrapped(function: Any) -> Any:
+    return function.func if isinstance(function, partial) else function
+
+
+def name_of(function: object) -> str:
+    """Never a repr: that holds an address, and a name must be the same in the next process."""
+    inner = unwrapped(function)
+    return inner if isinstance(inner, str) else getattr(inner, "__name__", type(inner).__name__)
 
 
 def is_users(module: str, file: str | None) -> bool:
@@ -112,7 +122,7 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         call, reference = _imported(target), None if target.startswith("__main__:") else target
     else:
         call, reference = given, None
-        name = getattr(given, "__name__", type(given).__name__)
+        name = name_of(given)
     if not callable(call):
         raise ValueError(f"{given!r} is not a function")
     listed = list(inspect.signature(call).parameters.values())
@@ -124,7 +134,7 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         raise ValueError(f"{name} must take its parameters by name")
     named = {p.name: p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     try:
-        hints = typing.get_type_hints(call, include_extras=True)
+        hints = typing.get_type_hints(unwrapped(call), include_extras=True)
     except (NameError, TypeError, AttributeError, SyntaxError):
         hints = {}
     return Function(

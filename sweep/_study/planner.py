@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep._columns import BUILT_IN, name_fault
-from sweep._errors import InputError, suggestion
+from sweep._errors import InputError, did_you_mean, suggestion
 from sweep._hooks import hooks_of
 from sweep._study import reader
 from sweep._study.axes import make_axis
@@ -78,6 +78,7 @@ class _Planner:
         self.complete = not document.mistakes  # else a missing name may only be a consequence
         found = study.problem and self._resolve(("problem",), study.problem, "problems")
         self.problem = [found] if found else []
+        self._added: set[str] = set()  # by overrides
         self._shared: dict[tuple[Any, ...], Axis | None] = {}
 
     def override(self, key: str, value: Any) -> None:
@@ -89,6 +90,8 @@ class _Planner:
         holders = [
             each for each in (self.grid, *self.entries.values()) if each.get(name) is not None
         ]
+        if not any(name in each for each in (self.grid, *self.entries.values())):
+            self._added.add(name)
         for holder in [self.entries[label]] if label else holders or [self.grid]:
             was_axis = isinstance(holder.get(name), list | Mapping)
             scalar = isinstance(value, int | float | str)
@@ -132,6 +135,11 @@ class _Planner:
             self.document.complain(
                 place, f"not a parameter of {names}{suggestion(place[-1], known)}"
             )
+        elif place[-1] in self._added and not any(place[-1] in f.parameters for f in functions):
+            # Only **kwargs takes it, and that would swallow a typo.
+            written = {name for each in (self.grid, *self.entries.values()) for name in each}
+            if hint := did_you_mean(place[-1], written - self._added):
+                self.document.complain(place, f"the study has no such parameter{hint}")
 
     def _solver(self, label: str, function: Function) -> Solver:
         functions = [*self.problem, function]

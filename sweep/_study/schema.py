@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from sweep._study.functions import name_of
+
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -20,7 +22,7 @@ def _by_label(solvers: Any) -> Any:
         return solvers
     labelled: dict[str, Any] = {}
     for each in solvers:
-        entry = each if isinstance(each, dict) else {getattr(each, "__name__", str(each)): each}
+        entry = each if isinstance(each, dict) else {name_of(each): each}
         if twice := labelled.keys() & entry.keys():
             raise ValueError(f"{twice.pop()!r} is listed twice; give each its own label")
         labelled |= entry

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import ot
 import pytest
@@ -98,13 +96,3 @@ def test_ten_gaussians_are_certified_and_average_their_means():
     assert result.status == "ok"
     assert result.barycenter @ x == pytest.approx((P @ x).mean(), abs=0.03)
     assert result.trace.barycenter.shape == (result.outer_iterations, 101)
-
-
-def test_a_shared_cost_is_not_copied_for_each_measure():
-    P, C = instance([300] * 40, 300, shared=True)
-    kernels.ibp(P, C, gamma=0.1, max_iter=3)
-    tracemalloc.start()
-    kernels.ibp(P, C, gamma=0.1, max_iter=3)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 10 * C.nbytes

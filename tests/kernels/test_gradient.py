@@ -143,3 +143,25 @@ def test_a_residual_gives_a_valid_precision():
         worst = gradient @ x + np.linalg.norm(gradient)  # max of <gradient, x - y> over the ball
         assert worst <= kernels.precision_from_residual(residual, L=5, diameter=2)
     assert kernels.precision_from_residual(0.1, L=5, diameter=2) == pytest.approx(2)
+
+
+def test_a_users_domain():
+    class Segment(kernels.Domain):
+        """From the origin to (1, 1)."""
+
+        def step(self, y, gradient, L):
+            return np.full(2, np.clip((y - gradient / L).mean(), 0, 1))
+
+        def contains(self, x):
+            return x[0] == x[1] and 0 <= x[0] <= 1
+
+        def farthest(self, y):
+            return max(y[0], 1 - y[0]) ** 2
+
+        def width(self, direction):
+            return abs(direction.sum())
+
+    model = kernels.quadratic_model([1, 3], [1, 0], Segment(), x0=[1, 1])
+    result = kernels.gradient_method(model, eps=1e-12)
+    assert result.status == "ok"
+    np.testing.assert_allclose(result.x, 0.25, atol=1e-6)

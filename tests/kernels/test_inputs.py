@@ -10,12 +10,14 @@ import kernels
 
 TRANSPORT = [kernels.sinkhorn, kernels.prox_sinkhorn]
 BARYCENTER = [kernels.ibp, kernels.prox_ibp]
+EXACT = [kernels.exact_transport, kernels.exact_barycenter]
 p, q = np.array([4.0, 0, 3, 1]), np.array([2.0, 2, 1, 3])
 C = np.array([[0.0, 3, 5, 2], [4, 0, 1, 7], [2, 6, 0, 3], [8, 1, 4, 0]])
 
 
 def solved(solve, p, q, C, **options):
-    return solve(p, q, C, **options) if solve in TRANSPORT else solve([p, q], C, **options)
+    arrays = (p, q, C) if solve in (*TRANSPORT, kernels.exact_transport) else ([p, q], C)
+    return solve(*arrays, **options)
 
 
 def frozen(array):
@@ -40,7 +42,10 @@ FORMS = {
     "read-only": frozen,
 }
 CALLS = {
-    **{f.__name__: lambda a, b, c, f=f: solved(f, a, b, c).cost for f in TRANSPORT + BARYCENTER},
+    **{
+        f.__name__: lambda a, b, c, f=f: solved(f, a, b, c).cost
+        for f in TRANSPORT + BARYCENTER + EXACT
+    },
     "clustering": lambda a, b, c: kernels.electoral_clustering(c, 2).value,
     "poisson": lambda a, b, c: kernels.gradient_method(kernels.poisson_model(c, a), b).value,
     "quadratic": lambda a, b, c: (
@@ -71,24 +76,6 @@ class TestScalingMethods:
         counts, unit = solved(solve, p, q, C, eps=0.08), solved(solve, p / 8, q / 8, C, eps=0.01)
         assert counts.cost == pytest.approx(8 * unit.cost)
         assert (counts.plan if solve in TRANSPORT else counts.plans[0]).sum() == pytest.approx(8)
-
-    @pytest.mark.parametrize(
-        ("arrays", "message"),
-        [
-            ((p, 2 * q, C), "sums to 8 .* 16"),
-            ((p, q, C[:3]), r"\(3, 4\).*\(4, 4\)"),
-            ((p * [1, 1, -1, 1], q, C), r"(p|P\[0\]) must not be negative"),
-            ((p, 0 * q, C), r"(q|P\[1\]) has no mass"),
-            ((p + np.nan, q, C), r"(p|P\[0\]) must be finite"),
-            ((p, q, np.where(C == 7, np.inf, C)), r"C\[1, 3\] is inf"),
-            ((p, q, [[1, 2], [3]]), "C must be a regular array"),
-            ((p, q, C * 1j), "C must be a regular array of real numbers"),
-            ((p, [], C), "empty"),
-        ],
-    )
-    def test_bad_arrays_are_named(self, solve, arrays, message):
-        with pytest.raises(ValueError, match=message):
-            solved(solve, *arrays)
 
     @pytest.mark.parametrize(
         "option", [{"eps": 0}, {"eps": np.nan}, {"max_iter": 1.5}, {"stop": "x"}, {"timeout": -1}]
@@ -141,3 +128,55 @@ def test_one_point_sends_its_mass_everywhere(solve):
 def test_bad_weights_are_named(weights):
     with pytest.raises(ValueError, match=r"^weights"):
         kernels.prox_ibp([p, q], C, weights=weights)
+
+
+@pytest.mark.parametrize("solve", TRANSPORT + BARYCENTER + EXACT)
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ((p, 2 * q, C), "sums to 8 .* 16"),
+        ((p, q, C[:3]), r"\(3, 4\).*\(4, 4\)"),
+        ((p * [1, 1, -1, 1], q, C), r"(p|P\[0\]) must not be negative"),
+        ((p, 0 * q, C), r"(q|P\[1\]) has no mass"),
+        ((p + np.nan, q, C), r"(p|P\[0\]) must be finite"),
+        ((p, q, np.where(C == 7, np.inf, C)), r"C\[1, 3\] is inf"),
+        ((p, q, [[1, 2], [3]]), "C must be a regular array"),
+        ((p, q, C * 1j), "C must be a regular array of real numbers"),
+        ((p, [], C), "empty"),
+    ],
+)
+def test_bad_arrays_are_named(solve, arrays, message):
+    with pytest.raises(ValueError, match=message):
+        solved(solve, *arrays)
+
+
+@pytest.mark.parametrize("solve", EXACT)
+def test_exact_solvers_keep_the_mass_and_follow_the_cost(solve):
+    unit = solved(solve, p / 8, q / 8 * (1 + 1e-7), C).cost
+    assert unit > 0
+    assert solved(solve, p, q, 1e6 * C - 64).cost == pytest.approx(8 * (1e6 * unit - 64))
+    assert solved(solve, p, q, 0 * C + 2).cost == pytest.approx(16)
+    assert solved(solve, p, p, C).cost == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: kernels.electoral_clustering(C + np.inf, 2), "points must be finite"),
+        (lambda: kernels.electoral_clustering(C, 5), "k = 5 is more than the 4 points"),
+        (lambda: kernels.electoral_clustering(C, 2, anchors=C), r"\(4, 4\).*\(2, 4\)"),
+        (lambda: kernels.electoral_clustering(C, 2, seed=-1), "seed must be"),
+        (lambda: kernels.poisson_model(C, -q), "counts must not be negative"),
+        (lambda: kernels.poisson_model(C[:3], q), "3 rows, but counts has 4"),
+        (lambda: kernels.quadratic_model(q, p[:3], kernels.Ball(), x0=p), r"\(4,\), \(3,\)"),
+        (lambda: kernels.quadratic_model(q, p, "ball", x0=p), "domain must be"),
+        (
+            lambda: kernels.gradient_method(kernels.paper_example(1), p * np.nan),
+            "x0 must be finite",
+        ),
+        (lambda: kernels.gradient_method(kernels.paper_example(1), p), r"\(4,\).*\(100,\)"),
+    ],
+)
+def test_bad_arguments_of_the_gradient_kernels_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()

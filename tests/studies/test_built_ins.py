@@ -60,6 +60,19 @@ def test_the_scorer_judges_a_users_plan_and_not_their_claim():
     np.testing.assert_array_equal(scored["plan"], result.plan)
 
 
+def test_a_bound_without_its_proof_is_stored_as_a_claim():
+    problem = transport.Transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]])
+    claims = {"cost": 0.0, "lower_bound": 0.0, "gap": 0.0}
+    assert problem.score(claims, 0.25) == {f"claimed_{name}": 0.0 for name in claims}
+    scored = problem.score(claims | {"plan": np.outer(problem.p, problem.q)}, problem.reference())
+    assert (scored["cost"], scored["suboptimality"], scored["claimed_gap"]) == (0.5, 0.25, 0)
+    assert not {"gap", "lower_bound"} & scored.keys()
+    centre = barycenters.Barycenter([problem.p, problem.q], problem.C.tolist())
+    scored = centre.score(claims | {"barycenter": [1, 0]}, centre.reference())
+    assert (scored["cost"], scored["suboptimality"]) == pytest.approx((0.625, 0.5))
+    assert "gap" not in scored
+
+
 def test_built_in_solvers_take_a_users_arrays(run):
     def make():
         return [0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]]

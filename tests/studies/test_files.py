@@ -78,10 +78,14 @@ def test_point_clouds(content, weights):
         ("1;1,234\n2,500;3\n", "a.csv:1: '1,234' is ambiguous"),
         ("1;1,5\n2.5;3\n", "differ in decimal mark"),
         ("0,05\n0,15\n1,5\n", "a.csv:1: '05' looks like what follows a decimal comma"),
+        ("0,5\n0,25\n0,25\n", "a.csv:1: '0,5' is ambiguous, one decimal or two whole"),
+        ("weight\n1,5\n2,5\n3,2\n", "a.csv:2: '1,5' is ambiguous"),
+        ("1,5\n2,125\n13,2\n", "a.csv:1: '1,5' is ambiguous"),
+        ("1\n2\n3\n", "one column is ambiguous; set layout to grid for a histogram"),
         (CLEAN.replace("1.5", "1.S"), "a.csv:1: cell 1 is '1.S'"),
         (CLEAN.replace("4.5", ""), "a.csv:2: cell 2 is ''"),
         (CLEAN.replace("4.5", "nan"), "a.csv:2: 'nan' is not a finite number"),
-        (CLEAN.replace(",7,2", ",7"), "a.csv:3: 2 cells, where most rows have 3"),
+        (CLEAN.replace(",7,2", ",7"), "a.csv:3: most rows have 3 cells, but this has 2"),
         (CLEAN.replace("7", "-7"), "negative mass"),
         (CLEAN.replace("1.5", "#DIV/0!"), "a.csv:1: cell 1 is '#DIV/0!'"),
         ("x,y,weight\n1,2,\n3,4,\n5,6,\n", "more columns than the 2 with values"),
@@ -101,6 +105,8 @@ def test_options_settle_what_is_unclear():
     found = measure("a.csv", "1;1,234;1\n2,500;3;3\n", layout="weighted", decimal="comma")
     assert found.points.tolist() == [[1, 1.234], [2.5, 3]]
     assert found.masses.tolist() == [0.25, 0.75]
+    assert measure("b.csv", "weight\n0,5\n1,5\n", decimal="comma").masses.tolist() == [0.25, 0.75]
+    assert measure("c.csv", "0,5\n0,6\n0,7\n", decimal="point").points[2].tolist() == [0, 7]
 
 
 PICTURE = np.arange(24, dtype=np.uint8).reshape(4, 6) * 10
@@ -168,6 +174,7 @@ def dots():
 def test_solve_transport(cli, dots):
     answer = json.loads(cli("solve", *dots, "--json", "--plan", "plan.npy")[1])
     assert (answer["status"], answer["cost"]) == ("ok", 10)
+    assert answer["source"] == "dots é/1.png, read as a grid of 7 by 9"
     assert np.load("plan.npy")[0, -1] == 1
     assert "cost        100.0" in cli("solve", *dots, "--metric", "squared")[1]
 
@@ -177,6 +184,14 @@ def test_solve_barycenter(cli, dots):
     assert np.argwhere(np.asarray(Image.open("b.png"))).tolist() == [[3, 3]]
     assert cli("solve", *dots, "--weights", "0.5,0.5", "--out", "b.npy")[0] == 0
     assert np.load("b.npy")[3, 4] == 1
+
+
+def test_weights_follow_the_files_in_natural_order(cli, dots):
+    assert cli("solve", "dots é", "--weights", "0,1,0")[0] == 0
+    assert np.load("barycenter.npy")[6, 8] == 1
+    code, printed = cli("solve", *dots, "barycenter.npy")
+    assert code == 2
+    assert "barycenter.npy is one of the inputs" in printed
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ def test_timeouts_are_lower_bounds_and_are_reported():
     [
         (synthetic(2, law=lambda eps: np.log(1 / eps), noise=0.03), {}, "logarithmic law"),
         (synthetic(2, law=lambda eps: 1 + 1e-3 / eps), {}, "a power law fits badly"),
-        (synthetic(2), {"where": {"n": [10, 30]}}, "too few points: 2 value(s) of n"),
-        (synthetic(2), {"x": "n", "where": {"n": 10, "eps": 0.1}}, "too few points: 1 value(s)"),
+        (synthetic(2), {"where": {"n": [10, 30]}}, "runs finished at 2 values of n"),
+        (synthetic(2), {"x": "n", "where": {"n": 10, "eps": 0.1}}, "runs finished at 1 value of n"),
         (synthetic(2, instances=1), {}, "too few instances"),
     ],
 )
@@ -92,7 +92,7 @@ def test_json_and_latex():
     [
         ({"x": "epz"}, "did you mean 'eps'"),
         ({"y": "status"}, "is text"),
-        ({"where": {"n": 7}}, "no run"),
+        ({"where": {"n": 7}}, "no run .* n has 10, 30, 100, 300"),
     ],
 )
 def test_bad_requests_are_named(options, message):

@@ -94,12 +94,43 @@ def test_pooled_machines_are_pointed_out(store):
 
 def test_exports_hold_every_run(store, cli):
     assert cli("export", store, "a.csv")[0] == cli("export", store, "--out", "a.nc")[0] == 0
-    table, flat = pd.read_csv("a.csv", float_precision="round_trip"), xr.open_zarr(store)
-    np.testing.assert_array_equal(table["iterations"], flat.iterations)
+    table, flat = pd.read_csv("a.csv", dtype=str), xr.open_zarr(store)
+    np.testing.assert_array_equal(table["iterations"].map(float), flat.iterations)
     assert set(table["note"].dropna()) == {"'=1+1"}
     np.testing.assert_array_equal(xr.load_dataset("a.nc").iterations, flat.iterations)
     cube = xr.load_dataset("a.nc", group="cubes/prox")
     xr.testing.assert_equal(cube.trace_gap, sweep.load(store)["prox"].trace_gap)
+
+
+def test_the_default_export_replaces_only_an_earlier_export(store, cli, write):
+    shutil.copytree(store, "iris.zarr")
+    assert cli("export", "iris.zarr")[0] == cli("export", "iris.zarr")[0] == 0
+    data = write("iris.csv", "x,y\n1,2\n")
+    assert cli("export", "iris.zarr")[0] == 2
+    assert data.read_text() == "x,y\n1,2\n"
+
+
+def test_where_takes_a_value_that_is_a_list(run, cli):
+    grid = {"n": [1, 2, 4], "powers": [[1, 2], [1, 3]]}
+    run({"grid": grid, "solvers": {"s": lambda n, powers: {"y": n ** powers[1]}}})
+    printed = cli(
+        "fit", "out.zarr", "-x", "n", "-y", "y", "--where", "powers=1,3", "--format", "json"
+    )
+    assert [fit["exponent"]["n"] for fit in json.loads(printed[1])] == [pytest.approx(3)]
+
+
+def test_neighbouring_legends_keep_apart(run):
+    def solve(n, panel, a_long_name_for_an_axis):
+        return {"y": n}
+
+    solvers = {"a_long_name_for_a_solver": {"use": solve, "a_long_name_for_an_axis": [1, 2]}}
+    tree = run(
+        {"grid": {"n": [1, 2, 4], "panel": [1, 2]}, "solvers": solvers | {"b": lambda n: {"y": n}}}
+    )
+    figure = sweep.plot(tree, x="n", y="y", col="panel", out="f.png")
+    figure.draw_without_rendering()
+    left, right = (axes.get_legend().get_window_extent() for axes in figure.axes)
+    assert left.x1 < right.x0
 
 
 def test_commands(store, cli):
@@ -120,13 +151,13 @@ def test_commands(store, cli):
 def test_a_new_study_runs_and_is_then_predicted(cli, client):
     assert cli("new", "trial")[0] == 0
     assert cli("new", "trial")[0] == 2
-    assert "0 runs are done, and 225 are left" in cli("run", "trial.yaml", "--dry-run")[1]
+    assert "0 runs done, 225 left" in cli("run", "trial.yaml", "--dry-run")[1]
     assert not Path("trial.zarr").exists()
     code, printed = cli("run", "trial.yaml", "--cluster", client.scheduler.address)
     assert code == 0
     assert printed.count("report: trial-figures/report.html") == printed.count("225 ok") == 1
     printed = cli("run", "trial.yaml", "--dry-run", "--set", "n=100,300")[1]
-    assert "75 runs are done, and 75 are left" in printed
+    assert "75 runs done, 75 left" in printed
     assert "predicted on" in printed
 
 
@@ -136,3 +167,4 @@ def test_failed_runs_give_exit_code_1(cli, client, write):
     code, printed = cli("run", "s.yaml", "--cluster", client.scheduler.address)
     assert code == 1
     assert "error: s(a=0): ZeroDivisionError" in printed
+    assert "2 of 2 runs, complete; 1 failed" in printed

@@ -2,12 +2,14 @@
 
 import codecs
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sweep
+from studies.transport import mnist_pair, prox_sinkhorn
 from sweep._study.planner import make_plan
 
 CLEAN = """\
@@ -124,6 +126,23 @@ def test_overrides_replace_axes_wherever_they_are(write):
     found = axes(write("s.yaml", CLEAN), eps=[0.5], L=3, **{"sinkhorn.n": [25]})
     assert found["sinkhorn"] == SHARED | {"eps": [0.5], "n": [25]}
     assert found["prox"] == EXPECTED["prox"] | {"eps": [0.5], "L": [3]}
+
+
+def test_kwargs_do_not_swallow_a_mistyped_override():
+    study = {"grid": {"step": [1, 2]}, "solvers": {"s": lambda **options: {}}}
+    with pytest.raises(sweep.InputError, match="did you mean 'step'"):
+        axes(study, stpe=3)
+    assert axes(study, momentum=3) == {"s": {"step": [1, 2], "momentum": [3]}}
+
+
+def test_a_partial_has_the_name_annotations_and_hooks_of_its_function():
+    problem, solver = partial(mnist_pair, instance=1), partial(prox_sinkhorn, schedule="auto")
+    study = {"problem": problem, "grid": {"n": 4}, "solvers": [solver]}
+    assert axes(study) == {"prox_sinkhorn": {"n": [4]}}
+    with pytest.raises(sweep.InputError, match="5 is not a square"):
+        axes(study, n=5)
+    with pytest.raises(sweep.InputError, match="own stopping rules"):
+        axes(study, stop="theory")
 
 
 def test_one_value_has_one_spelling():

@@ -17,7 +17,7 @@ from sweep._analysis.selection import Runs, groups, shown
 from sweep._columns import FAILED
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
-from sweep._text import printable
+from sweep._text import counted, printable
 
 Colours = dict[str, str]
 
@@ -102,16 +102,19 @@ class Canvas:
         keys = [row | column for row in self._rows for column in self._columns]
         across = len(self._columns) if self._row or len(keys) <= 4 else min(4, -(-len(keys) // 2))
         down = -(-len(keys) // across)
-        self.figure = Figure((0.9 + 3.5 * across, 0.3 + height * down), layout="constrained")
+        contents = [[s for runs in self.selected for s in self._series(runs, key)] for key in keys]
+        # A legend lies under its panel, and must not reach the next one.
+        longest = max((len(each.label) for series in contents for each in series), default=0)
+        width = min(max(3.5, 1.9 + 0.062 * longest), 8)
+        self.figure = Figure((0.9 + width * across, 0.3 + height * down), layout="constrained")
         grid = self.figure.subplots(down, across, squeeze=False, sharey=sharey)
-        for axes, key in itertools.zip_longest(grid.flat, keys):
+        for axes, key, series in itertools.zip_longest(grid.flat, keys, contents):
             if key is None:
                 axes.remove()
                 continue
             axes.set_title(caption(key), fontsize=10)
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(which="both", labelsize=9)
-            series = [each for runs in self.selected for each in self._series(runs, key)]
             if len(series) > _MAX_SERIES:
                 raise InputError(
                     f"a panel would have {len(series)} lines; narrow it with where or over"
@@ -185,7 +188,7 @@ def save(figure: Figure, target: Any, kind: str | None = None) -> None:
 
 def variables(spec: PlotSpec, *counts: int) -> list[str]:
     if len(x := spec.x or []) not in counts:
-        raise InputError(f"a {spec.kind} figure needs {counts[-1]} name(s) in x, not {x}")
+        raise InputError(f"a {spec.kind} figure needs {counted(counts[-1], 'name')} in x, not {x}")
     return x
 
 

@@ -1,0 +1,56 @@
+"""Bounds from a solver's plans and potentials. They share no code with the kernels they judge."""
+
+from typing import Any
+
+import numpy as np
+
+from studies._parameters import Floats
+
+_CLAIMS = ("cost", "lower_bound", "gap", "suboptimality")
+
+
+def set_arrays(problem: Any, **dimensions: int) -> None:
+    """Turn these fields of a frozen problem into float64 arrays of so many dimensions."""
+    for name, count in dimensions.items():
+        array = np.asarray(getattr(problem, name), dtype=np.float64)
+        if array.ndim != count:
+            raise ValueError(f"{name} must be {count}-D, but has shape {array.shape}")
+        object.__setattr__(problem, name, array)
+
+
+def evaluated(value: Any) -> Any:
+    """A solver may hand over a function, so that a large array is built outside its time."""
+    return value() if callable(value) else value
+
+
+def feasible_cost(plan: Any, p: Floats, q: Floats, C: Floats) -> tuple[float, float]:
+    """The cost of a plan once it is rounded onto U(p, q), and its l1 marginal error before."""
+    plan = np.asarray(plan, dtype=np.float64)
+    if plan.shape != C.shape or not (plan >= 0).all() or not np.isfinite(plan.sum()):
+        raise ValueError(f"a plan must be finite, non-negative and of shape {C.shape}")
+    rows = plan.sum(axis=1)
+    error = np.abs(rows - p).sum() + np.abs(plan.sum(axis=0) - q).sum()
+    u = np.divide(p, rows, out=np.ones_like(p), where=rows > p)
+    columns = u @ plan
+    v = np.divide(q, columns, out=np.ones_like(q), where=columns > q)
+    cost = u @ np.einsum("ij,ij,j->i", plan, C, v)
+    short_rows, short_columns = np.maximum(p - u * (plan @ v), 0), np.maximum(q - v * columns, 0)
+    if short_rows.any():
+        cost += short_rows @ C @ short_columns / short_rows.sum()
+    return float(cost), float(error)
+
+
+def transformed(C: Floats, g: Any) -> Floats:
+    """The largest f with f + g <= C."""
+    blocks = np.array_split(C, max(C.size // 2**20, 1))
+    return np.concatenate([(block - g).min(axis=1) for block in blocks])
+
+
+def judged(outputs: dict[str, Any], proved: dict[str, float], optimum: float) -> dict[str, Any]:
+    """Add the bounds that were proved. Any other that the solver gave is marked as its claim."""
+    if "cost" in proved:
+        proved = proved | {"suboptimality": proved["cost"] - optimum}
+        if "lower_bound" in proved:
+            proved["gap"] = max(proved["cost"] - proved["lower_bound"], 0.0)
+    unproved = set(_CLAIMS) - proved.keys()
+    return {f"claimed_{k}" if k in unproved else k: v for k, v in outputs.items()} | proved
