@@ -1,6 +1,7 @@
 """A table of numbers from a CSV file, however a person or a spreadsheet saved it."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from pathlib import Path
@@ -14,6 +15,7 @@ from studies._parameters import Decimal, Floats
 
 _LOOKALIKES = str.maketrans("−–’\u202f\u2009", "--'  ")
 _COMMENT = re.compile(r"\s*#(?![A-Z#][^\s,;|]*[,;|\t]\s*[-+.\d])")  # but not #N/A,1,2
+_MISSING = re.compile(r'""|#?n/?a|null|none|#[a-z/0]+[!?]', re.I)
 _SAMPLE = 200
 
 
@@ -33,9 +35,10 @@ class _Row(NamedTuple):
 
 
 def read_table(path: Path, decimal: Decimal) -> Table:
+    everything = sweep.read_text(path).translate(_LOOKALIKES).split("\n")
     lines = [
         (number, line)
-        for number, line in enumerate(sweep.read_text(path).translate(_LOOKALIKES).split("\n"), 1)
+        for number, line in enumerate(everything, 1)
         if line.strip(' \t,;|"') and not line.lstrip('"').startswith("sep=")
     ]
     comments = {number for number, line in lines if _COMMENT.match(line)}
@@ -48,6 +51,8 @@ def read_table(path: Path, decimal: Decimal) -> Table:
     header, body = _header_and_body(path, rows, comments)
     if delimiter == "," and decimal == "auto" and not header:
         _refuse_split_decimals(path, dict(lines), rows, body)
+    if len(body[0].cells) == 1:
+        _refuse_holes(path, everything, body)
     rows = body
     pattern = rows[0].pattern
     cells = [
@@ -120,8 +125,8 @@ def _header_and_body(
             header = row.cells if len(row.cells) >= len(usual) else header
         elif not fits:
             raise sweep.InputError(
-                f"{path}:{row.line}: most rows have {len(usual)} cells, but this has "
-                f"{len(row.cells)} "
+                f"{path}:{row.line}: the number of cells is {len(row.cells)}, and in most rows "
+                f"{len(usual)} "
                 "(a missing value, or decimal commas in a file not separated by semicolons)"
             )
         else:
@@ -153,6 +158,24 @@ def _refuse_split_decimals(
         raise sweep.InputError(
             f"{path}:{body[0].line}: {lines[body[0].line].strip()!r} is ambiguous, one decimal or "
             "two whole numbers; set decimal to comma or point, or head the columns x, y"
+        )
+
+
+def _refuse_holes(path: Path, lines: list[str], body: list[_Row]) -> None:
+    """In one column, a missing value passes for an empty row or a header, and shifts the rest."""
+    for number in range(body[-1].line, 0, -1):
+        if _MISSING.fullmatch(line := lines[number - 1].strip()):
+            raise sweep.InputError(f"{path}:{number}: {line!r} is a missing value")
+        if line and number < body[0].line:
+            break  # the header
+    skipped = {
+        after.line: sum(not line.strip() for line in lines[before.line : after.line - 1])
+        for before, after in itertools.pairwise(body)
+    }
+    if len(set(skipped.values())) > 1:  # else the whole file is spaced out
+        raise sweep.InputError(
+            f"{path}:{max(skipped, key=skipped.__getitem__) - 1}: an empty row in a single column "
+            "may be a missing value; remove it, or write 0"
         )
 
 

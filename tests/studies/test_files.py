@@ -81,11 +81,14 @@ def test_point_clouds(content, weights):
         ("0,5\n0,25\n0,25\n", "a.csv:1: '0,5' is ambiguous, one decimal or two whole"),
         ("weight\n1,5\n2,5\n3,2\n", "a.csv:2: '1,5' is ambiguous"),
         ("1,5\n2,125\n13,2\n", "a.csv:1: '1,5' is ambiguous"),
+        ("weight\n1\n2\n\n3\n", "a.csv:4: an empty row in a single column"),
+        ('weight\n""\n2\n3\n', "a.csv:2: .* is a missing value"),
+        ("#DIV/0!\n2\n3\n", "a.csv:1: '#DIV/0!' is a missing value"),
         ("1\n2\n3\n", "one column is ambiguous; set layout to grid for a histogram"),
         (CLEAN.replace("1.5", "1.S"), "a.csv:1: cell 1 is '1.S'"),
         (CLEAN.replace("4.5", ""), "a.csv:2: cell 2 is ''"),
         (CLEAN.replace("4.5", "nan"), "a.csv:2: 'nan' is not a finite number"),
-        (CLEAN.replace(",7,2", ",7"), "a.csv:3: most rows have 3 cells, but this has 2"),
+        (CLEAN.replace(",7,2", ",7"), "a.csv:3: the number of cells is 2, and in most rows 3"),
         (CLEAN.replace("7", "-7"), "negative mass"),
         (CLEAN.replace("1.5", "#DIV/0!"), "a.csv:1: cell 1 is '#DIV/0!'"),
         ("x,y,weight\n1,2,\n3,4,\n5,6,\n", "more columns than the 2 with values"),
@@ -105,7 +108,12 @@ def test_options_settle_what_is_unclear():
     found = measure("a.csv", "1;1,234;1\n2,500;3;3\n", layout="weighted", decimal="comma")
     assert found.points.tolist() == [[1, 1.234], [2.5, 3]]
     assert found.masses.tolist() == [0.25, 0.75]
-    assert measure("b.csv", "weight\n0,5\n1,5\n", decimal="comma").masses.tolist() == [0.25, 0.75]
+    assert measure(
+        "b.csv", 'Bins\n""\nweight\n\n0,5\n\n1,5\n', decimal="comma"
+    ).masses.tolist() == [
+        0.25,
+        0.75,
+    ]
     assert measure("c.csv", "0,5\n0,6\n0,7\n", decimal="point").points[2].tolist() == [0, 7]
 
 
