@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,11 +62,11 @@ def exact_barycenter(
     rows = sparse.block_diag([sparse.kron(sparse.eye(size), np.ones((1, n))) for size in sizes])
     columns = sparse.block_diag([sparse.kron(np.ones((1, size)), sparse.eye(n)) for size in sizes])
     costs = [w * (arrays.cost(index) - low).ravel() for index, w in enumerate(arrays.weights)]
-    solution = linprog(
+    solve = partial(
+        linprog,
         np.concatenate([*costs, np.zeros(n)]) / spread,
         A_eq=sparse.bmat([[rows, None], [columns, -sparse.vstack([sparse.eye(n)] * m)]]),
         b_eq=np.concatenate([*arrays.measures, np.zeros(m * n)]) / arrays.mass,
-        method="highs-ipm",
         # Presolve calls the problem infeasible when masses lie below the tolerance.
         options={
             "presolve": False,
@@ -73,6 +74,8 @@ def exact_barycenter(
             "dual_feasibility_tolerance": 1e-10,
         },
     )
+    if not (solution := solve(method="highs-ipm")).success:
+        solution = solve(method="highs-ds")  # slower on large problems, but surer with tiny masses
     if not solution.success:
         raise RuntimeError(f"the linear program failed: {solution.message}")
     *plans, q = np.split(arrays.mass * np.maximum(solution.x, 0), n * np.cumsum(sizes))

@@ -1,5 +1,6 @@
 """What the solver adapters share."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
@@ -25,6 +26,19 @@ def outputs_of(result: Any) -> dict[str, Any]:
     if outputs.get("outer_iterations"):
         outputs["mean_inner_iterations"] = result.iterations / result.outer_iterations
     return outputs
+
+
+def answer_of(returned: Any, convert: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    """What a solver returned to a scorer: its own dict, or a kernel's result to convert."""
+    if isinstance(returned, Mapping):
+        return dict(returned)
+    if type(returned).__name__ in kernels.__all__:
+        return convert(returned)
+    if hasattr(returned, "_asdict"):
+        return dict(returned._asdict())
+    if dataclasses.is_dataclass(returned):
+        return dict(vars(returned))
+    raise TypeError(f"a solver returns a dict of outputs, not a {type(returned).__name__}")
 
 
 def arrays_of(problem: Any, *names: str) -> list[Any]:

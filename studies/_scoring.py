@@ -1,5 +1,6 @@
 """Bounds from a solver's plans and potentials. They share no code with the kernels they judge."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -54,3 +55,20 @@ def judged(outputs: dict[str, Any], proved: dict[str, float], optimum: float) ->
             proved["gap"] = max(proved["cost"] - proved["lower_bound"], 0.0)
     unproved = set(_CLAIMS) - proved.keys()
     return {f"claimed_{k}" if k in unproved else k: v for k, v in outputs.items()} | proved
+
+
+def held_to(eps: object, outputs: dict[str, Any], *errors: str) -> dict[str, Any]:
+    """A run stays `ok` only if the least of these errors, where any is known, is within eps."""
+    known = {name: outputs[name] for name in errors if not math.isnan(outputs.get(name, math.nan))}
+    claims_ok = outputs.get("status", "ok") == "ok"
+    if claims_ok and known and isinstance(eps, int | float):
+        name = min(known, key=known.__getitem__)
+        if known[name] > eps * (1 + 1e-6):
+            message = f"the scorer finds a {name} of {known[name]:.3g}, above eps = {eps:g}"
+            return outputs | {"status": "unconverged", "message": message}
+    return outputs
+
+
+def unscored(outputs: dict[str, Any], missing: str) -> dict[str, Any]:
+    message = outputs.get("message") or f"not scored: it returned no {missing!r}"
+    return outputs | {"message": message}

@@ -1,8 +1,9 @@
 """Barycenter problems, their scorer, and the solvers that a study can name."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,14 +65,17 @@ class Barycenter:
     def reference(self) -> float | None:
         if max(self.C.shape) > self.exact_up_to:
             return None
-        return kernels.exact_barycenter(self.P, self.C, weights=self.weights).cost
+        try:
+            return kernels.exact_barycenter(self.P, self.C, weights=self.weights).cost
+        except RuntimeError:  # a run's own certificate stands without it
+            return None
 
-    def score(self, answer: Any, optimum: float) -> dict[str, Any]:
+    def score(self, answer: Any, optimum: float, eps: float | None = None) -> dict[str, Any]:
         """Work out `cost` from a solver's `barycenter`, and `lower_bound` from its `potentials`.
 
         The cost is that of its `plans` or, without them, of exact transport to the barycenter.
         """
-        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
+        outputs = adapters.answer_of(answer, partial(_outputs, self))
         proved: dict[str, float] = {}
         weights = np.ones(len(self.P)) if self.weights is None else np.asarray(self.weights)
         weights = weights / weights.sum()
@@ -90,7 +94,10 @@ class Barycenter:
             g = np.asarray(potentials[1])
             rows = [scoring.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
             proved["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
-        return scoring.judged(outputs, proved, optimum)
+        outputs = scoring.judged(outputs, proved, optimum)
+        if "cost" not in proved:
+            return scoring.unscored(outputs, "barycenter")
+        return scoring.held_to(eps, outputs, "suboptimality", "gap")
 
 
 def _bytes(n: int, m: int) -> float:
@@ -218,7 +225,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
 def ibp(
-    problem: Any,
+    problem: Barycenter | Any,
     *,
     eps: Positive = 1e-2,
     gamma: Positive | None = None,
@@ -239,7 +246,7 @@ def ibp(
 
 @sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
 def prox_ibp(
-    problem: Any,
+    problem: Barycenter | Any,
     *,
     eps: Positive = 1e-2,
     L: Positive | None = None,
@@ -265,13 +272,13 @@ def prox_ibp(
 
 
 @sweep.hooks(warm_up=lambda: kernels.exact_barycenter([[1]], [[0]]))
-def exact_barycenter(problem: Any) -> dict[str, Any]:
+def exact_barycenter(problem: Barycenter | Any) -> dict[str, Any]:
     """The linear program, by HiGHS."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     return _outputs(problem, kernels.exact_barycenter(P, C, weights=weights))
 
 
-def euclidean_mean(problem: Any) -> dict[str, Any]:
+def euclidean_mean(problem: Barycenter | Any) -> dict[str, Any]:
     """The weighted mean of the measures: a baseline that ignores the cost."""
     P, _, weights = adapters.arrays_of(problem, "P", "C", "weights")
     return {"barycenter": np.average(P, axis=0, weights=weights)}

@@ -1,6 +1,5 @@
 """Points to cluster, their scorer, and the solver that a study can name."""
 
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -29,7 +28,7 @@ class Points:
 
     def score(self, answer: Any) -> dict[str, Any]:
         """Work out `rand_index`, the adjusted one, from a solver's `labels`."""
-        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(answer)
+        outputs = adapters.answer_of(answer, _outputs)
         labels = outputs.pop("labels", None)
         if labels is not None and self.classes is not None:
             outputs["rand_index"] = _adjusted_rand_index(self.classes, labels)
@@ -80,7 +79,7 @@ def _outputs(result: kernels.ClusteringResult) -> dict[str, Any]:
 
 @sweep.hooks(warm_up=lambda: kernels.electoral_clustering(np.eye(3), 2))
 def electoral_clustering(
-    problem: Any,
+    problem: Points | Any,
     *,
     k: Count = 3,
     mu1: Positive = 0.02,
@@ -93,8 +92,9 @@ def electoral_clustering(
     timeout: float | None = None,
 ) -> dict[str, Any]:
     """Clustering by the electoral model."""
+    points: Any = getattr(problem, "points", problem)
     result = kernels.electoral_clustering(
-        getattr(problem, "points", problem), k, mu1=mu1, mu2=mu2, kind=kind, method=method, eps=eps,
+        points, k, mu1=mu1, mu2=mu2, kind=kind, method=method, eps=eps,
         seed=seed, max_iter=max_iter, timeout=timeout,
     )  # fmt: skip
     return _outputs(result)

@@ -1,7 +1,6 @@
 """Objectives for the gradient methods, their scorer, and the solver that a study can name."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +9,7 @@ import numpy as np
 import kernels
 import sweep
 from studies import _adapters as adapters
+from studies import _scoring as scoring
 from studies._parameters import Count, Index, Method, NonNegative, Positive, Stop, seeded
 
 __all__ = ["Objective", "gradient_method", "paper_example", "poisson", "quadratic"]
@@ -23,14 +23,15 @@ class Objective:
 
     model: kernels.Model
 
-    def score(self, answer: Any) -> dict[str, Any]:
+    def score(self, answer: Any, eps: float | None = None) -> dict[str, Any]:
         """Work out `value` and, where the optimum is known, `suboptimality` from a solver's `x`."""
-        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(answer)
-        if (x := outputs.pop("x", None)) is not None:
-            outputs["value"] = self.model.f(np.array(x, dtype=np.float64))
-            if self.model.optimum is not None:
-                outputs["suboptimality"] = outputs["value"] - self.model.optimum
-        return outputs
+        outputs = adapters.answer_of(answer, _outputs)
+        if (x := outputs.pop("x", None)) is None:
+            return scoring.unscored(outputs, "x")
+        outputs["value"] = self.model.f(np.array(x, dtype=np.float64))
+        if self.model.optimum is not None:
+            outputs["suboptimality"] = outputs["value"] - self.model.optimum
+        return scoring.held_to(eps, outputs, "suboptimality")
 
 
 def _compiled(model: kernels.Model) -> Objective:

@@ -1,8 +1,8 @@
 """Transport problems, their scorer, and the solvers that a study can name."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +61,9 @@ class Transport:
             return None
         return kernels.exact_transport(self.p, self.q, self.C).cost
 
-    def score(self, answer: Any, optimum: float) -> dict[str, Any]:
+    def score(self, answer: Any, optimum: float, eps: float | None = None) -> dict[str, Any]:
         """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`."""
-        outputs = dict(answer) if isinstance(answer, Mapping) else _outputs(self, answer)
+        outputs = adapters.answer_of(answer, partial(_outputs, self))
         proved: dict[str, float] = {}
         if (plan := scoring.evaluated(outputs.pop("plan", None))) is not None:
             scored = scoring.feasible_cost(plan, self.p, self.q, self.C)
@@ -73,7 +73,10 @@ class Transport:
             g = np.where(self.q > 0, potentials[1], -np.inf)
             f = scoring.transformed(self.C, g)
             proved["lower_bound"] = float(f @ self.p + g[self.q > 0] @ self.q[self.q > 0])
-        return scoring.judged(outputs, proved, optimum)
+        outputs = scoring.judged(outputs, proved, optimum)
+        if "cost" not in proved:
+            return scoring.unscored(outputs, "plan")
+        return scoring.held_to(eps, outputs, "suboptimality", "gap")
 
 
 def _bytes(n: float) -> float:
@@ -188,7 +191,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
 def sinkhorn(
-    problem: Any,
+    problem: Transport | Any,
     *,
     eps: Positive = 1e-2,
     gamma: Positive | None = None,
@@ -207,7 +210,7 @@ def sinkhorn(
 
 @sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
 def prox_sinkhorn(
-    problem: Any,
+    problem: Transport | Any,
     *,
     eps: Positive = 1e-2,
     L: Positive | None = None,
@@ -231,6 +234,6 @@ def prox_sinkhorn(
 
 
 @sweep.hooks(warm_up=lambda: kernels.exact_transport([1], [1], [[0]]))
-def exact(problem: Any) -> dict[str, Any]:
+def exact(problem: Transport | Any) -> dict[str, Any]:
     """POT's network simplex."""
     return _outputs(problem, kernels.exact_transport(*adapters.arrays_of(problem, "p", "q", "C")))

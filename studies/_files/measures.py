@@ -100,10 +100,11 @@ def _layout(path: Path, table: Table, weights: list[int], *, masses: bool) -> La
         return "weighted" if columns > 1 else "grid"
     if names and all(map(_COORDINATE.fullmatch, names)):
         return "points"
+    image_like = columns > 4 and rows <= 3 * columns  # else it may be points of many coordinates
     if columns == 2 < rows and (not names or not any(map(_COORDINATE.fullmatch, names))):
         if not names or names == ["0", "1"]:
             return "points"
-    elif not table.texts and (rows == columns or (not names and (rows == 1 or columns > 4))):
+    elif not table.texts and (rows == columns or (not names and (rows == 1 or image_like))):
         return "grid"
     if columns == 1:
         raise InputError(
@@ -122,6 +123,8 @@ def _measure(path: Path, found: Images | _Cloud, item: int, n: int | None, inver
         if n is not None:
             raise InputError(f"{path} holds points, and n (--n) only resizes images")
         masses = np.ones(len(found.points)) if found.weights is None else found.weights
+    elif n is not None and found.white is None and 1 in found.stack.shape[1:]:
+        raise InputError(f"{path} holds a histogram, and n (--n) only resizes images")
     else:
         masses = found.stack[item].astype(np.float64)
         if invert:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import warnings
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from sweep._analysis.figures.canvas import shared_axes
 from sweep._analysis.fit import fit
 from sweep._analysis.plot import plot
-from sweep._analysis.selection import checked, select
+from sweep._analysis.selection import AbsentValueWarning, checked, select
 from sweep._analysis.tables import FitTable, as_table
 from sweep._errors import InputError
 from sweep._study.functions import built_in
@@ -24,6 +25,12 @@ class Digest(NamedTuple):
 
 
 def digest(tree: xr.DataTree) -> Digest:
+    # Overrides may have left out values that the study's figures name.
+    with warnings.catch_warnings(action="ignore", category=AbsentValueWarning):
+        return _digest(tree)
+
+
+def _digest(tree: xr.DataTree) -> Digest:
     study = json.loads(tree.attrs.get("study", "{}"))
     fits, figures = study.get("fits", []), study.get("figures", {})
     if not fits and not figures and tree.children:

@@ -1,6 +1,7 @@
 """Scaling exponents for each solver, and for each value of its other axes."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from sweep._analysis.regression import PowerLaw, power_law
-from sweep._analysis.selection import Results, Runs, as_tree, checked, groups, select
+from sweep._analysis.selection import (
+    Results,
+    Runs,
+    as_tree,
+    checked,
+    groups,
+    require_parameters,
+    select,
+)
 from sweep._errors import InputError
+from sweep._store.ledger import Origin
 from sweep._study.schema import FitSpec
 
 PER_VARIABLE = ("exponent", "low", "high")
@@ -27,7 +37,7 @@ def fit(
     """Fit y = coefficient * prod(x ** exponent), with 95% intervals over instances.
 
     Args:
-        store: A store's path, or a tree from `load`.
+        store: A store's path, or a tree or a cube from `load`.
         x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps".
         y: An output. Where a run did not finish, its value counts as a lower bound.
         solvers: Labels to keep; by default all.
@@ -43,20 +53,23 @@ def fit(
     names = list(dict.fromkeys(spec.x))
     if not names or spec.y in names or "solver" in names:
         raise InputError(f"x must name numeric parameters other than y, not {names}")
-    selected = select(as_tree(store), spec, *names)
+    tree = as_tree(store)
+    selected = select(tree, spec, *names)
+    require_parameters(selected, *names)
+    origins = list(map(Origin.model_validate, json.loads(tree.attrs.get("provenance", "[]"))))
     for runs in selected:
         for name in (spec.y, *names):
             if name in runs.cube and (not runs.is_scalar(name) or runs.cube[name].dtype == object):
                 raise InputError(f"{name!r} is not a single number in each run of {runs.label!r}")
     fits = {
-        runs.label: xr.DataTree(_fit(runs, spec.y, names))
+        runs.label: xr.DataTree(_fit(runs, spec.y, names, origins))
         for runs in selected
         if any(name in runs.cube for name in names)
     }
     return xr.DataTree(xr.Dataset(attrs={"y": spec.y}), fits)
 
 
-def _fit(runs: Runs, y: str, x: list[str]) -> xr.Dataset:
+def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.Dataset:
     others = [dim for dim in runs.dims if dim not in (*x, *runs.over)]
     # The result's own names take precedence over an axis called, say, "x".
     dims = [f"{dim}_" if dim in ("x", *PowerLaw._fields) else dim for dim in others]
@@ -70,9 +83,8 @@ def _fit(runs: Runs, y: str, x: list[str]) -> xr.Dataset:
     }
     for key, rows in groups(runs.frame(y, *x), others):
         law = power_law(rows, y, x, runs.over)
-        if y.endswith("seconds") and (count := len(set(rows["machine"]) - {""})) > 1:
-            pooled = f"timings from {count} machines are pooled"
-            law = law._replace(warning="; ".join(filter(None, [law.warning, pooled])))
+        notes = [law.warning, *_pooled(rows, y, origins)]
+        law = law._replace(warning="; ".join(filter(None, notes)))
         cell = tuple(pd.Index(runs.cube[dim].values).get_loc(key[dim]) for dim in others)
         for name, value in law._asdict().items():
             fields[name][cell] = value
@@ -81,3 +93,12 @@ def _fit(runs: Runs, y: str, x: list[str]) -> xr.Dataset:
         {k: ([*dims, "x"] if k in PER_VARIABLE else dims, v) for k, v in fields.items()},
         coords | {"x": np.array(x, object)},
     )
+
+
+def _pooled(rows: pd.DataFrame, y: str, origins: list[Origin]) -> Iterator[str]:
+    if y.endswith("seconds") and (count := len(set(rows["machine"]) - {""})) > 1:
+        yield f"timings from {count} machines are pooled"
+    if origins and "provenance" in rows:
+        first, *others = (origins[int(index)] for index in rows["provenance"].unique())
+        if not all(map(first.matches, others)):
+            yield "runs of different versions of the code are pooled"

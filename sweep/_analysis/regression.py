@@ -163,6 +163,9 @@ def _margin(sample: _Sample, line: _Line, warnings: list[str]) -> Floats:
     if len(slopes) < max(len(used), 2):
         warnings.append("too few instances: the interval reflects only the scatter about the line")
         return np.asarray(special.stdtrit(max(line.freedom, 1), 0.975) * line.errors)
+    places = np.unique(sample.x, axis=0, return_inverse=True)[1].ravel()
+    if len(sample.y) > places.max() + 1 == len(set(zip(places, sample.y, strict=True))):
+        warnings.append("the instances all give the same values, so the interval says nothing")
     error = np.sqrt((len(used) - 1) * slopes.var(axis=0))
     return np.asarray(special.stdtrit(len(used) - 1, 0.975) * error)
 

@@ -1,5 +1,6 @@
 """Picks the runs that a fit or a figure is about."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from sweep._columns import FAILED, REPLICATES
 from sweep._errors import InputError, suggestion
@@ -17,12 +19,26 @@ from sweep._study.document import Document
 from sweep._study.schema import Selection
 from sweep._study.values import canonical, spelled
 
-Results = StorePathLike | xr.DataTree
+Results = StorePathLike | xr.DataTree | xr.Dataset
 _Spec = TypeVar("_Spec", bound=Selection)
 
 
+class AbsentValueWarning(UserWarning):
+    """Some of the values in `where` are not in the store."""
+
+
 def as_tree(results: Results) -> xr.DataTree:
-    return results if isinstance(results, xr.DataTree) else load(results)
+    """One solver's cube becomes a tree of its own."""
+    if not isinstance(results, xr.DataTree | xr.Dataset):
+        return load(results)
+    if isinstance(results, xr.DataTree) and "status" not in results.data_vars:
+        return results
+    if "status" not in results.data_vars:
+        raise InputError("give a store's path, or a tree or a cube from sweep.load")
+    if isinstance(results, xr.Dataset):
+        return xr.DataTree(children={"runs": xr.DataTree(results)})
+    cube = xr.DataTree(results.to_dataset())
+    return xr.DataTree(xr.Dataset(attrs=results.root.attrs), {results.name or "runs": cube})
 
 
 def checked(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
@@ -69,7 +85,7 @@ class Runs:
         status = self.cube.status
         columns = {
             name: self.cube[name].broadcast_like(status).transpose(*self.dims).values.ravel()
-            for name in dict.fromkeys([*self.dims, *names, "status", "machine"])
+            for name in dict.fromkeys([*self.dims, *names, "status", "machine", "provenance"])
             if self.is_scalar(name)
         }
         frame = pd.DataFrame(columns).assign(solver=self.label)
@@ -88,19 +104,25 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
     """Raises InputError for a name that no solver has."""
     if not tree.children:
         raise InputError("the store has no runs yet")
-    for label in spec.solvers or ():
+    where, labels = dict(spec.where or {}), spec.solvers or list(tree.children)
+    also = _listed(where.pop("solver", labels))
+    for label in (*labels, *also):
         if label not in tree.children:
             raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
-    cubes = {label: tree[label].to_dataset() for label in spec.solvers or tree.children}
+    cubes = {label: tree[label].to_dataset() for label in labels if label in also}
+    if not cubes:
+        raise InputError(f"no solver is among both {labels} and {also}")
     if all(np.isin(cube.status, ["", *FAILED]).all() for cube in cubes.values()):
         raise InputError("every run has failed; `sweep status` says why")
     known = dict.fromkeys(str(name) for cube in cubes.values() for name in cube.variables)
-    for name in (spec.y, *needed, *(spec.where or ()), *(spec.over or ())):
+    for name in (spec.y, *needed, *where, *(spec.over or ())):
         if name not in known and name != "solver":
             raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
+    for name, wanted in where.items():
+        _check_values(name, _listed(wanted), list(cubes.values()))
     selected = []
     for label, whole in cubes.items():
-        cube = _narrowed(whole, spec.where or {}) if spec.y in whole.variables else None
+        cube = _narrowed(whole, where) if spec.y in whole.variables else None
         if cube is not None and (cube.status != "").any():
             if cube[spec.y].dtype == object:
                 raise InputError(f"{spec.y!r} is text, and y must be a number")
@@ -108,15 +130,8 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
             own = [name for name in over if name in cube.dims and name not in needed]
             selected.append(Runs(label, cube, own))
     if not selected:
-        stored = "".join(_stored(name, list(cubes.values())) for name in spec.where or ())
-        raise InputError(f"no run with {spec.y!r} matches {spec.where}{stored}")
+        raise InputError(f"no run with {spec.y!r} matches {spec.where}")
     return selected
-
-
-def _stored(name: str, cubes: list[xr.Dataset]) -> str:
-    axes = (np.atleast_1d(cube[name].values) for cube in cubes if name in cube.coords)
-    values = list(dict.fromkeys(shown(value) for axis in axes for value in axis))
-    return f"; {name} has {', '.join(values[:20])}{', ...' * (len(values) > 20)}"
 
 
 def _replicates(cube: xr.Dataset) -> list[str]:
@@ -124,22 +139,45 @@ def _replicates(cube: xr.Dataset) -> list[str]:
     return [d for d in dims if d in REPLICATES or cube[d].attrs.get("kind") == "file"]
 
 
+def _listed(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
+
+
+def _matching(axis: Any, listed: list[Any]) -> NDArray[np.bool_]:
+    """A list is several values, or one value of a parameter that takes lists."""
+    have = np.atleast_1d(axis).tolist()
+    keep = np.isin(list(map(spelled, have)), [spelled(canonical(v)) for v in (*listed, listed)])
+    # A value may have been copied from a table, which shows six digits.
+    rounded = [shown(v) for v in listed if spelled(canonical(v)) not in map(spelled, have)]
+    return np.asarray(keep | np.isin(list(map(shown, have)), rounded))
+
+
+def _check_values(name: str, listed: list[Any], cubes: list[xr.Dataset]) -> None:
+    if any(name in cube.data_vars for cube in cubes):
+        raise InputError(f"`where` selects by parameters, and {name!r} is an output")
+    axes = [cube[name].values for cube in cubes if name in cube.coords]
+    stored = list(dict.fromkeys(shown(value) for axis in axes for value in np.atleast_1d(axis)))
+    have = f"{name} has {', '.join(stored[:20])}{', ...' * (len(stored) > 20)}"
+    if not any(_matching(axis, listed).any() for axis in axes):
+        raise InputError(f"no run has {name} = {', '.join(map(shown, listed))}; {have}")
+    absent = [v for v in listed if not any(_matching(axis, [v]).any() for axis in axes)]
+    if 0 < len(absent) < len(listed):
+        message = f"no run has {name} = {', '.join(map(shown, absent))}; {have}"
+        warnings.warn(message, AbsentValueWarning, stacklevel=4)
+
+
 def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:
     """A solver without the parameter stays whole."""
-    for name, wanted in where.items():
-        if name in cube.data_vars:
-            raise InputError(f"`where` selects by parameters, and {name!r} is an output")
-        if name not in cube.coords:
-            continue
-        listed = list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
-        have = [spelled(value) for value in np.atleast_1d(cube[name].values).tolist()]
-        # A list is several values, or one value of a parameter that takes lists.
-        keep = np.isin(have, [spelled(canonical(value)) for value in (*listed, listed)])
-        if not keep.any():  # perhaps copied from a table, which shows six digits
-            rounded = [shown(value) for value in np.atleast_1d(cube[name].values)]
-            keep = np.isin(rounded, [shown(value) for value in listed])
-        if not keep.any():
+    for name in (name for name in where if name in cube.coords):
+        if not (keep := _matching(cube[name].values, _listed(where[name]))).any():
             return None
         if name in cube.dims:
             cube = cube.isel({name: keep})
     return cube
+
+
+def require_parameters(selected: list[Runs], *names: str) -> None:
+    for name in names:
+        if any(name in runs.cube.data_vars for runs in selected):
+            axes = dict.fromkeys(axis for runs in selected for axis in runs.axes)
+            raise InputError(f"{name!r} is an output, and x takes parameters: {', '.join(axes)}")

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from enum import StrEnum
 from importlib.metadata import entry_points, version
 from pathlib import Path
@@ -113,7 +114,11 @@ def run(
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file)
     if dry_run:
         return views.dry_run(plan, store, chosen, on_change.value)
-    counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+    try:
+        counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+    except KeyboardInterrupt:
+        print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
+        raise typer.Exit(130) from None
     views.status(store, tracebacks=False)
     if plan.study.fits or plan.study.figures:
         views.analysis(store)
@@ -231,13 +236,19 @@ def export(
     print(printable(sweep.export(store, target)))
 
 
+def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
+    print(printable(f"warning: {message}"), file=sys.stderr)
+
+
 def main() -> None:
     for entry in entry_points(group="proxsweep.commands"):
         app.command(name=entry.name)(entry.load())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app()
     except (InputError, SweepError, OSError) as error:
         if isinstance(error, OSError) and error.filename:
             error = InputError(f"{os.fsdecode(error.filename)}: {error.strerror}")

@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import inspect
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -43,9 +44,17 @@ def built_ins() -> None:
         _say(f"\n{group.capitalize()}")
         for name, entry in built_in(group).items():
             function = entry.load()
-            names = [p for p in inspect.signature(function).parameters if p != "timeout"]
+            names = [
+                p.name if p.default is p.empty else f"{p.name}={_as_written(p.default)}"
+                for p in inspect.signature(function).parameters.values()
+                if p.name != "timeout"
+            ]
             _say(f"  {name}({', '.join(names[group == 'solvers' :])})")
             _say(f"      {(inspect.getdoc(function) or ' ').splitlines()[0]}")
+
+
+def _as_written(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
 def status(store: Path, *, tracebacks: bool) -> None:
@@ -64,12 +73,13 @@ def status(store: Path, *, tracebacks: bool) -> None:
         times = duration(median) if median >= 0 else "-", duration(seconds)
         rows.append([label, *(f"{counts[status]:,}" for status in STATUSES), *times])
     _table(rows)
-    for failure in summary.failures[:_FAILURES_SHOWN]:
+    shown = summary.failures if tracebacks else summary.failures[:_FAILURES_SHOWN]
+    for failure in shown:
         _say(f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}")
         if tracebacks and failure.traceback:
             _say(failure.traceback)
-    if (more := len(summary.failures) - _FAILURES_SHOWN) > 0:
-        _say(f"and {counted(more, 'more kind')}; `sweep export` gives them all")
+    if more := len(summary.failures) - len(shown):
+        _say(f"and {counted(more, 'more kind')}; `sweep status --tracebacks` gives all")
     if not tracebacks and any(failure.traceback for failure in summary.failures):
         _say(f"for tracebacks: sweep status {store} --tracebacks")
 

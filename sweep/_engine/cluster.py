@@ -5,8 +5,10 @@ import importlib
 import logging
 import os
 import pkgutil
+import signal
 import sys
 from collections.abc import Iterator
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -17,6 +19,7 @@ from distributed.system import MEMORY_LIMIT
 
 from sweep._engine.profiles import JOBQUEUES, Custom, Jobqueue, Local, Profile, Running, Ssh
 from sweep._errors import InputError
+from sweep._text import counted
 
 _LOOPBACK = "127.0.0.1:0"
 # In a session of its own, a worker does not get the terminal's Ctrl-C: the client stops it.
@@ -56,6 +59,12 @@ def connected(profile: Profile | Client) -> Iterator[Client]:
             raise InputError(f"{what}: {error or type(error).__name__}{cause}") from None
         stack.callback(_close, client)
         yield client
+
+
+def described(profile: Profile | Client, client: Client) -> str:
+    if isinstance(profile, Local):
+        return counted(local_workers(profile), "local worker")
+    return f"the scheduler at {client.scheduler.address}"
 
 
 def _close(resource: Any) -> None:
@@ -112,9 +121,20 @@ def _target(profile: Profile) -> tuple[Any, Security | None]:
     return _custom(profile), None
 
 
+@contextlib.contextmanager
+def _sigint_blocked() -> Iterator[None]:
+    """Workers inherit the block, so Ctrl-C cannot hit one that has not yet detached itself."""
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
 def _local(profile: Local) -> LocalCluster:
     # Workers only watch over the processes that make the runs, so need no profiler.
-    with dask.config.set({"distributed.worker.profile.enabled": False}):
+    with dask.config.set({"distributed.worker.profile.enabled": False}), _sigint_blocked():
         return LocalCluster(
             n_workers=local_workers(profile),
             threads_per_worker=1,

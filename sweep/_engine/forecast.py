@@ -43,7 +43,7 @@ class Forecast(NamedTuple):
 def forecast(plan: Plan, store: Path, on_change: OnChange) -> Forecast:
     """Writes nothing. Changed code counts as recomputed, unless it is to be kept."""
     exists = store.exists() and not (store.is_dir() and not any(store.iterdir()))
-    choice: OnChange = "keep" if on_change == "keep" else "recompute"
+    choice = None if on_change == "refuse" else on_change
     state = Reconciliation(plan, Table(store) if exists else None, choice)
     starts = zip(state.plan.solvers, state.plan.starts, strict=False)
     return Forecast([_outlook(solver, start, state) for solver, start in starts], state.changes)

@@ -36,7 +36,10 @@ def outcome_of(run: int, returned: Any, seconds: float, cpu: float, overhead: fl
     outputs = dict(mapping or {})
     status, message = outputs.pop("status", "ok"), _text(str(outputs.pop("message", None) or ""))
     if not isinstance(status, str) or status not in _OWN_STATUSES:
-        faults.append(f"the output 'status' must be one of {_OWN_STATUSES}, not {status!r:.60}")
+        faults.append(
+            f"the output 'status' must be one of {_OWN_STATUSES}, not {status!r:.60}; "
+            "return any other under a name of its own"
+        )
     for name, value, group in _flattened(outputs):
         try:
             if fault := _name_fault(name):

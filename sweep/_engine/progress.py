@@ -39,6 +39,7 @@ class Progress:
         self._task = self._bar.add_task("starting", total=total)
         self.counts: Counter[str] = Counter()
         self._shown = 0
+        self._remarked: set[int] = set()
         self._start = self._drawn = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -67,7 +68,10 @@ class Progress:
 
     def count(self, outcome: Outcome, solver: int) -> None:
         self.counts[outcome.status] += 1
-        if outcome.status in (*FAILED, "timeout"):
+        if outcome.status == "ok" and outcome.message and solver not in self._remarked:
+            self._remarked.add(solver)
+            self.say(self.describe(outcome, solver))
+        elif outcome.status in (*FAILED, "timeout"):
             self._shown += 1
             if self._shown <= _FAILURES_SHOWN:
                 style = "red" if outcome.status in FAILED else "yellow"

@@ -77,7 +77,8 @@ class Recorder:
         if name in record.arrays or any(name in dims for dims in record.arrays.values()):
             return "is a scalar here, but elsewhere an array or a dimension"
         if self._is_text.setdefault(name, text) != text:
-            return "is text in some runs and a number in others"
+            here, there = ("text", "a number") if text else ("a number", "text")
+            return f"is {here} here, but {there} in the first run that returned it"
         if name not in record.scalars:
             record.scalars.append(name)
         return None

@@ -14,7 +14,7 @@ from distributed import Client
 
 from sweep._engine import profiles
 from sweep._engine.agenda import Agenda
-from sweep._engine.cluster import connected, local_memory
+from sweep._engine.cluster import connected, described, local_memory
 from sweep._engine.dispatch import Dispatcher
 from sweep._engine.progress import Progress
 from sweep._engine.recorder import Recorder
@@ -110,6 +110,7 @@ def carry_out(
         agenda, shipment = Agenda(state), Shipment(state.plan)
         interrupted = stack.enter_context(_deferred_signals())
         client = stack.enter_context(connected(cluster))
+        progress.say(f"cluster: {described(cluster, client)}")
         shipment.install(client)
         plan.check_memory(shipment.memory or float("inf"))
         _apply(state, writer)  # only now do runs that are to be repeated leave the store

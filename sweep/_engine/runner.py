@@ -7,6 +7,7 @@ of a batch, and at first ("ready", library versions) or ("broken", why).
 import bisect
 import copy
 import ctypes
+import inspect
 import math
 import os
 import pickle
@@ -18,11 +19,13 @@ import time
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import numba
 import psutil
 
 from sweep._engine.job import SOLVING, Batch, Grid, Job, Outcome
@@ -77,8 +80,8 @@ class _Runner:
                 returned = solve(*problem, **arguments)
             finally:
                 seconds, cpu = watch.read()
-            if self._make and as_mapping(returned) is not None:
-                returned = self._scored(instance, returned, optimum)
+            if self._make and callable(getattr(type(instance.problem), "score", None)):
+                returned = self._scored(instance, returned, optimum, values)
             return outcome_of(run, returned, seconds, cpu, overhead)
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
@@ -107,32 +110,40 @@ class _Runner:
             self._warm.add(id(function))
 
     def _instance(self, arguments: dict[str, Any]) -> _Instance:
-        key, cache = repr(sorted(arguments.items())), self._instances
-        if (instance := cache.pop(key, None)) is None:
-            while len(cache) >= _CACHED_INSTANCES or (
-                sum(each.size for each in cache.values()) > _CACHED_BYTES
+        key, kept = repr(sorted(arguments.items())), self._instances
+        if (instance := kept.pop(key, None)) is None:
+            while len(kept) >= _CACHED_INSTANCES or (
+                sum(each.size for each in kept.values()) > _CACHED_BYTES
             ):
-                del cache[next(iter(cache))]
+                del kept[next(iter(kept))]
             before = self._process.memory_info().rss
             problem = self._make(**arguments)
             instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
-        cache[key] = instance
+        kept[key] = instance
         return instance
 
-    def _scored(self, instance: _Instance, returned: Any, optimum: float | None) -> Any:
+    def _scored(
+        self, instance: _Instance, returned: Any, optimum: float | None, values: dict[str, Any]
+    ) -> Any:
         problem = instance.problem
-        if not callable(getattr(type(problem), "score", None)):
-            return returned
-        if not callable(getattr(type(problem), "reference", None)):
-            self._watch.start("scoring")
-            return problem.score(returned)
+        referenced = callable(getattr(type(problem), "reference", None))
         if optimum is not None:
             instance.optimum = optimum
-        elif instance.optimum is None:
+        elif referenced and instance.optimum is None:
             self._watch.start("computing the reference")
             instance.optimum = math.nan if (found := problem.reference()) is None else float(found)
         self._watch.start("scoring")
-        return {**problem.score(returned, instance.optimum), "optimum": instance.optimum}
+        leading = [returned, instance.optimum] if referenced else [returned]
+        names = _parameters(type(problem).score)[1 + len(leading) :]
+        scored = problem.score(*leading, **{name: values[name] for name in names if name in values})
+        if referenced and (outputs := as_mapping(scored)) is not None:
+            return {**outputs, "optimum": instance.optimum}
+        return scored
+
+
+@cache
+def _parameters(function: Any) -> list[str]:
+    return list(inspect.signature(function).parameters)
 
 
 def _function(given: Any) -> Any:
@@ -171,10 +182,13 @@ def _end_with_worker(parent: int) -> None:
 
 def serve(descriptor: int, parent: int) -> None:
     _end_with_worker(parent)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a local worker has it blocked
     connection = Connection(descriptor)
     os.set_inheritable(descriptor, False)
     with suppress(EOFError, ConnectionError):
-        pickled, folder, moved = connection.recv()
+        pickled, folder, moved, scratch = connection.recv()
+        # Numba's cache misses an edit to a callee in another file, so it must not outlive the job.
+        vars(numba.config)["CACHE_DIR"] = str(scratch / "numba")
         sys.path.insert(0, folder)
         os.chdir(folder)
         try:

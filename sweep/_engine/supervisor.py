@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -33,6 +34,7 @@ class Setup(NamedTuple):
     job: bytes
     folder: str
     moved: dict[str, str]
+    scratch: Path
     timeout: float
     setup_timeout: float
     memory: float
@@ -104,7 +106,7 @@ class Supervisor:
     def _load(self, tick: Callable[[], None]) -> None:
         self._enter("starting", 0.0)
         try:
-            self._send(self._setup[:3])
+            self._send(self._setup[:4])
             kind, content = self._receive(tick)
         except _StoppedError as stop:
             kind, content = "broken", stop.args[1]

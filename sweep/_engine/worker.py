@@ -28,7 +28,6 @@ _IDLE_SECONDS = 60.0
 @dataclass
 class _Installed:
     setup: Setup
-    scratch: Path
     idle: list[Supervisor] = field(default_factory=list)
     busy: int = 0
     last_used: float = field(default_factory=time.monotonic)
@@ -85,7 +84,7 @@ def install(
         folder = str(scratch / "study")
     moved = {path: str(scratch / copy) for path, copy in copies.items()}
     with _lock:
-        _jobs[name] = _Installed(Setup(job, folder, moved, *limits, _memory(worker)), scratch)
+        _jobs[name] = _Installed(Setup(job, folder, moved, scratch, *limits, _memory(worker)))
     _start_reaper()
 
 
@@ -95,7 +94,7 @@ def release(_worker: Worker | None, name: str) -> None:
     if installed:
         for supervisor in installed.idle:
             supervisor.close()
-        shutil.rmtree(installed.scratch, ignore_errors=True)
+        shutil.rmtree(installed.setup.scratch, ignore_errors=True)
 
 
 @cache

@@ -1,12 +1,13 @@
 """Finds the stored runs whose code or input files are no longer those of the plan."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep._files import Files, file_digest
-from sweep._store.ledger import Code, Ledger, SolverRecord
+from sweep._store.ledger import Code, Ledger, Origin, SolverRecord, same_code
 from sweep._study.functions import Function
 from sweep._study.plan import Plan
 from sweep._study.values import spelled
@@ -32,13 +33,23 @@ class Changes:
         self._compare_functions()
         self._compare_inputs()
 
+    def add_kept(self, provenance: NDArray[Any]) -> None:
+        """Also the runs of other code that an earlier `keep` accepted."""
+        ledger, origins = self._ledger, self._ledger.origins
+        for solver in self._plan.solvers:
+            now = Origin(solver=ledger.solvers[solver.label].code, problem=ledger.problem)
+            other = [index for index, origin in enumerate(origins) if not origin.matches(now)]
+            rows = self._having("solver", solver.label) & np.isin(provenance, other) & ~self.stale
+            self._note(f"runs of the solver {solver.label!r} were kept from other code", rows)
+
     def _note(self, what: str, rows: Rows) -> None:
         self.stale |= rows
         if count := int((rows & ~self._failed).sum()):
             self.notes.append(f"{what} ({counted(count, 'run')})")
 
     def _code(self, function: Function) -> Code:
-        return Code(name=function.name, fingerprint=self._plan.walks[function].fingerprint)
+        fingerprint = self._plan.walks[function].fingerprint
+        return Code(name=function.name, fingerprint=fingerprint, defaults=function.defaults)
 
     def _compare_functions(self) -> None:
         plan, ledger = self._plan, self._ledger
@@ -52,7 +63,7 @@ class Changes:
             record.code = code
 
     def _compare(self, role: str, old: Code | None, new: Code | None, rows: Rows) -> None:
-        if old == new or (old and new and old.fingerprint.matches(new.fingerprint)):
+        if same_code(old, new):
             return
         before, after = (code.name if code else "none" for code in (old, new))
         if before != after:

@@ -18,6 +18,21 @@ _LISTED_VALUES = 1000  # of one axis, in the store's copy of the study
 class Code(BaseModel):
     name: str
     fingerprint: Fingerprint
+    defaults: dict[str, Any] = {}  # those of its parameters that a store can hold
+
+
+def same_code(a: Code | None, b: Code | None) -> bool:
+    return a.fingerprint.matches(b.fingerprint) if a and b else a is b
+
+
+class Origin(BaseModel):
+    """The code in an entry of the provenance."""
+
+    solver: Code
+    problem: Code | None
+
+    def matches(self, other: "Origin") -> bool:
+        return same_code(self.solver, other.solver) and same_code(self.problem, other.problem)
 
 
 class Parameter(BaseModel):
@@ -49,6 +64,10 @@ class Ledger(BaseModel):
     @property
     def parameters(self) -> list[str]:
         return list(dict.fromkeys(k for each in self.solvers.values() for k in each.parameters))
+
+    @property
+    def origins(self) -> list[Origin]:
+        return list(map(Origin.model_validate, self.provenance))
 
     def describe(self, plan: Plan, planned: int) -> None:
         self.name, self.study, self.planned = plan.name, _plain(dict(plan.study)), planned

@@ -1,7 +1,6 @@
 """Compares a plan with a store: which runs are done, and what must change before the rest."""
 
 import dataclasses
-import inspect
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +21,7 @@ OnChange = Literal["refuse", "keep", "recompute"]
 
 
 class Reconciliation:
-    """Reads only, until `apply`.
+    """Reads only, until `apply`. With no `on_change`, runs that would be refused count as left.
 
     Attributes:
         plan: The plan, with an axis at its default for each one that the study has dropped.
@@ -30,7 +29,7 @@ class Reconciliation:
         changes: What differs from the code and files that made the stored runs.
     """
 
-    def __init__(self, plan: Plan, table: Table | None, on_change: OnChange) -> None:
+    def __init__(self, plan: Plan, table: Table | None, on_change: OnChange | None) -> None:
         self.plan, self._table = plan, table
         self.ledger = Ledger() if table is None else Ledger.read(table)
         self._length = 0 if table is None else len(table)
@@ -41,6 +40,8 @@ class Reconciliation:
         self._codes, self._labels = pd.factorize(self.column("solver", text=True))
 
         changes = Changes(plan, self.ledger, self._having, self._failed)
+        if on_change == "recompute":
+            changes.add_kept(self.column("provenance"))
         self.changes = changes.notes
         if self.changes and on_change == "refuse":
             raise InputError(
@@ -49,7 +50,7 @@ class Reconciliation:
                 + "Choose with --on-change (on_change= in Python): `keep` the old runs, or "
                 "`recompute` them. Or give another store."
             )
-        self._dropped = changes.stale & (on_change == "recompute")
+        self._dropped = changes.stale & (on_change != "keep")
         solvers = tuple(self._aligned(solver) for solver in self.plan.solvers)
         self.plan = dataclasses.replace(self.plan, solvers=solvers)
         for axis in (axis for solver in solvers for axis in solver.axes):
@@ -122,15 +123,25 @@ class Reconciliation:
 
     def _default(self, solver: Solver, name: str) -> list[Any]:
         """The one storable default that the functions give a parameter, in a list; or []."""
-        functions = self.plan.functions(solver)
-        defaults = [f.default(name) for f in functions if name in f.parameters]
-        if any(default is inspect.Parameter.empty for default in defaults):
-            return []
-        try:
-            found = values.distinct([values.canonical(default) for default in defaults])
-        except ValueError:
-            return []
-        return list(found) if len(found) == 1 else []
+        takers = [f for f in self.plan.functions(solver) if name in f.parameters]
+        found = [function.defaults[name] for function in takers if name in function.defaults]
+        single = len(found) == len(takers) and all(value == found[0] for value in found)
+        return found[:1] if single else []
+
+    def _fill(self, axis: Axis, rows: NDArray[np.intp], fallback: Any) -> Axis:
+        """Place stored runs on a new axis, each at the default of the code that made it."""
+        origins = self.ledger.origins
+        used, places = np.unique(self.column("provenance")[rows].astype(int), return_inverse=True)
+        made_by = ((origins[index].solver, origins[index].problem) for index in used)
+        past = [
+            next((c.defaults[axis.name] for c in codes if c and axis.name in c.defaults), fallback)
+            for codes in made_by
+        ]
+        filler = Axis(axis.name, past, None, swept=False, files=axis.files)
+        self._make_room(filler)
+        self.column(axis.name)[rows] = self.stored(filler)[places]
+        self._rewritten.add(axis.name)
+        return filler
 
     def _aligned(self, solver: Solver) -> Solver:
         """Give the stored runs and the new ones the same parameters."""
@@ -156,11 +167,7 @@ class Reconciliation:
                         f"that axis has no place for its {counted(len(rows), 'run')}; give it a "
                         "default in the function, or use another store or label"
                     )
-                filler = Axis(name, default, None, swept=False, files=axis.files)
-                old = Parameter(kind=filler.kind, swept=False)
-                self._make_room(filler)
-                self.column(name)[rows] = self.stored(filler)[0]
-                self._rewritten.add(name)
+                old = Parameter(kind=self._fill(axis, rows, default[0]).kind, swept=False)
             kinds = {axis.kind, old.kind if old else axis.kind}
             kind = next(kind for kind in ("file", "text", "number", "bool") if kind in kinds)
             swept = axis.swept or bool(old and old.swept)

@@ -22,7 +22,7 @@ def make_axis(
     """Raises ValueError with the reason."""
     values, swept = written_values(written, limit)
     hints = [hint for function in functions if (hint := _hint(function, name)) is not None]
-    options = [option for hint in hints for option in _options(hint)]
+    options = [option for hint in hints for option in alternatives(hint)]
     if list[Path] in options:
         return _file_sets(name, values, folder)
     if Path in options:
@@ -54,12 +54,13 @@ def _hint(function: Function, name: str) -> Any:
     return function.hints.get(name)
 
 
-def _options(hint: Any) -> list[Any]:
+def alternatives(hint: Any) -> list[Any]:
+    """The types that an annotation allows."""
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin is typing.Annotated:
-        return _options(arguments[0])
+        return alternatives(arguments[0])
     if origin in (typing.Union, types.UnionType):
-        return [option for argument in arguments for option in _options(argument)]
+        return [option for argument in arguments for option in alternatives(argument)]
     return [hint]
 
 

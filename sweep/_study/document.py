@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from sweep._errors import InputError, suggestion
 
 Place = tuple[Any, ...]  # keys and indices, from the top of the document
+OVERRIDDEN = -1  # in place of a line, for a value that did not come from the file
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -35,10 +36,13 @@ class Document:
         if self.mistakes:
             raise InputError(
                 "\n".join(
-                    f"{self.path}{f':{line}' if line else ''}: {text}" if self.path else text
+                    f"{self._where(line)}: {text}" if self.path else text
                     for line, text in sorted(set(self.mistakes))[:50]
                 )
             )
+
+    def _where(self, line: int) -> str:
+        return f"{self.path}" + {0: "", OVERRIDDEN: ", as overridden"}.get(line, f":{line}")
 
     def parse(self, model: type[_Model], data: object, place: Place = ()) -> _Model:
         """Validate a mapping. Bad keys are noted and left out, so that checking can go on."""

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep._errors import InputError, suggestion
+from sweep._study.values import canonical
 
 _importing = False
 
@@ -101,9 +102,19 @@ class Function:
     parameters: dict[str, inspect.Parameter]
     takes_any: bool
     hints: dict[str, Any]
+    problem_hint: Any  # of a solver's first argument
 
     def takes(self, name: str) -> bool:
         return self.takes_any or name in self.parameters
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """Those that a store can hold, as canonical values."""
+        found = {}
+        for name, parameter in self.parameters.items():
+            with contextlib.suppress(ValueError):
+                found[name] = canonical(parameter.default)
+        return found
 
     def default(self, name: str) -> Any:
         return self.parameters[name].default if name in self.parameters else inspect.Parameter.empty
@@ -126,6 +137,7 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
     if not callable(call):
         raise ValueError(f"{given!r} is not a function")
     listed = list(inspect.signature(call).parameters.values())
+    first = listed[0].name if after_problem and listed else ""
     if after_problem:
         if not listed or listed[0].kind in (listed[0].KEYWORD_ONLY, listed[0].VAR_KEYWORD):
             raise ValueError(f"{name} must take the problem as its first argument")
@@ -137,9 +149,8 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         hints = typing.get_type_hints(unwrapped(call), include_extras=True)
     except (NameError, TypeError, AttributeError, SyntaxError):
         hints = {}
-    return Function(
-        call, name, reference, named, any(p.kind == p.VAR_KEYWORD for p in listed), hints
-    )
+    takes_any = any(p.kind == p.VAR_KEYWORD for p in listed)
+    return Function(call, name, reference, named, takes_any, hints, hints.get(first))
 
 
 def _imported(reference: str) -> object:

@@ -9,10 +9,10 @@ from sweep._columns import BUILT_IN, name_fault
 from sweep._errors import InputError, did_you_mean, suggestion
 from sweep._hooks import hooks_of
 from sweep._study import reader
-from sweep._study.axes import make_axis
-from sweep._study.document import Document, Place
+from sweep._study.axes import alternatives, make_axis
+from sweep._study.document import OVERRIDDEN, Document, Place
 from sweep._study.fingerprint import Walk
-from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve
+from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve, top_level
 from sweep._study.plan import Plan, Solver
 from sweep._study.schema import BuiltInFigure, FitSpec, PlotSpec, Study
 from sweep._study.values import Axis
@@ -78,6 +78,7 @@ class _Planner:
         self.complete = not document.mistakes  # else a missing name may only be a consequence
         found = study.problem and self._resolve(("problem",), study.problem, "problems")
         self.problem = [found] if found else []
+        self._made = found.hints.get("return") if found else None
         self._added: set[str] = set()  # by overrides
         self._shared: dict[tuple[Any, ...], Axis | None] = {}
 
@@ -96,8 +97,9 @@ class _Planner:
             was_axis = isinstance(holder.get(name), list | Mapping)
             scalar = isinstance(value, int | float | str)
             holder[name] = [value] if was_axis and scalar else value
-        stale = [place for place in self.document.lines if name in place[1:3]]
-        self.document.lines |= dict.fromkeys(stale, 0)
+        owners: list[Place] = [("solvers", each) for each in ([label] if label else self.entries)]
+        for owner in owners if label else [("grid",), *owners]:
+            self.document.lines[(*owner, name)] = OVERRIDDEN
         return None
 
     def solvers(self) -> tuple[Solver, ...]:
@@ -157,7 +159,11 @@ class _Planner:
                 given = name in written or (name == "timeout" and each is function)
                 if parameter.default is parameter.empty and not given:
                     place = ("solvers", label) if each is function else ("problem",)
-                    self.document.complain(place, f"{each.name} needs a value for {name!r}")
+                    fault = f"{each.name} needs a value for {name!r}"
+                    if each is function and name in getattr(self._made, "__annotations__", {}):
+                        fault += f"; its first argument is the whole problem, with .{name}"
+                    self.document.complain(place, fault)
+        self._check_family(label, function)
         axes = [self._axis(place, value, functions) for place, value in written.values()]
         solver = Solver(label, function, tuple(axis for axis in axes if axis))
         for each in functions if all(axes) else ():
@@ -168,6 +174,23 @@ class _Planner:
                 place = ("solvers", label) if each is function else ("problem",)
                 self.document.complain(place, str(error))
         return solver
+
+    def _check_family(self, label: str, solver: Function) -> None:
+        """A solver for one scored class of a package is not for that package's others."""
+        made = self._made
+        if not (isinstance(made, type) and hasattr(made, "score")):
+            return
+        wanted = [
+            each
+            for each in alternatives(solver.problem_hint)
+            if hasattr(each, "score") and top_level(each.__module__) == top_level(made.__module__)
+        ]
+        if wanted and not set(wanted) & set(made.__mro__):
+            self.document.complain(
+                ("solvers", label),
+                f"{solver.name} solves a {wanted[0].__name__}, but {self.problem[0].name} makes a "
+                f"{made.__name__}",
+            )
 
     def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
         name = place[-1]

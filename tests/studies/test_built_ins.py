@@ -1,12 +1,14 @@
 """Every built-in study, shrunk, through the engine to its figures."""
 
+from pathlib import Path
+
 import numpy as np
 import ot
 import pytest
 
 import kernels
 import sweep
-from studies import barycenters, clustering, transport
+from studies import barycenters, clustering, gradient, transport
 from sweep._analysis.digest import digest
 from sweep._study.functions import built_in_studies
 
@@ -63,7 +65,8 @@ def test_the_scorer_judges_a_users_plan_and_not_their_claim():
 def test_a_bound_without_its_proof_is_stored_as_a_claim():
     problem = transport.Transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]])
     claims = {"cost": 0.0, "lower_bound": 0.0, "gap": 0.0}
-    assert problem.score(claims, 0.25) == {f"claimed_{name}": 0.0 for name in claims}
+    note = {"message": "not scored: it returned no 'plan'"}
+    assert problem.score(claims, 0.25) == {f"claimed_{name}": 0.0 for name in claims} | note
     scored = problem.score(claims | {"plan": np.outer(problem.p, problem.q)}, problem.reference())
     assert (scored["cost"], scored["suboptimality"], scored["claimed_gap"]) == (0.5, 0.25, 0)
     assert not {"gap", "lower_bound"} & scored.keys()
@@ -71,6 +74,33 @@ def test_a_bound_without_its_proof_is_stored_as_a_claim():
     scored = centre.score(claims | {"barycenter": [1, 0]}, centre.reference())
     assert (scored["cost"], scored["suboptimality"]) == pytest.approx((0.625, 0.5))
     assert "gap" not in scored
+
+
+def test_a_users_solver_is_ok_only_within_eps(run):
+    def independent(problem):
+        return {"plan": np.outer(problem.p, problem.q)}
+
+    def make() -> transport.Transport:
+        return transport.Transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]])
+
+    solvers = {"mine": independent, "sinkhorn": None, "bare": lambda problem: problem.p}
+    tree = run({"problem": make, "grid": {"eps": [0.2, 0.3]}, "solvers": solvers})
+    assert tree["mine"].status.values.tolist() == ["unconverged", "ok"]
+    assert "suboptimality of 0.25, above eps = 0.2" in tree["mine"].message[0].item()
+    assert (tree["sinkhorn"].status == "ok").all()
+    assert "a dict of outputs, not a ndarray" in tree["bare"].message[0].item()
+    objective = gradient.quadratic(3)
+    assert objective.score({"x": objective.model.x0, "gap": 0}, 1e-9)["status"] == "unconverged"
+
+
+@pytest.mark.parametrize("centres", [[(23, 18), (14, 9)], [(19, 10), (23, 14)]])
+def test_a_reference_is_found_where_the_interior_point_method_fails(centres):
+    rows, columns = np.indices((32, 32))
+    for name, (x, y) in zip("ab", centres, strict=True):
+        np.save(name, np.round(255 * np.exp(-((columns - x) ** 2 + (rows - y) ** 2) / 30)))
+    problem = barycenters.file_measures([Path("a.npy").absolute(), Path("b.npy").absolute()], 64)
+    result = kernels.prox_ibp(problem.P, problem.C, eps=1e-3)
+    assert result.lower_bound - 1e-8 <= problem.reference() <= result.cost + 1e-8
 
 
 def test_built_in_solvers_take_a_users_arrays(run):

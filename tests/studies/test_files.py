@@ -84,6 +84,7 @@ def test_point_clouds(content, weights):
         ("weight\n1\n2\n\n3\n", "a.csv:4: an empty row in a single column"),
         ('weight\n""\n2\n3\n', "a.csv:2: .* is a missing value"),
         ("#DIV/0!\n2\n3\n", "a.csv:1: '#DIV/0!' is a missing value"),
+        ("1,2,3,4,5\n" * 20, "20 rows of 5 numbers with no header are ambiguous"),
         ("1\n2\n3\n", "one column is ambiguous; set layout to grid for a histogram"),
         (CLEAN.replace("1.5", "1.S"), "a.csv:1: cell 1 is '1.S'"),
         (CLEAN.replace("4.5", ""), "a.csv:2: cell 2 is ''"),
@@ -157,6 +158,9 @@ def test_arrays_and_idx_files():
     assert measure("cloud.npz").masses.tolist() == [0.25, 0.25, 0.5]
     for name, content in ("stack.npy", None), ("t-idx3-ubyte", idx), ("t.gz", gzip.compress(idx)):
         assert_grid(measure(name, content, item=1), stack[1])
+    np.save("histogram.npy", GRID[0])
+    with pytest.raises(sweep.InputError, match="holds a histogram"):
+        measure("histogram.npy", n=9)
     np.save("pickled.npy", np.array([{}]))
     with pytest.raises(sweep.InputError, match=r"cannot read .*pickled"):
         measure("pickled.npy")
@@ -207,7 +211,7 @@ def test_weights_follow_the_files_in_natural_order(cli, dots):
     [
         (["--n", 10], "--n: 10 is not a square"),
         (["--eps", 0], "--eps"),
-        (["--weights", "1,1"], "must sum to 1"),
+        (["--weights", "1,3"], "must sum to 1"),
         (["gone.png"], "no file 'gone.png'"),
         (["--out", "dots é/1.png"], "would be overwritten"),
     ],

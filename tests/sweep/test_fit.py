@@ -29,6 +29,10 @@ def synthetic(seed, instances=5, law=None, noise=0.2, limit=1.0, bounds=True):
     return xr.DataTree.from_dict({"s": cube})
 
 
+def renumbered(cube):
+    return cube.assign_coords(instance=range(cube.sizes["instance"])) if cube else cube
+
+
 def fitted(tree, **options):
     return sweep.fit(tree, **{"y": "y", "x": ["n", "eps"]} | options)["s"]
 
@@ -67,6 +71,11 @@ def test_timeouts_are_lower_bounds_and_are_reported():
         (synthetic(2, law=lambda eps: 1 + 1e-3 / eps), {}, "a power law fits badly"),
         (synthetic(2), {"where": {"n": [10, 30]}}, "runs finished at 2 values of n"),
         (synthetic(2), {"x": "n", "where": {"n": 10, "eps": 0.1}}, "runs finished at 1 value of n"),
+        (
+            synthetic(2).isel(instance=[0, 0, 0]).map_over_datasets(renumbered),
+            {},
+            "the same values",
+        ),
         (synthetic(2, instances=1), {}, "too few instances"),
     ],
 )
@@ -76,6 +85,17 @@ def test_a_doubtful_fit_says_so(tree, options, warning):
 
 def test_a_true_power_law_is_rarely_doubted():
     assert sum(bool(fitted(synthetic(seed)).warning.item()) for seed in range(50)) <= 2
+
+
+def test_ways_of_choosing_runs():
+    cube = synthetic(0, noise=0)["s"]
+    tree = xr.DataTree.from_dict({"s": cube.to_dataset(), "t": cube.to_dataset()})
+    assert list(sweep.fit(tree, y="y", x="n", where={"solver": "t"})) == ["t"]
+    assert list(sweep.fit(tree["t"], y="y", x="n")) == ["t"]
+    part = cube.to_dataset().sel(eps=0.1)
+    assert sweep.fit(part, y="y", x="n")["runs"].exponent.item() == pytest.approx(1.5)
+    with pytest.warns(UserWarning, match="no run has n = 31; n has 10, 30"):
+        assert fitted(tree, where={"n": [10, 31, 100]}).points == 50
 
 
 def test_json_and_latex():
@@ -92,7 +112,9 @@ def test_json_and_latex():
     [
         ({"x": "epz"}, "did you mean 'eps'"),
         ({"y": "status"}, "is text"),
-        ({"where": {"n": 7}}, "no run .* n has 10, 30, 100, 300"),
+        ({"where": {"n": 7}}, "no run has n = 7; n has 10, 30, 100, 300"),
+        ({"where": {"solver": "t"}}, "no solver 't'"),
+        ({"x": "machine"}, "'machine' is an output"),
     ],
 )
 def test_bad_requests_are_named(options, message):

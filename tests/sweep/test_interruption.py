@@ -61,12 +61,22 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(study, spawn, wait_for
     if number != signal.SIGKILL:
         assert process.returncode == 130
         assert "Traceback" not in printed
+        assert printed.splitlines()[-1].startswith("interrupted")
     wait_for(lambda: not living(family), 30)
     assert 20 < whole_rows() < 150
     assert "stopped early" in cli("status", "s.zarr")[1]
     Path("hold").unlink()
     run(study, "s.zarr")
     assert whole_rows() == 150
+
+
+def test_ctrl_c_while_workers_start_is_quiet(study, spawn, wait_for):
+    process = spawn("sweep", "run", study)
+    wait_for(lambda: len(psutil.Process(process.pid).children()) >= 3)
+    time.sleep(0.2)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[0]
+    assert process.returncode == 130
 
 
 def test_random_kills_end_as_an_undisturbed_sweep_would(study, spawn, wait_for, client, run):

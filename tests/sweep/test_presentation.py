@@ -68,6 +68,19 @@ def test_a_profile_counts_the_tasks_won_and_finished(store):
     assert lines[0].get_ydata()[[0, -1]] == pytest.approx([8 / 27, 23 / 27])
 
 
+def test_figures_of_a_store_with_gaps(run):
+    def once(n, eps, L):
+        return {"y": L, "trace": {"gap": [1]}}
+
+    run({"grid": {"n": [1], "eps": [1], "L": [1, 2]}, "solvers": [once]})
+    tree = run({"grid": {"n": [2], "eps": [1], "L": [3]}, "solvers": [once]})
+    texts = sweep.plot(tree, kind="best", x=["n", "eps"], y="y").axes[0].texts
+    assert [text.get_text() for text in texts] == ["1\n(of 2 run)", "3\n(of 1 run)"]
+    assert sweep.plot(tree, kind="trace", y="trace_gap").axes[0].lines[0].get_marker() == "."
+    with pytest.raises(sweep.InputError, match="no task was run by all"):
+        sweep.plot(tree, kind="profile", x="n", y="y", color="L")
+
+
 def test_traces(store):
     figure = sweep.plot(store, kind="trace", y="trace_gap", where={"n": 2, "eps": 1})
     assert figure.axes[0].lines[0].get_ydata().tolist() == [4, 2, 1]
@@ -145,7 +158,8 @@ def test_commands(store, cli):
     assert cli("plot", store, "-x", "n", "--out", "f.svg") == (0, "f.svg\n")
     assert cli("plot", store, "-x", "n", "--out", "f.doc")[0] == 2
     assert cli("status", "nowhere.zarr")[0] == 2
-    assert "ot-scaling" in cli("list")[1]
+    assert "ot-scaling" in (listed := cli("list")[1])
+    assert "mnist_pair(n, instance=0, metric=euclidean," in listed
 
 
 def test_a_new_study_runs_and_is_then_predicted(cli, client):

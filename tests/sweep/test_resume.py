@@ -125,6 +125,54 @@ def test_kept_runs_still_say_which_code_made_them(run, study, write):
     assert not set(origins.sel(n=1).values.flat) & set(origins.sel(n=3).values.flat)
 
 
+def test_kept_runs_are_pointed_out_and_can_still_be_recomputed(run, study, write):
+    run(study)
+    before = tokens()
+    write("mine.py", MODULE.replace("SCALE = 1", "SCALE = 2"))
+    fits = sweep.fit(run(study, on_change="keep", overrides={"n": [3]}), x="n", y="y")
+    assert "different versions of the code" in fits["first"].warning[0].item()
+    assert "versions" not in fits["second"].warning.item()
+    run(study)
+    assert before < tokens()
+    cube = run(study, on_change="recompute")["first"]
+    assert len(before - tokens()) == 8
+    xr.testing.assert_allclose(cube.y, 2 * (100 * cube.n + 10 * cube.instance + cube.a) + 0.7)
+
+
+def test_kept_runs_are_placed_at_the_default_that_they_ran_with(run, study, write):
+    run(study)
+    write("mine.py", MODULE.replace("b=7", "b=8"))
+    run(study, on_change="keep", overrides={"n": [3]})
+    before = tokens()
+    cube = run(study, overrides={"n": [1, 2, 3], "first.b": [7, 8]})["first"]
+    assert len(tokens() - before) == 12
+    xr.testing.assert_allclose(cube.y, 100 * cube.n + 10 * cube.instance + cube.a + cube.b / 10)
+
+
+def test_numbas_cache_does_not_hide_an_edit_to_another_file(run, write):
+    write("jitted.py", """
+        import numba
+        from callee import factor
+        @numba.njit(cache=True)
+        def core():
+            return factor()
+        def solve():
+            return {"y": core()}
+    """)  # fmt: skip
+    for value in 1, 50:
+        write("callee.py", f"import numba\n@numba.njit\ndef factor():\n    return {value}")
+        assert run({"solvers": {"s": "jitted:solve"}}, on_change="recompute")["s"].y == value
+
+
+def test_a_scorer_gets_any_answer_and_the_parameters_that_it_names(run):
+    class Problem:
+        def score(self, answer, a):
+            return {"y": answer + a}
+
+    study = {"problem": Problem, "grid": {"a": [1, 2]}, "solvers": {"s": lambda problem, a: 10 * a}}
+    assert run(study)["s"].y.values.tolist() == [11, 22]
+
+
 def test_comments_and_other_functions_are_no_change(run, study, write):
     run(study)
     before = tokens()

@@ -105,6 +105,7 @@ def test_mistakes_come_together_with_lines_and_suggestions(write, cli):
         ("{range: 2}", "{range: 1e12}", "past the limit of 10,000,000"),
         ("{range: 2}", "{range: 9e6}", "162,000,000 runs are past the limit"),
         ("[100, 400]", "1000000", "needs about 32,000.00 GB"),
+        ("  sinkhorn:", "  ibp:", "ibp solves a Barycenter, but mnist_pair makes a Transport"),
         ("mnist_pair", "mine:make", "no module 'mine'"),
         ("# größe", "#" * 300_000, "past the limit of 262,144"),
     ],
@@ -126,6 +127,16 @@ def test_overrides_replace_axes_wherever_they_are(write):
     found = axes(write("s.yaml", CLEAN), eps=[0.5], L=3, **{"sinkhorn.n": [25]})
     assert found["sinkhorn"] == SHARED | {"eps": [0.5], "n": [25]}
     assert found["prox"] == EXPECTED["prox"] | {"eps": [0.5], "L": [3]}
+
+
+def test_a_mistake_in_an_override_is_not_blamed_on_a_line(write):
+    with pytest.raises(sweep.InputError, match=r"s.yaml, as overridden: grid.epsilon: not a"):
+        axes(write("s.yaml", CLEAN), epsilon=1)
+
+
+def test_a_solver_that_unpacks_its_problem_gets_a_hint():
+    with pytest.raises(sweep.InputError, match=r"the whole problem, with \.C"):
+        axes({"problem": "mnist_pair", "grid": {"n": 4}, "solvers": {"s": lambda p, q, C: {}}})
 
 
 def test_kwargs_do_not_swallow_a_mistyped_override():

@@ -46,6 +46,8 @@ def best(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                 if finite := [pair for pair in medians if np.isfinite(pair[0])]:
                     winners[i, j] = pd.Index(choices).get_loc(winner := min(finite)[1])
                     text, dark = literal(shown(winner)), winners[i, j] < palette.N / 2
+                if len(medians) < series.runs.cube.sizes[spec.best]:
+                    text += f"\n(of {len(medians)} run)"
                 axes.text(j, i, text, ha="center", va="center", color="w" if dark else "k", size=9)
             axes.imshow(
                 winners, palette, vmin=-0.5, vmax=palette.N - 0.5, aspect="auto", origin="lower"

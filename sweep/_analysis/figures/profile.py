@@ -36,6 +36,8 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
             for series in all_series
         ]
         table = pd.concat(efforts, axis=1, join="inner").to_numpy()  # tasks that all have tried
+        if not len(table):
+            raise InputError("no task was run by all of these solvers; narrow them with where")
         least = table.min(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
             ratios = np.where(

@@ -22,7 +22,7 @@ from sweep._analysis.figures.canvas import (
     variables,
 )
 from sweep._analysis.regression import power_law
-from sweep._analysis.selection import Runs, groups, shown
+from sweep._analysis.selection import Runs, groups, require_parameters, shown
 from sweep._columns import FAILED
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
@@ -33,6 +33,7 @@ _BAND = [0.1, 0.9]
 def scaling(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
     (x,) = variables(spec, 1)
     require_scalars(selected, x, spec.y)
+    require_parameters(selected, x)
     logx, logy = _suits_log(selected, x, spec.logx), _suits_log(selected, spec.y, spec.logy)
     if spec.reciprocal and not _suits_log(selected, x, None):
         raise InputError(f"reciprocal needs positive values of {x!r}")

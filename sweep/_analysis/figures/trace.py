@@ -39,10 +39,11 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                 y = run[spec.y].values
                 at = run[x[0]].values if x else np.arange(1, len(y) + 1)
                 size, positive = min(len(at), len(y)), positive or bool((y > 0).any())
-                style = series.style | {"marker": "", "alpha": 0.25 if count else 1}
+                drawn = np.flatnonzero(np.isfinite(at[:size] + y[:size]))
+                marker = "." if len(drawn) == 1 else ""  # one point makes no line
+                style = series.style | {"marker": marker, "alpha": 0.25 if count else 1}
                 (line,) = axes.plot(at[:size], y[:size], linewidth=0.7 if count else 1.4, **style)
                 entries.setdefault(series.label, line)
-                drawn = np.flatnonzero(np.isfinite(at[:size] + y[:size]))
                 if run.status != "ok" and len(drawn):
                     end = at[drawn[-1]], y[drawn[-1]]
                     axes.plot(*end, "^", color=style["color"], fillstyle="none")
