@@ -74,6 +74,6 @@ def clusters(tree: xr.DataTree) -> Figure:
             colour, marker = COLOURS[party % len(COLOURS)], "os^Dv"[party % 5]
             axes.scatter(*voters.T[:2], s=8, color=colour, marker=marker, alpha=0.6, linewidths=0)
         axes.scatter(*run.positions.values.T[:2], s=130, color="k", marker="X", edgecolors="w")
-        title = f"μ₁ = {mu1:g}: Rand index {run.rand_index.item():.2f}"
+        title = f"μ₁ = {mu1:g}: adjusted Rand index {run.rand_index.item():.2f}"
         axes.set(title=title, aspect="equal")
     return figure

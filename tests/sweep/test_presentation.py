@@ -70,13 +70,14 @@ def test_a_profile_counts_the_tasks_won_and_finished(store):
 
 def test_figures_of_a_store_with_gaps(run):
     def once(n, eps, L):
-        return {"y": L, "trace": {"gap": [1]}}
+        return {"y": L, "trace": {"gap": [1], "index": [7]}}
 
     run({"grid": {"n": [1], "eps": [1], "L": [1, 2]}, "solvers": [once]})
     tree = run({"grid": {"n": [2], "eps": [1], "L": [3]}, "solvers": [once]})
     texts = sweep.plot(tree, kind="best", x=["n", "eps"], y="y").axes[0].texts
     assert [text.get_text() for text in texts] == ["1\n(of 2 run)", "3\n(of 1 run)"]
-    assert sweep.plot(tree, kind="trace", y="trace_gap").axes[0].lines[0].get_marker() == "."
+    line = sweep.plot(tree, kind="trace", y="trace_gap").axes[0].lines[0]
+    assert (line.get_marker(), line.get_xydata().tolist()) == (".", [[7, 1]])
     with pytest.raises(sweep.InputError, match="no task was run by all"):
         sweep.plot(tree, kind="profile", x="n", y="y", color="L")
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from sweep._analysis.figures.canvas import (
     Canvas,
@@ -37,7 +39,7 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                     dict(zip(series.runs.dims, np.unravel_index(cell, shape), strict=True))
                 )
                 y = run[spec.y].values
-                at = run[x[0]].values if x else np.arange(1, len(y) + 1)
+                at = run[x[0]].values if x else _steps(run, spec.y)
                 size, positive = min(len(at), len(y)), positive or bool((y > 0).any())
                 drawn = np.flatnonzero(np.isfinite(at[:size] + y[:size]))
                 marker = "." if len(drawn) == 1 else ""  # one point makes no line
@@ -58,3 +60,11 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
         axes.grid(alpha=0.25, linewidth=0.5)
         legend_below(axes, entries)
     return canvas.figure
+
+
+def _steps(run: xr.Dataset, y: str) -> NDArray[Any]:
+    """A thinned trace numbers the steps that it has kept."""
+    index = str(run[y].dims[0]).removesuffix("_step") + "_index"
+    if index in run and run[index].dims == run[y].dims:
+        return run[index].values
+    return np.arange(1, run[y].size + 1)
