@@ -32,12 +32,13 @@ def answer_of(returned: Any, convert: Callable[[Any], dict[str, Any]]) -> dict[s
     """What a solver returned to a scorer: its own dict, or a kernel's result to convert."""
     if isinstance(returned, Mapping):
         return dict(returned)
-    if type(returned).__name__ in kernels.__all__:
+    if type(returned).__module__.startswith("kernels."):
         return convert(returned)
     if hasattr(returned, "_asdict"):
         return dict(returned._asdict())
     if dataclasses.is_dataclass(returned):
-        return dict(vars(returned))
+        names = (field.name for field in dataclasses.fields(returned))
+        return {name: getattr(returned, name) for name in names if not name.startswith("_")}
     raise TypeError(f"a solver returns a dict of outputs, not a {type(returned).__name__}")
 
 

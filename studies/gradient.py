@@ -26,9 +26,13 @@ class Objective:
     def score(self, answer: Any, eps: float | None = None) -> dict[str, Any]:
         """Work out `value` and, where the optimum is known, `suboptimality` from a solver's `x`."""
         outputs = adapters.answer_of(answer, _outputs)
+        if "suboptimality" in outputs:
+            outputs["claimed_suboptimality"] = outputs.pop("suboptimality")
         if (x := outputs.pop("x", None)) is None:
             return scoring.unscored(outputs, "x")
         outputs["value"] = self.model.f(np.array(x, dtype=np.float64))
+        if not np.isfinite(outputs["value"]) and outputs.get("status", "ok") == "ok":
+            outputs |= {"status": "unconverged", "message": f"f(x) is {outputs['value']}"}
         if self.model.optimum is not None:
             outputs["suboptimality"] = outputs["value"] - self.model.optimum
         return scoring.held_to(eps, outputs, "suboptimality")

@@ -39,7 +39,7 @@ def read_table(path: Path, decimal: Decimal) -> Table:
     lines = [
         (number, line)
         for number, line in enumerate(everything, 1)
-        if line.strip(' \t,;|"') and not line.lstrip('"').startswith("sep=")
+        if not _is_empty(line) and not line.lstrip('"').startswith("sep=")
     ]
     comments = {number for number, line in lines if _COMMENT.match(line)}
     lines = [(number, line.lstrip("# ") if number in comments else line) for number, line in lines]
@@ -50,7 +50,7 @@ def read_table(path: Path, decimal: Decimal) -> Table:
         raise sweep.InputError(f"{path} is not a table of numbers: {error}") from None
     header, body = _header_and_body(path, rows, comments)
     if delimiter == "," and decimal == "auto" and not header:
-        _refuse_split_decimals(path, dict(lines), rows, body)
+        _refuse_split_decimals(path, dict(lines), [r for r in rows if r.line not in comments], body)
     if len(body[0].cells) == 1:
         _refuse_holes(path, everything, body)
     rows = body
@@ -69,6 +69,10 @@ def read_table(path: Path, decimal: Decimal) -> Table:
         if not is_number and any(row.cells[at] for row in rows)
     }
     return Table(values, [name for name, keep in zip(names, pattern, strict=False) if keep], texts)
+
+
+def _is_empty(line: str) -> bool:
+    return not line.strip(' \t,;|"')
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -169,10 +173,12 @@ def _refuse_holes(path: Path, lines: list[str], body: list[_Row]) -> None:
         if line and number < body[0].line:
             break  # the header
     skipped = {
-        after.line: sum(not line.strip() for line in lines[before.line : after.line - 1])
+        after.line: sum(map(_is_empty, lines[before.line : after.line - 1]))
         for before, after in itertools.pairwise(body)
     }
-    if len(set(skipped.values())) > 1:  # else the whole file is spaced out
+    after_blank = body[0].line > 1 and _is_empty(lines[body[0].line - 2])
+    spaced_out = len(set(skipped.values())) == 1 and (len(skipped) > 1 or after_blank)
+    if any(skipped.values()) and not spaced_out:
         raise sweep.InputError(
             f"{path}:{max(skipped, key=skipped.__getitem__) - 1}: an empty row in a single column "
             "may be a missing value; remove it, or write 0"

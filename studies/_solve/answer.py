@@ -61,19 +61,24 @@ def answer(options: dict[str, Any]) -> None:
         measures = read_measures(paths, slice(None), *reading)
     if len(measures) < 2:
         raise InputError("give two files for transport, or more for a barycenter")
-    fields: dict[str, Any]
-    if request.out:
-        result, eps = _barycenter(request, measures, request.out)
-        kinds = "; ".join(list(dict.fromkeys(map(str, measures)))[:3])
-        fields = {"measures": f"{len(measures)}, read as {kinds}", "barycenter": str(request.out)}
-    else:
-        result, eps = _transport(request, *measures)
-        sides = zip(("source", "target"), paths, measures, strict=True)
-        fields = {side: f"{path}, read as {measure}" for side, path, measure in sides}
+    out = request.out
+    result, eps = _barycenter(request, measures, out) if out else _transport(request, *measures)
     names = "status", "cost", "lower_bound", "gap", "iterations", "message"
-    fields |= {name: getattr(result, name) for name in names} | {"eps": eps}
-    lines = (f"{name:<12}{value}" for name, value in fields.items() if value != "")
-    print(json.dumps(fields) if request.as_json else "\n".join(lines))
+    fields: dict[str, Any] = {"files": list(map(str, paths)), "read_as": list(map(str, measures))}
+    fields |= {name: getattr(result, name) for name in names}
+    _show(fields | {"eps": eps} | ({"barycenter": str(out)} if out else {}), request.as_json)
+
+
+def _show(fields: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        return print(json.dumps(fields))
+    fields["read_as"] = list(dict.fromkeys(fields["read_as"]))
+    for name, value in fields.items():
+        if isinstance(value, list):
+            value = "; ".join(value[:6]) + f"; ... {len(value):,} in all" * (len(value) > 6)
+        if value != "":
+            print(f"{name:<12}{value}")
+    return None
 
 
 def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:

@@ -19,7 +19,6 @@ import time
 import traceback
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from importlib import metadata
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -52,6 +51,7 @@ class _Runner:
         self._watch = Stopwatch(lambda *phase: connection.send(("phase", *phase)))
         self._make = _function(job.problem)
         self._solvers = [_function(grid.function) for grid in job.grids]
+        self._defaults = list(map(_defaults, self._solvers))
         self._starts = [grid.start for grid in job.grids]
         self._instances: dict[str, _Instance] = {}
         self._warm: set[int] = set()
@@ -81,7 +81,8 @@ class _Runner:
             finally:
                 seconds, cpu = watch.read()
             if self._make and callable(getattr(type(instance.problem), "score", None)):
-                returned = self._scored(instance, returned, optimum, values)
+                given = {k: v for k, v in values.items() if v is not None} | arguments
+                returned = self._scored(instance, returned, optimum, self._defaults[index] | given)
             return outcome_of(run, returned, seconds, cpu, overhead)
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
@@ -134,16 +135,19 @@ class _Runner:
             instance.optimum = math.nan if (found := problem.reference()) is None else float(found)
         self._watch.start("scoring")
         leading = [returned, instance.optimum] if referenced else [returned]
-        names = _parameters(type(problem).score)[1 + len(leading) :]
-        scored = problem.score(*leading, **{name: values[name] for name in names if name in values})
+        parameters = list(inspect.signature(problem.score).parameters.values())
+        if not parameters or parameters[-1].kind != inspect.Parameter.VAR_KEYWORD:
+            values = {p.name: values[p.name] for p in parameters if p.name in values}
+        taken = [parameter.name for parameter in parameters[: len(leading)]]
+        scored = problem.score(*leading, **{k: v for k, v in values.items() if k not in taken})
         if referenced and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}
         return scored
 
 
-@cache
-def _parameters(function: Any) -> list[str]:
-    return list(inspect.signature(function).parameters)
+def _defaults(function: Any) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 def _function(given: Any) -> Any:

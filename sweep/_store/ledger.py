@@ -18,7 +18,7 @@ _LISTED_VALUES = 1000  # of one axis, in the store's copy of the study
 class Code(BaseModel):
     name: str
     fingerprint: Fingerprint
-    defaults: dict[str, Any] = {}  # those of its parameters that a store can hold
+    defaults: dict[str, str] = {}  # each as JSON text, where infinity can be spelled
 
 
 def same_code(a: Code | None, b: Code | None) -> bool:
@@ -30,6 +30,10 @@ class Origin(BaseModel):
 
     solver: Code
     problem: Code | None
+
+    def default(self, name: str, fallback: Any) -> Any:
+        known = (self.problem.defaults if self.problem else {}) | self.solver.defaults
+        return json.loads(known[name]) if name in known else fallback
 
     def matches(self, other: "Origin") -> bool:
         return same_code(self.solver, other.solver) and same_code(self.problem, other.problem)

@@ -39,9 +39,10 @@ class Reconciliation:
         self._failed = np.isin(status, FAILED)
         self._codes, self._labels = pd.factorize(self.column("solver", text=True))
 
-        changes = Changes(plan, self.ledger, self._having, self._failed)
-        if on_change == "recompute":
-            changes.add_kept(self.column("provenance"))
+        changes = Changes(
+            plan, self.ledger, self._having, self._failed, self.column("provenance"),
+            also_kept=on_change == "recompute",
+        )  # fmt: skip
         self.changes = changes.notes
         if self.changes and on_change == "refuse":
             raise InputError(
@@ -116,7 +117,8 @@ class Reconciliation:
     def _having(self, name: str, text: str) -> NDArray[np.bool_]:
         if name == "solver":  # asked for often, so it is indexed
             return np.asarray(self._labels == text)[self._codes]
-        return np.asarray(self.column(name, text=True) == text)
+        column = self.column(name, text=True)
+        return np.asarray(column == text) if column.dtype == object else np.zeros(len(column), bool)
 
     def _ignores(self, solver: Solver, name: str) -> bool:
         return not any(function.takes(name) for function in self.plan.functions(solver))
@@ -132,11 +134,7 @@ class Reconciliation:
         """Place stored runs on a new axis, each at the default of the code that made it."""
         origins = self.ledger.origins
         used, places = np.unique(self.column("provenance")[rows].astype(int), return_inverse=True)
-        made_by = ((origins[index].solver, origins[index].problem) for index in used)
-        past = [
-            next((c.defaults[axis.name] for c in codes if c and axis.name in c.defaults), fallback)
-            for codes in made_by
-        ]
+        past = [origins[index].default(axis.name, fallback) for index in used]
         filler = Axis(axis.name, past, None, swept=False, files=axis.files)
         self._make_room(filler)
         self.column(axis.name)[rows] = self.stored(filler)[places]

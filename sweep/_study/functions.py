@@ -10,7 +10,7 @@ import traceback
 import typing
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from importlib.metadata import EntryPoint, entry_points
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,6 +19,7 @@ from typing import Any
 from sweep._errors import InputError, suggestion
 from sweep._study.values import canonical
 
+_LONGEST_DEFAULT = 1000  # characters
 _importing = False
 
 
@@ -107,13 +108,15 @@ class Function:
     def takes(self, name: str) -> bool:
         return self.takes_any or name in self.parameters
 
-    @property
+    @cached_property
     def defaults(self) -> dict[str, Any]:
-        """Those that a store can hold, as canonical values."""
+        """Those that a study could hold, as canonical values: not the data in a partial."""
         found = {}
         for name, parameter in self.parameters.items():
-            with contextlib.suppress(ValueError):
-                found[name] = canonical(parameter.default)
+            with contextlib.suppress(ValueError, TypeError):
+                small = getattr(parameter.default, "size", 1) <= _LONGEST_DEFAULT
+                if small and len(repr(value := canonical(parameter.default))) <= _LONGEST_DEFAULT:
+                    found[name] = value
         return found
 
     def default(self, name: str) -> Any:

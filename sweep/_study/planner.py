@@ -1,6 +1,7 @@
 """Turns a study into a plan of runs, and reports all its mistakes together."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -141,7 +142,7 @@ class _Planner:
             # Only **kwargs takes it, and that would swallow a typo.
             written = {name for each in (self.grid, *self.entries.values()) for name in each}
             if hint := did_you_mean(place[-1], written - self._added):
-                self.document.complain(place, f"the study has no such parameter{hint}")
+                warnings.warn(f"{place[-1]!r} is new to the study{hint}", stacklevel=1)
 
     def _solver(self, label: str, function: Function) -> Solver:
         functions = [*self.problem, function]
@@ -180,12 +181,8 @@ class _Planner:
         made = self._made
         if not (isinstance(made, type) and hasattr(made, "score")):
             return
-        wanted = [
-            each
-            for each in alternatives(solver.problem_hint)
-            if hasattr(each, "score") and top_level(each.__module__) == top_level(made.__module__)
-        ]
-        if wanted and not set(wanted) & set(made.__mro__):
+        wanted = [each for each in alternatives(solver.problem_hint) if hasattr(each, "score")]
+        if wanted and all(_is_sibling(each, made) for each in wanted):
             self.document.complain(
                 ("solvers", label),
                 f"{solver.name} solves a {wanted[0].__name__}, but {self.problem[0].name} makes a "
@@ -222,3 +219,13 @@ def _check_analysis(document: Document, study: Study) -> None:
         if "use" in arguments and str(arguments["use"]) not in built_in("figures"):
             hint = suggestion(arguments["use"], built_in("figures"))
             document.complain((*place, "use"), f"unknown figure{hint}")
+
+
+def _is_sibling(wanted: Any, made: type) -> bool:
+    """Two plain classes of one package, of which neither can stand for the other."""
+    if not isinstance(wanted, type) or getattr(wanted, "_is_protocol", False):
+        return False
+    related = (
+        wanted in made.__mro__ or made in wanted.__mro__ or getattr(made, "_is_protocol", False)
+    )
+    return not related and top_level(wanted.__module__) == top_level(made.__module__)

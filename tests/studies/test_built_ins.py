@@ -1,5 +1,7 @@
 """Every built-in study, shrunk, through the engine to its figures."""
 
+import dataclasses
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +91,12 @@ def test_a_users_solver_is_ok_only_within_eps(run):
     assert "suboptimality of 0.25, above eps = 0.2" in tree["mine"].message[0].item()
     assert (tree["sinkhorn"].status == "ok").all()
     assert "a dict of outputs, not a ndarray" in tree["bare"].message[0].item()
+    by_default = partial(lambda problem, eps: independent(problem), eps=0.2)
+    assert run({"problem": make, "solvers": {"s": by_default}}, "b")["s"].status == "unconverged"
+    answer = dataclasses.make_dataclass("TransportResult", ["plan"], slots=True)
+    assert make().score(answer(**independent(make())), 0.25)["cost"] == 0.5
     objective = gradient.quadratic(3)
+    assert objective.score({"x": np.full(3, np.nan)})["status"] == "unconverged"
     assert objective.score({"x": objective.model.x0, "gap": 0}, 1e-9)["status"] == "unconverged"
 
 

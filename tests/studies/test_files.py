@@ -83,6 +83,8 @@ def test_point_clouds(content, weights):
         ("1,5\n2,125\n13,2\n", "a.csv:1: '1,5' is ambiguous"),
         ("weight\n1\n2\n\n3\n", "a.csv:4: an empty row in a single column"),
         ('weight\n""\n2\n3\n', "a.csv:2: .* is a missing value"),
+        ("weight,\n1,\n,\n3,\n4,\n", "a.csv:3: an empty row"),
+        ("weight\n1\n\n2\n", "a.csv:3: an empty row"),
         ("#DIV/0!\n2\n3\n", "a.csv:1: '#DIV/0!' is a missing value"),
         ("1,2,3,4,5\n" * 20, "20 rows of 5 numbers with no header are ambiguous"),
         ("1\n2\n3\n", "one column is ambiguous; set layout to grid for a histogram"),
@@ -115,6 +117,7 @@ def test_options_settle_what_is_unclear():
         0.25,
         0.75,
     ]
+    assert len(measure("d.csv", "# x y\n1,2\n3,4\n5,6\n").points) == 3
     assert measure("c.csv", "0,5\n0,6\n0,7\n", decimal="point").points[2].tolist() == [0, 7]
 
 
@@ -186,7 +189,7 @@ def dots():
 def test_solve_transport(cli, dots):
     answer = json.loads(cli("solve", *dots, "--json", "--plan", "plan.npy")[1])
     assert (answer["status"], answer["cost"]) == ("ok", 10)
-    assert answer["source"] == "dots é/1.png, read as a grid of 7 by 9"
+    assert (answer["files"], answer["read_as"]) == (list(dots), ["a grid of 7 by 9"] * 2)
     assert np.load("plan.npy")[0, -1] == 1
     assert "cost        100.0" in cli("solve", *dots, "--metric", "squared")[1]
 

@@ -1,6 +1,7 @@
 """Nothing is computed twice, and results of different code are never mixed silently."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -149,6 +150,44 @@ def test_kept_runs_are_placed_at_the_default_that_they_ran_with(run, study, writ
     xr.testing.assert_allclose(cube.y, 100 * cube.n + 10 * cube.instance + cube.a + cube.b / 10)
 
 
+def test_going_back_to_old_code_keeps_its_runs(run, study, write):
+    run(study)
+    before = tokens()
+    write("mine.py", MODULE.replace("SCALE = 1", "SCALE = 2"))
+    run(study, on_change="keep", overrides={"n": [3]})
+    write("mine.py", MODULE)
+    with pytest.raises(sweep.InputError, match=r"has changed \(4 runs\)"):
+        run(study)
+    assert 3 not in run(study, on_change="recompute")["first"].n
+    assert before < tokens()
+
+
+def test_an_infinite_default_is_recorded_and_a_large_one_is_not(run):
+    def solve(n, data, cap=np.inf):
+        return {"token": os.urandom(8).hex()}
+
+    study = {"grid": {"n": [1, 2]}, "solvers": [partial(solve, data=np.ones((300, 300)))]}
+    run(study)
+    before = tokens()
+    cube = run(study, overrides={"cap": [1, np.inf]})["solve"]
+    assert set(cube.token.sel(cap=np.inf).values) == before
+    assert Path("out.zarr/zarr.json").stat().st_size < 50_000
+
+
+def test_a_changed_file_is_noticed_under_any_parameter(run, write):
+    def solve(source: Path, target: Path):
+        return {"token": os.urandom(8).hex()}
+
+    write("a.txt", "a"), write("b.txt", "b")
+    run({"grid": {"source": "a.txt", "target": "b.txt"}, "solvers": [solve]})
+    before = tokens()
+    write("b.txt", "c")
+    for target in "a.txt", "b.txt":
+        with pytest.raises(sweep.InputError, match=r"b.txt has changed \(1 run\)"):
+            run({"grid": {"source": "b.txt", "target": target}, "solvers": [solve]})
+    assert tokens() == before
+
+
 def test_numbas_cache_does_not_hide_an_edit_to_another_file(run, write):
     write("jitted.py", """
         import numba
@@ -166,11 +205,15 @@ def test_numbas_cache_does_not_hide_an_edit_to_another_file(run, write):
 
 def test_a_scorer_gets_any_answer_and_the_parameters_that_it_names(run):
     class Problem:
-        def score(self, answer, a):
-            return {"y": answer + a}
+        def score(self, answer, a, **others):
+            return {"y": answer + a + others["b"]}
 
-    study = {"problem": Problem, "grid": {"a": [1, 2]}, "solvers": {"s": lambda problem, a: 10 * a}}
-    assert run(study)["s"].y.values.tolist() == [11, 22]
+    study = {
+        "problem": Problem,
+        "grid": {"a": [1, 2]},
+        "solvers": {"s": lambda problem, a, b=100: 10 * a},
+    }
+    assert run(study)["s"].y.values.tolist() == [111, 122]
 
 
 def test_comments_and_other_functions_are_no_change(run, study, write):

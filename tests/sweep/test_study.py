@@ -4,6 +4,7 @@ import codecs
 import json
 from functools import partial
 from pathlib import Path
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 import pytest
@@ -139,9 +140,26 @@ def test_a_solver_that_unpacks_its_problem_gets_a_hint():
         axes({"problem": "mnist_pair", "grid": {"n": 4}, "solvers": {"s": lambda p, q, C: {}}})
 
 
+def test_related_problem_classes_are_not_refused():
+    class Base(Generic[TypeVar("T")]):
+        def score(self, answer): ...
+
+    class Scored(Protocol):
+        def score(self, answer): ...
+
+    def make() -> Base: ...
+
+    for hint in Base, Base[float], Scored, type("Sub", (Base,), {}):
+
+        def solve(problem): ...
+
+        solve.__annotations__["problem"] = hint
+        assert axes({"problem": make, "solvers": [solve]}) == {"solve": {}}
+
+
 def test_kwargs_do_not_swallow_a_mistyped_override():
     study = {"grid": {"step": [1, 2]}, "solvers": {"s": lambda **options: {}}}
-    with pytest.raises(sweep.InputError, match="did you mean 'step'"):
+    with pytest.warns(UserWarning, match="'stpe' is new to the study; did you mean 'step'"):
         axes(study, stpe=3)
     assert axes(study, momentum=3) == {"s": {"step": [1, 2], "momentum": [3]}}
 
