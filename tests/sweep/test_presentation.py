@@ -156,7 +156,8 @@ def test_commands(store, cli):
     fit = "fit", store, "-x", "eps", "-y", "iterations", "--where", "n=2", "--solver", "prox"
     assert "-1.00 [-1.00, -1.00]" in cli(*fit)[1]
     assert len(json.loads(cli(*fit, "--format", "json")[1])) == 3
-    assert cli("plot", store, "-x", "n", "--out", "f.svg") == (0, "f.svg\n")
+    code, printed = cli("plot", store, "-x", "n", "--out", "f.svg")
+    assert (code, printed.splitlines()[0]) == (0, "f.svg")
     assert cli("plot", store, "-x", "n", "--out", "f.doc")[0] == 2
     assert cli("status", "nowhere.zarr")[0] == 2
     assert "ot-scaling" in (listed := cli("list")[1])

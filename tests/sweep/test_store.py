@@ -127,3 +127,5 @@ def test_a_store_of_format_1_opens_whole_and_grows(run):
     grown = run("old.yaml", "old.zarr", overrides={"n": [1, 2, 4]})["mine"]
     assert grown.y.sel(n=4, mode="a") == 40
     xr.testing.assert_equal(grown.seconds.sel(n=[1, 2]), cube.seconds.sel(n=[1, 2]))
+    wider = run("old.yaml", "old.zarr", overrides={"n": [1], "mine.scale": [5, 10]})["mine"]
+    assert wider.seconds.sel(n=1, mode="a", scale=10) == cube.seconds.sel(n=1, mode="a")
