@@ -47,14 +47,22 @@ def transformed(C: Floats, g: Any) -> Floats:
     return np.concatenate([(block - g).min(axis=1) for block in blocks])
 
 
-def judged(outputs: dict[str, Any], proved: dict[str, float], optimum: float) -> dict[str, Any]:
-    """Add the bounds that were proved. Any other that the solver gave is marked as its claim."""
+def judged(
+    outputs: dict[str, Any], proved: dict[str, float], optimum: float, eps: object, answer: str
+) -> dict[str, Any]:
+    """Add the bounds that were proved, and mark any other as the solver's claim.
+
+    `answer` names the output without which no cost is proved.
+    """
     if "cost" in proved:
         proved = proved | {"suboptimality": proved["cost"] - optimum}
         if "lower_bound" in proved:
             proved["gap"] = max(proved["cost"] - proved["lower_bound"], 0.0)
     unproved = set(_CLAIMS) - proved.keys()
-    return {f"claimed_{k}" if k in unproved else k: v for k, v in outputs.items()} | proved
+    outputs = {f"claimed_{k}" if k in unproved else k: v for k, v in outputs.items()} | proved
+    if "cost" not in proved:
+        return unscored(outputs, answer)
+    return held_to(eps, outputs, "suboptimality", "gap")
 
 
 def held_to(eps: object, outputs: dict[str, Any], *errors: str) -> dict[str, Any]:

@@ -94,10 +94,7 @@ class Barycenter:
             g = np.asarray(potentials[1])
             rows = [scoring.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
             proved["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
-        outputs = scoring.judged(outputs, proved, optimum)
-        if "cost" not in proved:
-            return scoring.unscored(outputs, "barycenter")
-        return scoring.held_to(eps, outputs, "suboptimality", "gap")
+        return scoring.judged(outputs, proved, optimum, eps, "barycenter")
 
 
 def _bytes(n: int, m: int) -> float:

@@ -73,10 +73,7 @@ class Transport:
             g = np.where(self.q > 0, potentials[1], -np.inf)
             f = scoring.transformed(self.C, g)
             proved["lower_bound"] = float(f @ self.p + g[self.q > 0] @ self.q[self.q > 0])
-        outputs = scoring.judged(outputs, proved, optimum)
-        if "cost" not in proved:
-            return scoring.unscored(outputs, "plan")
-        return scoring.held_to(eps, outputs, "suboptimality", "gap")
+        return scoring.judged(outputs, proved, optimum, eps, "plan")
 
 
 def _bytes(n: float) -> float:

@@ -19,7 +19,7 @@ from sweep._analysis.selection import (
     select,
 )
 from sweep._errors import InputError
-from sweep._store.ledger import Origin
+from sweep._store.ledger import Ledger, Origin
 from sweep._study.schema import FitSpec
 
 PER_VARIABLE = ("exponent", "low", "high")
@@ -56,7 +56,7 @@ def fit(
     tree = as_tree(store)
     selected = select(tree, spec, *names)
     require_parameters(selected, *names)
-    origins = list(map(Origin.model_validate, json.loads(tree.attrs.get("provenance", "[]"))))
+    origins = Ledger(provenance=json.loads(tree.attrs.get("provenance", "[]"))).origins
     for runs in selected:
         for name in (spec.y, *names):
             if name in runs.cube and (not runs.is_scalar(name) or runs.cube[name].dtype == object):

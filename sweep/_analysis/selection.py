@@ -146,9 +146,11 @@ def _listed(wanted: Any) -> list[Any]:
 def _matching(axis: Any, listed: list[Any]) -> NDArray[np.bool_]:
     """A list is several values, or one value of a parameter that takes lists."""
     have = np.atleast_1d(axis).tolist()
-    keep = np.isin(list(map(spelled, have)), [spelled(canonical(v)) for v in (*listed, listed)])
+    spellings = list(map(spelled, have))
+    keep = np.isin(spellings, [spelled(canonical(v)) for v in (*listed, listed)])
     # A value may have been copied from a table, which shows six digits.
-    rounded = [shown(v) for v in listed if spelled(canonical(v)) not in map(spelled, have)]
+    exact = set(spellings)
+    rounded = [shown(v) for v in listed if spelled(canonical(v)) not in exact]
     return np.asarray(keep | np.isin(list(map(shown, have)), rounded))
 
 
@@ -160,7 +162,9 @@ def _check_values(name: str, listed: list[Any], cubes: list[xr.Dataset]) -> None
     have = f"{name} has {', '.join(stored[:20])}{', ...' * (len(stored) > 20)}"
     if not any(_matching(axis, listed).any() for axis in axes):
         raise InputError(f"no run has {name} = {', '.join(map(shown, listed))}; {have}")
-    absent = [v for v in listed if not any(_matching(axis, [v]).any() for axis in axes)]
+    exact = {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
+    doubtful = (v for v in listed if spelled(canonical(v)) not in exact)
+    absent = [v for v in doubtful if not any(_matching(axis, [v]).any() for axis in axes)]
     if 0 < len(absent) < len(listed):
         message = f"no run has {name} = {', '.join(map(shown, absent))}; {have}"
         warnings.warn(message, AbsentValueWarning, stacklevel=4)

@@ -54,6 +54,7 @@ class _Runner:
         self._defaults = list(map(_defaults, self._solvers))
         self._starts = [grid.start for grid in job.grids]
         self._instances: dict[str, _Instance] = {}
+        self._scorers: dict[type, list[inspect.Parameter]] = {}
         self._warm: set[int] = set()
         self._process = psutil.Process()
 
@@ -135,7 +136,9 @@ class _Runner:
             instance.optimum = math.nan if (found := problem.reference()) is None else float(found)
         self._watch.start("scoring")
         leading = [returned, instance.optimum] if referenced else [returned]
-        parameters = list(inspect.signature(problem.score).parameters.values())
+        if (parameters := self._scorers.get(type(problem))) is None:
+            parameters = list(inspect.signature(problem.score).parameters.values())
+            self._scorers[type(problem)] = parameters
         if not parameters or parameters[-1].kind != inspect.Parameter.VAR_KEYWORD:
             values = {p.name: values[p.name] for p in parameters if p.name in values}
         taken = [parameter.name for parameter in parameters[: len(leading)]]

@@ -46,7 +46,7 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
         right, entries = 1.5 * ratios[np.isfinite(ratios)].max(initial=2), {}
         for series, column in zip(all_series, ratios.T, strict=True):
             at = np.concatenate([[1], np.sort(column[np.isfinite(column)]), [right]])
-            shares = np.searchsorted(np.sort(column), at, side="right") / max(len(column), 1)
+            shares = np.searchsorted(np.sort(column), at, side="right") / len(column)
             style = series.style | {"marker": ""}
             (entries[series.label],) = axes.step(at, shares, where="post", **style)
         axes.set(
