@@ -6,6 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 from numpy.typing import NDArray
 
 from sweep._analysis.figures.canvas import (
@@ -52,7 +53,10 @@ def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
                     entries["unfinished"] = mpl.lines.Line2D(
                         [], [], color="0.3", marker="^", fillstyle="none", linestyle=""
                     )
-        axes.set_xscale("log" if spec.logx else "linear")
+        if spec.logx:
+            axes.set_xscale("log")
+            # Over a narrow range, labels like 3×10¹ would overlap.
+            axes.xaxis.set_minor_formatter(LogFormatter())
         if positive and spec.logy is not False:
             axes.set_yscale("log", nonpositive="mask")
         axes.set_xlabel(symbol(x[0].removeprefix("trace_")) if x else "step")
