@@ -22,7 +22,9 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
         raise InputError(f"{path} must end in .csv or .nc")
     ledger = Ledger.read(table)
     outputs = [name for record in ledger.solvers.values() for name in record.scalars]
-    names = dict.fromkeys(["solver", *ledger.parameters, "status", *outputs, *NUMBERS, *TEXT])
+    measures = [name for name in ledger.measures.values() if name in table.names]
+    leading = ["solver", *ledger.parameters, "status", *outputs]
+    names = dict.fromkeys([*leading, *NUMBERS, *TEXT, *measures])
     columns = {name: table.column(name) for name in names if name != "array_index"}
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:

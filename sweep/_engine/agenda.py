@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,18 @@ from numpy.typing import NDArray
 from sweep._engine.durations import History
 from sweep._engine.job import Batch, Outcome
 from sweep._store.reconcile import Reconciliation
+from sweep._study.plan import Plan, Solver
+from sweep._study.values import Axis
 
 _BATCH_SECONDS, _BATCH_RUNS, _MEMORY = 0.25, 4000, 0.99
 _UNKNOWN_SECONDS, _LEAST_SECONDS = 1e6, 5e-5  # a solver never seen to finish goes first, alone
 
 
 class Agenda:
-    """Long runs go first, and those of one instance stay together.
+    """Long tasks go first, and those of one instance stay together.
+
+    A task is a value on each axis that all solvers have. They take turns within it, so that a
+    machine whose speed drifts favours none.
 
     An instance's reference is computed by the first of its runs, and the others wait for that.
     """
@@ -32,6 +38,7 @@ class Agenda:
         self._seen = [len(history) > 0 for history in self._histories]
         self._predicted = np.zeros(len(self.open), np.float32)
         self._instances, self._optima = _instances(state)
+        self._tasks = _tasks(plan)
         made = plan.problem and plan.problem.hints.get("return")
         self._shares_references = hasattr(made, "reference")
         self._scouts: dict[int, int] = {}
@@ -78,9 +85,9 @@ class Agenda:
         self.open[run] = False
         self.left -= 1
         self._finished += 1
-        self._histories[solver].add(run - self._starts[solver], outcome.seconds)
+        self._histories[solver].add(run - self._starts[solver], spent := outcome.measures.spent)
         self._building += outcome.overhead
-        self._solving += (seconds := outcome.seconds if outcome.seconds > 0 else 0.0)
+        self._solving += (seconds := spent if spent > 0 else 0.0)
         if (expected := float(self._predicted[run])) < _UNKNOWN_SECONDS:
             self._expected = _MEMORY * self._expected + expected
             self._actual = _MEMORY * self._actual + seconds + outcome.overhead + _LEAST_SECONDS
@@ -123,14 +130,63 @@ class Agenda:
                 # A few runs from all over the grid teach the model which ones are long.
                 firsts.append([*own[:1], *np.random.default_rng(0).permutation(own[1:])[:7]])
         instances, predicted = self._instances[queue], self._predicted[queue]
+        longest, turns = predicted, []
+        if self._tasks is not None:
+            owners = self._starts.searchsorted(queue, side="right")
+            longest, turns = _taking_turns(self._tasks[queue], owners, predicted)
         if self._building > self._solving / 4:
             keys = [instances, -np.bincount(instances, predicted)[instances]]
         else:
-            keys = [instances, -np.log2(np.maximum(predicted, _BATCH_SECONDS / 8)).round()]
+            keys = [instances, -np.log2(np.maximum(longest, _BATCH_SECONDS / 8)).round()]
         turn = np.full(len(queue), math.inf, np.float32)
         for places in firsts:
             turn[places] = np.arange(len(places))
-        self._queue = queue[np.lexsort([-predicted.round(2), *keys, turn])]
+        self._queue = queue[np.lexsort([*turns, -longest.round(2), *keys, turn])]
+
+
+def _taking_turns(
+    tasks: NDArray[Any], solvers: NDArray[Any], predicted: NDArray[Any]
+) -> tuple[NDArray[Any], list[NDArray[Any]]]:
+    """The longest run of each run's task, and sorting keys that spread each solver over it."""
+    longest = np.zeros(tasks.max(initial=0) + 1, np.float32)
+    np.maximum.at(longest, tasks, predicted)
+    order = np.lexsort([-predicted, solvers, tasks])
+    begins = np.flatnonzero(np.diff(tasks[order], prepend=-1) | np.diff(solvers[order], prepend=-1))
+    counts = np.diff(begins, append=len(order))
+    ranks = np.arange(len(order)) - begins.repeat(counts)
+    offsets = np.random.default_rng(0).random(len(begins))  # nobody always goes first
+    shares = np.empty(len(order), np.float32)
+    shares[order] = (ranks + offsets.repeat(counts)) / counts.repeat(counts)
+    return longest[tasks], [shares, tasks]
+
+
+def _numbered(solver: Solver, axes: Sequence[Axis], numbers: dict[Any, int]) -> NDArray[np.int32]:
+    """A number for each combination of values, shaped to broadcast over the solver's grid.
+
+    Solvers that share `numbers` number a combination alike.
+    """
+    keys: list[tuple[Any, ...]] = [()]
+    for axis in axes:
+        keys = [(*key, axis.name, repr(value)) for key in keys for value in axis.values]
+    shape = [len(axis.values) if axis in axes else 1 for axis in solver.axes]
+    return np.array([numbers.setdefault(k, len(numbers)) for k in keys], np.int32).reshape(shape)
+
+
+def _tasks(plan: Plan) -> NDArray[Any] | None:
+    """A number for the task of each run, where there are solvers to take turns."""
+    if len(plan.solvers) == 1:
+        return None
+    shared = []
+    for name in plan.study.grid:
+        axes = [axis for solver in plan.solvers for axis in solver.axes if axis.name == name]
+        if len(axes) == len(plan.solvers) and all(len(axis.values) > 1 for axis in axes):
+            shared.append(axes)
+    tasks = [np.zeros(solver.shape, np.int64) for solver in plan.solvers]
+    for axes in shared:
+        numbers: dict[Any, int] = {}
+        places = [_numbered(s, [axis], numbers) for s, axis in zip(plan.solvers, axes, strict=True)]
+        tasks = [task * len(numbers) + place for task, place in zip(tasks, places, strict=True)]
+    return np.unique(np.concatenate(tasks, axis=None), return_inverse=True)[1].astype(np.int32)
 
 
 def _instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
@@ -144,16 +200,12 @@ def _instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
     stored = state.column("optimum")
     for solver in plan.solvers:
         axes = tuple(axis for axis in solver.axes if plan.problem.takes(axis.name))
-        keys: list[tuple[Any, ...]] = [()]
-        for axis in axes:
-            keys = [(*key, axis.name, repr(value)) for key in keys for value in axis.values]
-        own = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
-        shape = [len(axis.values) if axis in axes else 1 for axis in solver.axes]
-        instances.append(np.broadcast_to(own.reshape(shape), solver.shape).ravel())
+        own = _numbered(solver, axes, numbers)
+        instances.append(np.broadcast_to(own, solver.shape).ravel())
         rows, cells = state.locate(solver, axes)
         if stored.dtype != object:
             known = np.isfinite(stored[rows])
             optima |= dict(
-                zip(own[cells[known]].tolist(), stored[rows[known]].tolist(), strict=True)
+                zip(own.flat[cells[known]].tolist(), stored[rows[known]].tolist(), strict=True)
             )
     return np.concatenate(instances), optima

@@ -16,7 +16,7 @@ from distributed import Client, Future, KilledWorker
 
 from sweep._columns import FAILED
 from sweep._engine.agenda import Agenda
-from sweep._engine.job import Batch, Outcome
+from sweep._engine.job import Batch, Measures, Outcome
 from sweep._engine.progress import Progress
 from sweep._engine.recorder import Recorder
 from sweep._engine.shipment import Shipment, remote
@@ -167,7 +167,7 @@ class Dispatcher:
             self._suspects.extend(half for half in (runs[:middle], runs[middle:]) if half)
         elif runs:
             message = "it killed every Dask worker that it was given to"
-            outcome = Outcome(runs[0], "lost", message, "", math.nan, math.nan, 0.0, {}, {})
+            outcome = Outcome(runs[0], "lost", message, "", Measures(), 0.0, {}, {})
             self._record(outcome, {"machine": ""}, {})
 
     def _accept(self, reply: dict[str, Any]) -> None:

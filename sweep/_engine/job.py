@@ -1,14 +1,17 @@
 """What passes between the client, a Dask worker and the process that makes the runs."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep._files import file_digest
+from sweep._repeats import Repeats
 
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
+ANNOUNCE_SECONDS = 0.02  # a repeat may begin this long after the worker last heard of one
 
 
 class Grid(NamedTuple):
@@ -27,6 +30,7 @@ class Job(NamedTuple):
     grids: list[Grid]
     timeout: float
     setup_timeout: float
+    repeats: Repeats
 
 
 class Batch(NamedTuple):
@@ -34,13 +38,27 @@ class Batch(NamedTuple):
     optima: dict[int, float]  # by run, where the instance's reference is known
 
 
+class Measures(NamedTuple):
+    """Of the solver alone. Each is a column of the store."""
+
+    seconds: float = math.nan
+    cpu_seconds: float = math.nan
+    peak_memory: float = math.nan
+    repeats: float = math.nan
+    seconds_spread: float = math.nan
+    started: float = math.nan
+
+    @property
+    def spent(self) -> float:
+        return self.seconds * self.repeats
+
+
 class Outcome(NamedTuple):
     run: int
     status: str
     message: str
     traceback: str
-    seconds: float
-    cpu_seconds: float
+    measures: Measures
     overhead: float  # building and scoring
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values

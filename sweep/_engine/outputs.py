@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep._columns import BUILT_IN, name_fault
-from sweep._engine.job import Outcome
+from sweep._engine.job import Measures, Outcome
 
 _OWN_STATUSES = ("ok", "unconverged", "timeout")
 _MAX_VALUES = 2**27  # 1 GiB
@@ -26,7 +26,7 @@ def as_mapping(returned: Any) -> Mapping[str, Any] | None:
     return None
 
 
-def outcome_of(run: int, returned: Any, seconds: float, cpu: float, overhead: float) -> Outcome:
+def outcome_of(run: int, returned: Any, measures: Measures, overhead: float) -> Outcome:
     """Outputs that cannot be stored make the run an error, and the others are kept."""
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}
@@ -58,7 +58,7 @@ def outcome_of(run: int, returned: Any, seconds: float, cpu: float, overhead: fl
             faults.append(f"the output {name!r} {error}")
     if faults:
         status, message = "error", "; ".join(faults)
-    return Outcome(run, str(status), message, "", seconds, cpu, overhead, scalars, arrays)
+    return Outcome(run, str(status), message, "", measures, overhead, scalars, arrays)
 
 
 def _text(text: str) -> str:

@@ -1,8 +1,8 @@
-"""Shows how a sweep is going: a bar in a terminal, and plain lines elsewhere."""
+"""Shows how a sweep is going: a bar in a terminal, a live line in a notebook, or plain lines."""
 
 import time
 from collections import Counter
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from rich import progress as bars
@@ -23,15 +23,30 @@ def tally(counts: Counter[str]) -> str:
     return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
 
 
+def _notebook_line() -> Any:
+    from IPython.display import display
+
+    return display({"text/plain": "starting"}, raw=True, display_id=True)
+
+
 class Progress:
     def __init__(self, plan: Plan, total: int, *, quiet: bool) -> None:
         self._plan, self._total = plan, total
-        self._console = console = Console(stderr=True, quiet=quiet, soft_wrap=True)
+        in_notebook = Console().is_jupyter
+        # Rich's own way of drawing in a notebook needs ipywidgets.
+        self._console = console = Console(
+            stderr=not in_notebook,
+            quiet=quiet,
+            soft_wrap=True,
+            force_jupyter=False,
+            force_terminal=False if in_notebook else None,
+        )
+        self._cell = _notebook_line() if in_notebook and total and not quiet else None
         self._bar = bars.Progress(
             bars.BarColumn(),
             bars.TextColumn("{task.description}", markup=False),
             console=console,
-            disable=quiet or not (console.is_interactive or console.is_jupyter),
+            disable=quiet or not console.is_interactive,
             auto_refresh=False,
             transient=True,
             redirect_stdout=False,
@@ -50,6 +65,8 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        if self._cell:
+            self._cell.update({"text/plain": ""}, raw=True)
         if self.counts:
             spent = duration(time.monotonic() - self._start)
             self.say(
@@ -80,7 +97,8 @@ class Progress:
                 self.say("further failures are only counted; `sweep status` lists them")
 
     def show(self, agenda: Agenda, threads: int) -> None:
-        if time.monotonic() - self._drawn < (_LINE_SECONDS if self._bar.disable else 0.25):
+        live = self._cell or not self._bar.disable
+        if time.monotonic() - self._drawn < (0.25 if live else _LINE_SECONDS):
             return
         self._drawn, done = time.monotonic(), self.counts.total()
         parts = [f"{done:,}/{self._total:,}", tally(self.counts)]
@@ -89,7 +107,9 @@ class Progress:
         elif done and (seconds := agenda.seconds_left) is not None:
             parts.append(f"about {duration(seconds / threads)} left")
         line = "  ".join(filter(None, parts))
-        if self._bar.disable:
+        if self._cell:
+            self._cell.update({"text/plain": line}, raw=True)
+        elif self._bar.disable:
             self.say(line)
         else:
             self._bar.update(self._task, completed=done, description=line, refresh=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._engine.job import Outcome
+from sweep._engine.job import Measures, Outcome
 from sweep._errors import SweepError
 from sweep._store.ledger import SolverRecord
 from sweep._store.reconcile import Reconciliation
@@ -24,6 +24,8 @@ class Recorder:
         self._records = [self._ledger.solvers[solver.label] for solver in self._plan.solvers]
         self._parameters = set(self._ledger.parameters)
         self._is_text = {name: writer.is_text(name) for name in writer.names}
+        for name in self._ledger.measures.values():
+            self._is_text.pop(name, None)  # an output may still claim the name
         self._axes = {
             axis: values.column(axis.values, text=self._is_text[axis.name])
             for solver in self._plan.solvers
@@ -102,9 +104,11 @@ class Recorder:
     def flush(self) -> None:
         if not self._outcomes:
             return
-        columns, heap = self._columns(), np.concatenate([np.empty(0), *self._heap])
+        (columns, measures), heap = self._columns(), np.concatenate([np.empty(0), *self._heap])
         self._clear()  # after a failed write, nothing more may be staged on top of it
         try:
+            self._ledger.place_measures(self._writer)
+            columns |= {self._ledger.measures.get(k, k): v for k, v in measures.items()}
             self._writer.append(columns, heap)
             self._ledger.commit(self._writer)
         except OSError as error:
@@ -114,12 +118,13 @@ class Recorder:
             ) from None
         self._flushed = time.monotonic()
 
-    def _columns(self) -> dict[str, NDArray[Any]]:
+    def _columns(self) -> tuple[dict[str, NDArray[Any]], dict[str, NDArray[Any]]]:
+        """The rows, and apart from them the measures, whose columns' names are not yet settled."""
         count = len(self._outcomes)
         fields = dict(zip(Outcome._fields, zip(*self._outcomes, strict=True), strict=True))
         machines = np.array([entry["machine"] for entry in self._ledger.provenance], object)
         columns = {name: values.blank(count, text=text) for name, text in self._is_text.items()}
-        for name in ("status", "message", "traceback", "seconds", "cpu_seconds"):
+        for name in ("status", "message", "traceback"):
             columns[name][:] = fields[name]
         columns["time_limit"][:] = self._plan.study.timeout or np.nan
         columns["provenance"][:] = self._origins
@@ -137,4 +142,5 @@ class Recorder:
         for row, scalars in enumerate(fields["scalars"]):
             for name, value in scalars.items():
                 columns[name][row] = value
-        return columns
+        measures = np.array(fields["measures"], np.float64).T
+        return columns, dict(zip(Measures._fields, measures, strict=True))

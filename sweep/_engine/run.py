@@ -100,6 +100,11 @@ def carry_out(
         progress = stack.enter_context(Progress(state.plan, left, quiet=not show_progress))
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
+        if state.undertimed and on_change != "recompute":
+            progress.say(
+                f"{counted(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
+                "for; --on-change recompute times them again"
+            )
         progress.say(
             f"{plan.name}: {counted(len(state.rows), 'run')}, {len(state.rows) - left:,} done, "
             f"{left:,} to do; store {store}"

@@ -1,12 +1,13 @@
 """The process that makes the runs. A worker can kill it, and lose one run and nothing else.
 
-It sends tuples: ("phase", name, seconds used), ("outcome", pickled Outcome), ("done",) at the end
-of a batch, and at first ("ready", library versions) or ("broken", why).
+It sends tuples: ("phase", name, seconds used, bytes at its start), ("outcome", pickled Outcome),
+("done",) at the end of a batch, and at first ("ready", library versions) or ("broken", why).
 """
 
 import bisect
 import copy
 import ctypes
+import gc
 import inspect
 import math
 import os
@@ -29,7 +30,7 @@ import psutil
 
 from sweep._engine.job import SOLVING, Batch, Grid, Job, Outcome
 from sweep._engine.outputs import as_mapping, outcome_of
-from sweep._engine.stopwatch import Stopwatch
+from sweep._engine.stopwatch import Inputs, Stopwatch
 from sweep._files import Files
 from sweep._hooks import hooks_of
 
@@ -65,34 +66,37 @@ class _Runner:
         arguments = {name: values[name] for name in grid.solver_names}
         if grid.cooperative and math.isfinite(self._job.timeout):
             arguments["timeout"] = self._job.timeout
-        seconds = cpu = math.nan
+        for_problem = {name: values[name] for name in grid.problem_names}
         overhead = 0.0
+
+        def fresh() -> Inputs:
+            problem = [self._unspoilt(instance, for_problem)] if self._make else []
+            return problem, _unshared(arguments)
+
+        watch.clear()
         try:
             self._warm_up(solve)
-            problem = []
             if self._make:
                 self._warm_up(self._make)
                 watch.start("building the problem")
-                instance = self._instance({name: values[name] for name in grid.problem_names})
-                problem = [_copy(instance.problem)]
-                overhead = watch.read()[0]
-            watch.start("cooperating" if grid.cooperative else "solving")
-            try:
-                returned = solve(*problem, **arguments)
-            finally:
-                seconds, cpu = watch.read()
+                instance = self._instance(for_problem)
+            inputs = fresh()
+            overhead = watch.elapsed if self._make else 0.0
+            returned = watch.first("cooperating" if grid.cooperative else "solving", solve, inputs)
+            del inputs
+            if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
+                watch.repeat(self._job.repeats, solve, fresh)
             if self._make and callable(getattr(type(instance.problem), "score", None)):
                 given = {k: v for k, v in values.items() if v is not None} | arguments
                 returned = self._scored(instance, returned, optimum, self._defaults[index] | given)
-            return outcome_of(run, returned, seconds, cpu, overhead)
+            return outcome_of(run, returned, watch.measures, overhead)
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
             message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
             lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
             texts = (text.encode(errors="replace").decode() for text in (message, "".join(lines)))
-            return Outcome(
-                run, "error", next(texts), next(texts)[-20_000:], seconds, cpu, 0, {}, {}
-            )
+            message, trace = texts
+            return Outcome(run, "error", message, trace[-20_000:], watch.measures, 0, {}, {})
 
     def _values(self, grid: Grid, run: int) -> dict[str, Any]:
         values, cell = {}, run - grid.start
@@ -101,8 +105,8 @@ class _Runner:
             value = axis[place]
             if isinstance(value, Files):
                 value = value.argument(self._moved)
-            values[name] = copy.deepcopy(value) if isinstance(value, list | dict) else value
-        return values
+            values[name] = value
+        return _unshared(values)
 
     def _warm_up(self, function: object) -> None:
         if id(function) not in self._warm:
@@ -119,10 +123,17 @@ class _Runner:
             ):
                 del kept[next(iter(kept))]
             before = self._process.memory_info().rss
-            problem = self._make(**arguments)
+            problem = self._make(**_unshared(arguments))
             instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
         kept[key] = instance
         return instance
+
+    def _unspoilt(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
+        """A solver that changes its problem must not change that of the next call."""
+        try:
+            return copy.deepcopy(instance.problem)
+        except (TypeError, ValueError, pickle.PicklingError):
+            return self._make(**_unshared(arguments))
 
     def _scored(
         self, instance: _Instance, returned: Any, optimum: float | None, values: dict[str, Any]
@@ -157,12 +168,8 @@ def _function(given: Any) -> Any:
     return pkgutil.resolve_name(given) if isinstance(given, str) else given
 
 
-def _copy(problem: Any) -> Any:
-    """A solver that changes its problem must not change the next solver's."""
-    try:
-        return copy.deepcopy(problem)
-    except (TypeError, pickle.PicklingError):
-        return problem
+def _unshared(values: dict[str, Any]) -> dict[str, Any]:
+    return {k: copy.deepcopy(v) if isinstance(v, list | dict) else v for k, v in values.items()}
 
 
 def _versions() -> dict[str, str]:
@@ -203,6 +210,7 @@ def serve(descriptor: int, parent: int) -> None:
         except BaseException as error:
             connection.send(("broken", f"{type(error).__name__}: {error}"))
             return
+        gc.freeze()  # so that looking for a run's garbage does not walk through every module
         connection.send(("ready", _versions()))
         while True:
             batch: Batch = connection.recv()

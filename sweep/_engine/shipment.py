@@ -151,7 +151,7 @@ def _job(plan: Plan, limits: tuple[float, float]) -> Job:
                 "timeout" in solver.function.parameters and "timeout" not in names,
             )
         )
-    return Job(plan.problem and given(plan.problem), grids, *limits)
+    return Job(plan.problem and given(plan.problem), grids, *limits, plan.study.repeats)
 
 
 class _Pickler(cloudpickle.Pickler):

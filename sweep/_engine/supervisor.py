@@ -17,9 +17,11 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from sweep._engine.job import SOLVING, Batch, Outcome
+from sweep._engine.job import ANNOUNCE_SECONDS, SOLVING, Batch, Measures, Outcome
+from sweep._engine.usage import Family
 
-_TICK = 0.05
+_TICK, _FAMILY_TICK = 0.05, 0.01  # child processes keep no peak for us, so they are watched closely
+_LOOKING_SHARE = 0.05  # of the time, at most, goes to reading the memory of processes
 _STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
 _THREADS = ("OMP", "MKL", "OPENBLAS", "NUMBA")
 _START = (
@@ -67,8 +69,10 @@ class Supervisor:
         self._connection = Connection(ours.detach())
         self._poll = select.poll()
         self._poll.register(self._connection, select.POLLIN)
-        self._process = psutil.Process(self._child.pid)
-        self._looked = 0.0
+        self._family = Family(self._child.pid)
+        self._looked = self._next_weighing = 0.0
+        self._patience = _TICK
+        self._await_run()
         self.versions: dict[str, str] = {}
         self.last_used = time.monotonic()
 
@@ -87,21 +91,35 @@ class Supervisor:
         """Append outcomes for a leading part of the batch, calling `tick` all the while."""
         if not self.versions:
             self._load(tick)
-        self._enter("waiting", 0.0)
+        self._await_run()
         try:
             self._send(batch)
             while (message := self._receive(tick))[0] != "done":
-                outcomes.append(message[1])
-                self._enter("waiting", 0.0)
+                outcomes.append(self._with_family(message[1]))
+                self._await_run()
         except _StoppedError as stop:
             self.close()
-            solving = self._phase in SOLVING
-            seconds = time.monotonic() - self._since if solving else math.nan
+            measures = Measures()
+            if self._phase in SOLVING:  # the peak would be a mere sample, so it stays unknown
+                seconds = time.monotonic() - self._since
+                measures = Measures(seconds, repeats=1, started=time.time() - seconds)
             if len(outcomes) < len(batch.runs):
                 run, (status, why) = batch.runs[len(outcomes)], stop.args
-                outcome = Outcome(run, status, why, "", seconds, math.nan, 0.0, {}, {})
+                outcome = Outcome(run, status, why, "", measures, 0.0, {}, {})
                 outcomes.append(pickle.dumps(outcome))
         self.last_used = time.monotonic()
+
+    def _await_run(self) -> None:
+        self._family_peak = 0.0
+        self._enter("waiting", 0.0)
+
+    def _with_family(self, pickled: bytes) -> bytes:
+        """The runner knows its own peak. That with its child processes is seen from here."""
+        if not self._family_peak:
+            return pickled
+        outcome: Outcome = pickle.loads(pickled)
+        peak = max(self._family_peak, outcome.measures.peak_memory)
+        return pickle.dumps(outcome._replace(measures=outcome.measures._replace(peak_memory=peak)))
 
     def _load(self, tick: Callable[[], None]) -> None:
         self._enter("starting", 0.0)
@@ -118,11 +136,11 @@ class Supervisor:
         with suppress(OSError):  # `_receive` will find out how it died
             self._connection.send(message)
 
-    def _enter(self, phase: str, used: float) -> None:
+    def _enter(self, phase: str, used: float, level: float = math.nan) -> None:
         timeout = self._setup.timeout
-        self._phase, self._since = phase, time.monotonic() - used
+        self._phase, self._since, self._level = phase, time.monotonic() - used, level
         if phase == "solving":
-            self._allowed = timeout
+            self._allowed = timeout + ANNOUNCE_SECONDS
         elif phase == "cooperating":  # room to finish its step and to report its best answer
             self._allowed = 1.25 * timeout + 1
         elif phase in ("compiling", "warming up"):
@@ -132,13 +150,13 @@ class Supervisor:
 
     def _receive(self, tick: Callable[[], None]) -> Any:
         while True:
-            ready = self._poll.poll(1000 * _TICK)
+            ready = self._poll.poll(1000 * self._patience)
             if (now := time.monotonic()) - self._looked > _TICK:
                 self._looked = now
                 tick()
-                if not ready:
-                    self._enforce_limits(now)
-            if ready:
+            if not ready:
+                self._enforce_limits(now)
+            else:
                 try:
                     message = self._connection.recv()
                 except (EOFError, OSError):
@@ -158,13 +176,23 @@ class Supervisor:
             raise _StoppedError(
                 "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout"
             )
-        with suppress(psutil.Error):
-            if (used := self._process.memory_info().rss) > self._setup.memory:
-                raise _StoppedError(
-                    "lost",
-                    f"out of memory: it used {used / 1e9:.2f} GB, and a run may use "
-                    f"{self._setup.memory / 1e9:.2f} GB",
-                )
+        if now >= self._next_weighing:
+            with suppress(psutil.Error):
+                self._weigh()
+            self._next_weighing = now + (time.monotonic() - now) / _LOOKING_SHARE
+
+    def _weigh(self) -> None:
+        own, added = self._family.memory()
+        self._patience = _FAMILY_TICK if added else _TICK
+        if added and not self._poll.poll(0) and own + added - self._level > self._family_peak:
+            self._family_peak = own + added - self._level
+        if own + added > self._setup.memory:
+            raise _StoppedError(
+                "lost",
+                f"out of memory: it used {(own + added) / 1e9:.2f} GB"
+                f"{' with its child processes' * bool(added)}, and a run may use "
+                f"{self._setup.memory / 1e9:.2f} GB",
+            )
 
     def _death(self) -> _StoppedError:
         with suppress(subprocess.TimeoutExpired):

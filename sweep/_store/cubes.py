@@ -32,7 +32,9 @@ def load(store: StorePathLike) -> xr.DataTree:
     cubes = {}
     for label, record in ledger.solvers.items():
         if len(rows := np.flatnonzero(columns["solver"] == label)):
-            cubes[label] = _cube(table, record, {k: v[rows] for k, v in columns.items()})
+            cubes[label] = _cube(
+                table, record, {k: v[rows] for k, v in columns.items()}, ledger.measures
+            )
     root = xr.Dataset(attrs={k: v for k, v in table.attributes.items() if k != "coordinates"})
     return xr.DataTree(root, {label: xr.DataTree(cube) for label, cube in cubes.items()})
 
@@ -48,7 +50,9 @@ def _coordinate(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
     return values.astype(np.int64) if whole else values
 
 
-def _cube(table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]]) -> xr.Dataset:
+def _cube(
+    table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]], measures: dict[str, str]
+) -> xr.Dataset:
     coords: dict[str, Any] = {}
     sizes: dict[str, int] = {}
     cells = np.zeros(len(columns["status"]), np.int64)
@@ -78,6 +82,9 @@ def _cube(table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]]) 
         for name in names
         if name not in ("solver", "array_index") and name not in coords
     }
+    for measure, name in measures.items():
+        if name in columns:
+            variables[name] = tuple(sizes), spread(columns[name]), {"measure": measure}
     if record.arrays:
         entries = [json.loads(text or "{}") for text in columns["array_index"]]
         lengths: dict[str, int] = {}

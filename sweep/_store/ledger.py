@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from sweep._columns import MEASURES
 from sweep._store.table import Table, Writer
 from sweep._study.fingerprint import Fingerprint
 from sweep._study.functions import name_of
@@ -59,6 +60,7 @@ class Ledger(BaseModel):
     solvers: dict[str, SolverRecord] = {}
     inputs: dict[str, str] = {}  # a digest for each parameter value that names files
     provenance: list[dict[str, Any]] = []  # what the column of that name points to
+    measures: dict[str, str] = {}  # the column that holds each of the engine's own measures
 
     @classmethod
     def read(cls, table: Table) -> "Ledger":
@@ -72,6 +74,25 @@ class Ledger(BaseModel):
     @property
     def origins(self) -> list[Origin]:
         return list(map(Origin.model_validate, self.provenance))
+
+    def place_measures(self, writer: Writer) -> None:
+        """Give each measure a column that no user's name needs. A move is a commit of its own."""
+        taken = set(self.parameters)
+        for record in self.solvers.values():
+            taken.update(record.scalars, record.arrays, *record.arrays.values())
+        for measure in MEASURES:
+            name = old = self.measures.get(measure, measure)
+            if measure in self.measures and old not in taken:
+                continue
+            while name in taken or name in writer.names:
+                name += "_"
+            if measure in self.measures and old in writer.names:
+                committed = Ledger.read(writer)
+                committed.measures[measure] = name
+                writer.rename_column(old, name)
+                committed.commit(writer)
+                writer.repair()
+            self.measures[measure] = name
 
     def describe(self, plan: Plan, planned: int) -> None:
         self.name, self.study, self.planned = plan.name, _plain(dict(plan.study)), planned

@@ -1,6 +1,7 @@
 """Compares a plan with a store: which runs are done, and what must change before the rest."""
 
 import dataclasses
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from sweep._columns import BUILT_IN, FAILED
 from sweep._errors import InputError
+from sweep._repeats import falls_short
 from sweep._store.changes import Changes
 from sweep._store.ledger import Ledger, Parameter
 from sweep._store.table import Table, Writer
@@ -27,11 +29,14 @@ class Reconciliation:
         plan: The plan, with an axis at its default for each one that the study has dropped.
         rows: For each run of the plan, its row in the store, or -1 if it is still to do.
         changes: What differs from the code and files that made the stored runs.
+        undertimed: The plan's stored runs that were timed less often than `repeats` asks. They
+            are left to do under "recompute", and otherwise stay.
     """
 
     def __init__(self, plan: Plan, table: Table | None, on_change: OnChange | None) -> None:
         self.plan, self._table = plan, table
         self.ledger = Ledger() if table is None else Ledger.read(table)
+        self._stored = set(() if table is None else table.names) - {*self.ledger.measures.values()}
         self._length = 0 if table is None else len(table)
         self._columns: dict[str, NDArray[Any]] = {}
         self._rewritten: set[str] = set()
@@ -59,20 +64,35 @@ class Reconciliation:
 
         limit = plan.study.timeout or np.inf
         again = self._failed | ((status == "timeout") & (self.column("time_limit") < limit))
+        self.undertimed = 0
+        few = (status == "ok") & falls_short(
+            plan.study.repeats, self.repeats, self.column("seconds")
+        )
+        again |= few & (on_change == "recompute")
         self.rows = np.full(self.plan.starts[-1], -1)
         for solver, start in zip(solvers, self.plan.starts, strict=False):
             rows, cells = self.locate(solver, solver.axes)
+            self.undertimed += int(few[rows].sum())
             self._dropped[rows[again[rows]]] = True
             self.rows[start + cells[~again[rows]]] = rows[~again[rows]]
 
     def column(self, name: str, *, text: bool = False) -> NDArray[Any]:
         """A column as it will be, with the rows that are to go still in it."""
         if name not in self._columns:
-            if self._table is not None and name in self._table.names:
+            # A parameter that is new to the store may have the name of a measure's column.
+            if self._table is not None and name in self._stored:
                 self._columns[name] = self._table.column(name)
             else:
                 self._columns[name] = values.blank(self._length, text=text)
         return self._columns[name]
+
+    @cached_property
+    def repeats(self) -> NDArray[np.float64]:
+        """How often each row was timed."""
+        name = self.ledger.measures.get("repeats")
+        if self._table is None or name not in self._table.names:
+            return np.ones(self._length)
+        return np.nan_to_num(self._table.column(str(name)), nan=1)
 
     def stored(self, axis: Axis) -> NDArray[Any]:
         return values.column(axis.values, text=self.column(axis.name).dtype == object)
@@ -101,14 +121,17 @@ class Reconciliation:
                 del records[label]
         parameters = self.ledger.parameters
         outputs = {name for record in records.values() for name in record.scalars}
-        for name in set(writer.names) - {*BUILT_IN, *parameters, *outputs}:
+        self.ledger.place_measures(writer)
+        measures = self.ledger.measures.values()
+        for name in set(writer.names) - {*BUILT_IN, *parameters, *outputs, *measures}:
             writer.remove_column(name)
         for name in parameters:
             if name not in writer.names:
                 writer.add_column(name, text=self.column(name).dtype == object)
         for name in self._rewritten if kept.all() else writer.names:
-            writer.replace(name, self.column(name)[kept])
-            del self._columns[name]  # to hold one at a time
+            column = writer.column(name) if name in measures else self.column(name)
+            writer.replace(name, column[kept])
+            self._columns.pop(name, None)  # to hold one at a time
         self._columns.clear()
         self.ledger.describe(self.plan, len(writer) + int((self.rows < 0).sum()))
         self.ledger.commit(writer)

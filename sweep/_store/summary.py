@@ -39,12 +39,14 @@ def summarise(store: StorePathLike) -> Summary:
     table = Table(store)
     ledger = Ledger.read(table)
     labels, status, seconds = map(table.column, ("solver", "status", "seconds"))
+    counter = ledger.measures.get("repeats", "")
+    spent = seconds * (np.fmax(table.column(counter), 1) if counter in table.names else 1)
     solvers = {}
     for label in ledger.solvers:
         own = labels == label
         times = seconds[own & np.isfinite(seconds)]
         median = float(np.median(times)) if len(times) else np.nan
-        solvers[label] = Totals(Counter(status[own]), float(times.sum()), median)
+        solvers[label] = Totals(Counter(status[own]), float(np.nansum(spent[own])), median)
     machines: Counter[str] = Counter()
     for index, runs in enumerate(np.bincount(table.column("provenance").astype(int))):
         if runs and (entry := ledger.provenance[index])["machine"]:

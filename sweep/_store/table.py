@@ -175,6 +175,12 @@ class Writer(Table):
         del self._arrays[name]
         (self.path / name / "zarr.json").unlink()
 
+    def rename_column(self, old: str, new: str) -> None:
+        values = self.column(old)
+        self.add_column(new, text=self.is_text(old))
+        self._extend(new, 0, values)
+        self.remove_column(old)
+
     def replace(self, name: str, values: NDArray[Any]) -> None:
         """Stage a whole column, at most once in a commit.
 

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,9 @@ def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> P
     with beside(document.folder):
         planner = _Planner(document, parsed)
         for key, value in (overrides or {}).items():
-            if key not in settings:
+            if key == "repeats" and not planner.is_parameter(key):
+                parsed = document.parse(Study, document.data | settings | {key: value})
+            elif key not in settings:
                 planner.override(key, value)
         solvers = planner.solvers()
         _check_analysis(document, parsed)
@@ -83,6 +86,12 @@ class _Planner:
         self._added: set[str] = set()  # by overrides
         self._shared: dict[tuple[Any, ...], Axis | None] = {}
 
+    def is_parameter(self, name: str) -> bool:
+        """Whether the study or a function has it. That comes before a setting of the same name."""
+        functions = [*self.problem, *self._functions.values()]
+        written = any(name in each for each in (self.grid, *self.entries.values()))
+        return written or any(function.takes(name) for function in functions)
+
     def override(self, key: str, value: Any) -> None:
         label, _, name = key.rpartition(".")
         if label and label not in self.entries:
@@ -103,14 +112,19 @@ class _Planner:
             self.document.lines[(*owner, name)] = OVERRIDDEN
         return None
 
-    def solvers(self) -> tuple[Solver, ...]:
+    @cached_property
+    def _functions(self) -> dict[str, Function]:
         functions = {}
         for label, entry in self.entries.items():
             place = ("solvers", label, "use") if "use" in entry else ("solvers", label)
-            if fault := name_fault(label):
+            if fault := name_fault(label, is_label=True):
                 self.document.complain(("solvers", label), f"the label {fault}")
             if function := self._resolve(place, entry.get("use", label), "solvers"):
                 functions[label] = function
+        return functions
+
+    def solvers(self) -> tuple[Solver, ...]:
+        functions = self._functions
         if self.complete or (self.problem and len(functions) == len(self.entries) > 0):
             for name in self.grid:
                 self._check_named(("grid", name), [*self.problem, *functions.values()])

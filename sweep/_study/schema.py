@@ -1,10 +1,12 @@
 """The keys of a study."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from sweep._repeats import Repeats
 from sweep._study.functions import name_of
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -29,6 +31,13 @@ def _by_label(solvers: Any) -> Any:
     return labelled
 
 
+def _count_or_auto(given: Any) -> Any:
+    counts = isinstance(given, Real) and not isinstance(given, bool) and float(given).is_integer()
+    if not (given == "auto" or (counts and given >= 1)):
+        raise ValueError(f"must be auto or a whole number of at least 1, not {given!r}")
+    return given
+
+
 class Study(Strict):
     """Which solvers meet which problems, at which parameter values.
 
@@ -38,6 +47,7 @@ class Study(Strict):
         solvers: For each label, its own axes and, under "use", what it runs.
         timeout: Limit on a solver's seconds in one run.
         setup_timeout: Limit on building or scoring; by default 10 timeouts, at least a minute.
+        repeats: Timings of each run, each on a fresh problem: a count, or "auto".
         max_runs: A larger grid is refused.
         name: Names the default store; by default the file's name.
         fits: Arguments of `fit`, one mapping for each table.
@@ -49,6 +59,7 @@ class Study(Strict):
     solvers: Annotated[dict[str, Any], BeforeValidator(_by_label), Field(min_length=1)]
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
+    repeats: Annotated[Repeats, BeforeValidator(_count_or_auto)] = 1
     max_runs: Annotated[int, Field(gt=0)] = 10_000_000
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
     description: str = ""

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep._engine.job import Measures
 from sweep._engine.outputs import outcome_of
 from sweep._engine.recorder import Recorder
 from sweep._store.reconcile import Reconciliation
@@ -32,7 +33,7 @@ def carry_out(grid, failing=()):
         state.apply(writer)
         recorder, cells = Recorder(writer, state), list(itertools.product(*grid.values()))
         for run in np.flatnonzero(state.rows < 0):
-            outcome = outcome_of(run, None if run in failing else solve(*cells[run]), 1, 1, 0)
+            outcome = outcome_of(run, None if run in failing else solve(*cells[run]), Measures(), 0)
             recorder.add(outcome, 0, recorder.origin(0, {"machine": "m"}))
         recorder.flush()
     finally:

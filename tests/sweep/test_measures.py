@@ -1,0 +1,166 @@
+"""What the engine measures of a run: repeats, memory, child processes and the order of runs."""
+
+import multiprocessing
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import sweep
+
+MB = 2**20
+
+
+def note_call(name):
+    with Path(name).open("a") as file:
+        file.write("x")
+    return Path(name).stat().st_size
+
+
+@pytest.mark.parametrize("copyable", [True, False])
+def test_each_repeat_gets_an_unspoilt_problem_and_parameters(run, copyable):
+    def make(n):
+        return [list(range(n)), None if copyable else threading.Lock()]
+
+    def spoil(problem, steps):
+        assert (len(problem[0]), steps) == (3, [1, 2])
+        problem[0].pop(), steps.pop()
+        return {"call": note_call("calls")}
+
+    study = {"problem": make, "grid": {"n": 3, "steps": [[1, 2]]}, "solvers": [spoil], "repeats": 4}
+    before = time.time()
+    cube = run(study)["spoil"]
+    assert (cube.status.item(), cube.repeats.item(), cube.call.item()) == ("ok", 4, 1)
+    assert Path("calls").read_text() == "xxxx"
+    assert cube.seconds_spread >= 0
+    assert before < cube.started < time.time()
+
+
+def test_the_time_is_the_median_and_each_repeat_has_the_whole_limit(run):
+    def solve():
+        time.sleep(1.5 if note_call("calls") == 1 else 0.4)
+        return {}
+
+    cube = run({"solvers": [solve], "repeats": 5, "timeout": 2.5})["solve"]
+    assert cube.status == "ok"
+    assert 0.4 <= cube.seconds < 1.5
+
+
+def test_auto_repeats_short_calls_only(run):
+    def solve(pause):
+        time.sleep(pause)
+        return {}
+
+    cube = run({"grid": {"pause": [0, 0.3]}, "solvers": [solve], "repeats": "auto"})["solve"]
+    assert cube.repeats[0] >= 3
+    assert cube.repeats[1] == 1
+    assert np.isnan(cube.seconds_spread[1])
+
+
+def test_more_repeats_replace_stored_runs_only_when_asked(client, run, capsys):
+    study = {"grid": {"i": [1, 2]}, "solvers": {"s": lambda i: {}}}
+    run(study)
+    assert (sweep.run(study | {"repeats": 3}, "out.zarr", cluster=client)["s"].repeats == 1).all()
+    assert "2 stored runs had fewer timings" in capsys.readouterr().err
+    tree = run(study, overrides={"repeats": 3, "i": [2]}, on_change="recompute")
+    assert tree["s"].repeats.values.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("repeats", [0, 2.5, "many", True])
+def test_bad_repeats_are_refused(repeats):
+    with pytest.raises(sweep.InputError, match="repeats: must be auto or a whole number"):
+        sweep.run({"solvers": {"s": lambda: {}}, "repeats": repeats})
+
+
+def test_peak_memory_is_that_of_the_run_alone(run):
+    def solve(mb, way, instance):
+        if way == "array":
+            held = [np.ones(mb * MB // 8)]
+        else:  # small blocks, which the allocator would keep for the next run
+            held = [bytearray(b"x" * 2**15) for _ in range(32 * mb)]
+        if way == "cycle":
+            held.append(held)
+        return {}
+
+    grid = {"mb": [0, 8, 20, 200], "way": ["array", "blocks", "cycle"], "instance": range(3)}
+    cube = run({"grid": grid, "solvers": [solve]})["solve"]
+    assert (abs(cube.peak_memory / MB - cube.mb) < 2 + 0.02 * cube.mb).all()
+
+
+def test_the_compiler_is_not_in_the_peak(run):
+    def solve():
+        import numba
+
+        held = np.ones(30 * MB // 8)
+        numba.njit(lambda: 1)()
+        return {"y": len(held) + len(np.ones(30 * MB // 8))}
+
+    assert run({"solvers": [solve]})["solve"].peak_memory / MB == pytest.approx(60, abs=5)
+
+
+HUNGRY = "import time; b = b'x' * {}\nwhile time.process_time() < 0.6: pass\ntime.sleep(1)"
+
+
+def test_child_processes_count(write):
+    def solve(mb):
+        subprocess.run([sys.executable, "-c", HUNGRY.format(mb * MB)], check=True)
+        return {}
+
+    def pooled():
+        """Its child outlives the call, and shares 250 MB with it."""
+        held = np.ones(250 * MB // 8)
+        done = multiprocessing.Event()
+
+        def burn():
+            exec(HUNGRY.format(1))
+            done.set()
+            time.sleep(60)
+
+        multiprocessing.get_context("fork").Process(target=burn, daemon=True).start()
+        done.wait()
+        return {"y": len(held)}
+
+    write("cluster.yaml", "profiles: {local: {workers: 1, memory_limit: 600MB}}")
+    tree = sweep.run({"solvers": {"s": {"use": solve, "mb": [100, 900]}, "pooled": pooled}})
+    small, large = (tree["s"].sel(mb=mb) for mb in (100, 900))
+    assert small.cpu_seconds >= 0.55
+    assert small.peak_memory / MB == pytest.approx(100, abs=15)
+    assert large.status == "lost"
+    assert "with its child processes" in large.message.item()
+    assert tree["pooled"].status == "ok"
+    assert tree["pooled"].cpu_seconds >= 0.55
+    assert tree["pooled"].peak_memory / MB == pytest.approx(250, abs=25)
+
+
+def test_a_users_names_win_even_when_they_come_later(run):
+    def plain(i, repeats=7):
+        return {"got": repeats}
+
+    def own(i):
+        return {"peak_memory": 5, "started": "yes", "seconds_spread": [1, 2]}
+
+    first = run({"grid": {"i": [1]}, "solvers": [plain]})["plain"]
+    tree = run({"grid": {"i": [1, 2]}, "solvers": [plain, own]}, overrides={"repeats": [7, 9]})
+    assert tree["plain"].got.values.tolist() == [[7, 9], [7, 9]]
+    assert (tree["own"].peak_memory == 5).all()
+    assert (tree["own"].started == "yes").all()
+    assert (tree["plain"].repeats_ == 1).all()
+    assert tree["plain"].started_.sel(i=1, repeats=7) == first.started.item()
+    assert xr.open_zarr("out.zarr").sizes["run"] == 8
+
+
+def test_solvers_take_turns(run):
+    def solve(n, instance, slowness):
+        time.sleep(0.002 * slowness)
+        return {}
+
+    solvers = {"slow": {"use": solve, "slowness": 20}, "quick": {"use": solve, "slowness": 1}}
+    tree = run({"grid": {"n": [1, 2, 3, 4], "instance": range(20)}, "solvers": solvers})
+    places = np.argsort(np.argsort([tree[label].started.values for label in solvers], axis=None))
+    slow, quick = places.reshape(2, -1)
+    assert abs(slow.mean() - quick.mean()) < 0.1 * len(places)
