@@ -3,7 +3,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import barycenters, clustering, engine, iteration, processes, transport
+from benchmarks import barycenters, clustering, engine, iteration, laws, processes, transport
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", help="by default all")
@@ -19,6 +19,8 @@ sections = {
     "clustering": clustering.main,
     "processes": processes.main,
     "engine": engine.main,
+    "laws": laws.synthetic,
+    "known": laws.known_answers,
 }
 if unknown := set(options.sections) - set(sections):
     parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(sections)}")

@@ -4,10 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sweep._analysis.compare import compare
     from sweep._analysis.export import export
     from sweep._analysis.fit import fit
     from sweep._analysis.plot import plot
     from sweep._analysis.report import report
+    from sweep._analysis.table import table
+    from sweep._analysis.text.render import render
     from sweep._engine.run import run
     from sweep._errors import InputError, SweepError
     from sweep._files import find_files, read_text
@@ -19,6 +22,7 @@ __all__ = [
     "InputError",
     "Study",
     "SweepError",
+    "compare",
     "export",
     "find_files",
     "fit",
@@ -26,8 +30,10 @@ __all__ = [
     "load",
     "plot",
     "read_text",
+    "render",
     "report",
     "run",
+    "table",
 ]
 
 # Names load on first use, so that the command line and the workers start quickly.
@@ -35,6 +41,7 @@ _MODULES = {
     "InputError": "_errors",
     "Study": "_study.schema",
     "SweepError": "_errors",
+    "compare": "_analysis.compare",
     "export": "_analysis.export",
     "find_files": "_files",
     "fit": "_analysis.fit",
@@ -42,8 +49,10 @@ _MODULES = {
     "load": "_store.cubes",
     "plot": "_analysis.plot",
     "read_text": "_files",
+    "render": "_analysis.text.render",
     "report": "_analysis.report",
     "run": "_engine.run",
+    "table": "_analysis.table",
 }
 
 if not TYPE_CHECKING:

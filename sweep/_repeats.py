@@ -18,6 +18,14 @@ def wants_another(repeats: Repeats, timings: Sequence[float], spent: float) -> b
     return len(timings) < _FEWEST or (len(timings) < _MOST and spent < _BUDGET_SECONDS)
 
 
+def spent_on(repeats: Repeats, seconds: Any) -> Any:
+    """The time of all the calls, for an array of the times of one."""
+    if repeats != "auto":
+        return repeats * seconds
+    further = (_MOST * seconds).clip(max=_BUDGET_SECONDS).clip(min=(_FEWEST - 1) * seconds)
+    return seconds + further * (seconds < _LONG_SECONDS)
+
+
 def falls_short(repeats: Repeats, counts: Any, seconds: Any) -> Any:
     """Which of these stored runs were timed less often than they would be now."""
     if repeats != "auto":

@@ -10,7 +10,7 @@ FORBIDDEN = {
     "kernels": {"dask", "distributed", "xarray", "zarr", "sweep", "studies"},
     "sweep": {"kernels", "studies", "ot"},
 }
-LAYERS = ["_study", "_store", "_engine", "_analysis", "_cli"]
+LAYERS = ["_laws", "_study", "_store", "_engine", "_analysis", "_cli"]
 
 
 def imported(package):

@@ -1,23 +1,29 @@
 description: Sinkhorn against Proximal Sinkhorn on MNIST, over n, eps and L
 problem: mnist_pair
 grid:
-  n: [100, 225, 400, 900]
+  n: [49, 100, 225, 400, 900]
   eps: [0.4, 0.2, 0.1, 0.05, 0.025]
   instance: {range: 5}
 solvers:
   sinkhorn:
   prox_sinkhorn: {L: [0.1, 1, 10], warm_start: false}   # the paper's start for each step
-  prox_auto: {use: prox_sinkhorn}
-  exact: {eps: null}
+  prox_auto: {use: prox_sinkhorn, n: [49, 100, 225, 400, 900, 1600, 3600]}
+  exact: {eps: null, n: [49, 100, 225, 400, 900, 1600]}
 timeout: 60
+repeats: auto
 
 fits:
   - {y: iterations, x: [n, eps]}
   - {y: seconds, x: [n, eps]}
+comparisons:
+  - {baseline: exact, where: {eps: 0.025}}
 figures:
-  iterations-eps: {y: iterations, x: eps, reciprocal: true, theory: -2}
-  seconds-eps: {y: seconds, x: eps, reciprocal: true}
+  iterations-eps: {y: iterations, x: eps, reciprocal: true, theory: -2, where: {n: [100, 400, 900]}}
+  seconds-eps: {y: seconds, x: eps, reciprocal: true, where: {n: [100, 400, 900]}}
   iterations-n: {y: iterations, x: n, where: {eps: [0.4, 0.1, 0.025]}}
-  seconds-n: {y: seconds, x: n, where: {eps: [0.4, 0.1, 0.025]}}
+  seconds-n: {y: seconds, x: n, where: {eps: 0.025}}
+  slopes-n: {kind: slopes, x: n, theory: 2, where: {eps: 0.025, L: 1}}
+  ratio-n: {kind: ratio, x: n, baseline: exact, where: {eps: 0.025}}
+  work-precision: {x: suboptimality, where: {n: 900}}
   best-L: {kind: best, x: [n, eps]}
-  profile: {kind: profile, solvers: [sinkhorn, prox_sinkhorn, prox_auto]}
+  profile: {kind: profile, solvers: [sinkhorn, prox_sinkhorn, prox_auto], where: {n: 100..900}}

@@ -1,48 +1,58 @@
-"""The fits and figures that a store's study asks for, or sensible ones if it asks for none."""
+"""The tables and figures that a store's study asks for, or sensible ones if it asks for none."""
 
 import contextlib
 import json
+import math
 import warnings
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from sweep._analysis.figures.canvas import shared_axes
+from sweep._analysis.cautions import CautionWarning
+from sweep._analysis.compare import compare
 from sweep._analysis.fit import fit
 from sweep._analysis.plot import plot
-from sweep._analysis.selection import AbsentValueWarning, checked, select
-from sweep._analysis.tables import FitTable, as_table
+from sweep._analysis.selection import AbsentValueWarning, checked, select, sizes
+from sweep._analysis.table import table
 from sweep._errors import InputError
 from sweep._study.functions import built_in
-from sweep._study.schema import FitSpec, PlotSpec, Selection
+from sweep._study.schema import TABULATED, PlotSpec, Selection
+
+_LINES_UNASKED = 100  # a longer table is in the report only if the study asks for it
+_MAKERS: dict[str, Callable[..., Any]] = {"fits": fit, "comparisons": compare, "tables": table}
 
 
 class Digest(NamedTuple):
-    tables: list[FitTable]
+    results: dict[str, list[Any]]  # under the study's keys: fits, comparisons and tables
     figures: dict[str, Figure]
     skipped: list[str]  # what could not be made, and why
 
 
 def digest(tree: xr.DataTree) -> Digest:
-    # Overrides may have left out values that the study's figures name.
-    with warnings.catch_warnings(action="ignore", category=AbsentValueWarning):
+    with warnings.catch_warnings():
+        # Overrides may have left out values that the figures name, and the tables give cautions.
+        warnings.simplefilter("ignore", AbsentValueWarning)
+        warnings.simplefilter("ignore", CautionWarning)
         return _digest(tree)
 
 
 def _digest(tree: xr.DataTree) -> Digest:
     study = json.loads(tree.attrs.get("study", "{}"))
-    fits, figures = study.get("fits", []), study.get("figures", {})
-    if not fits and not figures and tree.children:
-        with contextlib.suppress(InputError):  # where every run has failed
-            fits, figures = _defaults(tree)
-    made = Digest([], {}, [])
-    for arguments in fits:
-        try:
-            made.tables.append(as_table(fit(tree, **dict(checked(FitSpec, arguments)))))
-        except InputError as error:
-            made.skipped.append(f"the fit of {arguments.get('y', 'seconds')}: {error}")
-    for name, arguments in figures.items():
+    defaults: dict[str, Any] = {}
+    with contextlib.suppress(InputError):  # where every run has failed
+        defaults = _defaults(tree, laws=not study.get("fits") and not study.get("figures"))
+    made = Digest({key: [] for key in _MAKERS}, {}, [])
+    for key, make in _MAKERS.items():
+        for arguments in study.get(key) or defaults.get(key, ()):
+            try:
+                made.results[key].append(make(tree, **dict(checked(TABULATED[key], arguments))))
+            except InputError as error:
+                if study.get(key):
+                    what = f"the {key.removesuffix('s')} of {arguments.get('y', 'seconds')}"
+                    made.skipped.append(f"{what}: {error}")
+    for name, arguments in (study.get("figures") or defaults.get("figures", {})).items():
         try:
             made.figures[name] = _figure(tree, arguments)
         except InputError as error:
@@ -63,15 +73,16 @@ def _figure(tree: xr.DataTree, arguments: dict[str, Any]) -> Figure:
     return figure
 
 
-def _defaults(tree: xr.DataTree) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
+def _defaults(tree: xr.DataTree, *, laws: bool) -> dict[str, Any]:
     selected = select(tree, Selection())
-
-    def is_size(name: str) -> bool:
-        axes = [runs.cube[name].values for runs in selected if name in runs.axes]
-        return all(axis.dtype.kind in "if" and (axis > 0).all() for axis in axes)
-
-    x = [name for name in shared_axes(selected) if is_size(name)][:3]
+    x = sizes(selected)[:3]
     counted = any(runs.is_scalar("iterations") for runs in selected)
     outputs = ["iterations", "seconds"] if counted else ["seconds"]
-    fits = [{"y": y, "x": x} for y in outputs if x]
-    return fits, {f"{y}-{name}": {"y": y, "x": name} for y in outputs for name in x}
+    lines = sum(math.prod(r.cube.sizes[a] for a in r.axes if a not in x[:1]) for r in selected)
+    short = lines <= _LINES_UNASKED
+    return {
+        "fits": [{"y": y, "x": x} for y in outputs if x and laws],
+        "comparisons": [{"y": "seconds"}] * short,
+        "tables": [{"y": "seconds"}] * short,
+        "figures": {f"{y}-{name}": {"y": y, "x": name} for y in outputs for name in x if laws},
+    }

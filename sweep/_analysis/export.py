@@ -30,10 +30,7 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         draft = Path(scratch, path.name)
         if path.suffix.lower() == ".csv":
-            frame = pd.DataFrame(columns).rename(columns=_inert)
-            for name in filter(table.is_text, columns):
-                frame[_inert(name)] = frame[_inert(name)].map(_inert)
-            frame.to_csv(draft, index=False, float_format=lambda v: str(v).removesuffix(".0"))
+            as_csv(pd.DataFrame(columns), draft)
         else:
             tree = load(store)
             flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
@@ -44,6 +41,14 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
                 cube.to_dataset().to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
         draft.replace(path)
     return path
+
+
+def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
+    """Write it, or else return its text."""
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(lambda cell: _inert(cell) if isinstance(cell, str) else cell)
+    frame = frame.rename(columns=_inert)
+    return frame.to_csv(path, index=False, float_format=lambda v: str(v).removesuffix(".0")) or ""
 
 
 def is_export(path: Path) -> bool:

@@ -1,28 +1,33 @@
-"""Scaling exponents for each solver, and for each value of its other axes."""
+"""Scaling laws for each solver, and for each value of its other axes."""
 
-import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from sweep._analysis.regression import PowerLaw, power_law
+from sweep._analysis.cautions import cautions, origins_of
+from sweep._analysis.findings import Cube, Findings, free
 from sweep._analysis.selection import (
     Results,
     Runs,
     as_tree,
     checked,
     groups,
+    require_numbers,
     require_parameters,
     select,
 )
 from sweep._errors import InputError
-from sweep._store.ledger import Ledger, Origin
+from sweep._laws.growth import Along, Slopes, growth
+from sweep._store.ledger import Origin
 from sweep._study.schema import FitSpec
 
-PER_VARIABLE = ("exponent", "low", "high")
+_COUNTS = ("points", "censored", "omitted", "instances")
+WHOLE = {"law": "", "residual": np.nan, "coefficient": np.nan} | dict.fromkeys(_COUNTS, 0)
+NO_RUNS = "no runs"
+# An axis with one of these names gets a "_". Against any other name, it is the axis that wins.
+_RESERVED = ("x", "exponent", "low", "high", "coefficient", "warning", *_COUNTS)
 
 
 def fit(
@@ -34,71 +39,60 @@ def fit(
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
 ) -> xr.DataTree:
-    """Fit y = coefficient * prod(x ** exponent), with 95% intervals over instances.
+    """Find the law by which y grows with x, and its exponents with 95% intervals.
 
     Args:
         store: A store's path, or a tree or a cube from `load`.
         x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps".
         y: An output. Where a run did not finish, its value counts as a lower bound.
         solvers: Labels to keep; by default all.
-        where: Parameter values to keep, such as {"n": [100, 400]}.
+        where: Parameter values to keep, such as {"n": [100, 400]} or {"n": slice(100, None)}.
         over: The axes of replication; by default `instance`, `seed` and axes of files.
 
     Returns:
-        For each solver, over its other axes: `exponent`, `low` and `high` along `x`;
-        `coefficient`; the counts `points`, `censored`, `omitted` and `instances`; and `warning`,
-        which is empty where the fit can be taken at face value.
+        A node for each solver, over its other axes. `law` is a formula, and `residual` its
+        typical relative miss. Along `x`: `leading`, `leading_low` and `leading_high` are the power
+        in the law's dominant term at `hard_end`; `settled` says if the range, from `easy_end`,
+        settles it, and `advice` what to run if not. `exponent`, `low` and `high` are those of the
+        best single power, whose constant is `coefficient`. `points`, `censored`, `omitted` and
+        `instances` are counts, and `warning` is empty where the fit can be taken at face value.
+        The child node `slopes` has those measured between neighbouring values.
     """
     spec = checked(FitSpec, {"x": x, "y": y, "solvers": solvers, "where": where, "over": over})
     names = list(dict.fromkeys(spec.x))
     if not names or spec.y in names or "solver" in names:
         raise InputError(f"x must name numeric parameters other than y, not {names}")
     tree = as_tree(store)
-    selected = select(tree, spec, *names)
+    selected, origins = select(tree, spec, *names), origins_of(tree)
     require_parameters(selected, *names)
-    origins = Ledger(provenance=json.loads(tree.attrs.get("provenance", "[]"))).origins
-    for runs in selected:
-        for name in (spec.y, *names):
-            if name in runs.cube and (not runs.is_scalar(name) or runs.cube[name].dtype == object):
-                raise InputError(f"{name!r} is not a single number in each run of {runs.label!r}")
+    require_numbers(selected, spec.y, *names)
     fits = {
-        runs.label: xr.DataTree(_fit(runs, spec.y, names, origins))
+        runs.label: _fit(runs, spec.y, names, origins)
         for runs in selected
         if any(name in runs.cube for name in names)
     }
-    return xr.DataTree(xr.Dataset(attrs={"y": spec.y}), fits)
+    return Findings(xr.Dataset(attrs={"kind": "fit", "y": spec.y}), fits)
 
 
-def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.Dataset:
+def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree:
     others = [dim for dim in runs.dims if dim not in (*x, *runs.over)]
-    # The result's own names take precedence over an axis called, say, "x".
-    dims = [f"{dim}_" if dim in ("x", *PowerLaw._fields) else dim for dim in others]
-    shape = tuple(runs.cube.sizes[dim] for dim in others)
-    blanks: dict[str, Any] = {"coefficient": np.nan, "warning": np.array("no runs", object)}
-    fields = {
-        name: np.full((*shape, len(x)), np.nan)
-        if name in PER_VARIABLE
-        else np.full(shape, blanks.get(name, 0))
-        for name in PowerLaw._fields
-    }
+    dims = [f"{dim}_" if dim in _RESERVED else dim for dim in others]
+    axes = {new: runs.cube[old].values for new, old in zip(dims, others, strict=True)}
+    laws, slopes = Cube(axes), Cube(axes)
+    laws.coords["x"] = np.array(x, object)
+    laws.declare(Along()._asdict(), inner={"x": len(x)})
+    laws.declare(WHOLE | {"warning": NO_RUNS})
+    steps = {"x": len(x), free("step", dims): max(runs.cube.sizes.get(v, 1) for v in x) - 1}
+    slopes.declare(dict.fromkeys(Slopes._fields, np.nan), inner=steps)
     for key, rows in groups(runs.frame(y, *x), others):
-        law = power_law(rows, y, x, runs.over)
-        notes = [law.warning, *_pooled(rows, y, origins)]
-        law = law._replace(warning="; ".join(filter(None, notes)))
-        cell = tuple(pd.Index(runs.cube[dim].values).get_loc(key[dim]) for dim in others)
-        for name, value in law._asdict().items():
-            fields[name][cell] = value
-    coords = {new: runs.cube[old].values for new, old in zip(dims, others, strict=True)}
-    return xr.Dataset(
-        {k: ([*dims, "x"] if k in PER_VARIABLE else dims, v) for k, v in fields.items()},
-        coords | {"x": np.array(x, object)},
-    )
-
-
-def _pooled(rows: pd.DataFrame, y: str, origins: list[Origin]) -> Iterator[str]:
-    if y.endswith("seconds") and (count := len(set(rows["machine"]) - {""})) > 1:
-        yield f"timings from {count} machines are pooled"
-    if origins and "provenance" in rows:
-        first, *others = (origins[int(index)] for index in rows["provenance"].unique())
-        if not all(map(first.matches, others)):
-            yield "runs of different versions of the code are pooled"
+        found, cell = (
+            growth(rows, y, x, runs.replicates),
+            dict(zip(dims, key.values(), strict=True)),
+        )
+        warning = "; ".join([*found.warnings, *cautions(runs, rows, y, origins)])
+        laws.put(cell, {name: getattr(found, name) for name in WHOLE} | {"warning": warning})
+        for name, along in found.along.items():
+            laws.put(cell, along._asdict(), x.index(name))
+            measured = found.slopes[name]
+            slopes.put(cell, measured._asdict(), x.index(name), slice(len(measured.slope)))
+    return xr.DataTree(laws.dataset(), {free("slopes", dims): xr.DataTree(slopes.dataset())})

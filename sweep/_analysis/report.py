@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 from sweep._analysis.digest import Digest, digest
 from sweep._analysis.figures.canvas import save
+from sweep._analysis.text.render import render
 from sweep._columns import STATUSES
 from sweep._store.cubes import load
 from sweep._store.summary import summarise
@@ -25,7 +26,7 @@ def figures_folder(store: StorePathLike) -> Path:
 
 
 def report(store: StorePathLike, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write the study, machines, counts, fits, figures and failures, and return the file's path.
+    """Write the study, machines, counts, tables, figures and failures, and return the file's path.
 
     For NAME.zarr it is by default NAME-figures/report.html.
     """
@@ -42,7 +43,7 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
         )
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
-    hidden = ("fits", "figures", "description", "name")
+    hidden = (*made.results, "figures", "description", "name")
     yaml.dump({k: v for k, v in summary.ledger.study.items() if v and k not in hidden}, study)
     versions: dict[str, set[str]] = {}
     for entry in summary.ledger.provenance:
@@ -51,7 +52,7 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source).render(
         summary=summary, made=made, images=images, study=study.getvalue(), versions=versions,
-        statuses=STATUSES, duration=duration,
+        statuses=STATUSES, duration=duration, render=render,
     )  # fmt: skip
     path = Path(out) if out is not None else figures_folder(store) / "report.html"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep._analysis.ranges import as_range
 from sweep._columns import FAILED, REPLICATES
 from sweep._errors import InputError, suggestion
+from sweep._laws.sample import Replicates
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._study.document import Document
@@ -20,6 +22,7 @@ from sweep._study.schema import Selection
 from sweep._study.values import canonical, spelled
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
+_CIRCUMSTANCES = ("status", "machine", "provenance", "seconds", "cpu_seconds")
 _Spec = TypeVar("_Spec", bound=Selection)
 
 
@@ -53,6 +56,8 @@ def shown(value: Any) -> str:
         return str(bool(value)).lower()
     if isinstance(value, float | np.floating):
         return "null" if np.isnan(value) else f"{value:.6g}"
+    if isinstance(value, slice):
+        return "..".join("" if end is None else shown(end) for end in (value.start, value.stop))
     return str(value) or "null"
 
 
@@ -77,15 +82,26 @@ class Runs:
         """Those that vary, and must not be pooled."""
         return [dim for dim in self.dims if dim not in self.over and self.cube.sizes[dim] > 1]
 
+    @cached_property
+    def replicates(self) -> Replicates:
+        files = [name for name in self.over if self.cube[name].attrs.get("kind") == "file"]
+        return Replicates.of({name: self.cube.sizes[name] for name in self.over}, files)
+
+    def measure(self, name: str) -> str | None:
+        """The variable that holds one of the engine's measures."""
+        variables = self.cube.data_vars.items()
+        return next((str(k) for k, v in variables if v.attrs.get("measure") == name), None)
+
     def is_scalar(self, name: str) -> bool:
         return name in self.cube.variables and set(self.cube[name].dims) <= set(self.dims)
 
     def frame(self, *names: str) -> pd.DataFrame:
         """A row for each run, indexed by its place in the flattened cube."""
         status = self.cube.status
+        measures = filter(None, map(self.measure, ("repeats", "started")))
         columns = {
-            name: self.cube[name].broadcast_like(status).transpose(*self.dims).values.ravel()
-            for name in dict.fromkeys([*self.dims, *names, "status", "machine", "provenance"])
+            name: self.cube.variables[name].set_dims(status.sizes).values.ravel()
+            for name in dict.fromkeys([*self.dims, *names, *_CIRCUMSTANCES, *measures])
             if self.is_scalar(name)
         }
         frame = pd.DataFrame(columns).assign(solver=self.label)
@@ -145,9 +161,14 @@ def _listed(wanted: Any) -> list[Any]:
 
 def _matching(axis: Any, listed: list[Any]) -> NDArray[np.bool_]:
     """A list is several values, or one value of a parameter that takes lists."""
+    if len(listed) == 1 and (span := as_range(listed[0], axis)):
+        return span.within(np.atleast_1d(axis)) | _matching(axis, list(span.ends))
     have = np.atleast_1d(axis).tolist()
     spellings = list(map(spelled, have))
-    keep = np.isin(spellings, [spelled(canonical(v)) for v in (*listed, listed)])
+    try:
+        keep = np.isin(spellings, [spelled(canonical(v)) for v in (*listed, listed)])
+    except ValueError:
+        raise InputError(f"`where` takes values or one range, not {listed}") from None
     # A value may have been copied from a table, which shows six digits.
     exact = set(spellings)
     rounded = [shown(v) for v in listed if spelled(canonical(v)) not in exact]
@@ -162,6 +183,8 @@ def _check_values(name: str, listed: list[Any], cubes: list[xr.Dataset]) -> None
     have = f"{name} has {', '.join(stored[:20])}{', ...' * (len(stored) > 20)}"
     if not any(_matching(axis, listed).any() for axis in axes):
         raise InputError(f"no run has {name} = {', '.join(map(shown, listed))}; {have}")
+    if len(listed) == 1:
+        return
     exact = {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
     doubtful = (v for v in listed if spelled(canonical(v)) not in exact)
     absent = [v for v in doubtful if not any(_matching(axis, [v]).any() for axis in axes)]
@@ -178,6 +201,29 @@ def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:
         if name in cube.dims:
             cube = cube.isel({name: keep})
     return cube
+
+
+def shared_axes(selected: list[Runs]) -> list[str]:
+    """The axes that describe the task: those along which most of the solvers vary."""
+    names = dict.fromkeys(name for runs in selected for name in runs.axes)
+    return [n for n in names if sum(n in runs.axes for runs in selected) > len(selected) / 2]
+
+
+def sizes(selected: list[Runs]) -> list[str]:
+    """The shared axes whose values are positive numbers, with n first."""
+
+    def is_size(name: str) -> bool:
+        axes = [runs.cube[name].values for runs in selected if name in runs.axes]
+        return all(axis.dtype.kind in "if" and (axis > 0).all() for axis in axes)
+
+    return sorted(filter(is_size, shared_axes(selected)), key="n".__ne__)
+
+
+def require_numbers(selected: list[Runs], *names: str) -> None:
+    for runs in selected:
+        for name in names:
+            if name in runs.cube and (not runs.is_scalar(name) or runs.cube[name].dtype == object):
+                raise InputError(f"{name!r} is not a single number in each run of {runs.label!r}")
 
 
 def require_parameters(selected: list[Runs], *names: str) -> None:

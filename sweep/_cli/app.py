@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 import warnings
 from enum import StrEnum
@@ -32,14 +33,29 @@ class OnChange(StrEnum):
 
 class Format(StrEnum):
     table = "table"
+    text = "text"
+    markdown = "markdown"
+    csv = "csv"
     json = "json"
     latex = "latex"
+    html = "html"
 
 
 Store = Annotated[Path, Argument(help="A store, such as ot-scaling.zarr.")]
 Y = Annotated[str, Option("--y", "-y", help="An output.")]
 Solvers = Annotated[list[str] | None, Option("--solver", help="Keep only these labels.")]
-Where = Annotated[list[str] | None, Option(metavar="NAME=VALUES", help="Keep only these values.")]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME=VALUES", help="Keep only these values: n=100,400, n=100..900 or 'n>=100'."
+    ),
+]
+Form = Annotated[Format, Option("--format", help="How to print it; table is text.")]
+Size = Annotated[
+    str | None, Option("--x", "-x", help="The parameter across the page [default: n].")
+]
+Baseline = Annotated[str | None, Option(help="A solver, or a store [default: the first solver].")]
+Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="Either may be left out.")]
 Over = Annotated[list[str] | None, Option(help="Axes of replication [default: instance].")]
 
 
@@ -75,11 +91,47 @@ def _assignments(given: list[str] | None, option: str) -> dict[str, Any]:
     return values
 
 
+def _conditions(given: list[str] | None) -> dict[str, Any]:
+    ranges: dict[str, list[str]] = {}
+    others = []
+    for each in given or ():
+        if match := re.fullmatch(r"([^=<>]+?)\s*([<>].*)", each):
+            ranges.setdefault(match[1].strip(), []).append(match[2])
+        else:
+            others.append(each)
+    values = _assignments(others, "--where")
+    if twice := values.keys() & ranges.keys():
+        raise InputError(f"--where has both values and a range for {twice.pop()}")
+    return values | {name: " and ".join(limits) for name, limits in ranges.items()}
+
+
+def _pair(text: str | None, option: str) -> tuple[Any, Any] | None:
+    if text is None:
+        return None
+    try:
+        first, second = (float(v) if v.strip() else None for v in re.split(r",|x|\.\.", text))
+    except ValueError:
+        raise InputError(f"{option} takes two numbers, as in 1,10, not {text!r}") from None
+    return first, second
+
+
+def _labels(given: list[str] | None) -> dict[str, str]:
+    if bad := [each for each in given or () if "=" not in each]:
+        raise InputError(f"--label takes NAME=TEXT, not {bad[0]!r}")
+    return dict(each.split("=", 1) for each in given or ())
+
+
+def _show(result: Any, form: Format) -> None:
+    import sweep
+
+    print(sweep.render(result, "text" if form == Format.table else form.value))  # type: ignore[arg-type]
+
+
 def _selection(y: str, solver: Solvers, where: Where, over: Over) -> dict[str, Any]:
     return {
         "y": y,
         "solvers": _names(solver),
-        "where": _assignments(where, "--where"),
+        "where": _conditions(where),
         "over": _names(over),
     }
 
@@ -120,8 +172,8 @@ def run(
         print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
         raise typer.Exit(130) from None
     views.status(store, tracebacks=False)
-    if plan.study.fits or plan.study.figures:
-        views.analysis(store)
+    if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
+        views.analysis(store, plan.study)
     raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
 
 
@@ -163,17 +215,62 @@ def fit(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
-    form: Annotated[Format, Option("--format", help="How to print it.")] = Format.table,
+    form: Form = Format.table,
 ) -> None:
-    """Fit power laws, with 95% intervals over instances."""
+    """Find the laws by which y grows, and their exponents with 95% intervals."""
     import sweep
-    from sweep._analysis import tables
-    from sweep._cli import views
 
-    fits = sweep.fit(store, x=_names(x) or [], **_selection(y, solver, where, over))
-    if form == Format.table:
-        return views.fit_table(tables.as_table(fits))
-    return print(tables.as_json(fits) if form == Format.json else tables.as_latex(fits))
+    _show(sweep.fit(store, x=_names(x) or [], **_selection(y, solver, where, over)), form)
+
+
+@app.command()
+def compare(
+    store: Store,
+    after: Annotated[
+        Path | None, Argument(help="A later store, whose solvers meet those of the first.")
+    ] = None,
+    baseline: Baseline = None,
+    x: Size = None,
+    y: Y = "seconds",
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    form: Form = Format.table,
+    fail_above: Annotated[
+        float | None, Option(metavar="RATIO", help="Exit with 1 if a ratio is above this.")
+    ] = None,
+) -> None:
+    """Say by what factor solvers differ from a baseline, and from which size on."""
+    import sweep
+    from sweep._analysis.compare import breaches
+
+    if after and baseline:
+        raise InputError("of two stores the first is the baseline, so leave out --baseline")
+    if fail_above is not None and not 0 < fail_above < float("inf"):
+        raise InputError(f"--fail-above takes a positive ratio, such as 1.2, not {fail_above}")
+    selection = _selection(y, solver, where, over)
+    found = sweep.compare(after or store, baseline=store if after else baseline, x=x, **selection)
+    _show(found, form)
+    if fail_above and (reasons := list(breaches(found, fail_above))):
+        lines = [f"failed: not within a ratio of {fail_above:g}", *reasons]
+        print(printable("\n  ".join(lines)), file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command()
+def table(
+    store: Store,
+    x: Size = None,
+    y: Y = "seconds",
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    form: Form = Format.table,
+) -> None:
+    """Print medians and quartiles, by solver and size."""
+    import sweep
+
+    _show(sweep.table(store, x=x, **_selection(y, solver, where, over)), form)
 
 
 @app.command()
@@ -181,7 +278,9 @@ def plot(
     store: Store,
     x: Annotated[list[str] | None, Option("--x", "-x", help="The horizontal axis.")] = None,
     y: Y = "seconds",
-    kind: Annotated[str, Option(help="scaling, trace, best or profile.")] = "scaling",
+    kind: Annotated[
+        str, Option(help="scaling, slopes, ratio, work-precision, trace, best or profile.")
+    ] = "scaling",
     color: Annotated[list[str] | None, Option(help="Axes to colour by.")] = None,
     col: Annotated[str | None, Option(help="The axis for columns of panels.")] = None,
     row: Annotated[str | None, Option(help="The axis for rows of panels.")] = None,
@@ -194,6 +293,18 @@ def plot(
     logx: Annotated[bool | None, Option("--logx/--no-logx")] = None,
     logy: Annotated[bool | None, Option("--logy/--no-logy")] = None,
     title: str | None = None,
+    baseline: Baseline = None,
+    along: Annotated[str | None, Option(help="The axis of a work-precision curve.")] = None,
+    band: Annotated[bool | None, Option("--band/--no-band", help="Shade the spread.")] = None,
+    slopes: Annotated[bool, Option("--slopes/--no-slopes", help="Print the exponents.")] = True,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    label: Annotated[
+        list[str] | None, Option(metavar="NAME=TEXT", help="What to call a solver or a variable.")
+    ] = None,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    size: Annotated[str | None, Option(metavar="WIDTH,HEIGHT", help="In inches.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="A .png, .pdf or .svg file.")] = None,
 ) -> None:
     """Draw a figure."""
@@ -204,7 +315,9 @@ def plot(
     sweep.plot(
         store, x=_names(x), kind=kind, color=_names(color), col=col, row=row, best=best,  # type: ignore[arg-type]
         theory=theory, reciprocal=reciprocal, logx=logx, logy=logy, title=title, out=out,
-        **_selection(y, solver, where, over),
+        baseline=baseline, along=along, band=band, slopes=slopes, xlabel=xlabel, ylabel=ylabel,
+        labels=_labels(label), xlim=_pair(xlim, "--xlim"), ylim=_pair(ylim, "--ylim"),
+        size=_pair(size, "--size"), **_selection(y, solver, where, over),
     )  # fmt: skip
     print(printable(out))
 

@@ -6,16 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rich.cells import cell_len
-
 from sweep._columns import FAILED, STATUSES
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.plan import Plan
-from sweep._text import counted, duration, printable
+from sweep._study.schema import Study
+from sweep._text import aligned, counted, duration, printable
 
 if TYPE_CHECKING:
-    from sweep._analysis.tables import FitTable
     from sweep._store.reconcile import OnChange
 
 _FAILURES_SHOWN = 20
@@ -26,14 +24,7 @@ def _say(text: object = "") -> None:
 
 
 def _table(rows: Sequence[Sequence[object]]) -> None:
-    """Never cut or wrapped, so that it can be piped."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    for first, *others in cells:
-        padded = (
-            " " * (width - cell_len(c)) + c for c, width in zip(others, widths[1:], strict=True)
-        )
-        _say("  ".join([first + " " * (widths[0] - cell_len(first)), *padded]).rstrip())
+    _say("\n".join(aligned(rows)))
 
 
 def built_ins() -> None:
@@ -84,17 +75,11 @@ def status(store: Path, *, tracebacks: bool) -> None:
         _say(f"for tracebacks: sweep status {store} --tracebacks")
 
 
-def fit_table(table: "FitTable") -> None:
-    _say(table.title)
-    _table([table.header, *table.rows])
-    for number, note in enumerate(table.notes, 1):
-        _say(f"  ({number}) {note}")
-
-
-def analysis(store: Path) -> None:
+def analysis(store: Path, study: Study) -> None:
     from sweep._analysis.digest import digest
     from sweep._analysis.figures.canvas import save
     from sweep._analysis.report import figures_folder, write_report
+    from sweep._analysis.text.render import render
     from sweep._store.cubes import load
 
     made = digest(load(store))
@@ -105,9 +90,9 @@ def analysis(store: Path) -> None:
         _say(f"figure: {path}")
     for reason in made.skipped:
         _say(f"left out: {reason}")
-    for table in made.tables:
-        _say()
-        fit_table(table)
+    for key, results in made.results.items():
+        for result in results if getattr(study, key) else ():  # the others are for the report
+            _say(f"\n{render(result)}")
     _say(f"\nreport: {write_report(store, made, None)}")
 
 
@@ -127,6 +112,8 @@ def dry_run(plan: Plan, store: Path, cluster: object, on_change: "OnChange") -> 
         if each.seconds is not None:
             time = duration(float(np.median(each.seconds)))
         rows.append([each.label, f"{each.done:,}", f"{each.left:,}", time])
+    for line in (line for each in outlook.solvers for line in each.laws):
+        _say(line)
     _table(rows)
     left = sum(each.left for each in outlook.solvers)
     _say(f"{counted(sum(each.done for each in outlook.solvers), 'run')} done, {left:,} left")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sweep._engine.durations import History
 from sweep._engine.job import Batch, Outcome
+from sweep._repeats import spent_on
 from sweep._store.reconcile import Reconciliation
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
@@ -29,7 +30,7 @@ class Agenda:
 
     def __init__(self, state: Reconciliation) -> None:
         plan = state.plan
-        self._starts = np.array(plan.starts)
+        self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
         self.open = state.rows < 0
         self.left = int(self.open.sum())
         self._queue = np.flatnonzero(self.open)[::-1]  # grids tend to end with their hardest values
@@ -85,9 +86,9 @@ class Agenda:
         self.open[run] = False
         self.left -= 1
         self._finished += 1
-        self._histories[solver].add(run - self._starts[solver], spent := outcome.measures.spent)
+        self._histories[solver].add(run - self._starts[solver], outcome.measures.seconds)
         self._building += outcome.overhead
-        self._solving += (seconds := spent if spent > 0 else 0.0)
+        self._solving += (seconds := spent if (spent := outcome.measures.spent) > 0 else 0.0)
         if (expected := float(self._predicted[run])) < _UNKNOWN_SECONDS:
             self._expected = _MEMORY * self._expected + expected
             self._actual = _MEMORY * self._actual + seconds + outcome.overhead + _LEAST_SECONDS
@@ -121,7 +122,9 @@ class Agenda:
         for solver, history in enumerate(self._histories):
             start, stop = self._starts[solver : solver + 2]
             model = history.fit()
-            seconds = model.predict(np.arange(stop - start)) if model else _BATCH_SECONDS / 4
+            seconds = _BATCH_SECONDS / 4
+            if model:
+                seconds = spent_on(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + building + _LEAST_SECONDS
             if not self._seen[solver]:
                 self._predicted[start:stop] = _UNKNOWN_SECONDS
@@ -130,7 +133,8 @@ class Agenda:
                 # A few runs from all over the grid teach the model which ones are long.
                 firsts.append([*own[:1], *np.random.default_rng(0).permutation(own[1:])[:7]])
         instances, predicted = self._instances[queue], self._predicted[queue]
-        longest, turns = predicted, []
+        turns: list[NDArray[Any]] = []
+        longest = predicted
         if self._tasks is not None:
             owners = self._starts.searchsorted(queue, side="right")
             longest, turns = _taking_turns(self._tasks[queue], owners, predicted)

@@ -49,8 +49,7 @@ class History:
             stored.append(features[len(grid) :])
             if features.shape[1] and len(pd.unique(past)) == 1:
                 self.unseen.append(axis.name)
-        self._design = np.hstack(stored)
-        self._seconds = state.column("seconds")[rows] * state.repeats[rows]
+        self._design, self._seconds = np.hstack(stored), state.column("seconds")[rows]
         self._cells: list[int] = []
         self._recent: list[float] = []
         self._offered, self._stride = 0, 1

@@ -1,19 +1,22 @@
 """The dry run: what is done, what is left, and how long that will take."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep._engine.durations import Floats, History
+from sweep._engine.extrapolation import extrapolate
+from sweep._repeats import Repeats, spent_on
 from sweep._store.reconcile import OnChange, Reconciliation
 from sweep._store.table import Table
 from sweep._study.plan import Plan, Solver
 
 _DRAWS, _SAMPLE, _LEAST_HISTORY = 400, 2000, 4
 _STARTING_SECONDS, _SECONDS_PER_RUN = 3.0, 1e-4
-_BEND = 0.25  # in ln(seconds): what a power law misses beyond the sizes that it has seen
+_BEND = 0.25  # in ln(seconds): what a law misses beyond the sizes that it has seen
 
 
 class Outlook(NamedTuple):
@@ -23,6 +26,7 @@ class Outlook(NamedTuple):
     seconds: Floats | None  # draws of the solver's total time
     longest: float = 0.0
     why_not: str = ""
+    laws: Sequence[str] = ()
 
 
 class Forecast(NamedTuple):
@@ -61,9 +65,23 @@ def _outlook(solver: Solver, start: int, state: Reconciliation) -> Outlook:
         return Outlook(*counts, None, why_not=f"one stored value of {history.unseen[0]}")
     limit, random = state.plan.study.timeout or math.inf, np.random.default_rng(0)
     sample = random.permutation(cells)[:_SAMPLE]
-    draws = random.multivariate_normal(model.coefficients, model.covariance, _DRAWS, method="eigh")
+    if by_law := extrapolate(solver, state, sample):
+        # The chosen law makes half of the draws, and those that fit about as well the others.
+        chosen = random.integers(len(by_law.seconds), size=_DRAWS) * (np.arange(_DRAWS) % 2)
+        middle, seconds = by_law.seconds[0], by_law.seconds[chosen]
+    else:
+        draws = random.multivariate_normal(
+            model.coefficients, model.covariance, _DRAWS, method="eigh"
+        )
+        middle, seconds = model.predict(sample), np.array([model.predict(sample, d) for d in draws])
     # The same for every solver: a busier machine or a slower cache affects them all.
-    draws[:, 0] += np.random.default_rng(1).normal(0, _BEND, _DRAWS)
-    draws[:, 0] += random.normal(0, model.scatter / math.sqrt(len(cells)), _DRAWS)
-    totals = [np.minimum(model.predict(sample, draw), limit).mean() * len(cells) for draw in draws]
-    return Outlook(*counts, np.array(totals), min(float(model.predict(sample).max()), limit))
+    shifts = np.random.default_rng(1).normal(0, _BEND, _DRAWS)
+    shifts += random.normal(0, model.scatter / math.sqrt(len(cells)), _DRAWS)
+    repeats = state.plan.study.repeats
+    totals = _spent(seconds * np.exp(shifts)[:, None], limit, repeats).mean(axis=1) * len(cells)
+    longest = float(_spent(middle, limit, repeats).max())
+    return Outlook(*counts, totals, longest, laws=by_law.lines if by_law else ())
+
+
+def _spent(seconds: Floats, limit: float, repeats: Repeats) -> Floats:
+    return np.where(seconds < limit, spent_on(repeats, seconds), limit)

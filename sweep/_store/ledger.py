@@ -110,6 +110,8 @@ def _plain(value: Any) -> Any:
     """A study as JSON can hold it."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, slice):  # of a figure's `where`
+        return "..".join("" if end is None else str(end) for end in (value.start, value.stop))
     if isinstance(value, range):
         return {"range": [value.start, value.stop, value.step]}
     if hasattr(value, "tolist"):

@@ -16,7 +16,7 @@ from sweep._study.document import OVERRIDDEN, Document, Place
 from sweep._study.fingerprint import Walk
 from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve, top_level
 from sweep._study.plan import Plan, Solver
-from sweep._study.schema import BuiltInFigure, FitSpec, PlotSpec, Study
+from sweep._study.schema import TABULATED, BuiltInFigure, PlotSpec, Study
 from sweep._study.values import Axis
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
@@ -223,8 +223,9 @@ class _Planner:
 
 
 def _check_analysis(document: Document, study: Study) -> None:
-    for index, arguments in enumerate(study.fits):
-        document.parse(FitSpec, arguments, ("fits", index))
+    for key, spec in TABULATED.items():
+        for index, arguments in enumerate(getattr(study, key)):
+            document.parse(spec, arguments, (key, index))
     for name, arguments in study.figures.items():
         place = "figures", name
         if fault := name_fault(name):

@@ -51,6 +51,8 @@ class Study(Strict):
         max_runs: A larger grid is refused.
         name: Names the default store; by default the file's name.
         fits: Arguments of `fit`, one mapping for each table.
+        comparisons: The same for `compare`.
+        tables: The same for `table`.
         figures: For each file name, the arguments of `plot`.
     """
 
@@ -64,6 +66,8 @@ class Study(Strict):
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
     description: str = ""
     fits: list[dict[str, Any]] = []
+    comparisons: list[dict[str, Any]] = []
+    tables: list[dict[str, Any]] = []
     figures: dict[str, dict[str, Any]] = {}
 
 
@@ -78,7 +82,18 @@ class FitSpec(Selection):
     x: Names
 
 
-PlotKind = Literal["scaling", "trace", "best", "profile"]
+class CompareSpec(Selection):
+    baseline: Any = None  # a label, or other results
+    x: str | None = None
+
+
+class TableSpec(Selection):
+    x: str | None = None
+
+
+PlotKind = Literal["scaling", "slopes", "ratio", "work-precision", "trace", "best", "profile"]
+Limit = Annotated[float, Field(allow_inf_nan=False)] | None
+Inches = Annotated[float, Field(ge=1, le=100)]
 
 
 class PlotSpec(Selection):
@@ -93,11 +108,28 @@ class PlotSpec(Selection):
     logx: bool | None = None
     logy: bool | None = None
     title: str | None = None
+    baseline: Any = None
+    along: str | None = None
+    band: bool | None = None
+    slopes: bool = True
+    xlabel: str | None = None
+    ylabel: str | None = None
+    labels: dict[str, str] | None = None
+    xlim: tuple[Limit, Limit] | None = None
+    ylim: tuple[Limit, Limit] | None = None
+    size: tuple[Inches, Inches] | None = None
 
     @property
     def named(self) -> list[str]:
         """The variables that lay the figure out."""
         return [*(self.x or ()), *(self.color or ()), *filter(None, [self.col, self.row])]
+
+
+TABULATED: dict[str, type[Selection]] = {
+    "fits": FitSpec,
+    "comparisons": CompareSpec,
+    "tables": TableSpec,
+}
 
 
 class BuiltInFigure(Strict):

@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._analysis import tables
+from sweep._laws.mean_power import mean_power
+from sweep._laws.sample import Replicates, sampled
 
 
 def synthetic(seed, instances=5, law=None, noise=0.2, limit=1.0, bounds=True):
@@ -39,8 +40,15 @@ def fitted(tree, **options):
 
 @pytest.mark.parametrize(("instances", "limit"), [(5, 1), (12, 1), (5, 0.8)])
 def test_intervals_cover_the_truth(instances, limit):
-    fits = [fitted(synthetic(seed, instances, limit=limit)) for seed in range(200)]
-    coverage = np.mean([(fit.low <= [1.5, -2]) & (fit.high >= [1.5, -2]) for fit in fits], axis=0)
+    covered = []
+    for seed in range(200):  # without the choice of a law, which takes a hundred times as long
+        runs = (
+            synthetic(seed, instances, limit=limit)["s"].to_dataset().to_dataframe().reset_index()
+        )
+        sample = sampled(runs, "y", ["n", "eps"], Replicates.of({"instance": instances})).sample
+        found = mean_power(sample, [])
+        covered.append(abs(found.exponents - [1.5, -2]) <= found.margins)
+    coverage = np.mean(covered, axis=0)
     assert ((coverage >= 0.90) & (coverage <= 0.99)).all()
 
 
@@ -101,10 +109,10 @@ def test_ways_of_choosing_runs():
 def test_json_and_latex():
     tree = xr.DataTree.from_dict({"a_b & $c$": synthetic(0, noise=0)["s"].to_dataset()})
     fits = sweep.fit(tree, y="y", x="n")
-    records = json.loads(tables.as_json(fits))
+    records = json.loads(sweep.render(fits, "json"))
     assert records[0]["exponent"] == {"n": pytest.approx(1.5)}
     assert records[0]["parameters"] == {"eps": 0.1}
-    assert r"a\_b \& \$c\$, eps=0.1 & $1.50\;[1.50, 1.50]$" in tables.as_latex(fits)
+    assert r"a\_b \& $c$, eps=0.1 & $1.50\;[1.50, 1.50]$" in sweep.render(fits, "latex")
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_more_repeats_replace_stored_runs_only_when_asked(client, run, capsys):
 @pytest.mark.parametrize("repeats", [0, 2.5, "many", True])
 def test_bad_repeats_are_refused(repeats):
     with pytest.raises(sweep.InputError, match="repeats: must be auto or a whole number"):
-        sweep.run({"solvers": {"s": lambda: {}}, "repeats": repeats})
+        sweep.run({"solvers": {"s": dict}, "repeats": repeats})
 
 
 def test_peak_memory_is_that_of_the_run_alone(run):

@@ -35,7 +35,7 @@ def store(run, tmp_path_factory):
 
 
 def legend(figure):
-    return [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_a_scaling_figure_has_medians_slopes_and_marks(store):
@@ -54,7 +54,7 @@ def test_a_scaling_figure_has_medians_slopes_and_marks(store):
 
 def test_a_solver_keeps_its_colour(store):
     alone = sweep.plot(store, x="n", solvers=AWKWARD).axes[0].lines[0]
-    together = sweep.plot(store, x="eps", solvers=["prox", AWKWARD]).axes[0].get_legend()
+    together = sweep.plot(store, x="eps", solvers=["prox", AWKWARD]).legends[0]
     assert [line.get_color() for line in together.legend_handles].index(alone.get_color()) == 3
 
 
@@ -133,7 +133,7 @@ def test_where_takes_a_value_that_is_a_list(run, cli):
     assert [fit["exponent"]["n"] for fit in json.loads(printed[1])] == [pytest.approx(3)]
 
 
-def test_neighbouring_legends_keep_apart(run):
+def test_one_legend_serves_all_panels(run):
     def solve(n, panel, a_long_name_for_an_axis):
         return {"y": n}
 
@@ -143,8 +143,11 @@ def test_neighbouring_legends_keep_apart(run):
     )
     figure = sweep.plot(tree, x="n", y="y", col="panel", out="f.png")
     figure.draw_without_rendering()
-    left, right = (axes.get_legend().get_window_extent() for axes in figure.axes)
-    assert left.x1 < right.x0
+    (box,) = (each.get_window_extent() for each in figure.legends)
+    assert not any(axes.get_legend() for axes in figure.axes)
+    assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
+    assert all(box.y1 < axes.get_tightbbox().y0 for axes in figure.axes)
+    assert [len(axes.texts) for axes in figure.axes] == [3, 3]  # each line's slope
 
 
 def test_commands(store, cli):

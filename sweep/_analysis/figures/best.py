@@ -7,31 +7,25 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sweep._analysis.figures.canvas import (
-    Canvas,
-    Colours,
-    literal,
-    median,
-    require_scalars,
-    symbol,
-    variables,
-)
+from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
+from sweep._analysis.figures.looks import Looks, literal
+from sweep._analysis.medians import median
 from sweep._analysis.selection import Runs, groups, shown
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
 
 
-def best(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
+def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     x, up = variables(spec, 2)
     selected = [runs for runs in selected if {x, up, spec.best} <= set(runs.dims)]
     if not selected:
         raise InputError(f"no solver has the axes {x}, {up} and {spec.best}")
     require_scalars(selected, spec.y)
     spec = spec.model_copy(update={"col": spec.col or "solver"})
-    canvas = Canvas(selected, spec, colours, [x, up, spec.best])
+    canvas = Canvas(selected, spec, looks, [x, up, spec.best])
     choices = pd.unique(np.concatenate([runs.cube[spec.best].values for runs in selected]))
     palette = mpl.colormaps["viridis"].resampled(max(len(choices), 2))
-    for axes, all_series in canvas.panels():
+    for axes, all_series in canvas.panels(sharey=False, margin=0.5):
         if len(all_series) > 1:
             raise InputError("each panel needs one map; fix the other axes with where, row or col")
         for series in all_series:
@@ -54,10 +48,9 @@ def best(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
             )
             for level, set_ticks in zip(levels, (axes.set_yticks, axes.set_xticks), strict=True):
                 set_ticks(range(len(level)), [_tick(value) for value in level])
-            axes.set(xlabel=symbol(x), ylabel=symbol(up))
-        what = f"{symbol(spec.best)} with the least {symbol(spec.y)}"
+        what = f"{looks.name(spec.best)} with the least {looks.name(spec.y)}"
         axes.set_title(f"{axes.get_title()}\n{what}", fontsize=10)
-    return canvas.figure
+    return canvas.finish(looks.name(x), looks.name(up))
 
 
 def _tick(value: Any) -> str:

@@ -1,7 +1,8 @@
-"""What all figures share: panels, series, colours, and text that stays text."""
+"""What all figures share: panels, series and one legend."""
 
+import io
 import itertools
-import zlib
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,53 +11,28 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from sweep._analysis.selection import Runs, groups, shown
-from sweep._columns import FAILED
+from sweep._analysis.figures.looks import LINES, MARKERS, Looks, literal, shade
+from sweep._analysis.selection import Runs, groups, shared_axes
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
-from sweep._text import counted, printable
-
-Colours = dict[str, str]
+from sweep._text import counted
 
 _FORMATS = ("png", "pdf", "svg")
-# Okabe and Ito's and Paul Tol's colours. Orange is spare: it looks like a light vermilion.
-_STRONG = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#332288"]
-_SPARE = ["#56B4E9", "#882255", "#999933", "#E69F00", "#666666"]
-_MARKERS, _LINES = "osDvP*", ["-", "--", "-.", ":"]
-_GREEK = {"eps": "ε", "gamma": "γ", "delta": "δ", "mu": "μ", "mu1": "μ₁", "mu2": "μ₂"}
 _MAX_PANELS, _MAX_SERIES = 48, 60
+_PANEL_HEIGHT, _LEGEND_LINE, _LEGEND_LETTER = 3.0, 0.21, 0.063  # inches
 
 
-def literal(text: object) -> str:
-    return printable(text).replace("$", r"\$")
+class Picture(Figure):
+    """A figure that a notebook shows without pyplot or a magic command."""
 
-
-def symbol(name: str) -> str:
-    return literal(_GREEK.get(name, name))
-
-
-def caption(key: dict[str, Any]) -> str:
-    def short(value: Any) -> str:
-        return f"{value:.3g}" if isinstance(value, float) and 0 < value < 100 else shown(value)
-
-    parts = (
-        literal(v) if k == "solver" else f"{symbol(k)} = {literal(short(v))}"
-        for k, v in key.items()
-    )
-    return ", ".join(parts)
-
-
-def solver_colours(labels: Sequence[str]) -> Colours:
-    """A label prefers the same colour in every store, and older labels choose first."""
-    colours: Colours = {}
-    for label in labels:
-        first = zlib.crc32(label.encode()) % len(_STRONG)
-        choices = _STRONG[first:] + _STRONG[:first] + _SPARE
-        colours[label] = min(choices, key=list(colours.values()).count)
-    return colours
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
 
 
 class Series(NamedTuple):
@@ -70,10 +46,15 @@ class Canvas:
     """An axis that is not used, faceted or replicated over tells series apart: none is pooled."""
 
     def __init__(
-        self, selected: list[Runs], spec: PlotSpec, colours: Colours, used: Sequence[str]
+        self,
+        selected: list[Runs],
+        spec: PlotSpec,
+        looks: Looks,
+        used: Sequence[str],
+        columns: Sequence[str] = (),
     ) -> None:
-        self.selected, self.spec, self._colours, self._used = selected, spec, colours, used
-        self._frames = {runs: runs.frame(spec.y, *spec.named) for runs in selected}
+        self.selected, self.spec, self.looks, self._used = selected, spec, looks, used
+        self._frames = {runs: runs.frame(spec.y, *spec.named, *columns) for runs in selected}
         self._by = spec.color or ["solver"]
         free = [name for name in shared_axes(selected) if name not in (*used, *self._by)]
         free = ["solver"] * ("solver" not in self._by and len(selected) > 1) + free
@@ -83,7 +64,10 @@ class Canvas:
         self._columns, self._rows = self._levels(self._col), self._levels(self._row)
         if (count := len(self._columns) * len(self._rows)) > _MAX_PANELS:
             raise InputError(f"the figure would have {count} panels; narrow it with where or over")
-        self._styles: dict[tuple[str, str], int] = {}
+        self._styles: dict[str, dict[str, Any]] = {}
+        self.lines: dict[str, Any] = {}  # the legend's entries, and after them
+        self.signs: dict[str, Any] = {}  # those that explain marks
+        self.is_single = count == 1
 
     def _levels(self, name: str | None) -> list[dict[str, Any]]:
         if name is None:
@@ -96,23 +80,24 @@ class Canvas:
         return [{name: level} for level in (sorted(levels) if numeric else levels)]
 
     def panels(
-        self, height: float = 3.1, *, sharey: bool = False
+        self, *, sharey: bool = True, margin: float = 0.0
     ) -> Iterator[tuple[Axes, list[Series]]]:
-        """Makes `figure`. A solver without a facet's parameter appears in each of its panels."""
+        """Makes `figure`. A solver without a facet's parameter appears in each of its panels.
+
+        Each panel gets `margin` inches more, for text at its side.
+        """
         keys = [row | column for row in self._rows for column in self._columns]
         across = len(self._columns) if self._row or len(keys) <= 4 else min(4, -(-len(keys) // 2))
         down = -(-len(keys) // across)
         contents = [[s for runs in self.selected for s in self._series(runs, key)] for key in keys]
-        # A legend lies under its panel, and must not reach the next one.
-        longest = max((len(each.label) for series in contents for each in series), default=0)
-        width = min(max(3.5, 1.9 + 0.062 * longest), 8)
-        self.figure = Figure((0.9 + width * across, 0.3 + height * down), layout="constrained")
+        size = (5.6, 3.7) if self.is_single else (3 + margin, _PANEL_HEIGHT)
+        self.figure = Picture((0.7 + size[0] * across, 0.2 + size[1] * down), layout="constrained")
         grid = self.figure.subplots(down, across, squeeze=False, sharey=sharey)
         for axes, key, series in itertools.zip_longest(grid.flat, keys, contents):
             if key is None:
                 axes.remove()
                 continue
-            axes.set_title(caption(key), fontsize=10)
+            axes.set_title(self.looks.caption(key), fontsize=10)
             axes.spines[["top", "right"]].set_visible(False)
             axes.tick_params(which="both", labelsize=9)
             if len(series) > _MAX_SERIES:
@@ -120,8 +105,42 @@ class Canvas:
                     f"a panel would have {len(series)} lines; narrow it with where or over"
                 )
             yield axes, series
-        if self.spec.title:
-            self.figure.suptitle(literal(self.spec.title), fontsize=11, wrap=True)
+
+    def sign(self, meaning: str, **style: Any) -> None:
+        self.signs[meaning] = Line2D([], [], **{"color": "0.3", "linestyle": ""} | style)
+
+    def finish(self, xlabel: str, ylabel: str) -> Figure:
+        """Add the labels, the limits and the legend, with the user's in place of ours."""
+        spec, figure = self.spec, self.figure
+        for axes in figure.axes:
+            axes.set_xlabel(xlabel if spec.xlabel is None else literal(spec.xlabel))
+            if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+                axes.set_ylabel(ylabel if spec.ylabel is None else literal(spec.ylabel))
+            if spec.xlim:
+                axes.set_xlim(_checked("xlim", spec.xlim, axes.get_xscale()))
+            if spec.ylim:
+                axes.set_ylim(_checked("ylim", spec.ylim, axes.get_yscale()))
+            _plain_ticks(axes.xaxis)
+            _plain_ticks(axes.yaxis)
+        if spec.title:
+            figure.suptitle(literal(spec.title), fontsize=11, wrap=True)
+        width, height = spec.size or figure.get_size_inches()
+        if entries := self.lines | self.signs:
+            needed = 0.7 + _LEGEND_LETTER * max(map(_letters, entries))
+            width = width if spec.size else max(width, min(needed + 0.2, 12))
+            rows = -(-len(entries) // max(int(width / needed), 1))
+            height += 0 if spec.size else _LEGEND_LINE * rows
+            figure.legend(
+                list(entries.values()),
+                list(entries),
+                loc="outside lower center",
+                ncols=-(-len(entries) // rows),
+                frameon=False,
+                fontsize=8,
+                handlelength=3,
+            )
+        figure.set_size_inches(width, height)
+        return figure
 
     def _series(self, runs: Runs, panel: dict[str, Any]) -> Iterator[Series]:
         frame = self._frames[runs]
@@ -129,51 +148,55 @@ class Canvas:
             if name in frame:
                 frame = frame[frame[name].isna() if level != level else frame[name] == level]
         names = [name for name in runs.axes if name not in (*self._used, *panel)]
+        caption = self.looks.caption
         everywhere = [caption(key) for key, _ in groups(self._frames[runs], names)]
         for key, rows in groups(frame, names) if len(frame) else ():
-            place = everywhere.index(caption(key))
-            colour = _shade(self._colours[runs.label], place, len(everywhere))
-            if self._by != ["solver"]:
-                colour = self._colour_by_value(rows) or colour
+            place, by_solver = everywhere.index(caption(key)), self._by == ["solver"]
+            colour = shade(self.looks.colour(runs.label), place, len(everywhere))
+            own = None if by_solver else self._colour_by_value(rows)
             style = {
-                "color": colour,
-                "marker": _MARKERS[place % len(_MARKERS)],
-                "linestyle": _LINES[place % len(_LINES)],
+                "color": own or colour,
+                "marker": self.looks.marker(runs.label)
+                if by_solver
+                else MARKERS[place % len(MARKERS)],
+                "linestyle": LINES[place % len(LINES)],
             }
-            named = {} if "solver" in panel and key else {"solver": runs.label}
-            yield Series(runs, rows, caption(named | key), style)
+            label = caption(
+                key if "solver" in panel and key and own else {"solver": runs.label} | key
+            )
+            yield Series(runs, rows, label, self._styles.setdefault(label, style))
 
     def _colour_by_value(self, rows: pd.DataFrame) -> Any:
         if any(name not in rows for name in self._by):
             return None
+        caption = self.looks.caption
         levels = itertools.product(*(map(caption, self._levels(name)) for name in self._by))
         keys = list(map(", ".join, levels))
         own = caption({name: rows[name].tolist()[0] for name in self._by})
         return mpl.colormaps["viridis"](0.85 * keys.index(own) / max(len(keys) - 1, 1))
 
 
-def _shade(colour: str, place: int, count: int) -> Any:
-    """A solver's series go from a light to a dark form of its colour."""
-    depth = 0 if count == 1 else place / (count - 1) - 0.4
-    rgb = np.array(to_rgb(colour))
-    return tuple(rgb * (1 - 0.9 * depth) if depth > 0 else rgb - 0.8 * depth * (1 - rgb))
+def _plain_ticks(axis: Axis) -> None:
+    """Over a narrow logarithmic range, labels like 3×10¹ would overlap, or there would be one."""
+    if not isinstance(axis.get_major_locator(), LogLocator):
+        return
+    if (decades := np.ptp(np.log10(axis.get_view_interval()))) < 2:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if decades > 0.8 else MaxNLocator(4))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
-def shared_axes(selected: list[Runs]) -> list[str]:
-    """The axes that describe the task: those along which most of the solvers vary."""
-    names = dict.fromkeys(name for runs in selected for name in runs.axes)
-    return [n for n in names if sum(n in runs.axes for runs in selected) > len(selected) / 2]
+def _letters(label: str) -> int:
+    """About as many as it is wide, once its formulas are set."""
+    return len(re.sub(r"\\mathrm|[${}^_]|\\[,;]", "", re.sub(r"\\(?!mathrm)[a-z]+", "x", label)))
 
 
-def legend_below(axes: Axes, entries: dict[str, Any]) -> None:
-    if entries:
-        box = axes.transAxes + mpl.transforms.ScaledTranslation(
-            0, -0.55, axes.figure.dpi_scale_trans
-        )
-        axes.legend(
-            list(entries.values()), list(entries), loc="upper center", bbox_to_anchor=(0.5, 0),
-            bbox_transform=box, frameon=False, fontsize=8, handlelength=3,
-        )  # fmt: skip
+def _checked(name: str, limits: tuple[Any, Any], scale: str) -> tuple[Any, Any]:
+    if scale == "log" and any(limit is not None and limit <= 0 for limit in limits):
+        raise InputError(f"{name} must be positive on a logarithmic axis, not {limits}")
+    if limits[0] is not None and limits[0] == limits[1]:
+        raise InputError(f"{name} needs two different numbers, not {limits}")
+    return limits
 
 
 def save(figure: Figure, target: Any, kind: str | None = None) -> None:
@@ -198,10 +221,3 @@ def require_scalars(selected: list[Runs], *names: str) -> None:
             raise InputError(f"none of the selected runs has {name!r}")
         if any(name in runs.cube and not runs.is_scalar(name) for runs in selected):
             raise InputError(f'{name!r} is an array; draw it with kind="trace"')
-
-
-def median(rows: pd.DataFrame, y: str) -> float:
-    """Unfinished runs rank last, so this is infinite unless most runs finished."""
-    rows = rows[~rows["status"].isin(FAILED)]
-    values = rows[y].where(rows["status"] == "ok", np.inf).dropna()
-    return float(np.median(values)) if len(values) else np.nan

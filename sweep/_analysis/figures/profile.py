@@ -4,19 +4,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sweep._analysis.figures.canvas import (
-    Canvas,
-    Colours,
-    legend_below,
-    require_scalars,
-    symbol,
-)
+from sweep._analysis.figures.canvas import Canvas, require_scalars
+from sweep._analysis.figures.looks import Looks
 from sweep._analysis.selection import Runs
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
 
 
-def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
+def profile(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     """The share of tasks that a solver does within a factor of the best."""
     require_scalars(selected, spec.y)
     own_axes = [set(runs.dims) for runs in selected]
@@ -25,8 +20,9 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
     tasks = [name for name in tasks if name not in (spec.color or ())]
     if not tasks or not all(set(tasks) <= axes for axes in own_axes):
         raise InputError("a profile needs axes that all its solvers share; choose solvers or x")
-    canvas = Canvas(selected, spec, colours, tasks)
-    for axes, all_series in canvas.panels(4.4, sharey=True):
+    canvas = Canvas(selected, spec, looks, tasks)
+    counts = set()
+    for axes, all_series in canvas.panels():
         efforts = [
             series.rows.assign(
                 effort=series.rows[spec.y].where(series.rows["status"] == "ok", np.inf)
@@ -43,15 +39,13 @@ def profile(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
             ratios = np.where(
                 np.isfinite(table), np.where(table == least, 1, table / least), np.inf
             )
-        right, entries = 1.5 * ratios[np.isfinite(ratios)].max(initial=2), {}
+        right = 1.5 * ratios[np.isfinite(ratios)].max(initial=2)
         for series, column in zip(all_series, ratios.T, strict=True):
             at = np.concatenate([[1], np.sort(column[np.isfinite(column)]), [right]])
             shares = np.searchsorted(np.sort(column), at, side="right") / len(column)
             style = series.style | {"marker": ""}
-            (entries[series.label],) = axes.step(at, shares, where="post", **style)
-        axes.set(
-            xscale="log", xlim=(1, right), ylim=(0, 1.02), ylabel=f"share of {len(table)} tasks"
-        )
-        axes.set_xlabel(f"{symbol(spec.y)}, as a multiple of the best")
-        legend_below(axes, entries)
-    return canvas.figure
+            (canvas.lines[series.label],) = axes.step(at, shares, where="post", **style)
+        axes.set(xscale="log", xlim=(1, right), ylim=(0, 1.02))
+        counts.add(len(table))
+    share = f"share of {counts.pop() if len(counts) == 1 else 'the'} tasks"
+    return canvas.finish(f"{looks.name(spec.y)}, as a multiple of the best", share)

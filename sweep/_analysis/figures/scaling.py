@@ -1,140 +1,145 @@
-"""An output against a parameter: medians, bands, fitted slopes and unfinished runs."""
+"""An output against a parameter: medians, bands, laws and the runs that did not finish."""
 
+import math
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
-from sweep._analysis.figures.canvas import (
-    Canvas,
-    Colours,
-    Series,
-    legend_below,
-    literal,
-    median,
-    require_scalars,
-    shared_axes,
-    symbol,
-    variables,
-)
-from sweep._analysis.regression import power_law
-from sweep._analysis.selection import Runs, groups, require_parameters, shown
+from sweep._analysis.figures.canvas import Canvas, Series, require_scalars, variables
+from sweep._analysis.figures.looks import Looks
+from sweep._analysis.figures.scales import Across, Tag, ceiling, guides, suits_log, tag_lines
+from sweep._analysis.medians import quantile
+from sweep._analysis.selection import Runs, groups, require_parameters
+from sweep._analysis.text.typeset import mathematics
 from sweep._columns import FAILED
-from sweep._errors import InputError
+from sweep._laws.growth import growth
 from sweep._study.schema import PlotSpec
 
-_BAND = [0.1, 0.9]
+BAND = [0.1, 0.9]
+_TOP = 0.98  # of a panel: where runs with no height are marked
+_TAG_INCHES = 0.7
 
 
-def scaling(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
+def scaling(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     (x,) = variables(spec, 1)
     require_scalars(selected, x, spec.y)
     require_parameters(selected, x)
-    logx, logy = _suits_log(selected, x, spec.logx), _suits_log(selected, spec.y, spec.logy)
-    if spec.reciprocal and not _suits_log(selected, x, None):
-        raise InputError(f"reciprocal needs positive values of {x!r}")
-    canvas = Canvas(selected, spec, colours, [x])
-    lines = sum(
-        np.prod([r.cube.sizes[a] for a in r.axes if a != x and a not in shared_axes(selected)])
-        for r in selected
-    )
-    for axes, all_series in canvas.panels(3.3 + 0.17 * min(lines, 20), sharey=True):
-        axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
-        entries: dict[str, Any] = {}
-        marks: dict[str, Any] = {}
+    across, logy = Across.of(selected, x, spec), suits_log(selected, spec.y, spec.logy)
+    canvas, top = Canvas(selected, spec, looks, [x]), ceiling(selected, spec.y)
+    fitted = across.is_log and logy and spec.slopes
+    tags: dict[Axes, list[Tag]] = {}
+    for axes, all_series in canvas.panels(margin=_TAG_INCHES * fitted):
+        across.arrange(axes, [series.rows[x] for series in all_series if x in series.rows])
+        axes.set_yscale("log" if logy else "linear")
         for series in all_series:
-            label, handle = _draw_scaling(axes, series, spec, x, logx and logy, marks)
-            entries[label] = handle
-        for exponent in np.atleast_1d(spec.theory) if spec.theory is not None else ():
-            slope = -exponent if spec.reciprocal else exponent
-            entries |= _guide(axes, slope) if logx and logy else {}
-        axes.set_xlabel(("1/" if spec.reciprocal else "") + symbol(x))
-        axes.set_ylabel(symbol(spec.y) if axes.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
-        axes.grid(alpha=0.25, linewidth=0.5)
-        ticks = np.unique(
-            [v for s in all_series if x in s.rows and logx for v in _across(s.rows, x, spec)]
-        )
-        if 0 < len(ticks) <= 6 and ticks[-1] < 50 * ticks[0]:  # too narrow for powers of ten
-            axes.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])
-            axes.xaxis.set_minor_formatter(NullFormatter())
-        legend_below(axes, entries | marks)
-    return canvas.figure
+            y = series.rows[spec.y]
+            diverged = (y.abs() >= top) | (y.isna() & (series.rows["status"] == "ok"))
+            line, height = _draw(canvas, axes, series, across, diverged)
+            label = series.label
+            if fitted and x in series.rows and height > 0:
+                law, tag = _law(canvas, series, series.rows[~diverged], across)
+                label += law * canvas.is_single
+                if tag and not canvas.is_single:
+                    tags.setdefault(axes, []).append(Tag(height, tag, series.style["color"]))
+            canvas.lines[label] = line
+        if across.is_log and logy:
+            _draw_guides(canvas, axes, across)
+    if tags:
+        canvas.sign("numbers: leading slopes, with 95% intervals")
+    figure = canvas.finish(across.label(canvas), looks.name(spec.y))
+    for axes, own in tags.items():
+        tag_lines(axes, own)
+    return figure
 
 
-def _suits_log(selected: list[Runs], name: str, wanted: bool | None) -> bool:
-    columns = [runs.cube[name].values.ravel() for runs in selected if name in runs.cube]
-    if any(column.dtype.kind not in "if" for column in columns):
-        return False
-    values = np.concatenate(columns)
-    return bool((values > 0).any() and (not (values <= 0).any() if wanted is None else wanted))
-
-
-def _across(rows: pd.DataFrame, x: str, spec: PlotSpec) -> Any:
-    if rows[x].dtype.kind not in "if":
-        return np.array([literal(shown(value)) for value in rows[x]])
-    return 1 / rows[x].to_numpy() if spec.reciprocal else rows[x].to_numpy()
-
-
-def _draw_scaling(
-    axes: Axes, series: Series, spec: PlotSpec, x: str, fitted: bool, marks: dict[str, Any]
-) -> tuple[str, Any]:
-    rows, y, colour = series.rows, spec.y, series.style["color"]
+def _draw(
+    canvas: Canvas, axes: Axes, series: Series, across: Across, diverged: pd.Series
+) -> tuple[Any, float]:
+    """Returns the line, and the height of its right end."""
+    y, x, colour = canvas.spec.y, across.name, series.style["color"]
+    rows = series.rows.assign(**{y: series.rows[y].mask(diverged & series.rows[y].notna(), np.inf)})
     if x not in rows:  # the solver has no such parameter
-        level = median(rows, y)
-        line = axes.axhline(
-            level if np.isfinite(level) else np.nan, **series.style | {"marker": ""}
-        )
-        return series.label, line
+        level, is_bound = quantile(rows, y)
+        style = series.style | {"marker": ""} | ({"linestyle": ":"} if is_bound else {})
+        if is_bound:
+            canvas.sign("the median is a lower bound", linestyle=":")
+        return axes.axhline(level if np.isfinite(level) else np.nan, **style), level
     cells = [cell for _, cell in groups(rows, [x])]
-    at = [_across(cell.head(1), x, spec)[0] for cell in cells]
-    medians = np.array([median(cell, y) for cell in cells])
-    band = np.array([cell[y][cell["status"] == "ok"].quantile(_BAND) for cell in cells])
-    band[~np.isfinite(medians)] = medians[~np.isfinite(medians)] = np.nan
+    at = across.places([cell[x].iloc[0] for cell in cells])
+    heights, bounds = map(np.array, zip(*(quantile(cell, y) for cell in cells), strict=True))
+    heights[~np.isfinite(heights)] = np.nan
+    medians = np.where(bounds, np.nan, heights)
     (line,) = axes.plot(at, medians, markersize=4, linewidth=1.4, **series.style)
-    axes.fill_between(at, band[:, 0], band[:, 1], color=colour, alpha=0.15, linewidth=0)
+    if (bounds := bounds & np.isfinite(heights)).any():
+        joined = np.convolve(bounds, [1, 1, 1])[1:-1] > 0
+        axes.plot(at, np.where(joined, heights, np.nan), ":", color=colour, linewidth=1.4)
+        canvas.sign("the median is a lower bound", linestyle=":")
+    if canvas.spec.band is not False:
+        finished = [cell[y][(cell["status"] == "ok") & np.isfinite(cell[y])] for cell in cells]
+        band = np.array([values.quantile(BAND) for values in finished])
+        band[np.isnan(medians)] = np.nan
+        axes.fill_between(at, band[:, 0], band[:, 1], color=colour, alpha=0.15, linewidth=0)
+    _mark(canvas, axes, rows, across, diverged, colour)
+    drawn = np.flatnonzero(np.isfinite(heights))
+    return line, heights[drawn[np.argmax(at[drawn])]] if len(drawn) else math.nan
 
-    failed, unfinished = rows["status"].isin(FAILED), rows["status"] != "ok"
-    bounded = unfinished & ~failed & np.isfinite(rows[y])
+
+def _mark(
+    canvas: Canvas, axes: Axes, rows: pd.DataFrame, across: Across, diverged: pd.Series, colour: Any
+) -> None:
+    y, failed = rows[canvas.spec.y], rows["status"].isin(FAILED)
+    unfinished = (rows["status"] != "ok") & ~failed & ~diverged
     kinds = {
-        "unfinished: a lower bound": (bounded, "^"),
-        "unfinished, with no value": (unfinished & ~failed & ~bounded, "2"),
+        "unfinished: a lower bound": (unfinished & y.notna(), "^"),
+        "unfinished, with no value": (unfinished & y.isna(), "2"),
+        "diverged, or gave no number": (diverged & ~failed, r"$\uparrow$"),
         "error or lost": (failed, "x"),
     }
-    for name, (which, marker) in kinds.items():
-        if which.any():
-            style: dict[str, Any] = {"marker": marker, "linestyle": "", "fillstyle": "none"}
-            marks[name] = mpl.lines.Line2D([], [], color="0.3", **style)
-            heights = rows[y][which] if marker == "^" else np.full(which.sum(), 0.98)
-            style["transform"] = axes.transData if marker == "^" else axes.get_xaxis_transform()
-            axes.plot(_across(rows[which], x, spec), heights, color=colour, **style)
-    law = power_law(rows, y, [x], series.runs.over) if fitted else None
-    if law is None or np.isnan(law.exponent[0]):
-        return series.label, line
-    slope, margin = law.exponent[0] * (-1 if spec.reciprocal else 1), (law.high - law.exponent)[0]
-    if law.warning:
-        marks["* the fit has a warning; see sweep fit"] = mpl.lines.Line2D([], [], linestyle="")
-    interval = f" ± {margin:.2f}" if np.isfinite(margin) else ""
-    return f"{series.label}: slope {slope:z.2f}{interval}{'*' * bool(law.warning)}", line
+    for meaning, (which, marker) in kinds.items():
+        if not which.any():
+            continue
+        style: dict[str, Any] = {"marker": marker, "linestyle": "", "fillstyle": "none"}
+        canvas.sign(meaning, **style)
+        at = across.places(rows[across.name][which])
+        if marker == "^":
+            axes.plot(at, y[which], color=colour, **style)
+        else:
+            edge = axes.get_xaxis_transform()
+            axes.plot(
+                at, np.full(len(at), _TOP), color=colour, transform=edge, clip_on=False, **style
+            )
 
 
-def _guide(axes: Axes, slope: float) -> dict[str, Any]:
-    """A line of the theory's slope, which starts above the highest of the leftmost points."""
-    data = [
-        np.asarray(line.get_xydata())
-        for line in axes.lines
-        if line.get_transform() is axes.transData
-    ]
+def _law(canvas: Canvas, series: Series, rows: pd.DataFrame, across: Across) -> tuple[str, str]:
+    """For a legend, and more briefly for the side of a panel."""
+    found = growth(rows, canvas.spec.y, [across.name], series.runs.replicates)
+    if (along := found.along.get(across.name)) is None:
+        return "", ""
+    slope = across.slope(along.leading)
+    low, high = sorted([across.slope(along.leading_low), across.slope(along.leading_high)])
+    doubt = "" if along.settled else "?"
+    if doubt:
+        canvas.sign("?: this range does not settle it")
+    interval = f"[{low:z.2f}, {high:z.2f}]".replace("inf", "∞")
+    ends = f"^{{+{high - slope:z.2f}}}_{{-{slope - low:z.2f}}}".replace("inf", r"\infty")
+    law = mathematics(found.law, [across.name])
+    tag = f"${slope:z.2f}{ends}${doubt}{', log' * ('ln(' in found.law)}"
+    return f": slope {slope:z.2f}{doubt} {interval},  {law}", tag
+
+
+def _draw_guides(canvas: Canvas, axes: Axes, across: Across) -> None:
+    """Lines of the theory's slopes, which start above the highest of the leftmost points."""
+    data = [line.get_xydata() for line in axes.lines if line.get_transform() is axes.transData]
     points = np.concatenate([np.empty((0, 2)), *data])
     if not len(points := points[(points > 0).all(axis=1)]):
-        return {}
+        return
     left, top = points[:, 0].min(), points[:, 1].max()
     start = 1.6 * points[points[:, 0] == left, 1].max()
     x = np.geomspace(left, points[:, 0].max(), 50)
-    y = start * (x / left) ** slope
-    seen = (points[:, 1].min() / 3 <= y) & (y <= 3 * top)
-    (line,) = axes.plot(x[seen], y[seen], color="0.55", linewidth=0.9, linestyle=(0, (6, 3)))
-    return {f"theory: slope {slope:g}": line}
+    for exponent, style in guides(canvas.spec):
+        y = start * (x / left) ** (slope := across.slope(exponent))
+        seen = (points[:, 1].min() / 3 <= y) & (y <= 3 * top)
+        (canvas.signs[f"theory: slope {slope:zg}"],) = axes.plot(x[seen], y[seen], **style)

@@ -1,69 +1,76 @@
-"""An array output along its steps, for each instance."""
+"""An array output along its steps: for each instance, or as a median with a band."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 from numpy.typing import NDArray
 
-from sweep._analysis.figures.canvas import (
-    Canvas,
-    Colours,
-    legend_below,
-    symbol,
-    variables,
-)
+from sweep._analysis.figures.canvas import Canvas, Series, variables
+from sweep._analysis.figures.looks import Looks
+from sweep._analysis.figures.scaling import BAND
 from sweep._analysis.selection import Runs
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
 
-_TRACES_SHOWN = 10
+_TRACES_SHOWN, _TRACES_POOLED, _BAND_POINTS = 10, 200, 600
+# A trace has diverged if it ends this far above every start: where others fall, and regardless.
+_ASTRAY, _RUNAWAY = 1e3, 1e15
+_HEADROOM = 10
 
 
-def trace(selected: list[Runs], spec: PlotSpec, colours: Colours) -> Figure:
+class _Trace(NamedTuple):
+    at: NDArray[Any]
+    y: NDArray[Any]
+    finished: bool
+
+    @property
+    def known(self) -> NDArray[Any]:
+        return self.y[~np.isnan(self.y)]
+
+
+def trace(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     x = variables(spec, 0, 1)
     for runs in selected:
         for name in (spec.y, *x):
             if name not in runs.cube or runs.cube[name].ndim != len(runs.dims) + 1:
                 raise InputError(f"{name!r} is not a one-dimensional array in {runs.label!r}")
-    canvas = Canvas(selected, spec, colours, [])
-    for axes, all_series in canvas.panels(4.0, sharey=True):
-        entries: dict[str, Any] = {}
-        positive = False
-        for series in all_series:
-            cube, shape = series.runs.cube, series.runs.cube.status.shape
-            for count, cell in enumerate(series.rows.index[:_TRACES_SHOWN]):
-                run = cube.isel(
-                    dict(zip(series.runs.dims, np.unravel_index(cell, shape), strict=True))
-                )
-                y = run[spec.y].values
-                at = run[x[0]].values if x else _steps(run, spec.y)
-                size, positive = min(len(at), len(y)), positive or bool((y > 0).any())
-                drawn = np.flatnonzero(np.isfinite(at[:size] + y[:size]))
-                marker = "." if len(drawn) == 1 else ""  # one point makes no line
-                style = series.style | {"marker": marker, "alpha": 0.25 if count else 1}
-                (line,) = axes.plot(at[:size], y[:size], linewidth=0.7 if count else 1.4, **style)
-                entries.setdefault(series.label, line)
-                if run.status != "ok" and len(drawn):
-                    end = at[drawn[-1]], y[drawn[-1]]
-                    axes.plot(*end, "^", color=style["color"], fillstyle="none")
-                    entries["unfinished"] = mpl.lines.Line2D(
-                        [], [], color="0.3", marker="^", fillstyle="none", linestyle=""
-                    )
+    canvas = Canvas(selected, spec, looks, [])
+    drawn = [
+        (axes, series, _traces(series, spec.y, x))
+        for axes, all_series in canvas.panels()
+        for series in all_series
+    ]
+    every = [each for *_, traces in drawn for each in traces]
+    top = _ceiling(every)
+    for axes, series, traces in drawn:
+        banded = len(traces) > _TRACES_SHOWN if spec.band is None else spec.band
+        if banded and len(traces) > 1:
+            _draw_band(canvas, axes, series, traces, top)
+        else:
+            _draw_each(canvas, axes, series, traces[:_TRACES_SHOWN], top)
+    for axes in canvas.figure.axes:
+        axes.grid(alpha=0.25, linewidth=0.5)
         if spec.logx:
             axes.set_xscale("log")
-            # Over a narrow range, labels like 3×10¹ would overlap.
-            axes.xaxis.set_minor_formatter(LogFormatter())
-        if positive and spec.logy is not False:
+        if spec.logy is not False and any((each.y > 0).any() for each in every):
             axes.set_yscale("log", nonpositive="mask")
-        axes.set_xlabel(symbol(x[0].removeprefix("trace_")) if x else "step")
-        axes.set_ylabel(symbol(spec.y.removeprefix("trace_")))
-        axes.grid(alpha=0.25, linewidth=0.5)
-        legend_below(axes, entries)
-    return canvas.figure
+    return canvas.finish(looks.name(x[0]) if x else "step", looks.name(spec.y))
+
+
+def _traces(series: Series, y: str, x: list[str]) -> list[_Trace]:
+    cube, traces = series.runs.cube, []
+    for cell in series.rows.index[:_TRACES_POOLED]:
+        place = np.unravel_index(cell, cube.status.shape)
+        run = cube.isel(dict(zip(series.runs.dims, place, strict=True)))
+        values = run[y].values
+        at = run[x[0]].values if x else _steps(run, y)
+        size = min(len(at), len(values))
+        if len(known := np.flatnonzero(np.isfinite(at[:size]) & ~np.isnan(values[:size]))):
+            traces.append(_Trace(at[: known[-1] + 1], values[: known[-1] + 1], run.status == "ok"))
+    return traces
 
 
 def _steps(run: xr.Dataset, y: str) -> NDArray[Any]:
@@ -72,3 +79,72 @@ def _steps(run: xr.Dataset, y: str) -> NDArray[Any]:
     if index in run and run[index].dims == run[y].dims:
         return run[index].values
     return np.arange(1, run[y].size + 1)
+
+
+def _ceiling(traces: list[_Trace]) -> float:
+    """The size at which diverging traces are cut, somewhat above all the others."""
+    sizes = [np.abs(each.known) for each in traces]
+    firsts = [own[own > 0][0] for own in sizes if (own > 0).any()]
+    start = min(max((first for first in firsts if np.isfinite(first)), default=1.0), 1e280)
+    falling = any(own[-1] < own[0] / 2 for own in sizes)
+    bar = start * (_ASTRAY if falling else _RUNAWAY)
+    sound = [own[np.isfinite(own)].max(initial=0) for own in sizes if own[-1] <= bar]
+    return float(_HEADROOM * min(max([start, *sound]), 1e300))
+
+
+def _cut(canvas: Canvas, axes: Axes, at: Any, y: Any, top: float, colour: Any) -> tuple[Any, Any]:
+    """End a curve where it leaves the picture for good, and mark that place."""
+    if not abs(y[-1]) > top:
+        return at, y
+    inside = np.flatnonzero(np.abs(y) <= top)
+    end = inside[-1] + 1 if len(inside) else 0
+    at, y = at[: end + 1], np.clip(y[: end + 1], -top, top)
+    axes.plot(at[-1], y[-1], marker=r"$\uparrow$", markersize=9, color=colour)
+    canvas.sign("diverged", marker=r"$\uparrow$")
+    return at, y
+
+
+def _mark_end(canvas: Canvas, axes: Axes, each: _Trace, top: float, colour: Any) -> None:
+    if abs(each.y[-1]) <= top and not each.finished:
+        axes.plot(each.at[-1], each.y[-1], "^", color=colour, fillstyle="none")
+        canvas.sign("unfinished", marker="^", fillstyle="none")
+
+
+def _draw_each(
+    canvas: Canvas, axes: Axes, series: Series, traces: list[_Trace], top: float
+) -> None:
+    for count, each in enumerate(traces):
+        marker = "." if len(each.known) == 1 else ""  # one point makes no line
+        style = series.style | {"marker": marker, "alpha": 0.25 if count else 1}
+        curve = _cut(canvas, axes, each.at, each.y, top, style["color"])
+        (line,) = axes.plot(*curve, linewidth=0.7 if count else 1.4, **style)
+        canvas.lines.setdefault(series.label, line)
+        _mark_end(canvas, axes, each, top, style["color"])
+
+
+def _draw_band(
+    canvas: Canvas, axes: Axes, series: Series, traces: list[_Trace], top: float
+) -> None:
+    """A trace keeps its last value once it has ended, so that the slowest do not take over."""
+    colour = series.style["color"]
+    at = np.unique(np.concatenate([each.at for each in traces]))
+    at = at[np.isfinite(at) & (at >= max(np.nanmin(each.at) for each in traces))]
+    spreads = (spread(1, len(at), _BAND_POINTS // 2) for spread in (np.linspace, np.geomspace))
+    at = at[np.unique(np.concatenate(list(spreads)).round().astype(int)) - 1]
+    held = []
+    for each in traces:
+        known = np.isfinite(each.at) & ~np.isnan(each.y)
+        order = np.argsort(each.at[known], kind="stable")
+        y = np.clip(each.y[known][order], -2 * top, 2 * top)
+        # Between its own points a trace is read off the line that would be drawn.
+        logs = (y > 0).all() and canvas.spec.logy is not False
+        between = np.interp(at, each.at[known][order], np.log(y) if logs else y)
+        held.append(np.exp(between) if logs else between)
+        _cut(canvas, axes, each.at, each.y, top, colour)
+        _mark_end(canvas, axes, each, top, colour)
+    low, high, middle = np.quantile(held, [*BAND, 0.5], axis=0)
+    middle[np.abs(middle) > top] = np.nan
+    style = series.style | {"marker": "." if len(at) == 1 else ""}
+    (canvas.lines[series.label],) = axes.plot(at, middle, linewidth=1.4, **style)
+    axes.fill_between(at, *np.clip([low, high], -top, top), color=colour, alpha=0.15, linewidth=0)
+    canvas.sign("10% to 90% of the instances", linestyle="-", linewidth=7, alpha=0.2)

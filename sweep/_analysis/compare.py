@@ -1,0 +1,218 @@
+"""Each solver against a baseline: by what factor, and from which size on."""
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep._analysis.cautions import cautions, is_time, machines, origins_of
+from sweep._analysis.findings import Cube, Findings, cells
+from sweep._analysis.pairs import Pairs, paired
+from sweep._analysis.ratios import Crossover, Ratio, crossover, mean_ratio
+from sweep._analysis.selection import (
+    Results,
+    Runs,
+    as_tree,
+    checked,
+    describe,
+    groups,
+    require_numbers,
+    require_parameters,
+    select,
+    sizes,
+)
+from sweep._errors import InputError, suggestion
+from sweep._laws.sample import numbered
+from sweep._laws.steps import is_hard_when_large
+from sweep._store.ledger import Origin, same_code
+from sweep._study.schema import CompareSpec
+from sweep._text import counted
+
+OVERALL = ("geometric_mean", "mean_low", "mean_high", "mean_bound", "total_pairs")
+_APART_SECONDS = 600
+
+
+class _Side(NamedTuple):
+    runs: Runs
+    origins: list[Origin]
+
+
+def compare(
+    store: Results,
+    *,
+    y: str = "seconds",
+    baseline: Results | None = None,
+    x: str | None = None,
+    solvers: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    over: str | Sequence[str] | None = None,
+) -> xr.DataTree:
+    """Each solver's y over the baseline's, paired by instance. Other arguments are as in `fit`.
+
+    Args:
+        baseline: A solver's label; by default the first. Or other results, such as the store from
+            before an edit: each solver then meets its namesake, or all meet the one cube given.
+        x: The parameter along which to look for a crossover; by default n, or another size.
+
+    Returns:
+        A node for each solver. Over its axes: `ratio`, a geometric mean over instances, with the
+        95% interval `low` to `high`; `bound`, which is "at least", "at most" or "unknown" where
+        runs did not finish; and `pairs`. Over its axes but x: `crossover`, `crossover_low`,
+        `crossover_high` and a `verdict` in words. Over the axes that only one side has:
+        `geometric_mean`, `mean_low`, `mean_high`, `mean_bound` and `total_pairs`; `unfinished`,
+        the runs that only the baseline finished; and `warning`.
+    """
+    spec = checked(CompareSpec, {k: v for k, v in locals().items() if k != "store"})
+    return compared(as_tree(store), spec)
+
+
+def compared(tree: xr.DataTree, spec: CompareSpec) -> xr.DataTree:
+    if spec.x in (spec.y, "solver"):
+        raise InputError(f"x must name a parameter other than y, not {spec.x!r}")
+    named = [spec.x] if spec.x else []
+    selected = select(tree, spec, *named)
+    require_parameters(selected, *named)
+    name, other, bases = _baselines(tree, selected, spec)
+    require_numbers([*selected, *bases.values()], spec.y, *named)
+    x = next(iter(named or sizes(selected)), None)
+    grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
+
+    def is_task(parameter: str) -> bool:
+        return other is not tree or grid is None or parameter in (x, *grid)
+
+    nodes, origins = {}, (origins_of(tree), origins_of(other))
+    for runs in (runs for runs in selected if runs.label in bases):
+        sides = _Side(runs, origins[0]), _Side(bases[runs.label], origins[1])
+        if (node := _node(*sides, spec.y, x, is_task, interleaved=other is tree)) is not None:
+            nodes[runs.label] = xr.DataTree(node)
+    if not nodes:
+        raise InputError(f"no run shares its parameters and instance with one of {name}")
+    unpaired = [r.label for r in selected if r.label not in nodes and r.label != name]
+    if other is not tree and spec.solvers is None and "solver" not in (spec.where or {}):
+        unpaired += [base.label for base in bases.values() if base.label not in tree.children]
+    attrs = {"kind": "compare", "y": spec.y, "x": x or "", "baseline": name}
+    return Findings(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
+
+
+def _baselines(
+    tree: xr.DataTree, selected: list[Runs], spec: CompareSpec
+) -> tuple[str, xr.DataTree, dict[str, Runs]]:
+    """The baseline's name, its tree, and its runs for each label."""
+    given = selected[0].label if spec.baseline is None else spec.baseline
+    named = [spec.x] if spec.x else []
+    if isinstance(given, str) and given in tree.children:
+        if not (labels := [runs.label for runs in selected if runs.label != given]):
+            raise InputError(
+                f"there is no solver but {given!r}; give another store as the baseline"
+            )
+        where = {k: v for k, v in (spec.where or {}).items() if k != "solver"}
+        both = select(tree, spec.model_copy(update={"solvers": None, "where": where}), *named)
+        if not (found := [runs for runs in both if runs.label == given]):
+            raise InputError(f"the baseline {given!r} has no run with {spec.y!r} that is selected")
+        return given, tree, dict.fromkeys(labels, found[0])
+    if isinstance(given, str) and not os.path.exists(os.path.expanduser(given)):
+        raise InputError(f"no solver or store {given!r}{suggestion(given, tree.children)}")
+    other = as_tree(given).copy()
+    where = {k: v for k, v in (spec.where or {}).items() if k != "solver"}
+    bases = select(other, spec.model_copy(update={"solvers": None, "where": where}), *named)
+    if isinstance(given, xr.Dataset | xr.DataTree) and "status" in given.data_vars:
+        return "the baseline", other, dict.fromkeys((runs.label for runs in selected), bases[0])
+    name = "the baseline" if isinstance(given, xr.DataTree) else os.fspath(given)
+    if not {base.label for base in bases} & {runs.label for runs in selected}:
+        raise InputError(f"no selected solver is in {name}, which has {', '.join(other.children)}")
+    return name, other, {base.label: base for base in bases}
+
+
+def _node(
+    ours: _Side,
+    theirs: _Side,
+    y: str,
+    x: str | None,
+    is_task: Callable[[str], bool],
+    *,
+    interleaved: bool,
+) -> xr.Dataset | None:
+    pairs = paired(ours.runs, theirs.runs, y, is_task)
+    if not len(pairs.keys):
+        return None
+    axes, values = list(pairs.keys), pairs.values
+    cube = Cube({name: pd.factorize(pairs.keys[name].to_numpy(), True, False)[1] for name in axes})
+    cube.declare(Ratio()._asdict())
+    rest, own = ([name for name in names if name != x] for names in (axes, pairs.own))
+    cube.declare(Crossover()._asdict(), axes=rest)
+    blanks = dict(zip(OVERALL, Ratio(), strict=True)) | {"unfinished": 0, "warning": ""}
+    cube.declare(blanks, axes=own)
+    words = ("faster", "slower") if is_time(y) else ("less", "more")
+    for key, line in groups(pairs.keys, rest):
+        found = {}
+        for place, rows in groups(line, [name for name in axes if name == x]):
+            ratio = mean_ratio(values.loc[rows.index], np.zeros(len(rows), np.intp))
+            cube.put(key | place, ratio._asdict())
+            if ratio.pairs and place and place[str(x)] > 0:
+                found[place[str(x)]] = ratio
+        if found:
+            levels = np.array(list(found), np.float64)
+            levels = levels if is_hard_when_large(str(x), levels, 0) else levels[::-1]
+            cube.put(key, crossover(str(x), levels, [found[v] for v in levels], words)._asdict())
+    for key, rows in groups(pairs.keys, own):
+        overall = mean_ratio(values.loc[rows.index], numbered(rows, axes))
+        notes = _notes(pairs, rows.index, ours, theirs, y, interleaved)
+        cube.put(key, dict(zip(OVERALL, overall, strict=True)))
+        short = int(values["fell_short"][rows.index].sum())
+        cube.put(key, {"unfinished": short, "warning": "; ".join(dict.fromkeys(notes))})
+    return cube.dataset()
+
+
+def _notes(
+    pairs: Pairs, index: pd.Index, ours: _Side, theirs: _Side, y: str, interleaved: bool
+) -> Iterator[str]:
+    values, rows = pairs.values.loc[index], (pairs.ours.iloc[index], pairs.theirs.iloc[index])
+    known = values["log"].notna()
+    if count := int((known & (values["may_be_more"] | values["may_be_less"])).sum()):
+        yield f"in {counted(count, 'pair')} one run did not finish, so the ratio is a bound"
+    if count := int((~known).sum()):
+        yield (
+            f"{counted(count, 'pair')} left out, which may bias the ratio: neither run finished, "
+            f"or one has no positive {y}"
+        )
+    if values["instance"].nunique() < 2:
+        yield "with one instance there is no interval"
+    yield from pairs.notes
+    problems, windows = [], []
+    for side, own in zip((ours, theirs), rows, strict=True):
+        yield from cautions(side.runs, own, y, side.origins)
+        if side.origins and "provenance" in own:
+            problems.append(side.origins[int(own["provenance"].iloc[0])].problem)
+        if started := side.runs.measure("started"):
+            windows.append((own[started].min(), own[started].max()))
+    if len(problems) == 2 and not same_code(*problems):
+        yield "the problem's code differs between the two sides"
+    if is_time(y) and machines(rows[0]) != machines(rows[1]):
+        yield "the two sides were timed on different machines"
+    elif is_time(y) and interleaved and len(windows) == 2:
+        (first, last), (other_first, other_last) = windows
+        if max(first - other_last, other_first - last) > _APART_SECONDS:
+            yield "the two sides were timed in different sweeps, and the machine may have drifted"
+
+
+def breaches(found: xr.DataTree, limit: float) -> Iterator[str]:
+    """Why a comparison fails a check that no ratio is above `limit`."""
+    for label in json.loads(found.attrs["unpaired"]):
+        yield f"{label}: it has no runs to compare"
+    for label, node in found.children.items():
+        names = ["geometric_mean", "unfinished"]
+        for key, cell in cells(node.to_dataset(), names):
+            name = describe({"solver": label} | key)
+            if cell["geometric_mean"] > limit:
+                yield f"{name}: the geometric mean is {cell['geometric_mean']:.3g}"
+            if cell["unfinished"]:
+                yield f"{name}: only the baseline finished {counted(cell['unfinished'], 'run')}"
+        if not any(cell["pairs"] for _, cell in cells(node.to_dataset(), ["pairs"])):
+            yield f"{label}: no pair gives a ratio"
+        for key, cell in cells(node.to_dataset(), ["ratio", "low"]):
+            if cell["low"] > limit:
+                yield f"{describe({'solver': label} | key)}: the ratio is {cell['ratio']:.3g}"

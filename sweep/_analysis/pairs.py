@@ -1,0 +1,86 @@
+"""Pairs a solver's runs with the baseline's, on the same instance of the same task."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweep._analysis.findings import free
+from sweep._analysis.selection import Runs, shown
+from sweep._columns import FAILED
+from sweep._laws.sample import Replicates, numbered
+from sweep._study.values import spelled
+
+
+class Pairs(NamedTuple):
+    """`keys` and `values` have a row for each pair.
+
+    `values` has the `log` of the ratio, NaN where the pair says nothing; whether the true one
+    `may_be_more` or `may_be_less`; whether the solver `fell_short` of a baseline that finished; and
+    a number for the `instance`.
+    """
+
+    keys: pd.DataFrame
+    values: pd.DataFrame
+    shared: list[str]  # the axes that both have
+    own: list[str]  # those that only one has
+    ours: pd.DataFrame  # the runs on either side
+    theirs: pd.DataFrame
+    notes: list[str]
+
+
+def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pairs:
+    """Tasks are matched by value. Settings are too, where both vary them over some same values."""
+    ours, theirs = (each.frame(y, *map(str, each.cube.coords)) for each in (runs, base))
+    over = list(dict.fromkeys([*runs.over, *base.over]))
+    matched, notes = [], []
+    for name in (str(name) for name in runs.cube.coords if name in base.cube.coords):
+        if (ours[name].dtype.kind in "bif") != (theirs[name].dtype.kind in "bif"):
+            ours[name], theirs[name] = ours[name].map(spelled), theirs[name].map(spelled)
+        both = name in runs.dims and name in base.dims
+        if name not in (*runs.dims, *base.dims):
+            a, b = (shown(frame[name].iloc[0]) for frame in (ours, theirs))
+            notes += [f"{name} is {a}, but {b} in the baseline"] * (a != b and is_task(name))
+        elif name in over or is_task(name) or (both and ours[name].isin(theirs[name]).any()):
+            matched.append(name)
+    renamed = {
+        name: name if name in over or is_task(name) else free(f"baseline_{name}", runs.dims)
+        for name in base.dims
+        if name not in matched
+    }
+    left = ours[list(dict.fromkeys([*runs.dims, *matched]))].reset_index(drop=True)
+    right = theirs[[*matched, *renamed]].rename(columns=renamed).reset_index(drop=True)
+    # No parameter can have these names.
+    keys = pd.merge(
+        left.reset_index(names="/ours"),
+        right.reset_index(names="/theirs"),
+        **({"on": matched} if matched else {"how": "cross"}),
+    )
+    ours, theirs = ours.iloc[keys.pop("/ours")], theirs.iloc[keys.pop("/theirs")]
+    files = [name for each in (runs, base) for name in each.replicates.instances if name != "seed"]
+    replicates = Replicates.of({name: keys[name].nunique() for name in over}, files)
+    values = _ratios(ours, theirs, y).assign(instance=numbered(keys, replicates.instances))
+    axes = [name for name in keys if name not in over]
+    shared, own = ([name for name in axes if (name in matched) == side] for side in (True, False))
+    return Pairs(keys[axes], values, shared, own, ours, theirs, notes + replicates.doubt())
+
+
+def _ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFrame:
+    logs, finished = [], []
+    for rows in ours, theirs:
+        values, status = rows[y].to_numpy(np.float64), rows["status"].to_numpy(object)
+        usable = np.isfinite(values) & (values > 0) & ~np.isin(status, FAILED)
+        logs.append(np.log(np.where(usable, values, np.nan)))
+        finished.append(status == "ok")
+    log = np.where(finished[0] | finished[1], logs[0] - logs[1], np.nan)
+    return pd.DataFrame(
+        {
+            "log": log,
+            "may_be_more": ~finished[0],
+            "may_be_less": ~finished[1],
+            "fell_short": finished[1]
+            & (~finished[0] | ~np.isfinite(ours[y].to_numpy()))
+            & np.isfinite(theirs[y].to_numpy()),
+        }
+    )

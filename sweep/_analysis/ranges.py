@@ -1,0 +1,53 @@
+"""Ranges of values in `where`."""
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep._errors import InputError
+
+_NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
+_BETWEEN = re.compile(rf"({_NUMBER})?\s*(?:\.\.|:)\s*({_NUMBER})?")
+_BEYOND = re.compile(rf"([<>])(=?)\s*({_NUMBER})")
+
+
+class Range(NamedTuple):
+    """The numbers strictly between `low` and `high`, and those in `ends`."""
+
+    low: float
+    high: float
+    ends: tuple[float, ...]
+
+    def within(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        return np.asarray((self.low < values) & (values < self.high))
+
+
+def as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
+    """From a slice, "A..B" or ">=A and <B". On an axis of text, text is a value."""
+    if isinstance(wanted, slice):
+        try:
+            if wanted.step is None and axis.dtype.kind in "if":
+                return _closed(wanted.start, wanted.stop)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"a range takes two numbers and an axis of numbers, not {wanted}")
+    if not isinstance(wanted, str) or axis.dtype.kind not in "if":
+        return None
+    if match := _BETWEEN.fullmatch(wanted.strip()):
+        return _closed(*match.groups())
+    found = [_BEYOND.fullmatch(part.strip()) for part in wanted.split(" and ")]
+    if not all(found):
+        return None
+    limits = [(match[1], match[2], float(match[3])) for match in found if match]
+    low = max((value for side, _, value in limits if side == ">"), default=-math.inf)
+    high = min((value for side, _, value in limits if side == "<"), default=math.inf)
+    return Range(low, high, tuple(v for _, closed, v in limits if closed and low <= v <= high))
+
+
+def _closed(first: Any, last: Any) -> Range:
+    """Either end may be missing, and two may come in either order, as accuracies do."""
+    low, high = -math.inf if first is None else float(first), float("inf" if last is None else last)
+    return Range(min(low, high), max(low, high), tuple(filter(math.isfinite, (low, high))))

@@ -1,0 +1,75 @@
+"""Predicts the runs that are left from the law that a solver's stored times follow."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep._columns import REPLICATES
+from sweep._laws.growth import Growth, growth
+from sweep._laws.sample import Floats, Replicates
+from sweep._store.reconcile import Reconciliation
+from sweep._study.plan import Solver
+from sweep._study.values import spelled
+
+_LEAST_VALUES, _MOST_SIZES, _MOST_LAWS, _MOST_RUNS = 3, 3, 12, 20_000
+
+
+class Extrapolation(NamedTuple):
+    seconds: Floats  # (laws, cells): by the chosen law, and then by those not rejected
+    lines: list[str]
+
+
+def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> Extrapolation | None:
+    """One law for each value of the axes that are no sizes; None unless each cell has one."""
+    rows = np.random.default_rng(0).permutation(state.rows_of(solver.label))[:_MOST_RUNS]
+    names = [axis.name for axis in solver.axes]
+    past = pd.DataFrame({name: state.column(name)[rows] for name in (*names, "seconds", "status")})
+    places = np.unravel_index(cells, solver.shape) if solver.shape else ()
+    left = pd.DataFrame(
+        {axis.name: state.stored(axis)[at] for axis, at in zip(solver.axes, places, strict=True)}
+    )
+    files = [axis.name for axis in solver.axes if axis.files]
+    over = {name: past[name].nunique() for name in names if name in (*REPLICATES, *files)}
+    both = pd.concat([past[names], left])
+    varied = [name for name in names if name not in over and both[name].nunique(dropna=False) > 1]
+    sizes = [
+        name for name in varied if both[name].dtype.kind == "f" and bool((both[name] > 0).all())
+    ]
+    others = [name for name in varied if name not in sizes]
+    if len(sizes) > _MOST_SIZES or not any(past[name].nunique() >= _LEAST_VALUES for name in sizes):
+        return None
+    keys = both[others].map(spelled).agg(tuple, axis=1).to_numpy() if others else [()] * len(both)
+    kinds, labels = pd.factorize(pd.Series(list(keys)))
+    if len(wanted := np.unique(kinds[len(past) :])) > _MOST_LAWS:
+        return None
+    parts, lines = [], []
+    for kind in wanted:
+        own = kinds[: len(past)] == kind
+        found = (
+            growth(past[own], "seconds", sizes, Replicates.of(over, files)) if own.any() else None
+        )
+        if found is None or found.choice is None or len(found.along) < len(sizes):
+            return None
+        chosen, laws = kinds[len(past) :] == kind, [found.choice.best, *found.choice.rivals]
+        logs = np.array([law.logs(np.log(left[sizes][chosen].to_numpy())) for law in laws])
+        # A law gives the geometric mean over instances, and a total needs the arithmetic one.
+        timed = past[own & np.isfinite(past["seconds"])]
+        level = timed["seconds"].sum() / np.exp(laws[0].logs(np.log(timed[sizes].to_numpy()))).sum()
+        parts.append((chosen, level * np.exp(np.minimum(logs, 25))))
+        setting = "".join(f", {k}={v}" for k, v in zip(others, labels[kind], strict=True))
+        lines.append(f"{solver.label}{setting}: {_sentence(found)}")
+    seconds = np.empty((max(len(part) for _, part in parts), len(cells)))
+    for chosen, part in parts:
+        seconds[:, chosen] = part[np.arange(len(seconds)) % len(part)]
+    return Extrapolation(seconds, lines)
+
+
+def _sentence(found: Growth) -> str:
+    exponents = (
+        f"{name} {along.leading:z.2f} [{along.leading_low:z.2f}, {along.leading_high:z.2f}]"
+        + ("" if along.settled else ", not settled")
+        for name, along in found.along.items()
+    )
+    return f"seconds ≈ {found.law} (leading exponents: {'; '.join(exponents)})"

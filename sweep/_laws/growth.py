@@ -1,0 +1,191 @@
+"""All that is known of how one series of runs grows, with the reasons to doubt it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweep._laws.cells import Cells, cells_of
+from sweep._laws.choice import Choice, Interval
+from sweep._laws.mean_power import MeanPower, mean_power
+from sweep._laws.sample import Floats, Replicates, sampled
+from sweep._laws.steps import Steps, Variable, steps_along, variables_of
+
+_WIDEST = 0.6  # of an interval that settles an exponent
+_LEAST_RANGE = 10
+_STRAYS = (0.6, 0.3)  # how far the last two measured slopes may lie from the law's leading term
+_POOR_RESIDUAL = 0.15
+_MATERIAL = 0.05  # a difference between exponents that is worth a warning
+BENDS = "a power law fits badly"
+
+
+class Along(NamedTuple):
+    """The growth in one variable. The field names are those of `sweep.fit`."""
+
+    leading: float = math.nan
+    leading_low: float = math.nan
+    leading_high: float = math.nan
+    settled: bool = False
+    advice: str = ""
+    exponent: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+    easy_end: float = math.nan
+    hard_end: float = math.nan
+
+
+class Slopes(NamedTuple):
+    """Between neighbouring values of one variable, from its easy end to its hard one."""
+
+    slope: Floats
+    slope_margin: Floats
+    slope_from: Floats
+    slope_to: Floats
+
+
+@dataclass
+class Growth:
+    points: int  # finished runs
+    censored: int
+    omitted: int
+    instances: int
+    warnings: list[str]
+    law: str = ""
+    residual: float = math.nan
+    coefficient: float = math.nan
+    along: dict[str, Along] = field(default_factory=dict)
+    slopes: dict[str, Slopes] = field(default_factory=dict)
+    choice: Choice | None = None
+
+
+def growth(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) -> Growth:
+    """From a frame with a `status` column. Variables that cannot be fitted are left out."""
+    sample, names, censored, omitted, warnings = sampled(runs, y, x, replicates)
+    instances = len(np.unique(sample.instance))
+    found = Growth(int(sample.exact.sum()), censored, omitted, instances, warnings)
+    if not names:
+        return found
+    if (mean := mean_power(sample, warnings)) is None:
+        warnings.append("too few points: the variables do not vary apart within an instance")
+        return found
+    cells = cells_of(sample)
+    variables = variables_of(cells, names, mean.exponents)
+    found.choice = choice = Choice(cells, variables)
+    misses = cells.y - choice.best.logs(cells.x)
+    misses = misses[cells.exact | (misses > 0)]
+    found.law, found.coefficient = choice.best.form.formula(choice.best.theta), mean.coefficient
+    found.residual = math.expm1(min(math.sqrt(np.mean(misses**2)), 700))
+    if choice.misfits and found.residual > _POOR_RESIDUAL:
+        warnings.append(f"no law fits well: the best is typically off by {found.residual:.0%}")
+    for index in range(len(names)):
+        _describe(found, choice, cells, variables, index, mean)
+    return found
+
+
+def _describe(
+    found: Growth,
+    choice: Choice,
+    cells: Cells,
+    variables: list[Variable],
+    index: int,
+    mean: MeanPower,
+) -> None:
+    variable, leading = variables[index], choice.best.leading(index)
+    steps, interval = steps_along(cells, variables, index), choice.interval(index)
+    ends = (_values(cells.x[each, index]) for each in (steps.starts, steps.ends))
+    slopes = Slopes(steps.slopes(cells.y), steps.margins(cells), *ends)
+    if choice.misfits and len(steps.ends):
+        # What the law misses in the last step may as well be part of the exponent.
+        mended = leading + steps.slopes(cells.y - choice.best.logs(cells.x))[-1]
+        interval = interval._replace(low=min(interval.low, mended), high=max(interval.high, mended))
+    strays = _strays(choice, cells, steps, slopes, index)
+    doubt = _doubt(variable, interval, slopes, strays)
+    if _is_outrun(choice, cells, index):
+        doubt, strays = "the runs that did not finish show that it grows further", True
+        interval = interval._replace(
+            **{"high": math.inf} if variable.sign > 0 else {"low": -math.inf}
+        )
+    exponent, margin = mean.exponents[index], mean.margins[index]
+    factor = choice.best.form.factors[index]
+    bent, advice = factor.penalty or choice.best.form.beside, ""
+    if doubt:
+        cure = _cure(variable, cells.x[:, index], interval.is_noisy and not strays)
+        advice = f"the exponent of {variable.name} is not settled: {doubt} ({cure})"
+        # Where one power fits over a fair range, the doubt is only about what lies beyond it.
+        if bent or strays or _range(variable) < _LEAST_RANGE:
+            found.warnings.append(advice)
+    if bent and abs(leading - exponent) > _MATERIAL and len(slopes.slope):
+        found.warnings.append(
+            f"{BENDS}, and `exponent` is a mere mean: the slopes measured in {variable.name} lie "
+            f"between {slopes.slope.min():z.2f} and {slopes.slope.max():z.2f}, and "
+            f"{factor.description if factor.penalty else 'a sum of two terms'} fits better"
+        )
+    found.slopes[variable.name] = slopes
+    found.along[variable.name] = Along(
+        *(leading, interval.low, interval.high, not doubt, advice),
+        *(exponent, exponent - margin, exponent + margin),
+        *_values(variable.levels[[0, -1]]),
+    )
+
+
+def _range(variable: Variable) -> float:
+    return round(math.exp(min(-variable.depths[0], 700)), 9)
+
+
+def _values(logarithms: Floats) -> Floats:
+    """As the study gave them, with 12 digits."""
+    return np.array([float(f"{value:.12g}") for value in np.exp(logarithms)])
+
+
+def _strays(choice: Choice, cells: Cells, steps: Steps, slopes: Slopes, index: int) -> bool:
+    """Whether the measured slopes have yet to reach that of the law's leading term."""
+    form, theta = choice.best.form, choice.best.theta
+    factor = form.factors[index]
+    v = cells.x[:, index] - factor.variable.hard
+    for back, allowed in zip(range(1, len(steps.ends) + 1), reversed(_STRAYS), strict=False):
+        start, end = v[steps.starts[-back]], v[steps.ends[-back]]
+        lasting = factor.lasting_slope(form.own(theta, index), start, end)
+        if abs(slopes.slope[-back] - lasting) > allowed + np.nan_to_num(slopes.slope_margin[-back]):
+            return True
+    return False
+
+
+def _is_outrun(choice: Choice, cells: Cells, index: int) -> bool:
+    """Whether a bound beyond the hard end lies above where the leading term would go."""
+    law = choice.best
+    variable = (factor := law.form.factors[index]).variable
+    for x, bound in zip(cells.x[~cells.exact], cells.y[~cells.exact], strict=True):
+        if variable.sign * (v := x[index] - variable.hard) > 0:
+            at_end = law.logs(np.where(np.arange(len(x)) == index, variable.hard, x)[None])[0]
+            lasting = factor.lasting_slope(law.form.own(law.theta, index), 0, v)
+            if bound - at_end - lasting * v > _STRAYS[-1] * abs(v) + 2 * math.sqrt(cells.noise):
+                return True
+    return False
+
+
+def _doubt(variable: Variable, interval: Interval, slopes: Slopes, strays: bool) -> str:
+    if strays:
+        last = " and ".join(f"{slope:z.2f}" for slope in slopes.slope[-2:])
+        return f"the slope has not levelled off, and is {last} in the last steps"
+    if (factor := _range(variable)) < _LEAST_RANGE:
+        return f"the range, a factor of {factor:.3g}, is too short"
+    if len(variable.levels) < 3:
+        return "two values cannot show a bend"
+    if interval.high - interval.low > _WIDEST:
+        if interval.is_noisy:
+            return "the instances differ too much"
+        return "over this range, laws with quite different exponents fit as well"
+    return ""
+
+
+def _cure(variable: Variable, tried: Floats, is_noisy: bool) -> str:
+    if is_noisy:
+        return "run more instances"
+    name, further = variable.name, variable.sign * (tried - variable.hard)
+    if further.max() > 0:
+        following = math.exp(tried[further > 0][further[further > 0].argmin()])
+        return f"raise the limits, so that {name} = {following:.4g} finishes"
+    values = (float(f"{math.exp(variable.hard) * step**variable.sign:.1g}") for step in (3, 10))
+    return f"run {name} near {' and '.join(f'{value:g}' for value in values)} next"
