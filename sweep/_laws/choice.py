@@ -43,6 +43,7 @@ class Choice:
     """The law with the least penalised sum of squares.
 
     Attributes:
+        bends: Whether it beats a pure power clearly, and not merely by enough to be chosen.
         misfits: Whether every law misses the data by more than their noise.
         rivals: Fits that the data do not reject. `interval` adds those at its ends.
     """
@@ -58,6 +59,9 @@ class Choice:
             seen.add(form)
             known = {f: form.own(self.best.theta, i) for i, f in enumerate(form.factors)}
             self._try(_neighbours(form, options), known)
+        pure = next(iter(self._tried.values()))
+        gain = (pure.squares - self.best.squares) / self._choosing_unit
+        self.bends = gain > self._penalty(self.best) + _NORMAL
         spare = self._points - form.constants
         scale = max(self._scale, self.best.squares / spare if spare > 0 else 0, 1e-16)
         self._unit = scale * self._threshold / _NORMAL
@@ -74,7 +78,7 @@ class Choice:
                 self._tried[form] = Candidate(form, thetas[best], float(squares[best]), starts)
         self._gauge_noise()
         floor = _FINEST**2 * self._cells.counts.mean()
-        unit = max(self._scale * self._threshold / _NORMAL, floor)
+        unit = self._choosing_unit = max(self._scale * self._threshold / _NORMAL, floor)
         determined = [each for each in self._tried.values() if each.form.constants <= self._points]
         self.best = min(determined, key=lambda each: each.squares + unit * self._penalty(each))
 
@@ -103,7 +107,9 @@ class Choice:
 
     def _allowance(self, rival: Candidate) -> float:
         """The largest sum of squares at which its form is not rejected."""
-        toll = _RIVALS_PAY * max(self._penalty(rival) - self._penalty(self.best), 0)
+        # A law of many constants can mimic any other, so it counts only on its full merit.
+        share = 1 if rival.form.constants > 3 + len(rival.form.factors) else _RIVALS_PAY
+        toll = share * max(self._penalty(rival) - self._penalty(self.best), 0)
         return self.best.squares + self._unit * (_NORMAL - toll)
 
     def interval(self, index: int) -> Interval:
@@ -169,15 +175,16 @@ def _factors(cells: Cells, variable: Variable, index: int) -> list[Power]:
 def _neighbours(form: Form, options: list[list[Power]]) -> list[Form]:
     forms = [
         Form((*form.factors[:index], factor, *form.factors[index + 1 :]), beside)
-        for beside in dict.fromkeys([form.beside, ""])
+        for beside in dict.fromkeys([form.beside if len(options) > 1 else "", ""])
         for index, own in enumerate(options)
         for factor in own
     ]
-    if len(options) > 1:  # for one variable, these are among its factors
-        plain = tuple(
-            factor if factor.constants == 1 else own[0]
-            for factor, own in zip(form.factors, options, strict=True)
-        )
-        forms += [Form(plain, beside) for beside in get_args(Beside)]
-    # A sum of terms that are themselves sums or broken could fit anything, and explains nothing.
+    if len(options) == 1:  # an overhead comes on top of any law; a power's is among the factors
+        return forms + [Form((f,), "constant") for f in options[0] if f.takes_overhead]
+    # In several variables, a sum of terms that are themselves sums or broken could fit anything.
+    plain = tuple(
+        factor if factor.constants == 1 else own[0]
+        for factor, own in zip(form.factors, options, strict=True)
+    )
+    forms += [Form(plain, beside) for beside in get_args(Beside)]
     return [f for f in forms if not f.beside or all(each.constants == 1 for each in f.factors)]

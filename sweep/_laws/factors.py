@@ -52,6 +52,7 @@ class Power:
     penalty: ClassVar[float] = 0.0
     constants: ClassVar[int] = 1
     description: ClassVar[str] = "a power"
+    takes_overhead: ClassVar[bool] = False  # whether it is also tried with a constant beside it
 
     @property
     def is_possible(self) -> bool:
@@ -80,40 +81,43 @@ class Power:
         return float(theta[0])
 
 
-class _Logarithmic(Power):
-    @property
-    def _logarithm(self) -> str:
-        return f"ln({'' if self.variable.sign > 0 else '1/'}{self.variable.name})"
-
-    def lasting_slope(self, theta: Floats, start: float, end: float) -> float:
-        logs = self.logs(theta[:, None, None], np.array([start, end]))[0][0]
-        return float((logs[1] - logs[0]) / (end - start))
+def _logarithm(variable: Variable) -> str:
+    return f"ln({'' if variable.sign > 0 else '1/'}{variable.name})"
 
 
-class PowerLogarithm(_Logarithmic):
-    """x^p ln x, or x^p ln(1/x) where small values are the hard ones."""
+class PowerLogarithm(Power):
+    """x^p ln x, or x^p ln(1/x) where small values are the hard ones. It also mixes into others."""
 
     penalty, description = 3.5, "a power with a logarithm"
     order: ClassVar[int] = 1
+    takes_overhead = True
 
     @property
     def is_possible(self) -> bool:
-        return bool((self.variable.sign * self.variable.levels[[0, -1]] > _LEAST_LOGARITHMS).all())
+        ends = self.variable.sign * self.variable.levels[[0, -1]]
+        return super().is_possible and bool((ends > _LEAST_LOGARITHMS).all())
+
+    def _own_logs(self, v: Floats) -> Floats:
+        return self.order * np.log(np.maximum(1 + v / self.variable.hard, 1e-9))
 
     def logs(self, theta: Floats, v: Floats) -> Logs:
-        return theta[0] * v + self.order * np.log(np.maximum(1 + v / self.variable.hard, 1e-9)), [v]
+        logs, derivatives = super().logs(theta, v)
+        return logs + self._own_logs(v), derivatives
+
+    def lasting_slope(self, theta: Floats, start: float, end: float) -> float:
+        return float(theta[0] + np.diff(self._own_logs(np.array([start, end])))[0] / (end - start))
 
     def formula(self, theta: Floats) -> tuple[float, str]:
         constant, text = super().formula(theta)
         constant -= self.order * math.log(abs(self.variable.hard))
-        return constant, f"{text}·{self._logarithm}{'^2' * (self.order == 2)}"
+        return constant, f"{text}·{_logarithm(self.variable)}{'^2' * (self.order == 2)}"
 
 
 class PowerSquaredLogarithm(PowerLogarithm):
     penalty, order = 8.0, 2
 
 
-class Logarithm(_Logarithmic):
+class Logarithm(Power):
     """a + b ln x. Its exponent is held at 0."""
 
     penalty, description = 3.0, "a logarithmic law"
@@ -128,11 +132,16 @@ class Logarithm(_Logarithmic):
         inner = np.maximum(1 + theta[1] * self.variable.sign * v, 1e-9)
         return np.log(inner), [0.0, self.variable.sign * v / inner]
 
+    def lasting_slope(self, theta: Floats, start: float, end: float) -> float:
+        return float(np.diff(self.logs(theta, np.array([start, end]))[0])[0] / (end - start))
+
     def formula(self, theta: Floats) -> tuple[float, str]:
         shift = 1 / theta[1] - self.variable.sign * self.variable.hard
         if abs(shift) < 0.005:
-            return math.log(theta[1]), self._logarithm
-        return math.log(theta[1]), f"({self._logarithm} {'+-'[int(shift < 0)]} {abs(shift):.3g})"
+            return math.log(theta[1]), _logarithm(self.variable)
+        return math.log(
+            theta[1]
+        ), f"({_logarithm(self.variable)} {'+-'[int(shift < 0)]} {abs(shift):.3g})"
 
 
 class ConstantAndPower(Power):
@@ -160,6 +169,7 @@ class TwoPowers(Power):
     """x^p + e^w x^q, of which the first is the greater at the hard end."""
 
     penalty, constants, description = 10.0, 3, "a sum of two powers"
+    takes_overhead = True
 
     def starts(self) -> Rows:
         p, sign, span = self._last_slope, self.variable.sign, -self.variable.depths[0]
@@ -246,6 +256,17 @@ class Knee(_Broken):
         return theta[0] * sign * theta[2], f"({self.variable.name}/{value})^({exponents})"
 
 
+# After a break, few values are left to tell n^1.08 from n ln n, so both must be on offer.
+class JumpLogarithm(PowerLogarithm, Jump):
+    penalty, description = Jump.penalty + PowerLogarithm.penalty, Jump.description
+    takes_overhead = False
+
+
+class KneeLogarithm(PowerLogarithm, Knee):
+    penalty, description = Knee.penalty + PowerLogarithm.penalty, Knee.description
+    takes_overhead = False
+
+
 FACTORS = (
     Power,
     Logarithm,
@@ -255,4 +276,6 @@ FACTORS = (
     TwoPowers,
     Jump,
     Knee,
+    JumpLogarithm,
+    KneeLogarithm,
 )

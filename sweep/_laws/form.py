@@ -94,8 +94,8 @@ class Form:
         text = "·".join([number(constant), *(text for _, text in parts)])
         first = self.factors[0]
         if len(parts) == 1 and isinstance(first, ConstantAndPower | TwoPowers):
-            text = f"{number(constant)}·{power(first.variable.name, theta[1])}"
-            return f"{self._term(theta[0], theta[2:])} + {text}"
+            lesser = self._term(theta[0], self.own(theta, 0)[1:])
+            text = f"{lesser} + {number(constant)}·{power(first.variable.name, theta[1])}"
         return f"{self._term(theta[0], theta[self.places[-1] :])} + {text}" if self.beside else text
 
     def _term(self, level: float, theta: Floats) -> str:

@@ -10,13 +10,14 @@ import pandas as pd
 from sweep._laws.cells import Cells, cells_of
 from sweep._laws.choice import Choice, Interval
 from sweep._laws.mean_power import MeanPower, mean_power
-from sweep._laws.sample import Floats, Replicates, sampled
+from sweep._laws.sample import Floats, Replicates, Sample, sampled
 from sweep._laws.steps import Steps, Variable, steps_along, variables_of
 
 _WIDEST = 0.6  # of an interval that settles an exponent
 _LEAST_RANGE = 10
 _STRAYS = (0.6, 0.3)  # how far the last two measured slopes may lie from the law's leading term
-_POOR_RESIDUAL = 0.15
+_ROUGH_RESIDUAL, _POOR_RESIDUAL = 0.08, 0.15
+_FEWEST_KEPT = 5  # values, where the easiest are left out
 _MATERIAL = 0.05  # a difference between exponents that is worth a warning
 BENDS = "a power law fits badly"
 
@@ -70,32 +71,63 @@ def growth(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) -> 
     if (mean := mean_power(sample, warnings)) is None:
         warnings.append("too few points: the variables do not vary apart within an instance")
         return found
-    cells = cells_of(sample)
-    variables = variables_of(cells, names, mean.exponents)
-    found.choice = choice = Choice(cells, variables)
-    misses = cells.y - choice.best.logs(cells.x)
-    misses = misses[cells.exact | (misses > 0)]
+    whole = cells_of(sample)
+    fit = _Fit.of(whole, variables := variables_of(whole, names, mean.exponents))
+    if len(names) == 1 and fit.is_rough and (narrower := _narrowed(sample, variables[0])):
+        fit, easiest = narrower, math.exp(narrower.variables[0].levels[0])
+        warnings.append(
+            f"no law fits the whole range, so this one is from {names[0]} = {easiest:.6g} on"
+        )
+    found.choice = choice = fit.choice
     found.law, found.coefficient = choice.best.form.formula(choice.best.theta), mean.coefficient
-    found.residual = math.expm1(min(math.sqrt(np.mean(misses**2)), 700))
+    found.residual = fit.residual
     if choice.misfits and found.residual > _POOR_RESIDUAL:
         warnings.append(f"no law fits well: the best is typically off by {found.residual:.0%}")
-    for index in range(len(names)):
-        _describe(found, choice, cells, variables, index, mean)
+    for index, name in enumerate(names):
+        found.slopes[name] = _measured(whole, steps_along(whole, variables, index), index)
+        _describe(found, fit, index, mean)
     return found
 
 
-def _describe(
-    found: Growth,
-    choice: Choice,
-    cells: Cells,
-    variables: list[Variable],
-    index: int,
-    mean: MeanPower,
-) -> None:
+class _Fit(NamedTuple):
+    cells: Cells
+    variables: list[Variable]
+    choice: Choice
+    residual: float
+
+    @classmethod
+    def of(cls, cells: Cells, variables: list[Variable]) -> "_Fit":
+        choice = Choice(cells, variables)
+        misses = cells.y - choice.best.logs(cells.x)
+        typical = math.sqrt(np.mean(misses[cells.exact | (misses > 0)] ** 2))
+        return cls(cells, variables, choice, math.expm1(min(typical, 700)))
+
+    @property
+    def is_rough(self) -> bool:
+        return self.choice.misfits and self.residual > _ROUGH_RESIDUAL
+
+
+def _narrowed(sample: Sample, variable: Variable) -> _Fit | None:
+    """Leave out easy values until a law fits: small cases often follow rules of their own."""
+    spare = len(variable.levels) - _FEWEST_KEPT
+    for first in np.unique(np.linspace(1, spare, 5).round().astype(int)) if spare > 0 else ():
+        rest = variable._replace(levels=variable.levels[first:])
+        part = sample.part(variable.sign * (sample.x[:, 0] - rest.levels[0]) >= 0)
+        if _range(rest) >= _LEAST_RANGE and not (fit := _Fit.of(cells_of(part), [rest])).is_rough:
+            return fit
+    return None
+
+
+def _measured(cells: Cells, steps: Steps, index: int) -> Slopes:
+    values = (_values(cells.x[each, index]) for each in (steps.starts, steps.ends))
+    return Slopes(steps.slopes(cells.y), steps.margins(cells), *values)
+
+
+def _describe(found: Growth, fit: _Fit, index: int, mean: MeanPower) -> None:
+    cells, variables, choice, _ = fit
     variable, leading = variables[index], choice.best.leading(index)
     steps, interval = steps_along(cells, variables, index), choice.interval(index)
-    ends = (_values(cells.x[each, index]) for each in (steps.starts, steps.ends))
-    slopes = Slopes(steps.slopes(cells.y), steps.margins(cells), *ends)
+    slopes = found.slopes[variable.name]
     if choice.misfits and len(steps.ends):
         # What the law misses in the last step may as well be part of the exponent.
         mended = leading + steps.slopes(cells.y - choice.best.logs(cells.x))[-1]
@@ -104,12 +136,11 @@ def _describe(
     doubt = _doubt(variable, interval, slopes, strays)
     if _is_outrun(choice, cells, index):
         doubt, strays = "the runs that did not finish show that it grows further", True
-        interval = interval._replace(
-            **{"high": math.inf} if variable.sign > 0 else {"low": -math.inf}
-        )
+        ends = interval.low, interval.high, variable.sign * math.inf
+        interval = Interval(min(ends), max(ends), False)
     exponent, margin = mean.exponents[index], mean.margins[index]
     factor = choice.best.form.factors[index]
-    bent, advice = factor.penalty or choice.best.form.beside, ""
+    bent, advice = choice.bends and bool(factor.penalty or choice.best.form.beside), ""
     if doubt:
         cure = _cure(variable, cells.x[:, index], interval.is_noisy and not strays)
         advice = f"the exponent of {variable.name} is not settled: {doubt} ({cure})"
@@ -122,7 +153,6 @@ def _describe(
             f"between {slopes.slope.min():z.2f} and {slopes.slope.max():z.2f}, and "
             f"{factor.description if factor.penalty else 'a sum of two terms'} fits better"
         )
-    found.slopes[variable.name] = slopes
     found.along[variable.name] = Along(
         *(leading, interval.low, interval.high, not doubt, advice),
         *(exponent, exponent - margin, exponent + margin),

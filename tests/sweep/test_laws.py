@@ -169,3 +169,17 @@ def test_the_dry_run_predicts_by_the_law(run, cli, write):
     assert re.search(r"s: seconds ≈ \S+ \+ \S+·n\^", printed)
     # The truth is 54 s, and one power through these points gives under 5 s.
     assert re.search(r"^s +0 +2 +\d\d+ s", printed, re.M)
+
+
+def test_an_overhead_on_top_of_a_logarithm():
+    fit = fitted(cube(lambda n: 3e3 + n * np.log(n), n=4.0 ** np.arange(2, 11)))
+    assert fit.leading_low < 1 < fit.leading_high < 1.15
+    assert "ln(n)" in fit.law.item()
+
+
+def test_small_cases_that_follow_no_law_are_left_out():
+    dents = xr.DataArray([1, 5, 0.3, 2, 1, 1, 1, 1, 1], dims="n")
+    fit = fitted(cube(lambda n: dents * n**2, n=N))
+    assert fit.leading.item() == pytest.approx(2, abs=0.05)
+    assert fit.easy_end > 16
+    assert "no law fits the whole range" in fit.warning.item()

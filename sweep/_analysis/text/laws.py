@@ -62,7 +62,7 @@ def sheets(fits: xr.DataTree) -> list[Sheet]:
     )
     slopes = Sheet(
         f"Measured slopes of {y}, from the easy end to the hard one",
-        ["solver", "in", "range", "between neighbouring values", "as one power"],
+        ["solver", "in", "law's range", "between neighbouring values", "as one power"],
         "ttntn",
     )
     for record in found:
@@ -73,7 +73,7 @@ def sheets(fits: xr.DataTree) -> list[Sheet]:
             laws.key = "? marks an exponent that is not settled" if doubted else laws.key
             exponents.append("? " * doubted + exponent(*along[:3]))
             if not math.isnan(along.leading):
-                span = f"{along.easy_end:.6g} to {along.hard_end:.6g}"
+                span = f"{along.easy_end:.8g} to {along.hard_end:.8g}"
                 mean = exponent(along.exponent, along.low, along.high)
                 slopes.rows.append([name, v, span, _listed(record["slope"][v]), mean])
         residual = "-" if math.isnan(record["residual"]) else f"{record['residual']:.1%}"
