@@ -266,6 +266,10 @@ class KneeLogarithm(PowerLogarithm, Knee):
     penalty, description = Knee.penalty + PowerLogarithm.penalty, Knee.description
     takes_overhead = False
 
+    @property
+    def is_possible(self) -> bool:
+        return super().is_possible and len(self.variable.levels) > 5
+
 
 FACTORS = (
     Power,

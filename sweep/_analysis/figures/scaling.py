@@ -122,7 +122,7 @@ def _law(canvas: Canvas, series: Series, rows: pd.DataFrame, across: Across) -> 
     low, high = sorted([across.slope(along.leading_low), across.slope(along.leading_high)])
     doubt = "" if along.settled else "?"
     if doubt:
-        canvas.sign("?: this range does not settle it")
+        canvas.sign("?: these runs do not settle it")
     interval = f"[{low:z.2f}, {high:z.2f}]".replace("inf", "∞")
     ends = f"^{{+{high - slope:z.2f}}}_{{-{slope - low:z.2f}}}".replace("inf", r"\infty")
     law = mathematics(found.law, [across.name])

@@ -33,6 +33,7 @@ _SPELLED = {
     " [": r"\;[",
     " (": r"\;(",
     " to ": r"\;\mathrm{to}\;",
+    "? ": r"?\;",
     "%": r"\%",
 }
 # As in Pandoc, so that "$5 and $6" stays text.
