@@ -3,7 +3,16 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import barycenters, clustering, engine, iteration, laws, processes, transport
+from benchmarks import (
+    barycenters,
+    clustering,
+    engine,
+    iteration,
+    laws,
+    processes,
+    robustness,
+    transport,
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", help="by default all")
@@ -13,6 +22,7 @@ options = parser.parse_args()
 sections = {
     "iteration": iteration.main,
     "exact": lambda: transport.against_exact(options.photographs),
+    "families": robustness.main,
     "entropic": transport.against_entropic,
     "accuracy": lambda: transport.time_against_accuracy(options.figure),
     "barycenters": barycenters.main,

@@ -1,7 +1,7 @@
 """The solvers of Stonyakin et al., "Gradient Methods for Problems with Inexact Model of the
 Objective": arrays in, frozen results out."""
 
-from kernels._barycenter import BarycenterResult, ibp, prox_ibp
+from kernels._barycenter import BarycenterResult, ibp, prox_ibp, solve_barycenter
 from kernels._exact import (
     ExactBarycenterResult,
     ExactTransportResult,
@@ -16,7 +16,7 @@ from kernels._gradient.model import Model, precision_from_residual
 from kernels._gradient.potential import electoral_model
 from kernels._gradient.smooth import inexact_model, smooth_model
 from kernels._scaling.result import ScalingTrace
-from kernels._transport import TransportResult, prox_sinkhorn, sinkhorn
+from kernels._transport import TransportResult, prox_sinkhorn, sinkhorn, solve_transport
 
 __all__ = [
     "Ball",
@@ -48,4 +48,6 @@ __all__ = [
     "quadratic_model",
     "sinkhorn",
     "smooth_model",
+    "solve_barycenter",
+    "solve_transport",
 ]

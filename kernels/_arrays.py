@@ -14,8 +14,17 @@ Integers = NDArray[np.int64]
 TOTALS_TOLERANCE = 2e-6  # relative; covers normalising in float32
 
 
-def real_array(name: str, value: ArrayLike, *dimensions: int) -> Floats:
-    """`value` as a finite C-ordered float64 array, copied only if it must be."""
+def refuse_sparse(name: str, value: object) -> None:
+    if type(value).__module__.startswith(("scipy.sparse", "sparse.")):
+        advice = f"pass {name}.toarray()"
+        if name.startswith("C"):
+            advice += " if its missing entries cost 0, or fill them with inf to forbid those pairs"
+        raise ValueError(f"{name} is a sparse matrix, and must be dense: {advice}")
+
+
+def real_array(name: str, value: ArrayLike, *dimensions: int, costs: bool = False) -> Floats:
+    """`value` as a finite C-ordered float64 array, copied only if it must be. Costs may be inf."""
+    refuse_sparse(name, value)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:
@@ -32,9 +41,10 @@ def real_array(name: str, value: ArrayLike, *dimensions: int) -> Floats:
         raise ValueError(f"{name} is empty: its shape is {array.shape}")
     with np.errstate(all="ignore"):
         suspect = not math.isfinite(array.sum())  # one pass and no temporary
-    if suspect and not (finite := np.isfinite(array)).all():
+    if suspect and not (finite := array > -np.inf if costs else np.isfinite(array)).all():
         where = tuple(np.argwhere(~finite)[0].tolist())
-        raise ValueError(f"{name} must be finite, but {name}{list(where)} is {array[where]}")
+        wanted = "finite, or inf for a forbidden pair" if costs else "finite"
+        raise ValueError(f"{name} must be {wanted}, but {name}{list(where)} is {array[where]}")
     return array
 
 
@@ -60,11 +70,20 @@ def measure(name: str, value: ArrayLike) -> Floats:
     return masses
 
 
-def common_total(measures: dict[str, Floats]) -> float:
+def _summing_error(masses: Any) -> float:
+    """What normalising may have left in the total. NumPy adds a matrix's columns term by term."""
+    size, kind = np.size(masses), getattr(masses, "dtype", None)
+    if isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8:
+        return min(size * float(np.finfo(kind).eps) / 2, 2e-3)
+    return 2.0**-22 * math.sqrt(size)  # it may have been float32 before
+
+
+def common_total(measures: dict[str, Floats], given: Sequence[Any]) -> float:
     """The total of the first measure, which the others must share up to float32 rounding."""
     (first, total), *others = ((name, float(masses.sum())) for name, masses in measures.items())
     for name, other in others:
-        if abs(other - total) > TOTALS_TOLERANCE * total:
+        miss = abs(other - total) / total
+        if miss > TOTALS_TOLERANCE and miss > max(map(_summing_error, given)):
             raise ValueError(
                 f"{first} and {name} must have the same total mass, "
                 f"but {first} sums to {total:.10g} and {name} to {other:.10g}"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels import _quickest
 from kernels._arrays import (
     TOTALS_TOLERANCE,
     Floats,
@@ -16,11 +17,15 @@ from kernels._arrays import (
     measure,
     read_only,
     real_array,
+    refuse_sparse,
 )
-from kernels._scaling import result
-from kernels._scaling.certificate import Primal
-from kernels._scaling.problem import Problem, support
-from kernels._scaling.run import Run, Schedule, Settings, Stop
+from kernels._labels import check_labels, labels_of
+from kernels._scaling import automatic, proximal, regularised, result
+from kernels._scaling.primal import Primal
+from kernels._scaling.problem import Places, Problem, support
+from kernels._scaling.run import Run
+from kernels._scaling.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._transport import solve_transport
 
 Arrays = ArrayLike | Sequence[ArrayLike]
 
@@ -46,7 +51,8 @@ def ibp(
     P: Arrays,
     C: Arrays,
     *,
-    eps: float = 1e-2,
+    eps: float | None = None,
+    rtol: float | None = None,
     weights: ArrayLike | None = None,
     gamma: float | None = None,
     stop: Stop = "gap",
@@ -68,16 +74,17 @@ def ibp(
     The other arguments are those of `sinkhorn`.
     """
     settings = Settings(
-        eps, stop, max_iter, timeout, truncate, gamma=gamma, trace_barycenter=trace_barycenter
+        eps, rtol, stop, max_iter, timeout, truncate, gamma=gamma, trace_barycenter=trace_barycenter
     )
-    return _solve(barycenter_arrays(P, C, weights), settings, proximal_steps=False)
+    return solve(P, C, weights, settings, regularised.solve)
 
 
 def prox_ibp(
     P: Arrays,
     C: Arrays,
     *,
-    eps: float = 1e-2,
+    eps: float | None = None,
+    rtol: float | None = None,
     weights: ArrayLike | None = None,
     L: float | None = None,
     schedule: Schedule | None = None,
@@ -93,11 +100,29 @@ def prox_ibp(
 ) -> BarycenterResult:
     """Solve the problem of `ibp` by proximal steps, with the options of `prox_sinkhorn`."""
     settings = Settings(
-        eps, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
+        eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
         max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
         trace_barycenter=trace_barycenter,
     )  # fmt: skip
-    return _solve(barycenter_arrays(P, C, weights), settings, proximal_steps=True)
+    return solve(
+        P, C, weights, settings, automatic.solve if settings.schedule == "auto" else proximal.solve
+    )
+
+
+def solve_barycenter(
+    P: Arrays,
+    C: Arrays,
+    *,
+    weights: ArrayLike | None = None,
+    eps: float | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    progress: Progress | None = None,
+) -> BarycenterResult:
+    """Solve the problem of `ibp` by the quickest means, with the options of `solve_transport`."""
+    rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
+    settings = Settings(eps, rtol, timeout=timeout, progress=progress)
+    return solve(P, C, weights, settings, _quickest.barycenter)
 
 
 class BarycenterArrays(NamedTuple):
@@ -122,13 +147,29 @@ def _depth(value: Any) -> int:
     return int(np.ndim(value))
 
 
-def barycenter_arrays(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
+def _check_labels(P: Any, C: Any, weights: Any) -> None:
+    listed, shared = isinstance(P, list | tuple), _depth(C) != 3
+    check_labels("weights", labels_of(weights, 0), "P's rows", labels_of(P, 0))
+    bins = [labels_of(row, 0) for row in P] if listed else [labels_of(P, 1)] * len(P)
+    costs = [C] * len(P) if shared else list(C)
+    for index, (own, cost) in enumerate(zip(bins, costs, strict=False)):
+        check_labels(f"P[{index}]", own, "C's rows", labels_of(cost, 0))
+        check_labels(f"C[{index}]'s columns", labels_of(cost, 1), "C[0]'s", labels_of(costs[0], 1))
+        if shared:
+            check_labels(f"P[{index}]", own, "P[0]", bins[0])
+
+
+def _checked(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
+    for name, value in ("P", P), ("C", C):
+        for part in (value, *(value if isinstance(value, list | tuple) else ())):
+            refuse_sparse(name, part)
     if _depth(P) != 2 or len(P) == 0:
         raise ValueError(f"P must be 2-D, one measure in each row, but is {_depth(P)}-D or empty")
+    _check_labels(P, C, weights)
     P = P if isinstance(P, list | tuple) else np.asanyarray(P)
     named = {f"P[{index}]": measure(f"P[{index}]", row) for index, row in enumerate(P)}
-    mass = common_total(named)
-    measures = [masses * (mass / masses.sum()) for masses in named.values()]
+    mass = common_total(named, P)
+    measures = list(named.values())
     m = len(measures)
     if _depth(C) == 3 and len(C) != m:
         raise ValueError(f"C holds {len(C)} costs, but P holds {m} measures")
@@ -137,10 +178,10 @@ def barycenter_arrays(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterAr
     if isinstance(C, np.ndarray) and C.ndim == 3 and C.strides[0] == 0:
         C = C[0]
     if _depth(C) != 3:
-        C = real_array("C", C, 2, 3)
+        C = real_array("C", C, 2, 3, costs=True)
         shapes, offsets = [C.shape] * m, [0] * m
     else:
-        costs = [real_array(f"C[{index}]", cost, 2) for index, cost in enumerate(C)]
+        costs = [real_array(f"C[{index}]", cost, 2, costs=True) for index, cost in enumerate(C)]
         shapes = [cost.shape for cost in costs]
         offsets = np.cumsum([0] + [shape[0] for shape in shapes[:-1]]).tolist()
     for index, shape in enumerate(shapes):
@@ -148,7 +189,11 @@ def barycenter_arrays(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterAr
             raise ValueError(f"C has shape {shape} for P[{index}], which needs {needed}")
     if _depth(C) == 3:
         whole = isinstance(C, np.ndarray) and C.ndim == 3
-        C = real_array("C", C, 3).reshape(-1, shapes[0][1]) if whole else np.vstack(costs)
+        C = (
+            real_array("C", C, 3, costs=True).reshape(-1, shapes[0][1])
+            if whole
+            else np.vstack(costs)
+        )
     weights = np.full(m, 1 / m) if weights is None else measure("weights", weights)
     if len(weights) != m:
         raise ValueError(f"weights has {len(weights)} entries, but P holds {m} measures")
@@ -161,9 +206,10 @@ def stacked(arrays: list[Floats]) -> Floats | tuple[Floats, ...]:
     return np.array(arrays) if len({array.shape for array in arrays}) == 1 else tuple(arrays)
 
 
-def _solve(
-    arrays: BarycenterArrays, settings: Settings, *, proximal_steps: bool
+def solve(
+    P: Arrays, C: Arrays, weights: ArrayLike | None, settings: Settings, method: result.Method
 ) -> BarycenterResult:
+    arrays = _checked(P, C, weights)
     active = support(arrays.weights)
     supports = {int(index): support(arrays.measures[index]) for index in active}
     problem = Problem(
@@ -172,9 +218,10 @@ def _solve(
         [arrays.measures[index][rows] for index, rows in supports.items()],
         arrays.weights[active],
         None,
+        Places(active, np.concatenate(list(supports.values())), np.arange(arrays.C.shape[1])),
     )
     run = Run(problem, settings, arrays.mass)
-    fields = result.solve(run, proximal_steps=proximal_steps)
+    fields = result.solve(run, method)
     g = np.zeros((len(arrays.measures), problem.n))
     g[active] = run.dual.g
     known = {index: run.dual.f[problem.block(block)] for block, index in enumerate(supports)}
@@ -185,21 +232,44 @@ def _solve(
         )
         for index, g_l in enumerate(g)
     ]
+    idle = {
+        index: _any_plan(arrays, index, run.primal.q)
+        for index in range(len(g))
+        if index not in supports and np.isinf(arrays.cost(index)).any()
+    }
     return BarycenterResult(
         **fields,
         barycenter=read_only(arrays.mass * run.primal.q),
         potentials=(stacked(f), read_only(g)),
-        _build_plans=partial(_dense_plans, run.primal, arrays.measures, arrays.mass, supports),
+        _build_plans=partial(
+            _dense_plans, run.primal, arrays.measures, arrays.mass, supports, idle
+        ),
     )
 
 
+def _any_plan(arrays: BarycenterArrays, index: int, q: Floats) -> Floats:
+    """A measure of weight zero has no say, but its plan must keep off forbidden pairs too."""
+    masses = arrays.measures[index]
+    masses = masses * (arrays.mass / masses.sum())
+    try:
+        return solve_transport(masses, arrays.mass * q, arrays.cost(index), rtol=1).plan
+    except ValueError:
+        raise ValueError(
+            f"P[{index}] has weight 0, and C keeps it from the others' barycenter; leave it out"
+        ) from None
+
+
 def _dense_plans(
-    primal: Primal, measures: list[Floats], mass: float, supports: dict[int, Integers]
+    primal: Primal,
+    measures: list[Floats],
+    mass: float,
+    supports: dict[int, Integers],
+    idle: dict[int, Floats],
 ) -> list[Floats]:
     blocks = {index: block for block, index in enumerate(supports)}
     return [
         result.spread_rows(mass * primal.plan(blocks[index]), supports[index], len(masses))
         if index in blocks
-        else np.outer(masses, primal.q)  # any plan serves a measure of weight zero
+        else idle.get(index, np.outer(masses, primal.q) * (mass / masses.sum()))
         for index, masses in enumerate(measures)
     ]

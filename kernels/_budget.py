@@ -31,6 +31,10 @@ class Budget:
         """The ending that a spent budget imposes. The first iteration is always allowed."""
         if self.iterations >= self.max_iter:
             return Ending("unconverged", f"max_iter = {self.max_iter} was reached")
-        if self.iterations and self.seconds >= self.timeout:
+        return self.out_of_time if self.iterations else None
+
+    @property
+    def out_of_time(self) -> Ending | None:
+        if self.seconds >= self.timeout:
             return Ending("timeout", f"the limit of {self.timeout:g} s was reached")
         return None

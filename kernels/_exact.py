@@ -1,90 +1,103 @@
-"""Exact baselines: POT's network simplex and the HiGHS linear program. Both load on first use."""
+"""Exact baselines: POT's network simplex and the HiGHS linear program, each verified.
+
+Both have absolute tolerances, and go wrong without a word where costs span many decades. So an
+answer stands only with a dual bound. Otherwise it is repaired, or an error is raised.
+"""
 
 import warnings
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels import _barycenter, _transport
 from kernels._arrays import Floats
-from kernels._barycenter import Arrays, barycenter_arrays, stacked
-from kernels._transport import transport_arrays
+from kernels._barycenter import Arrays
+from kernels._budget import Ending
+from kernels._scaling.routing import Entries
+from kernels._scaling.run import Run
+from kernels._scaling.settings import Settings
+from kernels._simplex import finish
+from kernels._simplex.network import NetworkSimplex
+
+_TRANSPORT_RTOL, _BARYCENTER_RTOL = 1e-11, 1e-9
+_ALLOWANCES = 64  # a gap of so many is rounding error, which is all there is at an optimum of 0
 
 
 @dataclass(frozen=True, eq=False)
 class ExactTransportResult:
-    """The optimum, with arrays shaped as in `TransportResult`."""
+    """The optimum, with arrays shaped as in `TransportResult`, and the bound that verifies it."""
 
     cost: float
     plan: Floats = field(repr=False)
     potentials: tuple[Floats, Floats] = field(repr=False)
+    lower_bound: float = -np.inf
 
 
 @dataclass(frozen=True, eq=False)
 class ExactBarycenterResult:
-    """The optimum, with arrays shaped as in `BarycenterResult`."""
+    """The optimum, with arrays shaped as in `BarycenterResult`, and the bound that verifies it."""
 
     cost: float
     barycenter: Floats = field(repr=False)
     plans: Floats | tuple[Floats, ...] = field(repr=False)
     potentials: tuple[Floats | tuple[Floats, ...], Floats] = field(repr=False)
+    lower_bound: float = -np.inf
 
 
 def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportResult:
-    """The problem of `sinkhorn`, by the network simplex."""
-    import ot
-
-    p, q, C = transport_arrays(p, q, C)
-    mass, low, spread = p.sum(), C.min(), np.ptp(C) or 1.0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the result code says the same
-        # The solver's tolerances are absolute, and it may reject negative costs.
-        plan, log = ot.emd(p / mass, q / mass, (C - low) / spread, numItermax=2**31 - 1, log=True)
-    if log["result_code"] != 1:
-        raise RuntimeError(f"the network simplex failed: {log['warning']}")
-    plan *= mass
-    potentials = low + spread * log["u"], spread * log["v"]
-    return ExactTransportResult(float(np.vdot(plan, C)), plan, potentials)
+    """The problem of `sinkhorn`, by the network simplex, proved to 1e-11 or to rounding error."""
+    found = _transport.solve(p, q, C, Settings(rtol=_TRANSPORT_RTOL), _network_simplex)
+    arrays = np.array(found.potentials[0]), np.array(found.potentials[1])
+    return ExactTransportResult(found.cost, found.plan, arrays, found.lower_bound)
 
 
 def exact_barycenter(
     P: Arrays, C: Arrays, *, weights: ArrayLike | None = None
 ) -> ExactBarycenterResult:
-    """The problem of `ibp`, by HiGHS. Its constraints hold to about 1e-10 of the mass."""
-    from scipy import sparse
-    from scipy.optimize import linprog
+    """The problem of `ibp`, by HiGHS, proved to 1e-9 or to rounding error."""
+    found = _barycenter.solve(P, C, weights, Settings(rtol=_BARYCENTER_RTOL), _linear_program)
+    q, potentials = np.array(found.barycenter), (found.potentials[0], np.array(found.potentials[1]))
+    return ExactBarycenterResult(found.cost, q, found.plans, potentials, found.lower_bound)
 
-    arrays = barycenter_arrays(P, C, weights)
-    m, n = len(arrays.measures), arrays.C.shape[1]
-    sizes = [len(masses) for masses in arrays.measures]
-    low, spread = arrays.C.min(), np.ptp(arrays.C) or 1.0
-    rows = sparse.block_diag([sparse.kron(sparse.eye(size), np.ones((1, n))) for size in sizes])
-    columns = sparse.block_diag([sparse.kron(np.ones((1, size)), sparse.eye(n)) for size in sizes])
-    costs = [w * (arrays.cost(index) - low).ravel() for index, w in enumerate(arrays.weights)]
-    solve = partial(
-        linprog,
-        np.concatenate([*costs, np.zeros(n)]) / spread,
-        A_eq=sparse.bmat([[rows, None], [columns, -sparse.vstack([sparse.eye(n)] * m)]]),
-        b_eq=np.concatenate([*arrays.measures, np.zeros(m * n)]) / arrays.mass,
-        # Presolve calls the problem infeasible when masses lie below the tolerance.
-        options={
-            "presolve": False,
-            "primal_feasibility_tolerance": 1e-10,
-            "dual_feasibility_tolerance": 1e-10,
-        },
-    )
-    if not (solution := solve(method="highs-ipm")).success:
-        solution = solve(method="highs-ds")  # slower on large problems, but surer with tiny masses
-    if not solution.success:
-        raise RuntimeError(f"the linear program failed: {solution.message}")
-    *plans, q = np.split(arrays.mass * np.maximum(solution.x, 0), n * np.cumsum(sizes))
-    g = spread * solution.eqlin.marginals[sum(sizes) :].reshape(m, n)
-    g = np.divide(g.T, arrays.weights, out=np.zeros((n, m)), where=arrays.weights > 0).T
-    f = [(arrays.cost(index) - g[index]).min(axis=1) for index in range(m)]
-    return ExactBarycenterResult(
-        float(arrays.mass * (low + spread * solution.fun)),
-        q,
-        stacked([plan.reshape(-1, n) for plan in plans]),
-        (stacked(f), g),
-    )
+
+def _network_simplex(run: Run) -> Ending:
+    problem = run.problem
+    if not problem.is_wide:
+        _by_pot(run)
+    if not run.certified:
+        finish.transport(run, NetworkSimplex(problem, np.zeros((1, problem.n))))
+    return _verified(run, "the network simplex")
+
+
+def _by_pot(run: Run) -> None:
+    import ot
+
+    problem = run.problem
+    stack, spread = problem.stack, problem.spread or 1.0
+    costs = (stack.C if len(stack.rows) == len(stack.C) else stack.C[stack.rows]) - problem.low
+    costs /= spread
+    with warnings.catch_warnings(action="ignore"):  # the certificate will say
+        plan, log = ot.emd(stack.p, problem.q, costs, numItermax=2**31 - 1, log=True)
+    used = np.flatnonzero(plan > 0)
+    entries = Entries(*np.divmod(used, problem.n), plan.flat[used])
+    assert problem.q is not None
+    run.certify_entries([entries], problem.q, spread * log["v"][None])
+    run.note()
+
+
+def _linear_program(run: Run) -> Ending:
+    finish.barycenter(run)
+    return _verified(run, "the linear program")
+
+
+def _verified(run: Run, method: str) -> Ending:
+    # An allowance beyond the scale of ordinary costs comes from potentials that are too large.
+    rounding = min(_ALLOWANCES * run.dual.allowance, 1e-9 * run.problem.typical)
+    if not run.certified and not run.gap <= rounding:
+        low, high = run.mass * run.dual.bound, run.mass * run.primal.cost
+        raise RuntimeError(
+            f"{method} gave no answer that can be verified: the optimum lies between {low:.12g} "
+            f"and {high:.12g}. The costs or the masses may span too many decades for float64"
+        )
+    return Ending("ok")

@@ -75,3 +75,8 @@ def kernel(function: _F) -> _F:
 def ordered_kernel(function: _F) -> _F:
     """Compile a loop whose arithmetic must happen in the order written."""
     return _compile(function, fastmath={"contract"})
+
+
+def inlined(function: _F) -> _F:
+    """Compile a few lines into each caller. A call would count references to every array."""
+    return _compile(function, fastmath={"contract"}, inline="always")

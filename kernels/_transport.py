@@ -7,11 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels import _quickest
 from kernels._arrays import Floats, Integers, common_total, measure, real_array
-from kernels._scaling import result
-from kernels._scaling.certificate import Primal
-from kernels._scaling.problem import Problem, support
-from kernels._scaling.run import Run, Schedule, Settings, Stop
+from kernels._labels import check_labels, labels_of
+from kernels._scaling import automatic, proximal, regularised, result
+from kernels._scaling.primal import Primal
+from kernels._scaling.problem import Places, Problem, support
+from kernels._scaling.run import Run
+from kernels._scaling.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._sums import total
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,8 @@ def sinkhorn(
     q: ArrayLike,
     C: ArrayLike,
     *,
-    eps: float = 1e-2,
+    eps: float | None = None,
+    rtol: float | None = None,
     gamma: float | None = None,
     stop: Stop = "gap",
     max_iter: int | None = None,
@@ -44,16 +49,17 @@ def sinkhorn(
     Args:
         p: Row masses, shape (n,).
         q: Column masses, shape (k,), with the same total.
-        C: Costs, shape (n, k), of any sign.
-        eps: Absolute accuracy of the unregularised cost.
+        C: Costs, shape (n, k), of any sign; inf forbids a pair.
+        eps: Absolute accuracy of the unregularised cost; 0.01 unless rtol is given.
+        rtol: Accuracy relative to the optimum. Of the two, either suffices.
         gamma: Entropic regularisation; by default the theory's eps / (4 ln n).
-        stop: "gap" ends once eps is certified; "theory" follows the paper's rule.
+        stop: "gap" ends once the accuracy is certified; "theory" follows the paper's rule.
         max_iter: Limit on iterations; by default a million.
         timeout: Limit on seconds.
         truncate: Whether negligible entries may be dropped, to make the matrix sparse.
     """
-    settings = Settings(eps, stop, max_iter, timeout, truncate, gamma=gamma)
-    return _solve(p, q, C, settings, proximal_steps=False)
+    settings = Settings(eps, rtol, stop, max_iter, timeout, truncate, gamma=gamma)
+    return solve(p, q, C, settings, regularised.solve)
 
 
 def prox_sinkhorn(
@@ -61,7 +67,8 @@ def prox_sinkhorn(
     q: ArrayLike,
     C: ArrayLike,
     *,
-    eps: float = 1e-2,
+    eps: float | None = None,
+    rtol: float | None = None,
     L: float | None = None,
     schedule: Schedule | None = None,
     stop: Stop = "gap",
@@ -88,31 +95,64 @@ def prox_sinkhorn(
     The other arguments are those of `sinkhorn`.
     """
     settings = Settings(
-        eps, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
+        eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
         max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
     )  # fmt: skip
-    return _solve(p, q, C, settings, proximal_steps=True)
+    return solve(
+        p, q, C, settings, automatic.solve if settings.schedule == "auto" else proximal.solve
+    )
 
 
-def transport_arrays(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """Check a transport problem. The q returned has exactly p's total."""
-    p, q, C = measure("p", p), measure("q", q), real_array("C", C, 2)
+def solve_transport(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: ArrayLike,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    progress: Progress | None = None,
+) -> TransportResult:
+    """Solve the problem of `sinkhorn` by the quickest means; the result's `method` says which.
+
+    Args:
+        rtol: 0.001 unless eps is given.
+        progress: Called now and then with the lower bound and the cost so far.
+
+    The other arguments are those of `sinkhorn`.
+    """
+    rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
+    settings = Settings(eps, rtol, timeout=timeout, progress=progress)
+    return solve(p, q, C, settings, _quickest.transport)
+
+
+def _checked(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats, Floats]:
+    given, sides = (p, q), (labels_of(p, 0), labels_of(q, 0))
+    check_labels("p", sides[0], "C's rows", labels_of(C, 0))
+    check_labels("q", sides[1], "C's columns", labels_of(C, 1))
+    if labels_of(C, 0) is None:
+        check_labels("p", sides[0], "q", sides[1], one_set=False)
+    p, q, C = measure("p", p), measure("q", q), real_array("C", C, 2, costs=True)
     if C.shape != (len(p), len(q)):
         raise ValueError(f"C has shape {C.shape}, but p and q need {(len(p), len(q))}")
-    return p, q * (common_total({"p": p, "q": q}) / q.sum()), C
+    common_total({"p": p, "q": q}, given)
+    return p, q, C
 
 
-def _solve(
-    p: ArrayLike, q: ArrayLike, C: ArrayLike, settings: Settings, *, proximal_steps: bool
+def solve(
+    p: ArrayLike, q: ArrayLike, C: ArrayLike, settings: Settings, method: result.Method
 ) -> TransportResult:
-    p, q, C = transport_arrays(p, q, C)
+    p, q, C = _checked(p, q, C)
     rows, columns = support(p), support(q)
     used, used_rows = C, rows
     if len(columns) < len(q):
         used, used_rows = C[np.ix_(rows, columns)], np.arange(len(rows))
-    problem = Problem(np.ascontiguousarray(used), [used_rows], [p[rows]], np.ones(1), q[columns])
-    run = Run(problem, settings, float(p.sum()))
-    fields = result.solve(run, proximal_steps=proximal_steps)
+    places = Places(np.zeros(1, np.int64), rows, columns)
+    problem = Problem(
+        np.ascontiguousarray(used), [used_rows], [p[rows]], np.ones(1), q[columns], places
+    )
+    run = Run(problem, settings, total(p))
+    fields = result.solve(run, method)
     g = np.full(len(q), -np.inf)
     g[columns] = run.dual.g[0]
     f = result.extend_potential(run.dual.f, rows, C, g)

@@ -12,10 +12,26 @@ import kernels
 _TRACE_ENTRIES = 2000
 
 
+class _Unset(float):
+    """A default that a store records as its number, and that a study's own value is told from."""
+
+
+EPS, RTOL = _Unset(1e-2), _Unset(1e-3)
+
+
+def accuracy(eps: Any, rtol: Any) -> dict[str, Any]:
+    """As in `kernels`, one default gives way to the other accuracy where that is given."""
+    return {
+        "eps": None if eps is EPS and rtol is not None else eps,
+        "rtol": None if rtol is RTOL and eps is not None else rtol,
+    }
+
+
 def outputs_of(result: Any) -> dict[str, Any]:
     """A kernel's scalars and any trace, which is thinned if it is long."""
     fields = vars(result).items()
     outputs: dict[str, Any] = {k: v for k, v in fields if isinstance(v, int | float | str)}
+    outputs.pop("method", None)  # a common name for a parameter
     if hasattr(result, "trace"):
         columns = {k: v for k, v in vars(result.trace).items() if v is not None}
         steps = np.arange(1, len(columns["gap"]) + 1)
@@ -77,4 +93,17 @@ def warm_up_scaling() -> None:
     ]
     for solve, measures in solvers:
         for eps in 1.0, 1e-4:
-            solve(*measures, C, eps=eps, max_iter=200)
+            for costs in C, np.where(C < 0.9, C, np.inf):
+                solve(*measures, costs, eps=eps, max_iter=200)
+
+
+@cache
+def warm_up_simplex() -> None:
+    warm_up_scaling()
+    p, C = np.array([1.0, 2]), np.array([[1.0, 2], [3, 5]])
+    kernels.solve_transport(p, p[::-1], C)
+    kernels.solve_barycenter([p, p[::-1]], C)
+
+
+def warm_up_exact() -> None:
+    kernels.exact_transport([1, 2], [2, 1], [[1, 2], [3, 5]])

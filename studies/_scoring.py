@@ -8,6 +8,7 @@ import numpy as np
 from studies._parameters import Floats
 
 _CLAIMS = ("cost", "lower_bound", "gap", "suboptimality")
+_ROUNDING = 1e-13  # of a mass
 
 
 def set_arrays(problem: Any, **dimensions: int) -> None:
@@ -29,16 +30,41 @@ def feasible_cost(plan: Any, p: Floats, q: Floats, C: Floats) -> tuple[float, fl
     plan = np.asarray(plan, dtype=np.float64)
     if plan.shape != C.shape or not (plan >= 0).all() or not np.isfinite(plan.sum()):
         raise ValueError(f"a plan must be finite, non-negative and of shape {C.shape}")
-    rows = plan.sum(axis=1)
+    rows, q = plan.sum(axis=1), q * (p.sum() / q.sum())
     error = np.abs(rows - p).sum() + np.abs(plan.sum(axis=0) - q).sum()
-    u = np.divide(p, rows, out=np.ones_like(p), where=rows > p)
+    if forbids := C.max() == np.inf:
+        plan, C, allowed = np.where(np.inf > C, plan, 0), np.where(np.inf > C, C, 0), np.inf > C
+        rows = plan.sum(axis=1)
+    u = np.divide(p, rows, out=np.ones_like(p), where=rows > p * (1 + _ROUNDING))
     columns = u @ plan
-    v = np.divide(q, columns, out=np.ones_like(q), where=columns > q)
+    v = np.divide(q, columns, out=np.ones_like(q), where=columns > q * (1 + _ROUNDING))
     cost = u @ np.einsum("ij,ij,j->i", plan, C, v)
-    short_rows, short_columns = np.maximum(p - u * (plan @ v), 0), np.maximum(q - v * columns, 0)
+    short_rows, short_columns = _short(p, u * (plan @ v)), _short(q, v * columns)
+    excess = short_rows.sum() - short_columns.sum()
+    short_rows += max(-excess, 0) * p / p.sum()
+    short_columns += max(excess, 0) * q / q.sum()
     if short_rows.any():
         cost += short_rows @ C @ short_columns / short_rows.sum()
+        if forbids and not allowed[np.ix_(short_rows > 0, short_columns > 0)].all():
+            cost = math.inf
     return float(cost), float(error)
+
+
+def _short(wanted: Floats, sums: Floats) -> Floats:
+    """Rounding error is no shortfall: a crumb of it on a huge cost would outweigh the plan."""
+    return np.where(sums < wanted * (1 - _ROUNDING), wanted - sums, 0.0)
+
+
+def checked_potentials(g: Floats, used: Any) -> Floats:
+    if not np.isfinite(g, where=used, out=np.ones(g.shape, bool)).all():
+        raise ValueError("the potentials must be finite wherever there is mass")
+    return g
+
+
+def sum_from_below(masses: Floats, potentials: Floats) -> float:
+    """Less what rounding may have added to it, and to the potentials."""
+    terms = masses[masses > 0] * potentials[masses > 0]
+    return math.fsum(terms) - 2.0**-51 * float(np.abs(terms).sum())
 
 
 def transformed(C: Floats, g: Any) -> Floats:
@@ -48,7 +74,11 @@ def transformed(C: Floats, g: Any) -> Floats:
 
 
 def judged(
-    outputs: dict[str, Any], proved: dict[str, float], optimum: float, eps: object, answer: str
+    outputs: dict[str, Any],
+    proved: dict[str, float],
+    optimum: float,
+    accuracy: dict[str, Any],
+    answer: str,
 ) -> dict[str, Any]:
     """Add the bounds that were proved, and mark any other as the solver's claim.
 
@@ -62,17 +92,24 @@ def judged(
     outputs = {f"claimed_{k}" if k in unproved else k: v for k, v in outputs.items()} | proved
     if "cost" not in proved:
         return unscored(outputs, answer)
-    return held_to(eps, outputs, "suboptimality", "gap")
+    # The least size that the optimum can have.
+    size = np.nanmax([abs(optimum), proved.get("lower_bound", 0), -proved["cost"], 0])
+    limits = {"eps": accuracy["eps"]}
+    if isinstance(rtol := accuracy["rtol"], int | float):
+        limits[f"rtol × {size:.3g}"] = rtol * float(size)
+    return held_to(limits, outputs, "suboptimality", "gap")
 
 
-def held_to(eps: object, outputs: dict[str, Any], *errors: str) -> dict[str, Any]:
-    """A run stays `ok` only if the least of these errors, where any is known, is within eps."""
+def held_to(limits: dict[str, Any], outputs: dict[str, Any], *errors: str) -> dict[str, Any]:
+    """A run stays `ok` only if the least of these errors, where any is known, meets a limit."""
     known = {name: outputs[name] for name in errors if not math.isnan(outputs.get(name, math.nan))}
     claims_ok = outputs.get("status", "ok") == "ok"
-    if claims_ok and known and isinstance(eps, int | float):
-        name = min(known, key=known.__getitem__)
-        if known[name] > eps * (1 + 1e-6):
-            message = f"the scorer finds a {name} of {known[name]:.3g}, above eps = {eps:g}"
+    limits = {name: limit for name, limit in limits.items() if isinstance(limit, int | float)}
+    if claims_ok and known and limits:
+        name, limit = min(known, key=known.__getitem__), max(limits, key=limits.__getitem__)
+        if known[name] > limits[limit] * (1 + 1e-6):
+            found = f"the scorer finds a {name} of {known[name]:.3g}"
+            message = f"{found}, above {limit} = {limits[limit]:g}"
             return outputs | {"status": "unconverged", "message": message}
     return outputs
 

@@ -42,6 +42,7 @@ __all__ = [
     "mnist_digits",
     "mnist_square",
     "prox_ibp",
+    "solve_barycenter",
 ]
 
 _EXACT_UP_TO = 101
@@ -70,7 +71,9 @@ class Barycenter:
         except RuntimeError:  # a run's own certificate stands without it
             return None
 
-    def score(self, answer: Any, optimum: float, eps: float | None = None) -> dict[str, Any]:
+    def score(
+        self, answer: Any, optimum: float, eps: float | None = None, rtol: float | None = None
+    ) -> dict[str, Any]:
         """Work out `cost` from a solver's `barycenter`, and `lower_bound` from its `potentials`.
 
         The cost is that of its `plans` or, without them, of exact transport to the barycenter.
@@ -79,22 +82,27 @@ class Barycenter:
         proved: dict[str, float] = {}
         weights = np.ones(len(self.P)) if self.weights is None else np.asarray(self.weights)
         weights = weights / weights.sum()
+        P = self.P * (self.P[0].sum() / self.P.sum(axis=1, keepdims=True))
         plans = scoring.evaluated(outputs.pop("plans", None))
         if "barycenter" in outputs:
             q = np.ravel(outputs["barycenter"])
             q = q * (self.P[0].sum() / q.sum())
             if plans is None:
                 plans = [kernels.exact_transport(p, q, self.C).plan for p in self.P]
-            pairs = zip(plans, self.P, strict=True)
+            pairs = zip(plans, P, strict=True)
             scores = [scoring.feasible_cost(plan, p, q, self.C) for plan, p in pairs]
-            proved["cost"], proved["infeasibility"] = weights @ np.array(scores)
+            proved["cost"], proved["infeasibility"] = (
+                weights[weights > 0] @ np.array(scores)[weights > 0]
+            )
             outputs["barycenter"] = q.reshape(self.shape)
             outputs["plans"] = plans if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
-            g = np.asarray(potentials[1])
-            rows = [scoring.transformed(self.C, g_l) @ p for g_l, p in zip(g, self.P, strict=True)]
-            proved["lower_bound"] = weights @ rows + self.P[0].sum() * (weights @ g).min()
-        return scoring.judged(outputs, proved, optimum, eps, "barycenter")
+            g = scoring.checked_potentials(np.asarray(potentials[1], np.float64), True)
+            f = [scoring.transformed(self.C, g_l) for g_l in g]
+            columns = (weights @ g - len(g) * 2.0**-53 * (weights @ np.abs(g))).min()
+            masses = np.r_[(weights[:, None] * P).ravel(), P[0].sum()]
+            proved["lower_bound"] = scoring.sum_from_below(masses, np.r_[np.ravel(f), columns])
+        return scoring.judged(outputs, proved, optimum, adapters.accuracy(eps, rtol), "barycenter")
 
 
 def _bytes(n: int, m: int) -> float:
@@ -224,7 +232,8 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 def ibp(
     problem: Barycenter | Any,
     *,
-    eps: Positive = 1e-2,
+    eps: Positive = adapters.EPS,
+    rtol: Positive | None = None,
     gamma: Positive | None = None,
     stop: Stop = "gap",
     max_iter: Count | None = None,
@@ -235,7 +244,7 @@ def ibp(
     """Iterative Bregman Projections."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     result = kernels.ibp(
-        P, C, weights=weights, eps=eps, gamma=gamma, stop=stop, max_iter=max_iter,
+        P, C, weights=weights, **adapters.accuracy(eps, rtol), gamma=gamma, stop=stop, max_iter=max_iter,
         truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
     )  # fmt: skip
     return _outputs(problem, result)
@@ -245,7 +254,8 @@ def ibp(
 def prox_ibp(
     problem: Barycenter | Any,
     *,
-    eps: Positive = 1e-2,
+    eps: Positive = adapters.EPS,
+    rtol: Positive | None = None,
     L: Positive | None = None,
     schedule: Schedule | None = None,
     stop: Stop = "gap",
@@ -261,16 +271,31 @@ def prox_ibp(
     """Proximal IBP."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     result = kernels.prox_ibp(
-        P, C, weights=weights, eps=eps, L=L, schedule=schedule, stop=stop, warm_start=warm_start,
+        P, C, weights=weights, **adapters.accuracy(eps, rtol), L=L, schedule=schedule, stop=stop, warm_start=warm_start,
         inner_iterations=inner_iterations, inner_tol=inner_tol, max_outer=max_outer,
         max_iter=max_iter, truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
     )  # fmt: skip
     return _outputs(problem, result)
 
 
-@sweep.hooks(warm_up=lambda: kernels.exact_barycenter([[1]], [[0]]))
+@sweep.hooks(warm_up=adapters.warm_up_simplex)
+def solve_barycenter(
+    problem: Barycenter | Any,
+    *,
+    eps: Positive | None = None,
+    rtol: Positive = adapters.RTOL,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """The quickest certified answer, by any method."""
+    P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
+    accuracy = adapters.accuracy(eps, rtol)
+    result = kernels.solve_barycenter(P, C, weights=weights, **accuracy, timeout=timeout)
+    return _outputs(problem, result) | {"method_used": result.method}
+
+
+@sweep.hooks(warm_up=adapters.warm_up_simplex)
 def exact_barycenter(problem: Barycenter | Any) -> dict[str, Any]:
-    """The linear program, by HiGHS."""
+    """The linear program, by HiGHS, verified."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     return _outputs(problem, kernels.exact_barycenter(P, C, weights=weights))
 

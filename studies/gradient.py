@@ -35,7 +35,7 @@ class Objective:
             outputs |= {"status": "unconverged", "message": f"f(x) is {outputs['value']}"}
         if self.model.optimum is not None:
             outputs["suboptimality"] = outputs["value"] - self.model.optimum
-        return scoring.held_to(eps, outputs, "suboptimality")
+        return scoring.held_to({"eps": eps}, outputs, "suboptimality")
 
 
 def _compiled(model: kernels.Model) -> Objective:

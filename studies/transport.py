@@ -37,6 +37,7 @@ __all__ = [
     "prox_sinkhorn",
     "random_pair",
     "sinkhorn",
+    "solve_transport",
 ]
 
 _EXACT_UP_TO = 1600
@@ -59,9 +60,14 @@ class Transport:
     def reference(self) -> float | None:
         if max(self.C.shape) > self.exact_up_to:
             return None
-        return kernels.exact_transport(self.p, self.q, self.C).cost
+        try:
+            return kernels.exact_transport(self.p, self.q, self.C).cost
+        except RuntimeError:  # it could not be verified; a run's own certificate stands without it
+            return None
 
-    def score(self, answer: Any, optimum: float, eps: float | None = None) -> dict[str, Any]:
+    def score(
+        self, answer: Any, optimum: float, eps: float | None = None, rtol: float | None = None
+    ) -> dict[str, Any]:
         """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`."""
         outputs = adapters.answer_of(answer, partial(_outputs, self))
         proved: dict[str, float] = {}
@@ -71,9 +77,11 @@ class Transport:
             outputs["plan"] = plan if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
             g = np.where(self.q > 0, potentials[1], -np.inf)
+            g = scoring.checked_potentials(g, self.q > 0)
             f = scoring.transformed(self.C, g)
-            proved["lower_bound"] = float(f @ self.p + g[self.q > 0] @ self.q[self.q > 0])
-        return scoring.judged(outputs, proved, optimum, eps, "plan")
+            q = self.q * (self.p.sum() / self.q.sum())
+            proved["lower_bound"] = scoring.sum_from_below(np.r_[self.p, q], np.r_[f, g])
+        return scoring.judged(outputs, proved, optimum, adapters.accuracy(eps, rtol), "plan")
 
 
 def _bytes(n: float) -> float:
@@ -190,7 +198,8 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 def sinkhorn(
     problem: Transport | Any,
     *,
-    eps: Positive = 1e-2,
+    eps: Positive = adapters.EPS,
+    rtol: Positive | None = None,
     gamma: Positive | None = None,
     stop: Stop = "gap",
     max_iter: Count | None = None,
@@ -199,7 +208,7 @@ def sinkhorn(
 ) -> dict[str, Any]:
     """Sinkhorn's algorithm."""
     result = kernels.sinkhorn(
-        *adapters.arrays_of(problem, "p", "q", "C"), eps=eps, gamma=gamma, stop=stop,
+        *adapters.arrays_of(problem, "p", "q", "C"), **adapters.accuracy(eps, rtol), gamma=gamma, stop=stop,
         max_iter=max_iter, truncate=truncate, timeout=timeout,
     )  # fmt: skip
     return _outputs(problem, result)
@@ -209,7 +218,8 @@ def sinkhorn(
 def prox_sinkhorn(
     problem: Transport | Any,
     *,
-    eps: Positive = 1e-2,
+    eps: Positive = adapters.EPS,
+    rtol: Positive | None = None,
     L: Positive | None = None,
     schedule: Schedule | None = None,
     stop: Stop = "gap",
@@ -223,14 +233,28 @@ def prox_sinkhorn(
 ) -> dict[str, Any]:
     """Proximal Sinkhorn."""
     result = kernels.prox_sinkhorn(
-        *adapters.arrays_of(problem, "p", "q", "C"), eps=eps, L=L, schedule=schedule, stop=stop,
+        *adapters.arrays_of(problem, "p", "q", "C"), **adapters.accuracy(eps, rtol), L=L, schedule=schedule, stop=stop,
         warm_start=warm_start, inner_iterations=inner_iterations, inner_tol=inner_tol,
         max_outer=max_outer, max_iter=max_iter, truncate=truncate, timeout=timeout,
     )  # fmt: skip
     return _outputs(problem, result)
 
 
-@sweep.hooks(warm_up=lambda: kernels.exact_transport([1], [1], [[0]]))
+@sweep.hooks(warm_up=adapters.warm_up_simplex)
+def solve_transport(
+    problem: Transport | Any,
+    *,
+    eps: Positive | None = None,
+    rtol: Positive = adapters.RTOL,
+    timeout: float | None = None,
+) -> dict[str, Any]:
+    """The quickest certified answer, by any method."""
+    arrays = adapters.arrays_of(problem, "p", "q", "C")
+    result = kernels.solve_transport(*arrays, **adapters.accuracy(eps, rtol), timeout=timeout)
+    return _outputs(problem, result) | {"method_used": result.method}
+
+
+@sweep.hooks(warm_up=adapters.warm_up_exact)
 def exact(problem: Transport | Any) -> dict[str, Any]:
-    """POT's network simplex."""
+    """POT's network simplex, verified."""
     return _outputs(problem, kernels.exact_transport(*adapters.arrays_of(problem, "p", "q", "C")))

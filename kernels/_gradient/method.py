@@ -14,6 +14,7 @@ from kernels._gradient.model import Model
 from kernels._gradient.theorems import Method, Theorem
 
 _NOISE = 1e-9  # of the objective's size: a larger breach of the model is no rounding error
+_RADIUS_SHARE = 1 / 16  # of the gap so far: what the next proof may owe to the distance from x*
 _FLOAT64 = "the limit of float64 was reached"
 
 
@@ -150,6 +151,7 @@ class _Descent:
         self.by_gap = stop == "gap" and model.convex
         self.derives_gap = model.mu > 0 and model.delta_tilde == 0
         has_gap = self.derives_gap or model.gap is not None or model.optimum is not None
+        self.uses_radius = self.by_gap and not has_gap
         self.can_prove = math.isfinite(self.theorem.R2) or (self.by_gap and has_gap)
 
     def run(self, eps: float | None, budget: Budget, trace_iterates: bool) -> GradientResult:
@@ -175,6 +177,12 @@ class _Descent:
                 self.best = step
             self.bound, distance = theorem.bounds(inexactness + rounding)
             self.gap = min(self.gap, self.bound, self._measured_gap() + step.rounding)
+            if eps is not None and self.uses_radius and 0 < distance < math.inf:
+                # Within a ball around x*, the model's lower inequality has a least value.
+                weight = self.gap * _RADIUS_SHARE / distance
+                self.gap = min(
+                    self.gap, _gap_within(model, step.x, weight, distance) + step.rounding
+                )
             bounds = self.bound, distance, theorem.contraction, self.gap
             trace.extend((step.value, step.L, self.attempts, *bounds))
             if trace_iterates:
@@ -267,6 +275,21 @@ class _Descent:
             *ending, value, self.gap, self.bound, self.theorem.iterate, self.theorem.steps,
             self.attempts, x, self.last.x, self.best.x, self.average, L, trace,
         )  # fmt: skip
+
+
+def _gap_within(model: Model, y: Floats, weight: float, distance: float) -> float:
+    """A bound on f(y) - min f, from f(x*) - f(y) >= psi(x*, y) and V(x*, y) <= distance.
+
+    Any weight gives one. As it falls, this nears the gap of the linear minorant over the domain.
+    """
+    try:
+        x = np.array(model.step(y, weight), dtype=np.float64)
+        psi, V = float(model.psi(x, y)), weight * float(model.V(x, y))
+    except (ArithmeticError, ValueError):  # a step this long may not exist
+        return math.inf
+    errors = model.undershoot + model.delta_tilde + _NOISE * (abs(psi) + V)
+    # A true step does no worse than staying at y.
+    return errors - psi - V + weight * distance if -math.inf < psi + V <= errors else math.inf
 
 
 def minorant_gap(model: Model, y: Floats) -> float:

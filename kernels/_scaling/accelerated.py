@@ -15,12 +15,14 @@ from kernels._scaling.problem import Stack
 from kernels._simd import exponentiate, larger, take_logarithm
 
 _MEMORY = 6
+_SLOW, _REFRESH = 16, 8  # after so many iterations the Hessian's diagonal is used, and renewed
+_RESTLESS = 2  # rebuilds after which it is trusted by half: loose columns are swinging to and fro
 _LONGEST_STEP = 3.0  # in any one ln v
 # Rows of the work array: the present vectors, then three rings of past differences.
-_STEP, _GRADIENT, _RESIDUAL, _OLD_GRADIENT, _OLD_RESIDUAL, _SCRATCH, _RINGS = range(7)
+_STEP, _GRADIENT, _RESIDUAL, _OLD_GRADIENT, _OLD_RESIDUAL, _SCRATCH, _STIFFNESS, _RINGS = range(8)
 # The scalar state: pairs remembered, the slope at the step's start, the fraction of the step that
-# waits to be taken, and the ring of curvatures.
-_PAIRS, _SLOPE, _MOVE, _CURVATURES = range(4)
+# waits to be taken, iterations made, rebuilds of K, and the ring of curvatures.
+_PAIRS, _SLOPE, _MOVE, _AGE, _REBUILDS, _CURVATURES = range(6)
 
 
 @kernel
@@ -54,6 +56,26 @@ def _measure(weights: Floats, s: loops.Scalings, work: Floats) -> float:
     for j in range(work.shape[1]):
         error += abs(work[_GRADIENT, j])
     return error
+
+
+@kernel
+def _measure_stiffness(p: Floats, K: Matrix, s: loops.Scalings, out: Floats) -> None:
+    """The share of each column's mass that would move if its scaling did: the Hessian's diagonal.
+
+    Sinkhorn's update takes it for 1. Where rows each keep to one column, it is nearly 0.
+    """
+    out[:] = 0.0
+    for r in range(p.size):
+        factor = s.u[r] / np.sqrt(p[r])
+        if K.dense.size:
+            row = K.dense[K.rows[r]]
+            for j in range(out.size):
+                out[j] += (factor * row[j]) ** 2
+        else:
+            for k in range(K.indptr[r], K.indptr[r + 1]):
+                out[K.indices[k]] += (factor * K.values[k]) ** 2
+    for j in range(out.size):
+        out[j] = larger(1.0 - out[j] * s.v[0, j] / s.sums[0, j], 1e-12)
 
 
 @kernel
@@ -91,6 +113,11 @@ def _choose_step(work: Floats, state: Floats) -> None:
         alphas[slot] = _dot(work, ring, _SCRATCH) / state[_CURVATURES + slot]
         _add(scratch, -alphas[slot], work[ring + 1])
         _add(step, -alphas[slot], work[ring + 2])
+    if pairs and state[_AGE] > _SLOW:
+        for j in range(step.size):
+            stiffness = work[_STIFFNESS, j]
+            stiffness = np.sqrt(stiffness) if state[_REBUILDS] >= _RESTLESS else stiffness
+            step[j] /= stiffness + abs(work[_RESIDUAL, j]) / _LONGEST_STEP
     for pair in range(oldest, pairs):
         slot = pair % _MEMORY
         ring = _RINGS + 3 * slot
@@ -135,6 +162,10 @@ def _descend(
             state[_MOVE] = state[_PAIRS] = 0.0
             return done + 1, 2.0, loops.STARVED
         error = _measure(stack.weights, s, work)
+        if not s.offset.size:
+            state[_AGE] += 1
+            if state[_AGE] >= _SLOW and state[_AGE] % _REFRESH == 0:
+                _measure_stiffness(stack.p, K, s, work[_STIFFNESS])
         slope = _dot(work, _STEP, _GRADIENT)
         if state[_MOVE] > 0 and state[_PAIRS] and slope > -state[_SLOPE]:
             # Overshot: go back to where the slope, interpolated, is zero.
@@ -165,15 +196,18 @@ class Accelerator:
         self._work = np.zeros((_RINGS + 3 * _MEMORY, iterate.scalings.v.size))
         self._state = np.zeros(_CURVATURES + _MEMORY)
 
-    def solve(self, tolerance: float, limit: float) -> None:
-        """As `Iterate.solve`."""
+    def solve(self, tolerance: float, limit: float, work: float) -> None:
+        """As `Iterate.solve`, with a limit on the entries read too."""
         iterate = self.iterate
         stack, stop = iterate.problem.stack, iterate.budget.iterations + limit
+        most_work = iterate.work + work
         while count := iterate.allowance(stop):
+            count = int(min(count, max((most_work - iterate.work) / iterate.K.entries, 1)))
             done, error, outcome = _descend(
                 stack, iterate.K, iterate.scalings, self._work, self._state, tolerance, count
             )
             iterate.record(done, error)
             iterate.repair(outcome)
-            if error <= tolerance:
+            self._state[_REBUILDS] += outcome != loops.FINE
+            if error <= tolerance or iterate.work >= most_work:
                 break

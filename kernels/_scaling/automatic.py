@@ -9,6 +9,7 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._budget import Ending
+from kernels._scaling import shortcuts
 from kernels._scaling.accelerated import Accelerator
 from kernels._scaling.iterate import Truncation
 from kernels._scaling.run import SMALLEST_TOLERANCE, Run
@@ -16,63 +17,94 @@ from kernels._scaling.run import SMALLEST_TOLERANCE, Run
 _FIRST_GAMMA = 0.01  # of the spread of C
 _SHRINK_MOST, _SHRINK_LEAST = 3.0, 1.3
 _AIM = 0.75  # of eps, for the part of the gap that is due to gamma
-_PATIENCE = 8  # steps in a row that may leave the gap as it was
+_MOSTLY_ROUNDING = 0.75  # of the gap: a smaller gamma would not help then, and would be slower
+_TIGHTEN = 4.0
+_PATIENCE = 8  # steps in a row that may leave the gap as it was, at the smallest tolerance
+_ITERATIONS_PER_CHECK = 500  # at first; later as many as have been made
 
 
-def solve(run: Run) -> Ending:
-    problem, iterate = run.problem, run.iterate
-    eps = max(run.eps, problem.resolution)
+def solve(run: Run, passes: float = math.inf) -> Ending:
+    """Ends early, unconverged, once its work comes to so many passes over the cost."""
+    # No iterate costs exactly 0, so an rtol alone could never be met at that optimum.
+    may_be_free = not run.eps and run.problem.low == 0 and passes == math.inf
+    if may_be_free and shortcuts.by_cheapest_pairs(run) and run.certified:
+        return Ending("ok")
+    iterate, most_work = run.iterate, run.work + passes * run.problem.size
+    problem = iterate.problem
+    run.methods.append("prox_sinkhorn" if problem.q is not None else "prox_ibp")
     gamma = run.L = max(run.settings.L or _FIRST_GAMMA * problem.spread, problem.smallest_gamma)
     g = start = np.tile(gamma * np.log(iterate.q), (problem.m, 1))
-    best_gap, idle_steps = math.inf, 0
+    best_gap, idle_steps, tolerance = math.inf, 0, math.inf
     # The marginal error is weighted, and must not hide the lightest measure's.
     lightest = problem.m * problem.stack.weights.min()
     while True:
-        slack = max(lightest * gamma, min(eps, 4 * gamma))
-        tolerance = max(slack / problem.spread, SMALLEST_TOLERANCE)
-        if run.settings.truncate:
-            iterate.truncation = _truncation(tolerance, problem.n)
-        if run.outer_iterations and iterate.K.dense.size:
-            run.release_plans()
-        iterate.start_from_columns(gamma, start)
+        slack = max(lightest * gamma, min(_aim(run), 4 * gamma))
+        tolerance = max(min(slack / problem.spread, tolerance), SMALLEST_TOLERANCE)
+        _restart(run, gamma, start, tolerance)
         run.outer_iterations += 1
-        step = _solve_step(run, g, tolerance, eps)
-        run.note()
+        step, tolerance = _solve_step(run, g, tolerance, most_work)
+        run.note(iterate.error, gamma)
         if run.certified:
             return Ending("ok")
         if ending := run.interrupted():
             return ending
-        idle_steps = 0 if run.gap < best_gap else idle_steps + 1
-        best_gap = min(best_gap, run.gap)
+        if run.work >= most_work:
+            return Ending("unconverged")
+        idle = run.gap >= best_gap and tolerance <= SMALLEST_TOLERANCE
+        best_gap, idle_steps = min(best_gap, run.gap), idle_steps + 1 if idle else 0
         if gamma <= problem.smallest_gamma or idle_steps == _PATIENCE:
-            return Ending("unconverged", "further steps do not narrow the gap in float64")
-        shrink = min(max(run.gap / (_AIM * eps), _SHRINK_LEAST), _SHRINK_MOST)
+            return Ending("unconverged", f"further steps do not narrow the gap: {run.obstacle()}")
+        shrink = min(max(run.gap / (_AIM * _aim(run)), _SHRINK_LEAST), _SHRINK_MOST)
         g = iterate.g
         start = step + (g - step) / shrink if run.settings.warm_start else g / shrink
         run.L, gamma = gamma / (shrink - 1), gamma / shrink
 
 
-def _truncation(tolerance: float, n: int) -> Truncation:
+def _aim(run: Run) -> float:
+    """The absolute accuracy to work towards. Under an rtol it follows the bounds."""
+    size = abs(run.best.cost) / 2 if math.isfinite(run.best.cost) else 0.0
+    return max(run.target, run.rtol * size, run.dual.allowance, 1e-300)
+
+
+def _restart(run: Run, gamma: float, g: Floats, tolerance: float, f: Floats | None = None) -> None:
     """Drop what is small beside the tolerance: the certificate reads all of C in any case."""
-    cutoff = 4 - math.log(min(tolerance, 0.01))
-    return Truncation(cutoff, drift=10.0, starved=cutoff + 4, floor=1e-3 * min(tolerance, 1) / n)
+    if run.settings.truncate:
+        cutoff, floor = 4 - math.log(min(tolerance, 0.01)), 1e-3 * min(tolerance, 1) / run.problem.n
+        run.iterate.truncation = Truncation(cutoff, drift=10.0, starved=cutoff + 4, floor=floor)
+    run.release_plans()
+    run.iterate.start_from_columns(gamma, g, f)
 
 
-def _solve_step(run: Run, previous_g: Floats, tolerance: float, eps: float) -> Floats:
-    """Iterate until a smaller gamma would help more. Returns the step's own potentials."""
-    iterate = run.iterate
+def _solve_step(
+    run: Run, previous_g: Floats, tolerance: float, most_work: float
+) -> tuple[Floats, float]:
+    """Iterate until a smaller gamma would help more.
+
+    Returns the step's own potentials, and the tolerance that later steps must not exceed.
+    """
+    iterate, built_for, ceiling = run.iterate, tolerance, tolerance
     accelerator = Accelerator(iterate)
     # g is nearly linear in gamma, and the step's potentials are its extrapolation to gamma = 0.
     lever = run.L / iterate.gamma - 1
     while True:
-        accelerator.solve(tolerance, limit=max(run.budget.iterations, 500))
+        limit = max(run.budget.iterations, _ITERATIONS_PER_CHECK)
+        accelerator.solve(tolerance, limit, most_work - run.work)
         g = iterate.g
         step: Floats = g + lever * (g - previous_g)
-        gap = run.certify(step, keep_better=True)
-        if run.certified or run.budget.exhausted():
-            return step
-        if iterate.error <= tolerance:
-            due_to_rounding = iterate.error * run.problem.spread / 4
-            if gap - due_to_rounding > 0.8 * eps or tolerance <= SMALLEST_TOLERANCE:
-                return step
+        run.certify(step)
+        gap, rounding = run.gap, run.primal.rounding
+        run.take_best()
+        if run.certified or run.budget.exhausted() or run.beyond_float64() or run.work >= most_work:
+            return step, ceiling
+        if iterate.error > tolerance:
+            continue
+        if tolerance <= SMALLEST_TOLERANCE:
+            return step, tolerance
+        if rounding > _MOSTLY_ROUNDING * gap:
+            ceiling = tolerance = max(iterate.error / _TIGHTEN, SMALLEST_TOLERANCE)
+        elif gap - iterate.error * iterate.problem.spread / 4 > 0.8 * _aim(run):
+            return step, ceiling
+        else:
             tolerance = max(iterate.error / 2, SMALLEST_TOLERANCE)
+        if tolerance < built_for / _TIGHTEN**2:
+            _restart(run, iterate.gamma, g, built_for := tolerance, iterate.f)

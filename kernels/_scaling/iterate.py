@@ -1,6 +1,8 @@
 """The current plans of a run, held as potentials, a Gibbs matrix and scalings."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,10 +33,15 @@ FAITHFUL = Truncation(cutoff=80.0, drift=38.0, starved=46.0)
 UNTRUNCATED = Truncation(cutoff=gibbs.DENSE_CUTOFF, drift=100.0, starved=200.0)
 
 
+def _first(build: Callable[..., tuple[Matrix, Floats]], *arguments: object) -> Matrix:
+    return build(*arguments)[0]
+
+
 class Iterate:
     """The plans exp((f + g - C) / gamma), with recent changes to f and g held as scalings."""
 
     K: Matrix
+    rebuild: Callable[[], Matrix]  # makes this K again, if it is dense
     scalings: loops.Scalings
 
     def __init__(self, problem: Problem, budget: Budget, truncation: Truncation | None) -> None:
@@ -63,11 +70,13 @@ class Iterate:
         limits, log_q, built = self.truncation, np.log(self.q), None
         if limits is not None:
             built = gibbs.build_sparse(problem, g, gamma, log_q, limits.cutoff, _SPARSE_BELOW)
+        self.rebuild = partial(_first, gibbs.build_dense, problem, g, gamma, log_q)
         if limits is None or built is None:
             limits = UNTRUNCATED._replace(floor=self._floor)
         drift, starved = math.exp(limits.drift), math.exp(-limits.starved) * self.q
         shareable = len(problem.stack.C) < len(problem.owner)
-        if built is None and shareable and problem.spread < _SHARED_BELOW * gamma:
+        if built is None and shareable and problem.high - problem.low < _SHARED_BELOW * gamma:
+            self.rebuild = partial(_first, gibbs.build_shared, problem, gamma)
             self.K, self._f = gibbs.build_shared(problem, gamma)
             top = g.max(axis=1, keepdims=True)
             self._g, self._f = np.broadcast_to(top, g.shape), self._f - top[problem.owner, 0]

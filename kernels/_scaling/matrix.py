@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels._arrays import Floats, Integers
-from kernels._jit import kernel
+from kernels._jit import kernel, ordered_kernel
 from kernels._scaling.bands import add_rows, sum_rows
 from kernels._scaling.problem import Stack
+
+_Triplets = tuple[Integers, Integers, Floats]
 
 
 class Matrix(NamedTuple):
@@ -115,3 +117,33 @@ def to_dense(K: Matrix, rows: slice, n: int) -> Floats:
     block = np.zeros((len(bounds) - 1, n))
     block[np.repeat(np.arange(len(block)), np.diff(bounds)), K.indices[entries]] = K.values[entries]
     return block
+
+
+@ordered_kernel
+def _gather(
+    K: Matrix, first: int, u: Floats, v: Floats, floors: tuple[Floats, Floats], out: _Triplets
+) -> int:
+    """Count the entries that are heavy enough, and store them while there is room."""
+    rows, columns, masses = out
+    used = 0
+    for r in range(u.size):
+        start, stop = 0, v.size
+        if not K.dense.size:
+            start, stop = np.intp(K.indptr[first + r]), np.intp(K.indptr[first + r + 1])  # type: ignore[assignment]
+        for k in range(start, stop):
+            j = k if K.dense.size else np.int64(K.indices[k])
+            mass = (K.dense[K.rows[first + r], j] if K.dense.size else K.values[k]) * v[j] * u[r]
+            if mass > min(floors[0][r], floors[1][j]):
+                if used < masses.size:
+                    rows[used], columns[used], masses[used] = r, j, mass
+                used += 1
+    return used
+
+
+def to_entries(K: Matrix, rows: slice, u: Floats, v: Floats, *floors: Floats) -> _Triplets:
+    """Of diag(u) K diag(v), those above their row's floor or their column's."""
+    count = 0
+    for _ in range(2):
+        out = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+        count = _gather(K, int(rows.start), u, v, (floors[0], floors[1]), out)
+    return out

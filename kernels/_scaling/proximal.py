@@ -11,7 +11,8 @@ import numpy as np
 from kernels._arrays import Floats
 from kernels._budget import Ending
 from kernels._scaling import theory
-from kernels._scaling.certificate import Primal
+from kernels._scaling.pilot import absolute_accuracy
+from kernels._scaling.primal import Primal
 from kernels._scaling.run import Run
 
 _HARDER = 10  # the adaptive L stops halving once a step costs this many times the first
@@ -19,7 +20,12 @@ _THEORY_FLOOR = 1e-10
 
 
 def solve(run: Run) -> Ending:
-    problem, iterate, settings = run.problem, run.iterate, run.settings
+    iterate, settings = run.iterate, run.settings
+    problem = iterate.problem
+    run.methods.append("prox_sinkhorn" if problem.q is not None else "prox_ibp")
+    if isinstance(eps := absolute_accuracy(run), Ending):
+        return eps
+    inner_eps = eps
     L = max(settings.L or problem.spread, problem.smallest_gamma)
     by_theory = settings.stop == "theory"
     halving = settings.schedule == "adaptive"
@@ -43,19 +49,21 @@ def solve(run: Run) -> Ending:
         else:
             # The step's own cost is C - L ln(plan), and this bounds its spread.
             spread = L * (problem.spread / gamma + np.ptp(rows) + np.ptp(columns))
-            iterate.solve(_inner_tolerance(run, L, float(spread)))
+            iterate.solve(_inner_tolerance(run, inner_eps, L, float(spread)))
         run.outer_iterations += 1
         f, g = iterate.f, iterate.g
         step_f, step_g = L * (f / gamma - rows), L * (g / gamma - columns)
         rows, columns = f / gamma, g / gamma
 
         run.certify(step_g)
-        if gamma <= run.eps and not run.certified:
+        if gamma <= eps and not run.certified:
             run.try_potentials(g)  # slower to tighten than the step's, but sure to
+        if run.tamed and run.primal.rounding > eps / 2:
+            inner_eps /= 2  # rounding around forbidden pairs can cost more than the spread
         if by_theory:
             run.primal = average.add(run.primal, 1 / L)
-        run.note()
-        due = not by_theory or gamma <= theory.final_gamma(problem, run.eps) * (1 + 1e-9)
+        run.note(iterate.error, gamma)
+        due = not by_theory or gamma <= theory.final_gamma(problem, eps) * (1 + 1e-9)
         if due and run.certified:
             return Ending("ok")
         if ending := run.interrupted():
@@ -71,15 +79,16 @@ def solve(run: Run) -> Ending:
             L /= 2
 
 
-def _inner_tolerance(run: Run, L: float, spread: float) -> float:
+def _inner_tolerance(run: Run, eps: float, L: float, spread: float) -> float:
+    problem = run.iterate.problem
     if run.settings.inner_tol is not None:
         return run.reachable(run.settings.inner_tol)
     if run.settings.stop == "gap":
         # Rounding then costs at most eps / 4.
-        return run.reachable(run.eps / (8 * run.problem.spread))
-    residual = theory.inner_residual(run.problem, run.eps, L)
-    floor = min(_THEORY_FLOOR, max(run.eps / (8 * run.problem.spread), math.ulp(1e3)))
-    return run.reachable(theory.marginal_tolerance(run.problem, residual, L, spread), floor)
+        return run.reachable(eps / (8 * problem.spread))
+    residual = theory.inner_residual(problem, eps, L)
+    floor = min(_THEORY_FLOOR, max(eps / (8 * problem.spread), math.ulp(1e3)))
+    return run.reachable(theory.marginal_tolerance(problem, residual, L, spread), floor)
 
 
 class _Average:

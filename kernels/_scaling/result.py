@@ -1,5 +1,6 @@
-"""What every scaling method reports, and the front door that produces it."""
+"""What every transport and barycenter solver reports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from kernels._arrays import Floats, Integers, read_only
 from kernels._budget import Ending, Status
-from kernels._scaling import automatic, proximal, regularised, shortcuts
+from kernels._scaling import shortcuts
+from kernels._scaling.primal import RankOne
 from kernels._scaling.run import Run
 
 
@@ -41,22 +43,31 @@ class Certified:
     work: int
     tolerance_floored: bool  # an inner tolerance was too small for float64, and was raised
     trace: ScalingTrace = field(repr=False)
+    method: str = field(kw_only=True, default="")  # those that ran, joined by " + "
+
+    @property
+    def relative_gap(self) -> float:
+        """The gap over the least size that the optimum can have."""
+        size = max(self.lower_bound, -self.cost)
+        return self.gap / size if size > 0 else (np.inf if self.gap else 0.0)
 
 
-def solve(run: Run, *, proximal_steps: bool) -> dict[str, Any]:
+Method = Callable[[Run], Ending]
+
+
+def solve(run: Run, method: Method) -> dict[str, Any]:
     """Carry out a run; return the fields of `Certified`, at the caller's mass."""
-    if shortcuts.solve(run):
-        ending = Ending("ok")
-    elif not proximal_steps:
-        ending = regularised.solve(run)
-    elif run.settings.schedule == "auto":
-        ending = automatic.solve(run)
+    if not shortcuts.solve(run):
+        ending = method(run)
     else:
-        ending = proximal.solve(run)
-    mass = run.mass
-    message = ending.message
-    if message and run.settings.eps < (finest := mass * run.problem.resolution):
-        message = f"float64 cannot certify an eps below {finest:.1e} for this cost"
+        ending = Ending("ok") if run.certified else run.too_fine(run.gap)
+    if ending.status != "ok":
+        run.take_best()
+        ending = Ending("ok") if run.certified and run.settings.stop == "gap" else ending
+    if isinstance(plans := run.primal.plan, RankOne) and plans.K is None:
+        vars(vars(run).get("iterate", run)).pop("K", None)
+        plans.matrix()  # now, since the caller may go on to change C
+    mass, message = run.mass, ending.message
     if message:
         message += f"; the gap is {mass * run.gap:.3g}"
     iterations, seconds, cost, bound, error, gamma, L = np.array(run.trace).T
@@ -72,7 +83,8 @@ def solve(run: Run, *, proximal_steps: bool) -> dict[str, Any]:
         "gap": mass * run.gap,
         "iterations": run.budget.iterations,
         "outer_iterations": run.outer_iterations,
-        "work": run.iterate.work,
+        "work": run.work,
+        "method": " + ".join(dict.fromkeys(run.methods)),
         "tolerance_floored": run.floored,
         "trace": ScalingTrace(*map(read_only, columns), barycenters),  # type: ignore[call-arg,arg-type]
     }
@@ -93,4 +105,5 @@ def extend_potential(known: Floats, rows: Integers, C: Floats, other: Floats) ->
     potential[rows] = known
     for row in np.flatnonzero(np.isnan(potential)):
         potential[row] = (C[row] - other).min()
+    potential[np.isinf(potential)] = 0.0  # any value will do where all pairs are forbidden
     return read_only(potential)

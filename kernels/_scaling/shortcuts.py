@@ -1,48 +1,47 @@
-"""Problems whose exact answer needs no iteration."""
-
-from collections.abc import Iterator
+"""Problems whose exact answer needs no iteration. It is certified like any other."""
 
 import numpy as np
 
-from kernels._arrays import Floats, Integers
-from kernels._scaling.certificate import certify
-from kernels._scaling.matrix import sparse_matrix
+from kernels._arrays import Floats
+from kernels._scaling import dual, primal, taming
+from kernels._scaling.primal import Primal
 from kernels._scaling.problem import Problem
+from kernels._scaling.routing import NO_ENTRIES
 from kernels._scaling.run import Run
 
 
-def _candidates(problem: Problem) -> Iterator[tuple[Integers, Floats]]:
-    """A column for each row, and potentials. Rounding spreads what a column cannot take."""
-    C, rows, _, p, weights = problem.stack
-    zeros = np.zeros((problem.m, problem.n))
-    first = np.zeros_like(rows)
-    if problem.spread == 0 or problem.n == 1:
-        yield first, zeros
-    elif len(rows) == problem.m:  # every measure is one point
-        yield first + (weights @ C[rows]).argmin(), C[rows]
-    elif problem.q is None and problem.m == 1:
-        yield C.argmin(axis=1)[rows], zeros
-    else:
-        # Equal measures: each row may simply go to its cheapest column.
-        masses = [p[problem.block(block)] for block in range(problem.m)]
-        other = masses[0] if problem.q is None else problem.q
-        if all(len(a) == len(other) and np.allclose(a, other, 1e-14, 0) for a in masses):
-            if problem.q is not None:
-                yield np.arange(problem.n), zeros
-            yield C.argmin(axis=1)[rows], zeros
-
-
 def solve(run: Run) -> bool:
-    """Answer the problem exactly, if it is one of these."""
+    """Whether the problem is one of these. Its gap is then rounding error alone."""
     problem = run.problem
-    for columns, guess in _candidates(problem):
-        indptr = np.arange(len(columns) + 1, dtype=np.uint64)
-        K = sparse_matrix(indptr, columns.astype(np.uint32), problem.stack.p)
-        primal, dual = certify(problem, K, np.ones(len(columns)), np.ones_like(guess), guess)
-        run.iterate.work += problem.size
-        if primal.cost - dual.bound <= 2 * problem.resolution:
-            run.primal, run.dual = primal, dual._replace(bound=primal.cost)
-            run.iterate.error = run.iterate.gamma = 0.0
-            run.note()
-            return True
-    return False
+    C, rows, _, p, weights = problem.stack
+    if len(rows) == problem.m and not problem.forbids:  # every measure is one point
+        q = 1.0 * (np.arange(problem.n) == (weights @ C[rows]).argmin())
+        q = q if problem.q is None else problem.q
+        found = primal.routed(problem, [NO_ENTRIES] * problem.m, q, 0 * p, C[rows], 0.0)
+        return _accept(run, found.primal, C[rows])
+    is_plain = problem.spread == 0 or problem.n == 1 or _are_equal(problem)
+    return is_plain and by_cheapest_pairs(run)
+
+
+def by_cheapest_pairs(run: Run) -> bool:
+    """Whether each row can simply go to its cheapest columns."""
+    problem = run.problem
+    found = taming.cheap_plans(problem, 0.0, widen=False)[0]
+    return found.stuck is None and _accept(run, found.primal, np.zeros((problem.m, problem.n)))
+
+
+def _are_equal(problem: Problem) -> bool:
+    masses = [problem.stack.p[problem.block(block)] for block in range(problem.m)]
+    other = masses[0] if problem.q is None else problem.q
+    return all(len(a) == len(other) and np.allclose(a, other, 1e-14, 0) for a in masses)
+
+
+def _accept(run: Run, plans: Primal, guess: Floats) -> bool:
+    bound = dual.lower_bound(run.problem, guess)
+    run.count(run.problem.size)
+    if not plans.cost - bound.bound <= 2 * bound.allowance:
+        return False
+    run.offer(plans, bound)
+    run.methods.append("shortcut")
+    run.note()
+    return True

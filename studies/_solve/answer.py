@@ -1,7 +1,6 @@
 """What `sweep solve` does."""
 
 import itertools
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,14 +13,16 @@ import kernels
 from studies._files.measures import Measure, common_support, read_measure, read_measures
 from studies._geometry import costs
 from studies._parameters import Decimal, Floats, Layout, Metric, Positive, Square, Weights
+from studies._solve.display import reporting, show
 from sweep import InputError, find_files
 
-_RELATIVE_EPS = 1e-3
+_RTOL = 1e-3
 
 
 class _Request(BaseModel):
     files: list[str]
     eps: Positive | None
+    rtol: Positive | None
     n: Square | None
     metric: Metric | None
     plan: Path | None
@@ -62,23 +63,24 @@ def answer(options: dict[str, Any]) -> None:
     if len(measures) < 2:
         raise InputError("give two files for transport, or more for a barycenter")
     out = request.out
-    result, eps = _barycenter(request, measures, out) if out else _transport(request, *measures)
-    names = "status", "cost", "lower_bound", "gap", "iterations", "message"
+    request.rtol = _RTOL if request.eps is None and request.rtol is None else request.rtol
+    result = _barycenter(request, measures, out) if out else _transport(request, *measures)
+    names = (
+        "status",
+        "cost",
+        "lower_bound",
+        "gap",
+        "relative_gap",
+        "method",
+        "iterations",
+        "message",
+    )
     fields: dict[str, Any] = {"files": list(map(str, paths)), "read_as": list(map(str, measures))}
     fields |= {name: getattr(result, name) for name in names}
-    _show(fields | {"eps": eps} | ({"barycenter": str(out)} if out else {}), request.as_json)
-
-
-def _show(fields: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        return print(json.dumps(fields))
-    fields["read_as"] = list(dict.fromkeys(fields["read_as"]))
-    for name, value in fields.items():
-        if isinstance(value, list):
-            value = "; ".join(value[:6]) + f"; ... {len(value):,} in all" * (len(value) > 6)
-        if value != "":
-            print(f"{name:<12}{value}")
-    return None
+    # As `eps`, the absolute accuracy that was asked for, by either option.
+    size = max(result.lower_bound, -result.cost, 0)
+    fields |= {"eps": max(request.eps or 0, (request.rtol or 0) * size), "rtol": request.rtol}
+    show(fields | ({"barycenter": str(out)} if out else {}), request.as_json)
 
 
 def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:
@@ -91,9 +93,7 @@ def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _costs(
-    request: _Request, a: Measure, b: Measure, metric: Metric, copies: int
-) -> tuple[Floats, float]:
+def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> Floats:
     if a.points.shape[1] != b.points.shape[1]:
         raise InputError(f"the points have {a.points.shape[1]} and {b.points.shape[1]} coordinates")
     needed, free = 8 * copies * len(a.points) * len(b.points), psutil.virtual_memory().available
@@ -105,32 +105,38 @@ def _costs(
     C = costs(a.points, b.points, request.metric or metric)
     if not C.max() < 1e290:
         raise InputError("the distances between the points are too large for float64")
-    return C, request.eps or _RELATIVE_EPS * float(C.max()) or _RELATIVE_EPS
+    return C
 
 
-def _transport(request: _Request, a: Measure, b: Measure) -> tuple[Any, float]:
-    C, eps = _costs(request, a, b, "euclidean", 3)
-    result = kernels.prox_sinkhorn(a.masses, b.masses, C, eps=eps, timeout=request.timeout)
+def _solved(request: _Request, solve: Any, *arrays: Any, **options: Any) -> Any:
+    with reporting() as progress:
+        limits = {"eps": request.eps, "rtol": request.rtol, "timeout": request.timeout}
+        return solve(*arrays, **limits, **options, progress=progress)
+
+
+def _transport(request: _Request, a: Measure, b: Measure) -> Any:
+    C = _costs(request, a, b, "euclidean", 3)
+    result = _solved(request, kernels.solve_transport, a.masses, b.masses, C)
     if request.plan:
         _save(request.plan, result.plan)
-    return result, eps
+    return result
 
 
-def _barycenter(request: _Request, measures: list[Measure], out: Path) -> tuple[Any, float]:
+def _barycenter(request: _Request, measures: list[Measure], out: Path) -> Any:
     P, support = common_support(measures)
     if request.weights and len(request.weights) != len(P):
         raise InputError(f"there are {len(request.weights)} weights for {len(P)} measures")
     if out.suffix.lower() == ".png" and len(support.shape or ()) != 2:
         raise InputError(f"{out} needs images or grids; save these as .npy or .csv")
-    C, eps = _costs(request, support, support, "squared", 2 + len(P) // 2)
-    result = kernels.prox_ibp(P, C, weights=request.weights, eps=eps, timeout=request.timeout)
+    C = _costs(request, support, support, "squared", 2 + len(P) // 2)
+    result = _solved(request, kernels.solve_barycenter, P, C, weights=request.weights)
     q = result.barycenter
     if support.shape is None:
         names = [f"x{axis + 1}" for axis in range(support.points.shape[1])]
         _save(out, np.column_stack([support.points, q]), header=",".join([*names, "weight"]))
     else:
         _save(out, q.reshape(support.shape), invert=request.invert)
-    return result, eps
+    return result
 
 
 def _save(path: Path, array: Floats, *, header: str = "", invert: bool = False) -> None:

@@ -8,7 +8,10 @@ from typer import Argument, Option
 
 def command(
     files: Annotated[list[str], Argument(help="Images, CSV, .npy, .npz or IDX; globs; folders.")],
-    eps: Annotated[float | None, Option(help="Accuracy [default: 0.001 of the top cost].")] = None,
+    eps: Annotated[float | None, Option(help="Absolute accuracy of the cost.")] = None,
+    rtol: Annotated[
+        float | None, Option(help="Accuracy relative to the optimum [default: 0.001, without eps].")
+    ] = None,
     n: Annotated[int | None, Option("--n", "-n", help="Resize images to n pixels.")] = None,
     metric: Annotated[
         str | None, Option(help="euclidean (transport's default) or squared (a barycenter's).")

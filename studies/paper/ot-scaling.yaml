@@ -24,6 +24,6 @@ figures:
   seconds-n: {y: seconds, x: n, where: {eps: 0.025}}
   slopes-n: {kind: slopes, x: n, theory: 2, where: {eps: 0.025, L: 1}}
   ratio-n: {kind: ratio, x: n, baseline: exact, where: {eps: 0.025}}
-  work-precision: {x: suboptimality, where: {n: 900}}
+  work-precision: {x: suboptimality, where: {n: [100, 900]}}
   best-L: {kind: best, x: [n, eps]}
   profile: {kind: profile, solvers: [sinkhorn, prox_sinkhorn, prox_auto], where: {n: 100..900}}

@@ -18,12 +18,12 @@ from sweep._analysis.selection import (
     Runs,
     as_tree,
     checked,
+    default_x,
     describe,
     groups,
     require_numbers,
     require_parameters,
     select,
-    sizes,
 )
 from sweep._errors import InputError, suggestion
 from sweep._laws.sample import numbered
@@ -61,10 +61,11 @@ def compare(
     Returns:
         A node for each solver. Over its axes: `ratio`, a geometric mean over instances, with the
         95% interval `low` to `high`; `bound`, which is "at least", "at most" or "unknown" where
-        runs did not finish; and `pairs`. Over its axes but x: `crossover`, `crossover_low`,
-        `crossover_high` and a `verdict` in words. Over the axes that only one side has:
-        `geometric_mean`, `mean_low`, `mean_high`, `mean_bound` and `total_pairs`; `unfinished`,
-        the runs that only the baseline finished; and `warning`.
+        runs did not finish; `pairs`; and the pairs `omitted`. Over its axes but x: `crossover`,
+        `crossover_low`, `crossover_high` and a `verdict` in words. Over the axes that only one
+        side has: `geometric_mean`, `mean_low`, `mean_high`, `mean_bound` and `total_pairs`;
+        `unfinished`, the runs that only the baseline finished; `from_zero`, those in which only
+        its y is 0; and `warning`.
     """
     spec = checked(CompareSpec, {k: v for k, v in locals().items() if k != "store"})
     return compared(as_tree(store), spec)
@@ -78,7 +79,7 @@ def compared(tree: xr.DataTree, spec: CompareSpec) -> xr.DataTree:
     require_parameters(selected, *named)
     name, other, bases = _baselines(tree, selected, spec)
     require_numbers([*selected, *bases.values()], spec.y, *named)
-    x = next(iter(named or sizes(selected)), None)
+    x = next(iter(named or default_x(selected)), None)
     grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
 
     def is_task(parameter: str) -> bool:
@@ -94,7 +95,9 @@ def compared(tree: xr.DataTree, spec: CompareSpec) -> xr.DataTree:
     unpaired = [r.label for r in selected if r.label not in nodes and r.label != name]
     if other is not tree and spec.solvers is None and "solver" not in (spec.where or {}):
         unpaired += [base.label for base in bases.values() if base.label not in tree.children]
-    attrs = {"kind": "compare", "y": spec.y, "x": x or "", "baseline": name}
+    attrs: dict[str, Any] = {"kind": "compare", "y": spec.y, "x": x or "", "baseline": name}
+    stored = sum(int((cube["status"] != "").sum()) for cube in tree.children.values())
+    attrs["missing"] = max(int(tree.attrs.get("planned", 0)) - stored, 0)
     return Findings(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
 
 
@@ -117,7 +120,8 @@ def _baselines(
     if isinstance(given, str) and not os.path.exists(os.path.expanduser(given)):
         raise InputError(f"no solver or store {given!r}{suggestion(given, tree.children)}")
     other = as_tree(given).copy()
-    where = {k: v for k, v in (spec.where or {}).items() if k != "solver"}
+    known = {name for cube in other.children.values() for name in cube.coords}
+    where = {k: v for k, v in (spec.where or {}).items() if k in known}
     bases = select(other, spec.model_copy(update={"solvers": None, "where": where}), *named)
     if isinstance(given, xr.Dataset | xr.DataTree) and "status" in given.data_vars:
         return "the baseline", other, dict.fromkeys((runs.label for runs in selected), bases[0])
@@ -141,17 +145,21 @@ def _node(
         return None
     axes, values = list(pairs.keys), pairs.values
     cube = Cube({name: pd.factorize(pairs.keys[name].to_numpy(), True, False)[1] for name in axes})
-    cube.declare(Ratio()._asdict())
+    cube.declare(Ratio()._asdict() | {"omitted": 0})
     rest, own = ([name for name in names if name != x] for names in (axes, pairs.own))
     cube.declare(Crossover()._asdict(), axes=rest)
-    blanks = dict(zip(OVERALL, Ratio(), strict=True)) | {"unfinished": 0, "warning": ""}
+    blanks = dict(zip(OVERALL, Ratio(), strict=True)) | {
+        "unfinished": 0,
+        "from_zero": 0,
+        "warning": "",
+    }
     cube.declare(blanks, axes=own)
     words = ("faster", "slower") if is_time(y) else ("less", "more")
     for key, line in groups(pairs.keys, rest):
         found = {}
         for place, rows in groups(line, [name for name in axes if name == x]):
             ratio = mean_ratio(values.loc[rows.index], np.zeros(len(rows), np.intp))
-            cube.put(key | place, ratio._asdict())
+            cube.put(key | place, ratio._asdict() | {"omitted": len(rows) - ratio.pairs})
             if ratio.pairs and place and place[str(x)] > 0:
                 found[place[str(x)]] = ratio
         if found:
@@ -162,8 +170,8 @@ def _node(
         overall = mean_ratio(values.loc[rows.index], numbered(rows, axes))
         notes = _notes(pairs, rows.index, ours, theirs, y, interleaved)
         cube.put(key, dict(zip(OVERALL, overall, strict=True)))
-        short = int(values["fell_short"][rows.index].sum())
-        cube.put(key, {"unfinished": short, "warning": "; ".join(dict.fromkeys(notes))})
+        cube.put(key, dict(values.loc[rows.index, ["unfinished", "from_zero"]].sum()))
+        cube.put(key, {"warning": "; ".join(dict.fromkeys(notes))})
     return cube.dataset()
 
 
@@ -174,7 +182,11 @@ def _notes(
     known = values["log"].notna()
     if count := int((known & (values["may_be_more"] | values["may_be_less"])).sum()):
         yield f"in {counted(count, 'pair')} one run did not finish, so the ratio is a bound"
-    if count := int((~known).sum()):
+    if count := int((stopped := ~known & values["unfinished"]).sum()):
+        yield f"only the baseline finished in {counted(count, 'pair')} left out, which flatters"
+    if not interleaved and pairs.unmatched:
+        yield f"{counted(pairs.unmatched, 'run')} of the baseline had no partner"
+    if count := int((~known & ~stopped).sum()):
         yield (
             f"{counted(count, 'pair')} left out, which may bias the ratio: neither run finished, "
             f"or one has no positive {y}"
@@ -201,18 +213,22 @@ def _notes(
 
 def breaches(found: xr.DataTree, limit: float) -> Iterator[str]:
     """Why a comparison fails a check that no ratio is above `limit`."""
+    if missing := found.attrs["missing"]:
+        yield f"the sweep is incomplete: it lacks {counted(missing, 'run')}"
     for label in json.loads(found.attrs["unpaired"]):
         yield f"{label}: it has no runs to compare"
     for label, node in found.children.items():
-        names = ["geometric_mean", "unfinished"]
+        names = ["geometric_mean", "unfinished", "from_zero"]
         for key, cell in cells(node.to_dataset(), names):
             name = describe({"solver": label} | key)
             if cell["geometric_mean"] > limit:
                 yield f"{name}: the geometric mean is {cell['geometric_mean']:.3g}"
             if cell["unfinished"]:
                 yield f"{name}: only the baseline finished {counted(cell['unfinished'], 'run')}"
+            if cell["from_zero"]:
+                yield f"{name}: it has risen from 0 in {counted(cell['from_zero'], 'run')}"
         if not any(cell["pairs"] for _, cell in cells(node.to_dataset(), ["pairs"])):
             yield f"{label}: no pair gives a ratio"
         for key, cell in cells(node.to_dataset(), ["ratio", "low"]):
-            if cell["low"] > limit:
+            if np.fmin(cell["low"], cell["ratio"]) > limit:  # one instance gives no `low`
                 yield f"{describe({'solver': label} | key)}: the ratio is {cell['ratio']:.3g}"

@@ -1,5 +1,6 @@
 """Scaling laws for each solver, and for each value of its other axes."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sweep._analysis.cautions import cautions, origins_of
-from sweep._analysis.findings import Cube, Findings, free
+from sweep._analysis.findings import Cube, Findings, plain
 from sweep._analysis.selection import (
     Results,
     Runs,
@@ -56,7 +57,8 @@ def fit(
         settles it, and `advice` what to run if not. `exponent`, `low` and `high` are those of the
         best single power, whose constant is `coefficient`. `points`, `censored`, `omitted` and
         `instances` are counts, and `warning` is empty where the fit can be taken at face value.
-        The child node `slopes` has those measured between neighbouring values.
+        `slopes`, measured from `slope_starts` to `slope_ends`, and their 95% `slope_margins` are
+        lists in JSON text.
     """
     spec = checked(FitSpec, {"x": x, "y": y, "solvers": solvers, "where": where, "over": over})
     names = list(dict.fromkeys(spec.x))
@@ -78,12 +80,11 @@ def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree
     others = [dim for dim in runs.dims if dim not in (*x, *runs.over)]
     dims = [f"{dim}_" if dim in _RESERVED else dim for dim in others]
     axes = {new: runs.cube[old].values for new, old in zip(dims, others, strict=True)}
-    laws, slopes = Cube(axes), Cube(axes)
+    laws = Cube(axes)
     laws.coords["x"] = np.array(x, object)
     laws.declare(Along()._asdict(), inner={"x": len(x)})
     laws.declare(WHOLE | {"warning": NO_RUNS})
-    steps = {"x": len(x), free("step", dims): max(runs.cube.sizes.get(v, 1) for v in x) - 1}
-    slopes.declare(dict.fromkeys(Slopes._fields, np.nan), inner=steps)
+    laws.declare(dict.fromkeys(Slopes._fields, "[]"), inner={"x": len(x)})
     for key, rows in groups(runs.frame(y, *x), others):
         found, cell = (
             growth(rows, y, x, runs.replicates),
@@ -93,6 +94,6 @@ def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree
         laws.put(cell, {name: getattr(found, name) for name in WHOLE} | {"warning": warning})
         for name, along in found.along.items():
             laws.put(cell, along._asdict(), x.index(name))
-            measured = found.slopes[name]
-            slopes.put(cell, measured._asdict(), x.index(name), slice(len(measured.slope)))
-    return xr.DataTree(laws.dataset(), {free("slopes", dims): xr.DataTree(slopes.dataset())})
+            lists = {k: json.dumps(plain(v)) for k, v in found.slopes[name]._asdict().items()}
+            laws.put(cell, lists, x.index(name))
+    return xr.DataTree(laws.dataset())

@@ -22,8 +22,6 @@ def quantile(rows: pd.DataFrame, y: str, share: float = 0.5) -> Quantile:
         return Quantile(np.nan, False)
     least = _at(np.where(np.isnan(values), -np.inf, values)[used], share)
     most = _at(np.where(finished, values, np.inf)[used], share)
-    if np.isfinite(most) and np.isnan(values[used]).any():
-        return Quantile(most, False)  # a run that was stopped with no value ranks last
     return Quantile(least if least > -np.inf else np.nan, least != most)
 
 

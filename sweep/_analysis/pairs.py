@@ -17,8 +17,8 @@ class Pairs(NamedTuple):
     """`keys` and `values` have a row for each pair.
 
     `values` has the `log` of the ratio, NaN where the pair says nothing; whether the true one
-    `may_be_more` or `may_be_less`; whether the solver `fell_short` of a baseline that finished; and
-    a number for the `instance`.
+    `may_be_more` or `may_be_less`; whether only the solver is `unfinished`; whether it has risen
+    `from_zero`; and a number for the `instance`.
     """
 
     keys: pd.DataFrame
@@ -27,6 +27,7 @@ class Pairs(NamedTuple):
     own: list[str]  # those that only one has
     ours: pd.DataFrame  # the runs on either side
     theirs: pd.DataFrame
+    unmatched: int  # runs of the baseline
     notes: list[str]
 
 
@@ -38,6 +39,8 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
     for name in (str(name) for name in runs.cube.coords if name in base.cube.coords):
         if (ours[name].dtype.kind in "bif") != (theirs[name].dtype.kind in "bif"):
             ours[name], theirs[name] = ours[name].map(spelled), theirs[name].map(spelled)
+        elif ours[name].dtype != theirs[name].dtype and ours[name].dtype.kind in "bif":
+            ours[name], theirs[name] = ours[name].astype(float), theirs[name].astype(float)
         both = name in runs.dims and name in base.dims
         if name not in (*runs.dims, *base.dims):
             a, b = (shown(frame[name].iloc[0]) for frame in (ours, theirs))
@@ -57,13 +60,16 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
         right.reset_index(names="/theirs"),
         **({"on": matched} if matched else {"how": "cross"}),
     )
+    unmatched = len(theirs) - keys["/theirs"].nunique()
     ours, theirs = ours.iloc[keys.pop("/ours")], theirs.iloc[keys.pop("/theirs")]
     files = [name for each in (runs, base) for name in each.replicates.instances if name != "seed"]
     replicates = Replicates.of({name: keys[name].nunique() for name in over}, files)
     values = _ratios(ours, theirs, y).assign(instance=numbered(keys, replicates.instances))
     axes = [name for name in keys if name not in over]
     shared, own = ([name for name in axes if (name in matched) == side] for side in (True, False))
-    return Pairs(keys[axes], values, shared, own, ours, theirs, notes + replicates.doubt())
+    return Pairs(
+        keys[axes], values, shared, own, ours, theirs, unmatched, notes + replicates.doubt()
+    )
 
 
 def _ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFrame:
@@ -77,9 +83,10 @@ def _ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "log": log,
+            "from_zero": (theirs[y].to_numpy() == 0) & (ours[y].to_numpy() > 0),
             "may_be_more": ~finished[0],
             "may_be_less": ~finished[1],
-            "fell_short": finished[1]
+            "unfinished": finished[1]
             & (~finished[0] | ~np.isfinite(ours[y].to_numpy()))
             & np.isfinite(theirs[y].to_numpy()),
         }

@@ -44,7 +44,8 @@ def as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
     limits = [(match[1], match[2], float(match[3])) for match in found if match]
     low = max((value for side, _, value in limits if side == ">"), default=-math.inf)
     high = min((value for side, _, value in limits if side == "<"), default=math.inf)
-    return Range(low, high, tuple(v for _, closed, v in limits if closed and low <= v <= high))
+    ends = {v for _, _, v in limits if low <= v <= high} - {v for _, on, v in limits if not on}
+    return Range(low, high, tuple(ends))
 
 
 def _closed(first: Any, last: Any) -> Range:

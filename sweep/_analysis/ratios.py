@@ -10,6 +10,7 @@ from scipy import special
 from sweep._laws.sample import Codes, Floats, dense, means
 
 AT_LEAST, AT_MOST, UNKNOWN = "at least", "at most", "unknown"
+_CLEAR = 1.15  # with one instance there is no interval, and a lead must be this large
 
 
 class Ratio(NamedTuple):
@@ -56,8 +57,7 @@ def crossover(name: str, x: Floats, ratios: list[Ratio], words: tuple[str, str])
         words: For a ratio below 1, and above it.
     """
     middle, low, high = np.array([each[:3] for each in ratios]).T
-    # With one instance there is no interval, and the ratio must speak for itself.
-    low, high = (np.where(np.isnan(end), middle, end) for end in (low, high))
+    low, high = np.where(np.isnan([low, high]), [middle / _CLEAR, middle * _CLEAR], [low, high])
     sides = (low > 1).astype(int) - (high < 1)
     if not len(clear := np.flatnonzero(sides)):
         return Crossover(verdict="no clear difference")
@@ -66,8 +66,8 @@ def crossover(name: str, x: Floats, ratios: list[Ratio], words: tuple[str, str])
     before = np.flatnonzero(sides == -side)
     lead = clear[clear > before[-1]] if len(before) else clear
     unbroken = len(lead) == last - lead[0] + 1
-    extent = f"{name} = {x[lead[0]]:.4g} to {x[last]:.4g}" if len(lead) > 1 else ""
-    where = f"from {extent}" if extent else f"at {name} = {x[last]:.4g}"
+    extent = f"{name} = {x[lead[0]]:.8g} to {x[last]:.8g}" if len(lead) > 1 else ""
+    where = f"from {extent}" if extent else f"at {name} = {x[last]:.8g}"
     if not unbroken:
         where = f"at {len(lead)} of the {last - lead[0] + 1} values {where}"
     if not len(before):
@@ -80,9 +80,13 @@ def crossover(name: str, x: Floats, ratios: list[Ratio], words: tuple[str, str])
     first, second = _where_one(x, near, start, x[start]), _where_one(x, far, end - 1, x[end])
     if np.isnan([ratios[start].low, ratios[end].low, ratios[start].high, ratios[end].high]).any():
         first, second = x[start], x[end]
-    verdict = f"{other} up to {name} ≈ {float(f'{place:.3g}'):g}, then {word}"
+    verdict = f"{other} up to {name} ≈ {float(f'{place:.3g}'):.8g}, then {word}"
+    if len(earlier := np.flatnonzero(sides[:start] == side)):
+        verdict = (
+            f"changes sides more than once: {word} at {name} = {x[earlier[-1]]:.8g}, {verdict}"
+        )
     if last < len(x) - 1:
-        verdict += f" up to {x[last]:.4g}"
+        verdict += f" up to {x[last]:.8g}"
     return Crossover(place, min(first, second, place), max(first, second, place), verdict)
 
 

@@ -219,6 +219,12 @@ def sizes(selected: list[Runs]) -> list[str]:
     return sorted(filter(is_size, shared_axes(selected)), key="n".__ne__)
 
 
+def default_x(selected: list[Runs]) -> list[str]:
+    """n, wherever it is an axis of numbers; or else the first size, if there is one."""
+    kinds = {runs.cube["n"].dtype.kind for runs in selected if "n" in runs.axes}
+    return ["n"] if kinds and kinds <= set("if") else sizes(selected)[:1]
+
+
 def require_numbers(selected: list[Runs], *names: str) -> None:
     for runs in selected:
         for name in names:

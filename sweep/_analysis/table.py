@@ -12,11 +12,11 @@ from sweep._analysis.selection import (
     Results,
     as_tree,
     checked,
+    default_x,
     groups,
     require_numbers,
     require_parameters,
     select,
-    sizes,
 )
 from sweep._errors import InputError
 from sweep._study.schema import TableSpec
@@ -48,7 +48,7 @@ def table(
     selected, origins = select(tree, spec, *named), origins_of(tree)
     require_parameters(selected, *named)
     require_numbers(selected, spec.y)
-    across = named or sizes(selected)[:1]
+    across = named or default_x(selected)
     others = dict.fromkeys(name for runs in selected for name in runs.axes if name not in across)
     axes, records, notes = [*others, *across], [], {}
     for runs in selected:

@@ -14,6 +14,7 @@ from sweep._study.plan import Solver
 from sweep._study.values import spelled
 
 _LEAST_VALUES, _MOST_SIZES, _MOST_LAWS, _MOST_RUNS = 3, 3, 12, 20_000
+_FARTHEST = 3.0  # in ln(seconds), for a law that is merely not rejected
 
 
 class Extrapolation(NamedTuple):
@@ -41,10 +42,10 @@ def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> E
     if len(sizes) > _MOST_SIZES or not any(past[name].nunique() >= _LEAST_VALUES for name in sizes):
         return None
     keys = both[others].map(spelled).agg(tuple, axis=1).to_numpy() if others else [()] * len(both)
-    kinds, labels = pd.factorize(pd.Series(list(keys)))
+    kinds, labels = pd.factorize(pd.Series(list(keys)), sort=True)
     if len(wanted := np.unique(kinds[len(past) :])) > _MOST_LAWS:
         return None
-    parts, lines = [], []
+    parts, lines, flags = [], [], [axis.name for axis in solver.axes if axis.kind == "bool"]
     for kind in wanted:
         own = kinds[: len(past)] == kind
         found = (
@@ -54,16 +55,23 @@ def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> E
             return None
         chosen, laws = kinds[len(past) :] == kind, [found.choice.best, *found.choice.rivals]
         logs = np.array([law.logs(np.log(left[sizes][chosen].to_numpy())) for law in laws])
+        logs = np.clip(logs, logs[0] - _FARTHEST, logs[0] + _FARTHEST)
         # A law gives the geometric mean over instances, and a total needs the arithmetic one.
         timed = past[own & np.isfinite(past["seconds"])]
         level = timed["seconds"].sum() / np.exp(laws[0].logs(np.log(timed[sizes].to_numpy()))).sum()
         parts.append((chosen, level * np.exp(np.minimum(logs, 25))))
-        setting = "".join(f", {k}={v}" for k, v in zip(others, labels[kind], strict=True))
+        setting = "".join(
+            f", {k}={_written(v, k in flags)}" for k, v in zip(others, labels[kind], strict=True)
+        )
         lines.append(f"{solver.label}{setting}: {_sentence(found)}")
     seconds = np.empty((max(len(part) for _, part in parts), len(cells)))
     for chosen, part in parts:
         seconds[:, chosen] = part[np.arange(len(seconds)) % len(part)]
     return Extrapolation(seconds, lines)
+
+
+def _written(value: str, is_flag: bool) -> str:
+    return str(value == "1").lower() if is_flag else value or "null"
 
 
 def _sentence(found: Growth) -> str:

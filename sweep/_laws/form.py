@@ -11,6 +11,7 @@ from sweep._laws.factors import ConstantAndPower, Power, TwoPowers, added, numbe
 from sweep._laws.sample import Floats
 
 Beside = Literal["", "constant", "power"]
+_VISIBLE, _GAINING = -4.0, 0.2  # the logarithm of a term's weight, and its lead in exponent
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,16 @@ class Form:
             derivatives[:, last:] = (1 - share)[:, None]
             derivatives[:, last + 1 :] *= v[: exponents.shape[1]]
         return theta[0] + total, derivatives
+
+    def overtaking(self, theta: Floats, index: int) -> float | None:
+        """The exponent of a lesser term that shows at the hard end, and is gaining there."""
+        own, beside = self.own(theta, index), theta[self.places[-1] :]
+        lesser = [(own[1], own[2])] if isinstance(self.factors[index], TwoPowers) else []
+        if self.beside:
+            lesser.append((beside[0], beside[1 + index] if self.beside == "power" else 0.0))
+        sign = self.factors[index].variable.sign
+        gaining = [q for w, q in lesser if w > _VISIBLE and sign * (q - own[0]) > _GAINING]
+        return float(gaining[0]) if gaining else None
 
     def formula(self, theta: Floats) -> str:
         parts = [factor.formula(self.own(theta, i)) for i, factor in enumerate(self.factors)]

@@ -40,10 +40,10 @@ class Along(NamedTuple):
 class Slopes(NamedTuple):
     """Between neighbouring values of one variable, from its easy end to its hard one."""
 
-    slope: Floats
-    slope_margin: Floats
-    slope_from: Floats
-    slope_to: Floats
+    slopes: Floats
+    slope_margins: Floats
+    slope_starts: Floats
+    slope_ends: Floats
 
 
 @dataclass
@@ -134,6 +134,9 @@ def _describe(found: Growth, fit: _Fit, index: int, mean: MeanPower) -> None:
         interval = interval._replace(low=min(interval.low, mended), high=max(interval.high, mended))
     strays = _strays(choice, cells, steps, slopes, index)
     doubt = _doubt(variable, interval, slopes, strays)
+    if (other := choice.best.form.overtaking(choice.best.theta, index)) is not None:
+        doubt, strays = "the law's lesser term is gaining, and would lead further on", True
+        interval = Interval(min(interval.low, other), max(interval.high, other), False)
     if _is_outrun(choice, cells, index):
         doubt, strays = "the runs that did not finish show that it grows further", True
         ends = interval.low, interval.high, variable.sign * math.inf
@@ -147,10 +150,10 @@ def _describe(found: Growth, fit: _Fit, index: int, mean: MeanPower) -> None:
         # Where one power fits over a fair range, the doubt is only about what lies beyond it.
         if bent or strays or _range(variable) < _LEAST_RANGE:
             found.warnings.append(advice)
-    if bent and abs(leading - exponent) > _MATERIAL and len(slopes.slope):
+    if bent and abs(leading - exponent) > _MATERIAL and len(slopes.slopes):
         found.warnings.append(
             f"{BENDS}, and `exponent` is a mere mean: the slopes measured in {variable.name} lie "
-            f"between {slopes.slope.min():z.2f} and {slopes.slope.max():z.2f}, and "
+            f"between {slopes.slopes.min():z.2f} and {slopes.slopes.max():z.2f}, and "
             f"{factor.description if factor.penalty else 'a sum of two terms'} fits better"
         )
     found.along[variable.name] = Along(
@@ -177,7 +180,9 @@ def _strays(choice: Choice, cells: Cells, steps: Steps, slopes: Slopes, index: i
     for back, allowed in zip(range(1, len(steps.ends) + 1), reversed(_STRAYS), strict=False):
         start, end = v[steps.starts[-back]], v[steps.ends[-back]]
         lasting = factor.lasting_slope(form.own(theta, index), start, end)
-        if abs(slopes.slope[-back] - lasting) > allowed + np.nan_to_num(slopes.slope_margin[-back]):
+        if abs(slopes.slopes[-back] - lasting) > allowed + np.nan_to_num(
+            slopes.slope_margins[-back]
+        ):
             return True
     return False
 
@@ -197,7 +202,7 @@ def _is_outrun(choice: Choice, cells: Cells, index: int) -> bool:
 
 def _doubt(variable: Variable, interval: Interval, slopes: Slopes, strays: bool) -> str:
     if strays:
-        last = " and ".join(f"{slope:z.2f}" for slope in slopes.slope[-2:])
+        last = " and ".join(f"{slope:z.2f}" for slope in slopes.slopes[-2:])
         return f"the slope has not levelled off, and is {last} in the last steps"
     if (factor := _range(variable)) < _LEAST_RANGE:
         return f"the range, a factor of {factor:.3g}, is too short"

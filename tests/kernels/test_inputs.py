@@ -139,7 +139,7 @@ def test_bad_weights_are_named(weights):
         ((p * [1, 1, -1, 1], q, C), r"(p|P\[0\]) must not be negative"),
         ((p, 0 * q, C), r"(q|P\[1\]) has no mass"),
         ((p + np.nan, q, C), r"(p|P\[0\]) must be finite"),
-        ((p, q, np.where(C == 7, np.inf, C)), r"C\[1, 3\] is inf"),
+        ((p, q, np.where(C == 7, -np.inf, C)), r"C\[1, 3\] is -inf"),
         ((p, q, [[1, 2], [3]]), "C must be a regular array"),
         ((p, q, C * 1j), "C must be a regular array of real numbers"),
         ((p, [], C), "empty"),

@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 import sweep
+from sweep._analysis.compare import breaches
 
 N = xr.DataArray(2 ** np.arange(4, 11), dims="n")
 
@@ -149,3 +150,13 @@ def test_formats(make, field, value):
 def test_bad_comparisons_are_named(options, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.compare(tree(a=runs(1.0 * N), b=runs(2.0 * N)), y="y", **options)
+
+
+def test_one_instance():
+    def compared(factors, base=1.0 * N):
+        return sweep.compare(tree(a=runs(base), b=runs(N * np.array(factors))), y="y")
+
+    assert np.isnan(compared([1.06, 0.93, 0.99, 1.04, 1, 0.97, 1.05])["b"].crossover)
+    assert "more than once" in compared([0.1, 0.1, 5, 5, 0.5, 0.5, 0.5])["b"].verdict.item()
+    assert "the ratio is 3" in str(list(breaches(compared([0.8] * 6 + [3]), 1.1)))
+    assert "from 0 in 1 run" in str(list(breaches(compared([1] * 7, N * (N > 16)), 1.1)))

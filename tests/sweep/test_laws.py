@@ -84,6 +84,13 @@ def test_laws_in_two_variables(law, truth):
     assert value_of(exact, n=100, eps=0.01) == pytest.approx(law(100, 0.01), rel=0.02)
 
 
+def test_a_lesser_term_that_is_gaining_unsettles_the_exponent():
+    axes = {"n": [10, 30, 100, 300, 1000], "eps": [0.1, 0.03, 0.01, 0.003, 0.001]}
+    fit = fitted(cube(lambda n, eps: n**2 / eps + 2 * n**3, 0.03, **axes), ["n", "eps"])
+    assert fit.settled.values.tolist() == [True, False]
+    assert fit.leading_low.sel(x="eps") < -0.9
+
+
 def test_timeouts_are_bounds_on_the_law():
     fit = fitted(cube(lambda n: 1e-3 + 1e-9 * n**3, limit=1.2, n=N))
     assert fit.leading_low < 3 < fit.leading_high < 3.3
@@ -106,7 +113,7 @@ def test_warnings_quote_only_measured_slopes(law):
     runs = cube(law, n=N)
     fit = fitted(runs)
     measured = np.diff(np.log(runs.y).mean("instance")) / np.log(2)
-    np.testing.assert_allclose(fit["slopes"].slope.sel(x="n"), measured)
+    np.testing.assert_allclose(json.loads(fit.slopes.item()), measured)
     quoted = re.findall(r"-?\d+\.\d\d", fit.warning.item())
     assert quoted
     assert set(quoted) <= {f"{slope:z.2f}" for slope in measured}

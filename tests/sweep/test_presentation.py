@@ -144,7 +144,7 @@ def test_one_legend_serves_all_panels(run):
     figure = sweep.plot(tree, x="n", y="y", col="panel", out="f.png")
     figure.draw_without_rendering()
     (box,) = (each.get_window_extent() for each in figure.legends)
-    assert not any(axes.get_legend() for axes in figure.axes)
+    assert {axes.get_legend() for axes in figure.axes} == set(figure.legends)
     assert 0 <= box.x0 < box.x1 <= figure.bbox.x1
     assert all(box.y1 < axes.get_tightbbox().y0 for axes in figure.axes)
     assert [len(axes.texts) for axes in figure.axes] == [3, 3]  # each line's slope

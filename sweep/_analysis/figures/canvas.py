@@ -35,6 +35,12 @@ class Picture(Figure):
         return image.getvalue()
 
 
+class _Panel(Axes):
+    def get_legend(self) -> Any:
+        """Each panel's legend is the figure's, unless it has been given one of its own."""
+        return super().get_legend() or next(iter(self.figure.legends), None)
+
+
 class Series(NamedTuple):
     runs: Runs
     rows: pd.DataFrame
@@ -92,7 +98,9 @@ class Canvas:
         contents = [[s for runs in self.selected for s in self._series(runs, key)] for key in keys]
         size = (5.6, 3.7) if self.is_single else (3 + margin, _PANEL_HEIGHT)
         self.figure = Picture((0.7 + size[0] * across, 0.2 + size[1] * down), layout="constrained")
-        grid = self.figure.subplots(down, across, squeeze=False, sharey=sharey)
+        grid = self.figure.subplots(
+            down, across, squeeze=False, sharey=sharey, subplot_kw={"axes_class": _Panel}
+        )
         for axes, key, series in itertools.zip_longest(grid.flat, keys, contents):
             if key is None:
                 axes.remove()

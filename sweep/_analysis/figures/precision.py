@@ -25,8 +25,11 @@ def work_precision(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure
     require_numbers(selected, x)
     along = _along(selected, spec)
     canvas = Canvas(selected, spec, looks, along)
-    logx = spec.logx is not False and suits_log(selected, x, True)
     limits = ceiling(selected, x), ceiling(selected, spec.y)
+    every = np.concatenate([runs.cube[x].values for runs in selected], axis=None)
+    every = every[np.abs(every) < limits[0]]
+    signed = every.min(initial=0) < -_ROUNDING * np.abs(every).max(initial=0)
+    logx = spec.logx is not False and not signed and suits_log(selected, x, True)
     for axes, all_series in canvas.panels():
         logy = suits_log(selected, spec.y, spec.logy)
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")

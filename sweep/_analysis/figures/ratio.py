@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from sweep._analysis.compare import compared
 from sweep._analysis.figures.canvas import Canvas, Series, variables
 from sweep._analysis.figures.looks import Looks
-from sweep._analysis.figures.scales import Across
+from sweep._analysis.figures.scales import Across, mark_top
 from sweep._analysis.findings import free
 from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN
 from sweep._analysis.selection import Runs
@@ -20,6 +20,7 @@ _BOUNDS = {
     AT_MOST: ("v", "at most: the baseline did not finish"),
     UNKNOWN: ("x", "unknown: neither side always finished"),
 }
+_NO_RATIO = "no ratio: runs left no value, or neither side finished"
 _RATIO, _LOW, _HIGH = "/ratio", "/low", "/high"  # no parameter can have these names
 
 
@@ -34,7 +35,7 @@ def ratio(tree: xr.DataTree, selected: list[Runs], spec: PlotSpec, looks: Looks)
     canvas = Canvas(ratios, spec, looks, [x], columns=[_RATIO, _LOW, _HIGH])
     for axes, all_series in canvas.panels():
         across.arrange(axes, [series.rows[x] for series in all_series if x in series.rows])
-        axes.set_yscale("log")
+        axes.set_yscale("linear" if spec.logy is False else "log")
         for series in all_series:
             _draw(canvas, axes, series, across)
         axes.axhline(1, color="0.3", linewidth=0.8)
@@ -44,8 +45,11 @@ def ratio(tree: xr.DataTree, selected: list[Runs], spec: PlotSpec, looks: Looks)
 
 def _as_runs(label: str, node: xr.Dataset) -> Runs:
     """A cube with a cell for each ratio. Its status says what kind of bound that is."""
-    own = {name: node[free(name, node.dims)] for name in ("ratio", "low", "high", "bound", "pairs")}
-    status = own["bound"].where(own["bound"] != "", "ok").where(own["pairs"] > 0, "")
+    own = {
+        name: node[free(name, node.dims)] for name in ("ratio", "low", "high", "bound", "omitted")
+    }
+    status = own["bound"].where(own["bound"] != "", "ok").where(own["ratio"].notnull(), "")
+    status = status.where((status != "") | (own["omitted"] == 0), _NO_RATIO)
     numbers = {_RATIO: own["ratio"], _LOW: own["low"], _HIGH: own["high"]}
     return Runs(label, xr.Dataset(numbers | {"status": status}), [])
 
@@ -68,6 +72,7 @@ def _draw(canvas: Canvas, axes: Axes, series: Series, across: Across) -> None:
     if not exact.all():
         joined = np.convolve(~exact, [1, 1, 1])[1:-1] > 0
         axes.plot(at, rows[_RATIO].where(joined), ":", color=colour, linewidth=1.4)
+    mark_top(canvas, axes, at[rows["status"] == _NO_RATIO], _NO_RATIO, "2", colour)
     for bound, (marker, meaning) in _BOUNDS.items():
         if (which := (rows["status"] == bound).to_numpy()).any():
             axes.plot(at[which], rows[_RATIO][which], marker, color=colour, fillstyle="none")

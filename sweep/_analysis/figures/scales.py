@@ -15,7 +15,7 @@ from sweep._analysis.selection import Runs, shown
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
 
-_RUNAWAY_GAP, _RUNAWAY = 1e10, 1e100
+_SMALL, _RUNAWAY_GAPS, _RUNAWAY = 1e3, (1e10, 1e25), 1e100
 _GUIDES = ((0, (6, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (12, 3)), (0, (3, 5)))
 _TAG_HEIGHT = 0.095  # of a panel
 
@@ -30,11 +30,12 @@ def suits_log(selected: list[Runs], name: str, wanted: bool | None) -> bool:
 
 
 def ceiling(selected: list[Runs], name: str) -> float:
-    """From this size on a value has diverged: it lies ten decades above 1 and all smaller ones."""
+    """From this size on a value has diverged. Large counts may lie further apart than errors."""
     columns = [runs.cube[name].values for runs in selected if name in runs.cube]
     sizes = np.abs(np.concatenate(columns, axis=None).astype(np.float64))
-    sizes = np.unique(np.maximum(sizes[sizes < _RUNAWAY], 1))
-    beyond = sizes[1:][sizes[1:] > _RUNAWAY_GAP * sizes[:-1]]
+    sizes = np.unique(np.maximum(sizes[(sizes > 0) & (sizes < _RUNAWAY)], 1))
+    gaps = np.where(sizes[:-1] < _SMALL, *_RUNAWAY_GAPS)
+    beyond = sizes[1:][sizes[1:] > gaps * sizes[:-1]]
     return float(beyond[0]) if len(beyond) else _RUNAWAY
 
 
@@ -83,6 +84,15 @@ def guides(spec: PlotSpec) -> list[tuple[float, dict[str, Any]]]:
         (exponent, {"color": "0.45", "linewidth": 1.0, "linestyle": dashes})
         for exponent, dashes in zip(exponents, itertools.cycle(_GUIDES))
     ]
+
+
+def mark_top(canvas: Canvas, axes: Axes, at: Any, meaning: str, marker: str, colour: Any) -> None:
+    """For runs that have no height."""
+    if len(at):
+        style: dict[str, Any] = {"marker": marker, "linestyle": "", "fillstyle": "none"}
+        edge = axes.get_xaxis_transform()
+        axes.plot(at, np.full(len(at), 0.98), color=colour, transform=edge, clip_on=False, **style)
+        canvas.sign(meaning, **style)
 
 
 class Tag(NamedTuple):

@@ -10,8 +10,16 @@ from matplotlib.figure import Figure
 
 from sweep._analysis.figures.canvas import Canvas, Series, require_scalars, variables
 from sweep._analysis.figures.looks import Looks
-from sweep._analysis.figures.scales import Across, Tag, ceiling, guides, suits_log, tag_lines
-from sweep._analysis.medians import quantile
+from sweep._analysis.figures.scales import (
+    Across,
+    Tag,
+    ceiling,
+    guides,
+    mark_top,
+    suits_log,
+    tag_lines,
+)
+from sweep._analysis.medians import Quantile, median, quantile
 from sweep._analysis.selection import Runs, groups, require_parameters
 from sweep._analysis.text.typeset import mathematics
 from sweep._columns import FAILED
@@ -19,7 +27,6 @@ from sweep._laws.growth import growth
 from sweep._study.schema import PlotSpec
 
 BAND = [0.1, 0.9]
-_TOP = 0.98  # of a panel: where runs with no height are marked
 _TAG_INCHES = 0.7
 
 
@@ -62,14 +69,14 @@ def _draw(
     y, x, colour = canvas.spec.y, across.name, series.style["color"]
     rows = series.rows.assign(**{y: series.rows[y].mask(diverged & series.rows[y].notna(), np.inf)})
     if x not in rows:  # the solver has no such parameter
-        level, is_bound = quantile(rows, y)
+        level, is_bound = _height(rows, y)
         style = series.style | {"marker": ""} | ({"linestyle": ":"} if is_bound else {})
         if is_bound:
             canvas.sign("the median is a lower bound", linestyle=":")
         return axes.axhline(level if np.isfinite(level) else np.nan, **style), level
     cells = [cell for _, cell in groups(rows, [x])]
     at = across.places([cell[x].iloc[0] for cell in cells])
-    heights, bounds = map(np.array, zip(*(quantile(cell, y) for cell in cells), strict=True))
+    heights, bounds = map(np.array, zip(*(_height(cell, y) for cell in cells), strict=True))
     heights[~np.isfinite(heights)] = np.nan
     medians = np.where(bounds, np.nan, heights)
     (line,) = axes.plot(at, medians, markersize=4, linewidth=1.4, **series.style)
@@ -99,18 +106,17 @@ def _mark(
         "error or lost": (failed, "x"),
     }
     for meaning, (which, marker) in kinds.items():
-        if not which.any():
-            continue
-        style: dict[str, Any] = {"marker": marker, "linestyle": "", "fillstyle": "none"}
-        canvas.sign(meaning, **style)
         at = across.places(rows[across.name][which])
-        if marker == "^":
-            axes.plot(at, y[which], color=colour, **style)
-        else:
-            edge = axes.get_xaxis_transform()
-            axes.plot(
-                at, np.full(len(at), _TOP), color=colour, transform=edge, clip_on=False, **style
-            )
+        if marker != "^":
+            mark_top(canvas, axes, at, meaning, marker, colour)
+        elif len(at):
+            axes.plot(at, y[which], marker, color=colour, fillstyle="none")
+            canvas.sign(meaning, marker=marker, fillstyle="none")
+
+
+def _height(rows: pd.DataFrame, y: str) -> Quantile:
+    """Unfinished runs rank last. Where they are half or more, a bound is all that is known."""
+    return Quantile(middle, False) if np.isfinite(middle := median(rows, y)) else quantile(rows, y)
 
 
 def _law(canvas: Canvas, series: Series, rows: pd.DataFrame, across: Across) -> tuple[str, str]:

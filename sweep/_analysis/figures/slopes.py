@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
 from sweep._analysis.figures.looks import Looks
-from sweep._analysis.figures.scales import Across, guides, suits_log
+from sweep._analysis.figures.scales import Across, guides, mark_top, suits_log
 from sweep._analysis.selection import Runs, require_parameters
 from sweep._errors import InputError
 from sweep._laws.growth import growth
@@ -26,19 +26,21 @@ def local_slopes(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     for axes, all_series in canvas.panels():
         across.arrange(axes, [series.rows[x] for series in all_series])
         for series in all_series:
+            stopped = across.places(series.rows[x][series.rows["status"] != "ok"].unique())
+            mark_top(canvas, axes, stopped, "some runs did not finish", "2", series.style["color"])
             if (
                 found := growth(series.rows, spec.y, [x], series.runs.replicates).slopes.get(x)
             ) is None:
                 continue
             at, slopes = (
-                across.places(np.sqrt(found.slope_from * found.slope_to)),
-                across.slope(found.slope),
+                across.places(np.sqrt(found.slope_starts * found.slope_ends)),
+                across.slope(found.slopes),
             )
             (canvas.lines[series.label],) = axes.plot(
                 at, slopes, markersize=4, linewidth=1.4, **series.style
             )
-            if spec.band is not False and np.isfinite(found.slope_margin).any():
-                edges = slopes - found.slope_margin, slopes + found.slope_margin
+            if spec.band is not False and np.isfinite(found.slope_margins).any():
+                edges = slopes - found.slope_margins, slopes + found.slope_margins
                 axes.fill_between(at, *edges, color=series.style["color"], alpha=0.12, linewidth=0)
                 canvas.sign("95% interval", linestyle="-", linewidth=7, alpha=0.2)
         for exponent, style in guides(spec):

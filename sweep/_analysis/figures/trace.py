@@ -143,8 +143,13 @@ def _draw_band(
         _cut(canvas, axes, each.at, each.y, top, colour)
         _mark_end(canvas, axes, each, top, colour)
     low, high, middle = np.quantile(held, [*BAND, 0.5], axis=0)
-    middle[np.abs(middle) > top] = np.nan
-    style = series.style | {"marker": "." if len(at) == 1 else ""}
-    (canvas.lines[series.label],) = axes.plot(at, middle, linewidth=1.4, **style)
-    axes.fill_between(at, *np.clip([low, high], -top, top), color=colour, alpha=0.15, linewidth=0)
+    # Once most traces have ended, the median only repeats their last values.
+    running = at <= np.median([np.nanmax(each.at) for each in traces])
+    running[0] = True
+    style = series.style | {"marker": "." if running.sum() == 1 else ""}
+    (canvas.lines[series.label],) = axes.plot(
+        *_cut(canvas, axes, at[running], middle[running], top, colour), linewidth=1.4, **style
+    )
+    edges = np.where(np.abs(middle) <= top, np.clip([low, high], -top, top), np.nan)
+    axes.fill_between(at, *edges, color=colour, alpha=0.15, linewidth=0)
     canvas.sign("10% to 90% of the instances", linestyle="-", linewidth=7, alpha=0.2)

@@ -12,12 +12,12 @@ from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN, Crossover, Ratio
 from sweep._analysis.selection import describe, shown
 from sweep._analysis.text.sheet import Sheet, significant
 
-_MEANS = (*OVERALL, "unfinished", "warning")
+_MEANS = (*OVERALL, "unfinished", "from_zero", "warning")
 
 
 def records(found: xr.DataTree) -> list[dict[str, Any]]:
     """One for each ratio, with the crossover and the mean that it belongs to."""
-    fields, made = [*Ratio._fields, *Crossover._fields, *_MEANS], []
+    fields, made = [*Ratio._fields, "omitted", *Crossover._fields, *_MEANS], []
     for label, node in found.children.items():
         head = {"solver": label, "baseline": found.attrs["baseline"], "y": found.attrs["y"]}
         (whole,) = xr.broadcast(node.to_dataset())

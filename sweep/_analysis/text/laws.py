@@ -1,12 +1,12 @@
 """The result of `fit` as records and as tables."""
 
+import json
 import math
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from sweep._analysis.findings import cells, free
+from sweep._analysis.findings import cells
 from sweep._analysis.fit import NO_RUNS, WHOLE
 from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet
@@ -19,18 +19,15 @@ def records(fits: xr.DataTree) -> list[dict[str, Any]]:
     found = []
     for label, node in fits.children.items():
         whole = node.to_dataset()
-        x, axes = whole["x"].values.tolist(), whole["warning"].dims
-        laws = cells(whole, ["warning", *WHOLE, *Along._fields])
-        slopes = cells(node.children[free("slopes", axes)].to_dataset(), Slopes._fields, axes)
-        for (key, law), (_, steps) in zip(laws, slopes, strict=True):
+        x = whole["x"].values.tolist()
+        for key, law in cells(whole, ["warning", *WHOLE, *Along._fields, *Slopes._fields]):
             if law["warning"] == NO_RUNS:
                 continue
             record = {"solver": label, "y": fits.attrs["y"], "parameters": key}
             record |= {name: dict(zip(x, law[name], strict=True)) for name in Along._fields}
             record |= {name: law[name] for name in (*WHOLE, "warning")}
-            known = np.isfinite(steps["slope"])
-            for name, values in steps.items():
-                record[name] = {v: values[at][known[at]].tolist() for at, v in enumerate(x)}
+            for name in Slopes._fields:
+                record[name] = dict(zip(x, map(json.loads, law[name]), strict=True))
             found.append(record)
     return found
 
@@ -75,7 +72,7 @@ def sheets(fits: xr.DataTree) -> list[Sheet]:
             if not math.isnan(along.leading):
                 span = f"{along.easy_end:.8g} to {along.hard_end:.8g}"
                 mean = exponent(along.exponent, along.low, along.high)
-                slopes.rows.append([name, v, span, _listed(record["slope"][v]), mean])
+                slopes.rows.append([name, v, span, _listed(record["slopes"][v]), mean])
         residual = "-" if math.isnan(record["residual"]) else f"{record['residual']:.1%}"
         # The slopes below say more of a bend than its warning does.
         notes = (note for note in record["warning"].split("; ") if not note.startswith(BENDS))

@@ -1,0 +1,161 @@
+"""The one source of upper bounds: plans that are feasible, and what they cost."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels._arrays import Floats
+from kernels._scaling import routing
+from kernels._scaling.dual import Dual, transform
+from kernels._scaling.matrix import Matrix, scale_rows, to_dense, weigh_rows
+from kernels._scaling.problem import Problem
+from kernels._scaling.routing import Entries, Prices, Stuck
+from kernels._sums import total, weighted_sum
+
+_WIDENING = 4  # of the limit on a pair's cost, each time that it leaves no way
+
+
+class Primal(NamedTuple):
+    """Feasible plans: `plan(l)` builds the non-empty rows of the l-th, with column sums `q`."""
+
+    cost: float
+    q: Floats
+    plan: Callable[[int], Floats]
+    rounding: float = 0.0  # the part of its gap that making it feasible has added
+
+
+NO_PLANS = Primal(math.inf, np.empty(0), lambda _block: np.empty((0, 0)), math.inf)
+
+
+@dataclass(eq=False)
+class RankOne:
+    """diag(u) K diag(v), plus the product of what its rows and columns lack."""
+
+    problem: Problem
+    K: Matrix | None  # let go to save memory, while `rebuild` can make it again
+    rebuild: Callable[[], Matrix]
+    u: Floats
+    v: Floats
+    short_rows: Floats
+    short_columns: Floats
+
+    def matrix(self) -> Matrix:
+        self.K = self.K or self.rebuild()
+        return self.K
+
+    def __call__(self, block: int) -> Floats:
+        rows = self.problem.block(block)
+        plan = to_dense(self.matrix(), rows, self.problem.n)
+        plan *= self.v[block]
+        plan *= self.u[rows, None]
+        short = self.short_rows[rows]
+        for start in range(0, len(plan), 256):  # in bands, to spare a second dense array
+            band = slice(start, start + 256)
+            plan[band] += np.outer(short[band], self.short_columns[block])
+        return plan
+
+
+def rounded(
+    problem: Problem, K: Matrix, rebuild: Callable[[], Matrix], u: Floats, v: Floats, guess: Floats
+) -> tuple[Primal, Dual]:
+    """Round diag(u) K diag(v) to feasible plans and, in the same pass, bound them from `guess`.
+
+    This is Algorithm 2 of Altschuler, Weed and Rigollet (2017): scale rows down, scale columns
+    down, and add the rank-one product of what is missing.
+    """
+    stack = problem.stack
+    cap, u, sums = u, np.empty_like(u), np.empty_like(v)
+    scale_rows(stack, K, cap, u, v, sums)
+    columns = v * sums
+    q = problem.q
+    if q is None:
+        q = stack.weights @ columns
+        q = q / q.sum()
+    v = v * np.divide(q, columns, out=np.ones_like(v), where=columns > q)
+    masses, costs = np.empty_like(u), np.empty_like(u)
+    weigh_rows(stack, K, v, masses, costs)
+    short_rows = np.maximum(stack.p - u * masses, 0.0)
+    short_columns = np.maximum(q - v * sums, 0.0)
+    # The two totals differ by rounding. Sharing that out by mass leaves the lightest bins whole.
+    excess = np.bincount(problem.owner, short_rows) - short_columns.sum(axis=1)
+    short_rows += np.maximum(-excess, 0)[problem.owner] * stack.p
+    short_columns += np.maximum(excess, 0)[:, None] * q
+    totals = short_columns.sum(axis=1, keepdims=True)
+    np.divide(short_columns, totals, out=short_columns, where=totals > 0)
+    dual, products = transform(problem, guess, short_columns)
+    weights = stack.weights[problem.owner]
+    cost = weighted_sum(weights, u * costs + short_rows * products)[0]
+    reduced = products - dual.f - (dual.g * short_columns).sum(axis=1)[problem.owner]
+    plans = RankOne(problem, K, rebuild, u, v, short_rows, short_columns)
+    return Primal(cost, q, plans, float(weights @ (short_rows * reduced))), dual
+
+
+class Routed(NamedTuple):
+    primal: Primal
+    limit: float  # on the reduced costs of the pairs that were added
+    stuck: tuple[int, Stuck] | None = None  # with the measure, where there are no plans
+
+
+def routed(
+    problem: Problem,
+    plans: Sequence[Entries],
+    q: Floats,
+    f: Floats,
+    g: Floats,
+    limit: float,
+    *,
+    widen: bool = True,
+) -> Routed:
+    """Complete sparse plans by pairs whose C - f - g is within a limit, raised as it must be.
+
+    A barycenter's q is first moved to where the measures can reach it.
+    """
+    stack, given, plans = problem.stack, plans, list(plans)
+    moves = most_moves = 0 if problem.q is not None else 4 + 2 * problem.m
+    block = settled = 0
+    while settled < problem.m:
+        p, own = stack.p[problem.block(block)], problem.block(block)
+        prices = Prices(stack.C, stack.rows[own], f[own], g[block])
+        entries = routing.trimmed(plans[block], p, q)
+        plans[block], stuck = routing.route(entries, p, q, prices, limit)
+        if stuck is None:
+            block, settled = (block + 1) % problem.m, settled + 1
+        elif moves and (moved := _moved(q, p, stuck)) is not None:
+            q, moves, settled = moved, moves - 1, 0
+        elif widen and math.isfinite(stuck.next_limit):
+            limit, moves = max(_WIDENING * limit, stuck.next_limit), most_moves
+        else:
+            return Routed(NO_PLANS, limit, (block, stuck))
+    cost, added = np.zeros(problem.m), np.zeros(problem.m)
+    for block, (before, after) in enumerate(zip(given, plans, strict=True)):
+        own = problem.block(block)
+        costs = stack.C[stack.rows[own][after.rows], after.columns]
+        cost[block] = weighted_sum(after.masses, costs)[0]
+        change = after.masses.copy()
+        change[: len(before.masses)] -= before.masses
+        added[block] = np.abs(change) @ np.abs(costs - f[own][after.rows] - g[block][after.columns])
+    build = partial(_dense, plans, np.diff(stack.starts).tolist(), problem.n)
+    primal = Primal(weighted_sum(stack.weights, cost)[0], q, build, float(stack.weights @ added))
+    return Routed(primal, limit)
+
+
+def _dense(plans: list[Entries], sizes: Sequence[int], n: int, block: int) -> Floats:
+    return plans[block].dense((sizes[block], n))
+
+
+def _moved(q: Floats, p: Floats, stuck: Stuck) -> Floats | None:
+    """Give the columns in question just the mass of the rows in question."""
+    rows, columns = stuck[:2][:: -1 if stuck.flipped else 1]
+    inside = np.zeros(len(q), bool)
+    inside[columns] = True
+    moved = q.copy()
+    for part, mass in (inside, total(p[rows])), (~inside, total(np.delete(p, rows))):
+        if mass and not part.any():
+            return None
+        shape = q[part] if q[part].any() else np.ones(part.sum())
+        moved[part] = shape * (mass / total(shape)) if part.any() else 0
+    return moved
