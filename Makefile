@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 
-.PHONY: demo test lint bench paper
+.PHONY: demo test lint bench paper proofs
 
 demo: .venv/.base
 	$(BIN)/sweep run ot-scaling
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2
+
+proofs: .venv/.dev
+	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -43,5 +43,5 @@ def main() -> None:
         gains += own
         shares.append(worst[0])
     print(
-        f"\nmedian speed-up {median(gains):.1f}, least {min(gains):.1f}; worst share {max(shares):.2f}"
+        f"\nspeed-up: median {median(gains):.1f}, least {min(gains):.1f}; share {max(shares):.2f}"
     )

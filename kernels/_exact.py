@@ -14,13 +14,16 @@ from kernels import _barycenter, _transport
 from kernels._arrays import Floats
 from kernels._barycenter import Arrays
 from kernels._budget import Ending
-from kernels._scaling.routing import Entries
+from kernels._scaling import dual
+from kernels._scaling.primal import Primal
+from kernels._scaling.routing import shortfalls
 from kernels._scaling.run import Run
 from kernels._scaling.settings import Settings
 from kernels._simplex import finish
 from kernels._simplex.network import NetworkSimplex
+from kernels._sums import weighted_sum
 
-_TRANSPORT_RTOL, _BARYCENTER_RTOL = 1e-11, 1e-9
+_AIM, _RTOL = 1e-10, 1e-9  # a gap beyond the first is repaired, and beyond the second refused
 _ALLOWANCES = 64  # a gap of so many is rounding error, which is all there is at an optimum of 0
 
 
@@ -46,8 +49,8 @@ class ExactBarycenterResult:
 
 
 def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportResult:
-    """The problem of `sinkhorn`, by the network simplex, proved to 1e-11 or to rounding error."""
-    found = _transport.solve(p, q, C, Settings(rtol=_TRANSPORT_RTOL), _network_simplex)
+    """The problem of `sinkhorn`, by the network simplex, proved to 1e-9 or to rounding error."""
+    found = _transport.solve(p, q, C, Settings(rtol=_AIM), _network_simplex)
     arrays = np.array(found.potentials[0]), np.array(found.potentials[1])
     return ExactTransportResult(found.cost, found.plan, arrays, found.lower_bound)
 
@@ -56,21 +59,21 @@ def exact_barycenter(
     P: Arrays, C: Arrays, *, weights: ArrayLike | None = None
 ) -> ExactBarycenterResult:
     """The problem of `ibp`, by HiGHS, proved to 1e-9 or to rounding error."""
-    found = _barycenter.solve(P, C, weights, Settings(rtol=_BARYCENTER_RTOL), _linear_program)
+    found = _barycenter.solve(P, C, weights, Settings(rtol=_RTOL), _linear_program)
     q, potentials = np.array(found.barycenter), (found.potentials[0], np.array(found.potentials[1]))
     return ExactBarycenterResult(found.cost, q, found.plans, potentials, found.lower_bound)
 
 
 def _network_simplex(run: Run) -> Ending:
     problem = run.problem
-    if not problem.is_wide:
-        _by_pot(run)
+    guess = np.zeros((1, problem.n)) if problem.is_wide else _by_pot(run)
     if not run.certified:
-        finish.transport(run, NetworkSimplex(problem, np.zeros((1, problem.n))))
+        finish.transport(run, NetworkSimplex(problem, guess))
     return _verified(run, "the network simplex")
 
 
-def _by_pot(run: Run) -> None:
+def _by_pot(run: Run) -> Floats:
+    """Offers its plan to the run if that can be verified, and returns its potentials."""
     import ot
 
     problem = run.problem
@@ -79,11 +82,18 @@ def _by_pot(run: Run) -> None:
     costs /= spread
     with warnings.catch_warnings(action="ignore"):  # the certificate will say
         plan, log = ot.emd(stack.p, problem.q, costs, numItermax=2**31 - 1, log=True)
-    used = np.flatnonzero(plan > 0)
-    entries = Entries(*np.divmod(used, problem.n), plan.flat[used])
     assert problem.q is not None
-    run.certify_entries([entries], problem.q, spread * log["v"][None])
-    run.note()
+    bound = dual.lower_bound(problem, dual.centred(problem, spread * log["v"][None], problem.q))
+    used = np.flatnonzero(plan > 0)
+    (rows, columns), masses = np.divmod(used, problem.n), plan.flat[used]
+    cost = weighted_sum(masses, stack.C[stack.rows[rows], columns])[0]
+    # Its plan stays the vertex that it is, if mending the marginals could not change the verdict.
+    missed = np.r_[shortfalls(rows, masses, stack.p), shortfalls(columns, masses, problem.q)]
+    doubt = 2 * np.abs(missed).sum() * max(problem.high, -problem.low, spread)
+    if abs(cost - bound.bound) + doubt <= _AIM * abs(cost):
+        run.offer(Primal(cost, problem.q, lambda _block: plan), bound)
+        run.note()
+    return bound.g
 
 
 def _linear_program(run: Run) -> Ending:
@@ -93,8 +103,8 @@ def _linear_program(run: Run) -> Ending:
 
 def _verified(run: Run, method: str) -> Ending:
     # An allowance beyond the scale of ordinary costs comes from potentials that are too large.
-    rounding = min(_ALLOWANCES * run.dual.allowance, 1e-9 * run.problem.typical)
-    if not run.certified and not run.gap <= rounding:
+    rounding = min(_ALLOWANCES * run.dual.allowance, _RTOL * run.problem.typical)
+    if not run.gap <= max(_RTOL * run.least_size, rounding):
         low, high = run.mass * run.dual.bound, run.mass * run.primal.cost
         raise RuntimeError(
             f"{method} gave no answer that can be verified: the optimum lies between {low:.12g} "

@@ -106,4 +106,5 @@ def warm_up_simplex() -> None:
 
 
 def warm_up_exact() -> None:
-    kernels.exact_transport([1, 2], [2, 1], [[1, 2], [3, 5]])
+    for last in 5, np.inf:
+        kernels.exact_transport([2, 1], [2, 1], [[1, 2], [0, last]])

@@ -244,9 +244,17 @@ def ibp(
     """Iterative Bregman Projections."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     result = kernels.ibp(
-        P, C, weights=weights, **adapters.accuracy(eps, rtol), gamma=gamma, stop=stop, max_iter=max_iter,
-        truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
-    )  # fmt: skip
+        P,
+        C,
+        weights=weights,
+        **adapters.accuracy(eps, rtol),
+        gamma=gamma,
+        stop=stop,
+        max_iter=max_iter,
+        truncate=truncate,
+        trace_barycenter=keep_iterates,
+        timeout=timeout,
+    )
     return _outputs(problem, result)
 
 
@@ -271,10 +279,22 @@ def prox_ibp(
     """Proximal IBP."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
     result = kernels.prox_ibp(
-        P, C, weights=weights, **adapters.accuracy(eps, rtol), L=L, schedule=schedule, stop=stop, warm_start=warm_start,
-        inner_iterations=inner_iterations, inner_tol=inner_tol, max_outer=max_outer,
-        max_iter=max_iter, truncate=truncate, trace_barycenter=keep_iterates, timeout=timeout,
-    )  # fmt: skip
+        P,
+        C,
+        weights=weights,
+        **adapters.accuracy(eps, rtol),
+        L=L,
+        schedule=schedule,
+        stop=stop,
+        warm_start=warm_start,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
+        max_outer=max_outer,
+        max_iter=max_iter,
+        truncate=truncate,
+        trace_barycenter=keep_iterates,
+        timeout=timeout,
+    )
     return _outputs(problem, result)
 
 

@@ -208,9 +208,14 @@ def sinkhorn(
 ) -> dict[str, Any]:
     """Sinkhorn's algorithm."""
     result = kernels.sinkhorn(
-        *adapters.arrays_of(problem, "p", "q", "C"), **adapters.accuracy(eps, rtol), gamma=gamma, stop=stop,
-        max_iter=max_iter, truncate=truncate, timeout=timeout,
-    )  # fmt: skip
+        *adapters.arrays_of(problem, "p", "q", "C"),
+        **adapters.accuracy(eps, rtol),
+        gamma=gamma,
+        stop=stop,
+        max_iter=max_iter,
+        truncate=truncate,
+        timeout=timeout,
+    )
     return _outputs(problem, result)
 
 
@@ -233,10 +238,19 @@ def prox_sinkhorn(
 ) -> dict[str, Any]:
     """Proximal Sinkhorn."""
     result = kernels.prox_sinkhorn(
-        *adapters.arrays_of(problem, "p", "q", "C"), **adapters.accuracy(eps, rtol), L=L, schedule=schedule, stop=stop,
-        warm_start=warm_start, inner_iterations=inner_iterations, inner_tol=inner_tol,
-        max_outer=max_outer, max_iter=max_iter, truncate=truncate, timeout=timeout,
-    )  # fmt: skip
+        *adapters.arrays_of(problem, "p", "q", "C"),
+        **adapters.accuracy(eps, rtol),
+        L=L,
+        schedule=schedule,
+        stop=stop,
+        warm_start=warm_start,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
+        max_outer=max_outer,
+        max_iter=max_iter,
+        truncate=truncate,
+        timeout=timeout,
+    )
     return _outputs(problem, result)
 
 

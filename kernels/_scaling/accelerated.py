@@ -17,11 +17,12 @@ from kernels._simd import exponentiate, larger, take_logarithm
 _MEMORY = 6
 _SLOW, _REFRESH = 16, 8  # after so many iterations the Hessian's diagonal is used, and renewed
 _RESTLESS = 2  # rebuilds after which it is trusted by half: loose columns are swinging to and fro
+_FORGETTING = 0.9  # of those rebuilds, at each renewal
 _LONGEST_STEP = 3.0  # in any one ln v
 # Rows of the work array: the present vectors, then three rings of past differences.
 _STEP, _GRADIENT, _RESIDUAL, _OLD_GRADIENT, _OLD_RESIDUAL, _SCRATCH, _STIFFNESS, _RINGS = range(8)
 # The scalar state: pairs remembered, the slope at the step's start, the fraction of the step that
-# waits to be taken, iterations made, rebuilds of K, and the ring of curvatures.
+# waits to be taken, iterations made, recent rebuilds of K, and the ring of curvatures.
 _PAIRS, _SLOPE, _MOVE, _AGE, _REBUILDS, _CURVATURES = range(6)
 
 
@@ -166,6 +167,7 @@ def _descend(
             state[_AGE] += 1
             if state[_AGE] >= _SLOW and state[_AGE] % _REFRESH == 0:
                 _measure_stiffness(stack.p, K, s, work[_STIFFNESS])
+                state[_REBUILDS] *= _FORGETTING
         slope = _dot(work, _STEP, _GRADIENT)
         if state[_MOVE] > 0 and state[_PAIRS] and slope > -state[_SLOPE]:
             # Overshot: go back to where the slope, interpolated, is zero.

@@ -1,12 +1,12 @@
 """The absolute accuracy that the paper's methods set their constants by."""
 
-import dataclasses
-
 from kernels._budget import Ending
 from kernels._scaling import automatic
 from kernels._scaling.run import Run
+from kernels._scaling.settings import Settings
 
 _ROUGH = 0.25  # the relative accuracy to which the optimum's size is found
+_FEWEST_ITERATIONS = 10_000  # that it may take, however few the run itself is allowed
 
 
 def absolute_accuracy(run: Run) -> float | Ending:
@@ -16,21 +16,15 @@ def absolute_accuracy(run: Run) -> float | Ending:
     """
     if not run.rtol:
         return run.eps
-    options = {"L": None, "max_outer": None, "inner_iterations": None, "inner_tol": None}
-    settings = dataclasses.replace(
-        run.settings,
-        rtol=_ROUGH,
-        max_iter=None,
-        stop="gap",
-        schedule="auto",
-        warm_start=True,
-        **options,  # type: ignore[arg-type]
-    )
+    given = run.settings
+    max_iter = given.max_iter and max(given.max_iter, _FEWEST_ITERATIONS)
+    settings = Settings(given.eps, _ROUGH, max_iter=max_iter, timeout=given.timeout)
     pilot = Run(run.problem, settings, run.mass)
-    vars(pilot)["tamed"] = run.tamed
+    pilot.tamed = run.tamed
     ending = automatic.solve(pilot)
     run.count(pilot.work)
-    if accuracy := max(run.eps, run.rtol * pilot.least_size / (1 + run.rtol)):
+    size = pilot.least_size if ending.status == "ok" else 0.0
+    if accuracy := max(run.eps, run.rtol * size / (1 + run.rtol)):
         return accuracy
     run.offer(pilot.best, pilot.dual)
     run.note()

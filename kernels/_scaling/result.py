@@ -79,7 +79,7 @@ def solve(run: Run, method: Method) -> dict[str, Any]:
         "status": ending.status,
         "message": message,
         "cost": mass * run.primal.cost,
-        "lower_bound": mass * run.dual.bound,
+        "lower_bound": mass * run.bound,
         "gap": mass * run.gap,
         "iterations": run.budget.iterations,
         "outer_iterations": run.outer_iterations,

@@ -78,13 +78,19 @@ class Run:
         self._work += entries
 
     @property
+    def bound(self) -> float:
+        """Rounding can put a plan's cost below the dual value. That shows error, and no proof."""
+        under = self.dual.bound + self.dual.allowance - self.primal.cost
+        return self.dual.bound - 2 * under if under > 0 else self.dual.bound
+
+    @property
     def gap(self) -> float:
-        return max(self.primal.cost - self.dual.bound, 0.0)
+        return self.primal.cost - self.bound
 
     @property
     def least_size(self) -> float:
         """That the optimum can have."""
-        return max(self.dual.bound, -self.primal.cost, 0.0)
+        return max(self.bound, -self.primal.cost, 0.0)
 
     @property
     def target(self) -> float:
@@ -156,17 +162,17 @@ class Run:
 
     def note(self, error: float = 0.0, gamma: float = 0.0) -> None:
         """Add a line to the trace."""
-        budget, bounds = self.budget, (self.primal.cost, self.dual.bound)
+        budget, bounds = self.budget, (self.primal.cost, self.bound)
         self.trace.append((budget.iterations, budget.seconds, *bounds, error, gamma, self.L))
         if self.settings.trace_barycenter:
             self.barycenters.append(self.primal.q)
         if self.settings.progress:
-            self.settings.progress(self.mass * self.dual.bound, self.mass * self.best.cost)
+            self.settings.progress(self.mass * self.bound, self.mass * self.best.cost)
 
     def beyond_float64(self) -> Ending | None:
         """The ending, if it is rounding error that keeps the target out of reach."""
         gap, spread = self.best.cost - self.dual.bound, self.problem.spread
-        if self.rtol and self.dual.bound <= 0 <= self.best.cost:
+        if self.rtol and self.dual.bound <= 0 <= self.best.cost + self.dual.allowance:
             scale = min(spread, taming.FIRST_LIMIT * self.problem.typical)
             if not self.eps and gap <= max(_NEAR_ZERO * scale, 4 * self.dual.allowance):
                 return Ending(

@@ -50,7 +50,8 @@ def cheap_plans(
         q = problem.q
     else:
         masses = stack.weights[problem.owner] * stack.p
-        q, g = np.bincount(stack.C.argmin(axis=1)[stack.rows], masses, problem.n) * 1.0, zeros
+        cheapest = stack.C.argmin(axis=1)[stack.rows]
+        q, g = np.bincount(cheapest, masses, problem.n).astype(np.float64), zeros
     return routed(problem, [NO_ENTRIES] * problem.m, q, f, g, limit, widen=widen), f, g
 
 

@@ -1,6 +1,7 @@
 """The barycenter's linear program over some of its pairs, by HiGHS. SciPy loads on first use."""
 
 import math
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from kernels._sums import total
 
 # HiGHS's tolerances are absolute, and at least 1e-10. Masses this large make them finer.
 _MASS = 2.0**13
+_SMALL, _INTERIOR_STEPS = 2000, 1000
 _OPTIONS = {
     "presolve": False,  # it calls a problem infeasible when masses lie below the tolerance
     "primal_feasibility_tolerance": 1e-10,
@@ -57,12 +59,17 @@ def solve(
         "c": np.concatenate([m * stack.weights[owners] * costs, np.zeros(n)]),
         "A_eq": sparse.csc_array((signs, (rows, columns)), (height + m * n, count + n)),
         "b_eq": np.concatenate([_MASS * stack.p, np.zeros(m * n)]),
-        "options": _OPTIONS | {"time_limit": max(seconds, 0.0)},
     }
-    for method in "highs-ipm", "highs-ds":  # the second is slower, but surer with tiny masses
-        if (found := optimize.linprog(method=method, **arguments)).status in (0, 1):
+    # The interior method is quicker on large programs, but may fail or circle on any.
+    methods = {"highs-ipm": _INTERIOR_STEPS} if count > _SMALL else {}
+    deadline = time.monotonic() + seconds
+    for method, steps in (methods | {"highs-ds": 100 * (count + height)}).items():
+        limits = {"maxiter": steps, "time_limit": max(deadline - time.monotonic(), 0.0)}
+        if (
+            found := optimize.linprog(method=method, options=_OPTIONS | limits, **arguments)
+        ).success:
             break
-    if not found.success:
+    else:
         return None
     masses, plans = found.x[:count] / _MASS, []
     for block, start in enumerate(stack.starts[:-1]):

@@ -147,7 +147,7 @@ def _pivot(tree: Tree, tail: int, head: int, cost: float) -> int:
             node = parent[node]
     # 3. Exchange the arcs, and shift the potentials of the smaller side.
     shift = (cost - tree.potential[tail] + tree.potential[head]) * (1 if at_tail else -1)
-    _rehang(tree, inner, outer, leaving, most, cost)
+    _rehang(tree, inner, outer, leaving, int(most), cost)
     if 2 * moved <= size.size:
         _shift(tree, inner, tree.last[inner], moved, shift)
     else:

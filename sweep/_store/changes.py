@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sweep._files import Files, file_digest
 from sweep._store.ledger import Code, Ledger, SolverRecord, same_code
-from sweep._study.functions import Function
+from sweep._study.functions import Function, built_in, top_level
 from sweep._study.plan import Plan
 from sweep._study.values import spelled
 from sweep._text import counted
@@ -60,24 +60,32 @@ class Changes:
         plan, ledger = self._plan, self._ledger
         problem = self._code(plan.problem) if plan.problem else None
         rows = self._made_by_other("problem", problem)
-        self._compare("the problem", ledger.problem, problem, rows)
+        self._compare("the problem", ledger.problem, problem, rows, plan.problem)
         ledger.problem = problem
         for solver in plan.solvers:
             code, label = self._code(solver.function), solver.label
             record = ledger.solvers.setdefault(label, SolverRecord(code=code))
             rows = self._having("solver", label) & self._made_by_other("solver", code)
-            self._compare(f"the solver {label!r}", record.code, code, rows)
+            self._compare(f"the solver {label!r}", record.code, code, rows, solver.function)
             record.code = code
 
-    def _compare(self, role: str, old: Code | None, new: Code | None, rows: Rows) -> None:
+    def _compare(
+        self, role: str, old: Code | None, new: Code | None, rows: Rows, function: Function | None
+    ) -> None:
         before, after = (code.name if code else "none" for code in (old, new))
         if same_code(old, new):
             if self._also_kept:
                 self._note(f"runs were kept from other code of {role}", rows)
         elif before != after:
             self._note(f"{role} has changed from {before} to {after}", rows)
+        elif function and top_level((function.reference or "").split(":")[0]) in built_in("code"):
+            self._note(f"proxsweep has changed, and with it {role}, {after}", rows)
         else:
-            self._note(f"the code of {role}, {after}, has changed", rows)
+            reached = map(top_level, self._plan.walks[function].modules) if function else ()
+            ours = ", or that of proxsweep which it calls" * any(
+                m in built_in("code") for m in reached
+            )
+            self._note(f"the code of {role}, {after}{ours}, has changed", rows)
 
     def _compare_inputs(self) -> None:
         inputs = self._ledger.inputs

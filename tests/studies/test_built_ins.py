@@ -1,6 +1,7 @@
 """Every built-in study, shrunk, through the engine to its figures."""
 
 import dataclasses
+import json
 from functools import partial
 from pathlib import Path
 
@@ -151,3 +152,52 @@ def test_the_rand_index_is_scikit_learns():
     answer = clustering.electoral_clustering(problem)
     expected = adjusted_rand_score(problem.classes, answer["labels"])
     assert problem.score(answer)["rand_index"] == pytest.approx(expected)
+
+
+def test_studies_take_rtol_and_name_the_front_doors(run):
+    def lazy(problem, rtol):
+        return {"plan": np.outer(problem.p, problem.q)}
+
+    solvers = {"solve_transport": None, "prox_sinkhorn": None, "sinkhorn": None, "lazy": lazy}
+    grid = {"n": 30, "rtol": [0.1, 0.01]}
+    tree = run({"problem": "random_pair", "grid": grid, "solvers": solvers})
+    for label in list(solvers)[:3]:
+        assert (tree[label].status == "ok").all()
+        assert (tree[label].suboptimality <= tree[label].rtol * tree[label].optimum).all()
+    assert (tree["solve_transport"].method_used == "simplex").all()
+    assert "above rtol" in tree["lazy"].message[0].item()
+    cube = run(
+        {"problem": "gaussians", "grid": {"n": 21}, "solvers": ["solve_barycenter"]}, "b.zarr"
+    )
+    assert cube["solve_barycenter"].gap <= 1e-3 * cube["solve_barycenter"].optimum
+
+
+@pytest.mark.parametrize("huge", [1e15, np.inf])
+def test_the_scorer_is_not_misled_by_a_huge_cost(huge):
+    u = np.full(3, 1 / 3)
+    problem = transport.Transport(u, u, [[5, 1, huge], [1, 5, 9], [9, 9, 0]])
+    optimum = problem.reference()
+    assert optimum == pytest.approx(2 / 3)
+    scored = problem.score(kernels.prox_sinkhorn(u, u, problem.C), optimum, 0.01)
+    assert scored["status"] == "ok"
+    assert scored["lower_bound"] <= 2 / 3 <= scored["cost"] + 1e-15
+    stray = problem.score(
+        {"plan": np.outer(u, u), "potentials": (u, [1e17, 1e17, 1e17])}, optimum, 0.01
+    )
+    assert (stray["status"], stray["lower_bound"] <= 2 / 3) == ("unconverged", True)
+
+
+def test_sweep_solve_meets_a_relative_accuracy_and_prints_only_proved_digits(cli, monkeypatch):
+    monkeypatch.setattr("studies._solve.display._QUIET_SECONDS", 1e-3)
+    a, b = np.random.default_rng(0).random((2, 24, 24))
+    np.save("a.npy", a), np.save("b.npy", b)
+    problem = transport.file_pair(Path("a.npy"), Path("b.npy"), metric="squared")
+    printed = cli("solve", "a.npy", "b.npy", "--metric", "squared", "--rtol", "0.3")[1]
+    assert " s: " in printed
+    shown = dict(line.split(maxsplit=1) for line in printed.splitlines())
+    optimum, unit = problem.reference(), 10.0 ** -len(shown["cost"].partition(".")[2])
+    assert float(shown["lower_bound"]) <= optimum
+    assert abs(float(shown["cost"]) - optimum) < 1.5 * unit
+    printed = cli("solve", "a.npy", "b.npy", "--metric", "squared", "--json")[1]
+    assert json.loads(printed.splitlines()[0])["cost"] == pytest.approx(optimum, rel=1e-3)
+    assert "relative_gap  0\n" in cli("solve", "a.npy", "a.npy")[1]

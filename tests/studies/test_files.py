@@ -191,7 +191,7 @@ def test_solve_transport(cli, dots):
     assert (answer["status"], answer["cost"]) == ("ok", 10)
     assert (answer["files"], answer["read_as"]) == (list(dots), ["a grid of 7 by 9"] * 2)
     assert np.load("plan.npy")[0, -1] == 1
-    assert "cost        100.0" in cli("solve", *dots, "--metric", "squared")[1]
+    assert "cost          100\n" in cli("solve", *dots, "--metric", "squared")[1]
 
 
 def test_solve_barycenter(cli, dots):

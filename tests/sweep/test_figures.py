@@ -42,6 +42,8 @@ def test_ratios_slopes_and_work_against_precision(store):
     np.testing.assert_allclose(ratio.axes[0].lines[0].get_ydata(), [4, 16, 64, np.nan])
     assert "at least: the solver did not finish" in legend(ratio)
     slopes = sweep.plot(store, kind="slopes", theory=[1, 2], **options).axes[0].lines
+    assert slopes[1].get_xdata().tolist() == [256]  # the mark of its time-outs
+    slopes = [slopes[0], *slopes[2:]]
     np.testing.assert_allclose(slopes[0].get_xydata(), [[8, 1], [32, 1], [128, 1]])
     np.testing.assert_allclose(slopes[1].get_ydata(), [2, 2])
     assert slopes[2]._unscaled_dash_pattern != slopes[3]._unscaled_dash_pattern

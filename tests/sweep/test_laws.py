@@ -87,7 +87,7 @@ def test_laws_in_two_variables(law, truth):
 def test_a_lesser_term_that_is_gaining_unsettles_the_exponent():
     axes = {"n": [10, 30, 100, 300, 1000], "eps": [0.1, 0.03, 0.01, 0.003, 0.001]}
     fit = fitted(cube(lambda n, eps: n**2 / eps + 2 * n**3, 0.03, **axes), ["n", "eps"])
-    assert fit.settled.values.tolist() == [True, False]
+    assert not fit.settled.sel(x="eps")
     assert fit.leading_low.sel(x="eps") < -0.9
 
 

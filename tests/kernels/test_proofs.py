@@ -1,9 +1,11 @@
-"""Tiny problems with wild costs, their optima in exact fractions, and a check of any answer."""
+"""No solver makes a false claim: tiny problems with wild costs, against exact fractions."""
 
 import math
+import os
 from fractions import Fraction
 
 import numpy as np
+import pytest
 
 import kernels
 
@@ -117,7 +119,8 @@ def faults(seed):
         else:
             plans, rows = (found.plans, P) if is_barycenter else ([found.plan], [p])
             columns = found.barycenter if is_barycenter else q
-            wrong = _wrong(found, best, accuracy if options is not None else None)
+            size = sum(np.abs(plan[plan > 0] * C[plan > 0]).sum() for plan in plans)
+            wrong = _wrong(found, best, accuracy if options is not None else None, size)
             wrong = wrong or _wrong_plans(found, plans, rows, columns, C, more.get("weights", [1]))
             if wrong:
                 yield label, wrong
@@ -125,14 +128,16 @@ def faults(seed):
                 yield label, "unconverged"
 
 
-def _wrong(found, best, accuracy):
+def _wrong(found, best, accuracy, size):
     if best is None:
         return "solved an infeasible problem"
     if not math.isfinite(found.cost) or Fraction(found.lower_bound) > best:
         return f"the bounds {found.lower_bound}, {found.cost} miss {float(best)}"
     excess = abs(float(Fraction(found.cost) - best))
     if accuracy is None:
-        return excess > 1e-8 * max(abs(best), 1) and f"{found.cost} is not {float(best)}"
+        # Where the plan's own terms cancel, their rounding error is all that can be asked.
+        allowed = 1e-8 * max(abs(best), 1) + 1e-12 * size
+        return excess > allowed and f"{found.cost} is not {float(best)}"
     allowed = accuracy.get("eps") or accuracy["rtol"] * abs(best)
     return (
         found.status == "ok" and excess > allowed and f"ok, but off by {excess} from {float(best)}"
@@ -140,13 +145,24 @@ def _wrong(found, best, accuracy):
 
 
 def _wrong_plans(found, plans, rows, columns, C, weights):
+    slack = 1e-15 * isinstance(found, kernels.ExactTransportResult)  # it may be POT's own plan
     cost = size = 0
     for plan, p, weight in zip(plans, rows, weights, strict=True):
         if plan.min() < 0 or plan[np.isinf(C)].any():
             return "negative or forbidden mass"
         sums = np.r_[plan.sum(axis=1), plan.sum(axis=0)]
-        if not np.allclose(sums, np.r_[p, columns], rtol=1e-13, atol=0):
+        if not np.allclose(sums, np.r_[p, columns], rtol=1e-13, atol=slack * p.sum()):
             return "the marginals are off"
         terms = weight * plan[plan > 0] * C[plan > 0]
         cost, size = cost + math.fsum(terms), size + np.abs(terms).sum()
     return abs(cost - found.cost) > 1e-13 * size and f"the plan costs {cost}, not {found.cost}"
+
+
+@pytest.mark.parametrize("part", range(8))
+def test_against_exact_fractions(part):
+    cases = int(os.environ.get("CASES", 480)) // 8
+    found = [(s, *each) for s in range(part * cases, (part + 1) * cases) for each in faults(s)]
+    assert not [each for each in found if each[2] not in ("unverified", "unconverged")]
+    # Where huge costs of both signs cancel, float64 proves little, and the solvers must say so.
+    print(f"{len({seed for seed, *_ in found})} of {cases} problems had an answer withheld")
+    assert len(found) <= 2 + 0.01 * cases
