@@ -13,10 +13,11 @@ from benchmarks.timing import INSTANCES, header, milliseconds, ratio, row, timed
 from studies.barycenters import Barycenter, gaussians, mnist_digits
 
 
-def _times(problem: Barycenter, eps: float) -> tuple[float, float, float, float]:
+def _times(problem: Barycenter, rtol: float) -> tuple[float, float, float, float]:
     P, C = problem.P, problem.C
     highs, exact = timed(lambda: kernels.exact_barycenter(P, C))
-    ours, result = timed(lambda: kernels.prox_ibp(P, C, eps=eps))
+    ours, result = timed(lambda: kernels.solve_barycenter(P, C, rtol=rtol))
+    eps = rtol * exact.cost
     timing.check(result, exact.cost, eps)
 
     def error_of(q: Any) -> float:
@@ -49,9 +50,7 @@ def main() -> None:
     kernels.prox_ibp((warm := gaussians()).P, warm.C, eps=1e-3)
     families = {
         "ten Gaussians": [(gaussians(101, 10, i), 1e-3) for i in INSTANCES],
-        "ten 14×14 sevens": [
-            (p := mnist_digits(7, 10, 196, i), 1e-4 * p.C.max()) for i in INSTANCES
-        ],
+        "ten 14×14 sevens": [(mnist_digits(7, 10, 196, i), 1e-2) for i in INSTANCES],
     }
     peers = "ot.lp.barycenter", "exact_barycenter", "POT's IBP"
     header("family", "ours, ms", *(cell for peer in peers for cell in (f"{peer}, ms", "speed-up")))

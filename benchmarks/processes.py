@@ -19,7 +19,7 @@ from studies.transport import mnist_pair
 kernels.prox_sinkhorn((small := mnist_pair(400)).p, small.q, small.C)
 problem = mnist_pair(10_000, {instance})
 start = time.perf_counter()
-result = kernels.prox_sinkhorn(problem.p, problem.q, problem.C, eps=1e-3 * problem.C.max())
+result = kernels.prox_sinkhorn(problem.p, problem.q, problem.C, rtol=1e-2)
 assert result.status == "ok"
 found = {{"seconds": time.perf_counter() - start, "size": problem.C.nbytes}}
 """
@@ -45,5 +45,5 @@ def main() -> None:
         subprocess.check_output(command)
         row(name, f"{timed(lambda: subprocess.check_output(command), 5)[0]:.2f} s")  # noqa: B023
     large = [in_new_process(_LARGE.format(instance=instance)) for instance in INSTANCES]
-    row("n = 10,000 at 1e-3: the slowest of five", f"{max(r['seconds'] for r in large):.1f} s")
+    row("n = 10,000 at rtol 1e-2: the slowest of five", f"{max(r['seconds'] for r in large):.1f} s")
     row("its highest peak memory / size of C", f"{max(r['peak'] / r['size'] for r in large):.2f}")

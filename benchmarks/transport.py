@@ -1,4 +1,4 @@
-"""The automatic schedule against the network simplex and against tuned entropic solvers."""
+"""Our solvers against the network simplex and against tuned entropic solvers."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -28,10 +28,11 @@ def _error(problem: Transport, plan: Any, optimum: float) -> float:
     return float(problem.score({"plan": plan}, optimum)["suboptimality"])
 
 
-def _ours(problem: Transport, relative: float, optimum: float) -> float:
-    eps = relative * problem.C.max()
-    solve = partial(kernels.prox_sinkhorn, problem.p, problem.q, problem.C, eps=eps)
-    seconds, result = timed(solve)
+def _ours(
+    problem: Transport, rtol: float, optimum: float, solve: Any = kernels.prox_sinkhorn
+) -> float:
+    eps = rtol * optimum
+    seconds, result = timed(partial(solve, problem.p, problem.q, problem.C, rtol=rtol))
     timing.check(result, optimum, eps)
     if _error(problem, result.plan, optimum) > eps:
         raise AssertionError("the plan is not as good as its certificate")
@@ -57,15 +58,20 @@ def against_exact(photographs: Sequence[Path] | None) -> None:
         name = f"photographs, {metric}, n = 1,024"
         families[name] = partial(_turned, photographs or (), metric=metric)
     _ours(warm := mnist_pair(400), 1e-4, _exact(warm)[1])
-    header("family", "ot.emd2, ms", "ours at 1e-3, ms", "speed-up", "at 1e-4, ms", "speed-up")
+    cases = [
+        (1e-2, kernels.prox_sinkhorn),
+        (1e-3, kernels.prox_sinkhorn),
+        (1e-3, kernels.solve_transport),
+    ]
+    _ours(warm, 1e-8, _exact(warm)[1], kernels.solve_transport)
+    header("family", "ot.emd2, ms", *(f"{solve.__name__} at {rtol:g}" for rtol, solve in cases))
     for name, make in families.items():
         times = []
         for problem in map(make, INSTANCES):
             seconds, optimum = _exact(problem)
-            times.append([seconds, *(_ours(problem, eps, optimum) for eps in (1e-3, 1e-4))])
+            times.append([seconds, *(_ours(problem, r, optimum, solve) for r, solve in cases)])
         exact, *ours = zip(*times, strict=True)
-        cells = [cell for each in ours for cell in (milliseconds(each), ratio(exact, each))]
-        row(name, milliseconds(exact), *cells)
+        row(name, milliseconds(exact), *(ratio(exact, each) for each in ours))
 
 
 def _peers(problem: Transport) -> dict[str, dict[str, timing.Peer]]:
@@ -84,7 +90,7 @@ def _peers(problem: Transport) -> dict[str, dict[str, timing.Peer]]:
 
 
 def _tuned(problem: Transport, optimum: float) -> list[timing.Tuned]:
-    eps = 1e-3 * problem.C.max()
+    eps = 1e-2 * optimum
     return [
         timing.best_tuned(
             peers,
@@ -104,7 +110,7 @@ def against_entropic() -> None:
         for problem in (mnist_pair(n, instance) for instance in INSTANCES):
             optimum = _exact(problem)[1]
             tuned.append(_tuned(problem, optimum))
-            ours.append(_ours(problem, 1e-3, optimum))
+            ours.append(_ours(problem, 1e-2, optimum))
         pot, newton = ([each[at].seconds for each in tuned] for at in (0, 1))
         best = ratio(list(map(min, pot, newton)), ours)
         method = mode(each[0].name for each in tuned)
@@ -112,7 +118,7 @@ def against_entropic() -> None:
 
 
 def time_against_accuracy(path: Path) -> None:
-    accuracies = 10.0 ** -np.arange(2, 8)
+    accuracies = 10.0 ** -np.arange(1, 9)
     figure = Figure((7, 3.8), layout="constrained")
     axes = figure.subplots()
     header("n", "ot.emd2, ms", *(f"{eps:.0e}" for eps in accuracies))
@@ -120,13 +126,22 @@ def time_against_accuracy(path: Path) -> None:
         times = []
         for problem in (mnist_pair(n, instance) for instance in INSTANCES):
             seconds, optimum = _exact(problem)
-            times.append([seconds, *(_ours(problem, eps, optimum) for eps in accuracies)])
+            times.append(
+                [
+                    seconds,
+                    *(_ours(problem, r, optimum, kernels.solve_transport) for r in accuracies),
+                ]
+            )
         columns = list(zip(*times, strict=True))
         row(n, *map(milliseconds, columns))
         exact, *ours = map(median, columns)
-        axes.loglog(accuracies, ours, color=colour, marker=marker, label=f"auto, n = {n:,}")
+        axes.loglog(accuracies, ours, color=colour, marker=marker, label=f"ours, n = {n:,}")
         axes.axhline(exact, color=colour, linestyle="--", label=f"ot.emd2, n = {n:,}")
-    axes.set(xlabel="certified accuracy, ε / max C", ylabel="seconds", title="MNIST pairs")
+    axes.set(
+        xlabel="certified accuracy, relative to the optimum",
+        ylabel="seconds",
+        title="solve_transport on MNIST pairs",
+    )
     axes.invert_xaxis()
     figure.legend(loc="outside right center", frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)

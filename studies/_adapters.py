@@ -12,21 +12,6 @@ import kernels
 _TRACE_ENTRIES = 2000
 
 
-class _Unset(float):
-    """A default that a store records as its number, and that a study's own value is told from."""
-
-
-EPS, RTOL = _Unset(1e-2), _Unset(1e-3)
-
-
-def accuracy(eps: Any, rtol: Any) -> dict[str, Any]:
-    """As in `kernels`, one default gives way to the other accuracy where that is given."""
-    return {
-        "eps": None if eps is EPS and rtol is not None else eps,
-        "rtol": None if rtol is RTOL and eps is not None else rtol,
-    }
-
-
 def outputs_of(result: Any) -> dict[str, Any]:
     """A kernel's scalars and any trace, which is thinned if it is long."""
     fields = vars(result).items()
@@ -106,5 +91,5 @@ def warm_up_simplex() -> None:
 
 
 def warm_up_exact() -> None:
-    for last in 5, np.inf:
-        kernels.exact_transport([2, 1], [2, 1], [[1, 2], [0, last]])
+    for last in 5.0, np.inf:
+        kernels.exact_transport([2, 1], [2, 1], np.array([[1, 2], [0, last]]))

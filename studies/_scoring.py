@@ -8,7 +8,7 @@ import numpy as np
 from studies._parameters import Floats
 
 _CLAIMS = ("cost", "lower_bound", "gap", "suboptimality")
-_ROUNDING = 1e-13  # of a mass
+_ROUNDING = 2.0**-46  # of a mass
 
 
 def set_arrays(problem: Any, **dimensions: int) -> None:
@@ -56,9 +56,10 @@ def _short(wanted: Floats, sums: Floats) -> Floats:
 
 
 def checked_potentials(g: Floats, used: Any) -> Floats:
+    """A little lower, since a huge one that was rounded up would pull every f down."""
     if not np.isfinite(g, where=used, out=np.ones(g.shape, bool)).all():
         raise ValueError("the potentials must be finite wherever there is mass")
-    return g
+    return g - 2.0**-51 * np.abs(g)
 
 
 def sum_from_below(masses: Floats, potentials: Floats) -> float:
@@ -77,7 +78,8 @@ def judged(
     outputs: dict[str, Any],
     proved: dict[str, float],
     optimum: float,
-    accuracy: dict[str, Any],
+    eps: object,
+    rtol: object,
     answer: str,
 ) -> dict[str, Any]:
     """Add the bounds that were proved, and mark any other as the solver's claim.
@@ -94,8 +96,8 @@ def judged(
         return unscored(outputs, answer)
     # The least size that the optimum can have.
     size = np.nanmax([abs(optimum), proved.get("lower_bound", 0), -proved["cost"], 0])
-    limits = {"eps": accuracy["eps"]}
-    if isinstance(rtol := accuracy["rtol"], int | float):
+    limits = {"eps": eps}
+    if isinstance(rtol, int | float):
         limits[f"rtol × {size:.3g}"] = rtol * float(size)
     return held_to(limits, outputs, "suboptimality", "gap")
 

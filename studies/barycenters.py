@@ -88,7 +88,7 @@ class Barycenter:
             q = np.ravel(outputs["barycenter"])
             q = q * (self.P[0].sum() / q.sum())
             if plans is None:
-                plans = [kernels.exact_transport(p, q, self.C).plan for p in self.P]
+                plans = [_best_plan(p, q, self.C) for p in P]
             pairs = zip(plans, P, strict=True)
             scores = [scoring.feasible_cost(plan, p, q, self.C) for plan, p in pairs]
             proved["cost"], proved["infeasibility"] = (
@@ -102,7 +102,16 @@ class Barycenter:
             columns = (weights @ g - len(g) * 2.0**-53 * (weights @ np.abs(g))).min()
             masses = np.r_[(weights[:, None] * P).ravel(), P[0].sum()]
             proved["lower_bound"] = scoring.sum_from_below(masses, np.r_[np.ravel(f), columns])
-        return scoring.judged(outputs, proved, optimum, adapters.accuracy(eps, rtol), "barycenter")
+        return scoring.judged(outputs, proved, optimum, eps, rtol, "barycenter")
+
+
+def _best_plan(p: Floats, q: Floats, C: Floats) -> Floats:
+    try:
+        return kernels.exact_transport(p, q, C).plan
+    except ValueError:
+        if not (np.isinf(C).any() and (q >= 0).all()):
+            raise
+        return np.outer(p, q) / p.sum()  # q is out of reach, and any plan to it costs inf
 
 
 def _bytes(n: int, m: int) -> float:
@@ -232,7 +241,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 def ibp(
     problem: Barycenter | Any,
     *,
-    eps: Positive = adapters.EPS,
+    eps: Positive | None = None,
     rtol: Positive | None = None,
     gamma: Positive | None = None,
     stop: Stop = "gap",
@@ -247,7 +256,8 @@ def ibp(
         P,
         C,
         weights=weights,
-        **adapters.accuracy(eps, rtol),
+        eps=eps,
+        rtol=rtol,
         gamma=gamma,
         stop=stop,
         max_iter=max_iter,
@@ -262,7 +272,7 @@ def ibp(
 def prox_ibp(
     problem: Barycenter | Any,
     *,
-    eps: Positive = adapters.EPS,
+    eps: Positive | None = None,
     rtol: Positive | None = None,
     L: Positive | None = None,
     schedule: Schedule | None = None,
@@ -282,7 +292,8 @@ def prox_ibp(
         P,
         C,
         weights=weights,
-        **adapters.accuracy(eps, rtol),
+        eps=eps,
+        rtol=rtol,
         L=L,
         schedule=schedule,
         stop=stop,
@@ -303,13 +314,12 @@ def solve_barycenter(
     problem: Barycenter | Any,
     *,
     eps: Positive | None = None,
-    rtol: Positive = adapters.RTOL,
+    rtol: Positive | None = None,
     timeout: float | None = None,
 ) -> dict[str, Any]:
     """The quickest certified answer, by any method."""
     P, C, weights = adapters.arrays_of(problem, "P", "C", "weights")
-    accuracy = adapters.accuracy(eps, rtol)
-    result = kernels.solve_barycenter(P, C, weights=weights, **accuracy, timeout=timeout)
+    result = kernels.solve_barycenter(P, C, weights=weights, eps=eps, rtol=rtol, timeout=timeout)
     return _outputs(problem, result) | {"method_used": result.method}
 
 

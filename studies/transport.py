@@ -81,7 +81,7 @@ class Transport:
             f = scoring.transformed(self.C, g)
             q = self.q * (self.p.sum() / self.q.sum())
             proved["lower_bound"] = scoring.sum_from_below(np.r_[self.p, q], np.r_[f, g])
-        return scoring.judged(outputs, proved, optimum, adapters.accuracy(eps, rtol), "plan")
+        return scoring.judged(outputs, proved, optimum, eps, rtol, "plan")
 
 
 def _bytes(n: float) -> float:
@@ -198,7 +198,7 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
 def sinkhorn(
     problem: Transport | Any,
     *,
-    eps: Positive = adapters.EPS,
+    eps: Positive | None = None,
     rtol: Positive | None = None,
     gamma: Positive | None = None,
     stop: Stop = "gap",
@@ -209,7 +209,8 @@ def sinkhorn(
     """Sinkhorn's algorithm."""
     result = kernels.sinkhorn(
         *adapters.arrays_of(problem, "p", "q", "C"),
-        **adapters.accuracy(eps, rtol),
+        eps=eps,
+        rtol=rtol,
         gamma=gamma,
         stop=stop,
         max_iter=max_iter,
@@ -223,7 +224,7 @@ def sinkhorn(
 def prox_sinkhorn(
     problem: Transport | Any,
     *,
-    eps: Positive = adapters.EPS,
+    eps: Positive | None = None,
     rtol: Positive | None = None,
     L: Positive | None = None,
     schedule: Schedule | None = None,
@@ -239,7 +240,8 @@ def prox_sinkhorn(
     """Proximal Sinkhorn."""
     result = kernels.prox_sinkhorn(
         *adapters.arrays_of(problem, "p", "q", "C"),
-        **adapters.accuracy(eps, rtol),
+        eps=eps,
+        rtol=rtol,
         L=L,
         schedule=schedule,
         stop=stop,
@@ -259,12 +261,12 @@ def solve_transport(
     problem: Transport | Any,
     *,
     eps: Positive | None = None,
-    rtol: Positive = adapters.RTOL,
+    rtol: Positive | None = None,
     timeout: float | None = None,
 ) -> dict[str, Any]:
     """The quickest certified answer, by any method."""
     arrays = adapters.arrays_of(problem, "p", "q", "C")
-    result = kernels.solve_transport(*arrays, **adapters.accuracy(eps, rtol), timeout=timeout)
+    result = kernels.solve_transport(*arrays, eps=eps, rtol=rtol, timeout=timeout)
     return _outputs(problem, result) | {"method_used": result.method}
 
 

@@ -14,6 +14,7 @@ from kernels._sums import weighted_sum
 # Each potential is one rounded difference, so it is infeasible by at most 2^-53 of itself, however
 # large other costs are. This covers that, the products, and the scaling of the masses.
 ALLOWANCE = 2.0**-50
+_OUTLYING = 2.0**10
 
 
 class Dual(NamedTuple):
@@ -73,7 +74,10 @@ def centred(problem: Problem, guess: Floats, q: Floats) -> Floats:
     """Equivalent potentials that are small where the mass is, and so have small rounding errors."""
     if problem.q is None:
         guess = guess - problem.stack.weights @ guess
-    return guess - (guess @ q)[:, None]
+    guess = guess - (guess @ q)[:, None]
+    # C less a huge potential is mostly rounding error, which must not pull the rows' down.
+    sizes = np.abs(guess)
+    return guess - (sizes > _OUTLYING * (sizes @ q)[:, None]) * (2 * ALLOWANCE * sizes)
 
 
 def lower_bound(problem: Problem, guess: Floats) -> Dual:

@@ -6,6 +6,7 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._scaling import dual, taming
+from kernels._scaling.primal import Primal
 from kernels._scaling.run import Run
 from kernels._simplex import program
 from kernels._simplex.network import NetworkSimplex
@@ -32,9 +33,15 @@ def transport(run: Run, simplex: NetworkSimplex) -> None:
     _conclude(run)
 
 
+def _any_plans(run: Run) -> Primal:
+    """Raises ValueError if there are none."""
+    return run.tamed.first if run.tamed else taming.cheap_plans(run.problem, math.inf)[0].primal
+
+
 def _conclude(run: Run) -> None:
-    if math.isinf(run.best.cost) and run.tamed:  # which raises if there is no plan at all
-        run.offer(run.tamed.first, run.dual)
+    if math.isinf(run.best.cost):
+        zeros = np.zeros((run.problem.m, run.problem.n))
+        run.offer(_any_plans(run), dual.lower_bound(run.problem, zeros))
     run.take_best()
     run.methods.append("simplex")
     run.note()
@@ -52,7 +59,7 @@ def barycenter(run: Run, guess: Floats | None = None) -> None:
         listed = np.isfinite(stack.C[stack.rows]).ravel()
     else:
         # The pairs of some feasible plans, and the cheapest against the potentials.
-        plans = (tamed.first if tamed else taming.cheap_plans(problem, math.inf)[0].primal).plan
+        plans = _any_plans(run).plan
         listed = np.concatenate([plans(block).ravel() > 0 for block in range(problem.m)])
         _add_cheapest(run, listed, np.full(len(least), np.inf), guess)
     floor = float((stack.weights[problem.owner] * stack.p) @ least)

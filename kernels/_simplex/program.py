@@ -1,5 +1,6 @@
 """The barycenter's linear program over some of its pairs, by HiGHS. SciPy loads on first use."""
 
+import copy
 import math
 import time
 from collections.abc import Sequence
@@ -82,6 +83,8 @@ def solve(
 
 def feasible_plans(problem: Problem) -> tuple[list[Entries], Floats]:
     """Any that avoid the forbidden pairs. Raises ValueError, naming rows, if there are none."""
+    problem = copy.copy(problem)  # with equal weights, or a light measure's breach would not show
+    problem.stack = problem.stack._replace(weights=np.full(problem.m, 1 / problem.m))
     forbidden = np.isinf(problem.stack.C[problem.stack.rows]).ravel()
     pairs = Pairs(*np.divmod(np.arange(problem.size), problem.n))
     if (found := solve(problem, pairs, 1.0 * forbidden)) is None:

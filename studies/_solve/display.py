@@ -20,12 +20,12 @@ def _rounded(value: float, digits: int, way: str = ROUND_HALF_EVEN) -> str:
 
 
 def _digits(lower_bound: float, cost: float) -> int:
-    """So many that the gap is less than one unit in the last of them."""
+    """So many that the gap is less than half a unit in the last of them."""
     if not (gap := cost - lower_bound) > 0:
         return _MOST_DIGITS
     if not math.isfinite(gap) or not cost:
         return 1
-    places = math.floor(math.log10(abs(cost))) - math.floor(math.log10(gap))
+    places = math.floor(math.log10(abs(cost))) - math.floor(math.log10(2 * gap))
     return min(max(places, 1), _MOST_DIGITS)
 
 

@@ -192,3 +192,22 @@ def test_a_bounded_domain_proves_the_gap(domain):
     assert result.status == "ok"
     least = kernels.gradient_method(model, np.full(20, 0.05), max_iter=5000).value
     assert (np.minimum.accumulate(result.trace.value) - least <= result.trace.gap).all()
+
+
+@pytest.mark.parametrize("flipped", [False, True])
+def test_a_tiny_mass_at_a_huge_cost(flipped):
+    p, q = [0.3, 0.3, 0.4], [1e-20, 0.5, 0.5]
+    C = np.array([[8e20, 6, 5], [3e20, 3, 1], [1e20, 1, 2]])
+    arrays = (q, p, C.T) if flipped else (p, q, C)
+    assert_brackets(kernels.solve_transport(*arrays, rtol=1e-9), 3.3)
+    assert kernels.exact_transport(*arrays).cost == pytest.approx(3.3)
+
+
+def test_barycenters_with_no_time_or_hardly_any_weight():
+    x, P = np.linspace(0, 1, 20), np.random.default_rng(0).dirichlet(np.ones(20), 2)
+    short = kernels.solve_barycenter(P, (x[:, None] - x) ** 2, timeout=1e-9)
+    assert short.status == "timeout"
+    np.testing.assert_allclose(short.plans.sum(axis=2), P)
+    C = [[[1, np.inf, 1], [1, 1, 1]], [[1, 1, 1], [np.inf, 1, 1]]]
+    light = kernels.solve_barycenter([[0.5, 0.5], [0.25, 0.75]], C, weights=[1e-13, 1 - 1e-13])
+    assert light.cost == pytest.approx(1)

@@ -201,3 +201,11 @@ def test_sweep_solve_meets_a_relative_accuracy_and_prints_only_proved_digits(cli
     printed = cli("solve", "a.npy", "b.npy", "--metric", "squared", "--json")[1]
     assert json.loads(printed.splitlines()[0])["cost"] == pytest.approx(optimum, rel=1e-3)
     assert "relative_gap  0\n" in cli("solve", "a.npy", "a.npy")[1]
+
+
+def test_the_scorer_keeps_the_bound_beside_a_far_point():
+    x = np.linspace(0, 1, 12)
+    P, C = np.array([x + 0.1, x[::-1] + 0.1]) / 7.2, (x[:, None] - x) ** 2
+    C[:, -1] = 1e15
+    scored = barycenters.Barycenter(P, C).score(kernels.solve_barycenter(P, C), np.nan, rtol=1e-3)
+    assert scored["status"] == "ok"
