@@ -70,9 +70,8 @@ def barycenter(run: Run, guess: Floats | None = None) -> None:
         pairs = Pairs(*np.divmod(np.flatnonzero(listed), problem.n))
         costs = stack.C[stack.rows[pairs.rows], pairs.columns] - least[pairs.rows]
         seconds = run.budget.timeout - run.budget.seconds
-        if (
-            found := program.solve(problem, pairs, np.minimum(costs, dearest) / unit, seconds)
-        ) is None:
+        found = program.solve(problem, pairs, np.minimum(costs, dearest) / unit, seconds)
+        if found is None:
             break
         run.certify_entries(found.plans, found.q, unit * found.g)
         run.take_best()

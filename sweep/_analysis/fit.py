@@ -20,7 +20,8 @@ from sweep._analysis.selection import (
     select,
 )
 from sweep._errors import InputError
-from sweep._laws.growth import Along, Slopes, growth
+from sweep._laws.growth import Along, growth
+from sweep._laws.steps import Slopes
 from sweep._store.ledger import Origin
 from sweep._study.schema import FitSpec
 

@@ -17,6 +17,7 @@ _FINEST = 0.003  # a relative misfit below this never earns a more complex law
 _NORMAL = 1.96**2  # penalties are stated for a known noise, where this is the 95% threshold
 _RIVALS_PAY = 0.2  # of its penalty, for a law to count in the interval without being chosen
 _RUNGS = 0.005 * 2.0 ** np.arange(11)  # distances from a law's exponent at which it is refitted
+_SPARE = 3  # values beyond its constants that a law with an added overhead needs
 _LEAST_FREEDOM = 4  # granted to a misfit that stands out from the noise
 
 
@@ -180,7 +181,9 @@ def _neighbours(form: Form, options: list[list[Power]]) -> list[Form]:
         for factor in own
     ]
     if len(options) == 1:  # an overhead comes on top of any law; a power's is among the factors
-        return forms + [Form((f,), "constant") for f in options[0] if f.takes_overhead]
+        count = len(form.factors[0].variable.levels)
+        overheads = (Form((f,), "constant") for f in options[0] if f.takes_overhead)
+        return forms + [each for each in overheads if each.constants + _SPARE <= count]
     # In several variables, a sum of terms that are themselves sums or broken could fit anything.
     plain = tuple(
         factor if factor.constants == 1 else own[0]

@@ -18,6 +18,7 @@ STEEPEST = 30.0
 FAINTEST = -80.0  # the logarithm of a lesser term's weight
 # A power over a constant still leads where it is a fifth of y at the hard end.
 HEAVIEST_CONSTANT = math.log(4)
+_BEYOND = 1.0  # how far a lesser term's exponent may lie outside the measured slopes
 _PLACES = 8  # tried for a jump or a knee
 # Near x = 1, ln x acts as a power that depends on x's unit. It must be this large at either end.
 _LEAST_LOGARITHMS = 0.4, 4.0
@@ -177,7 +178,9 @@ class TwoPowers(Power):
         return [[p, w, p - sign * gap] for gap, w in (*fading, (-1.5, -1.5))]
 
     def bounds(self) -> Rows:
-        return [*super().bounds(), [FAINTEST, 0], *super().bounds()]
+        # Unbounded, a steep lesser term would explain away any one odd point at either end.
+        lesser = [self.slopes.min() - _BEYOND, self.slopes.max() + _BEYOND]
+        return [*super().bounds(), [FAINTEST, 0], lesser]
 
     def logs(self, theta: Floats, v: Floats) -> Logs:
         total, share = added(theta[0] * v, theta[1] + theta[2] * v)

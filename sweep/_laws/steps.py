@@ -1,6 +1,7 @@
 """Each variable's hard end, and the slopes measured between its neighbouring values."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,11 @@ class Variable(NamedTuple):
         return 1 if self.levels[-1] > self.levels[0] else -1
 
     @property
+    def range(self) -> float:
+        """The factor between its ends."""
+        return round(math.exp(min(-self.depths[0], 700)), 9)
+
+    @property
     def depths(self) -> Floats:
         """Of the levels, below the hard end: from minus the span up to 0."""
         return self.sign * (self.levels - self.hard)
@@ -44,6 +50,15 @@ def variables_of(cells: Cells, names: list[str], slopes: Floats) -> list[Variabl
         rising = is_hard_when_large(name, np.exp(levels), slope)
         variables.append(Variable(name, levels if rising else levels[::-1]))
     return variables
+
+
+class Slopes(NamedTuple):
+    """Between neighbouring values of one variable, from its easy end to its hard one."""
+
+    slopes: Floats
+    slope_margins: Floats
+    slope_starts: Floats
+    slope_ends: Floats
 
 
 class Steps(NamedTuple):

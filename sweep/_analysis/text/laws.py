@@ -10,7 +10,8 @@ from sweep._analysis.findings import cells
 from sweep._analysis.fit import NO_RUNS, WHOLE
 from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet
-from sweep._laws.growth import BENDS, Along, Slopes
+from sweep._laws.growth import BENDS, Along
+from sweep._laws.steps import Slopes
 
 _SLOPES_SHOWN = 10
 
