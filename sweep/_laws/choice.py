@@ -30,6 +30,10 @@ class Candidate(NamedTuple):
     def leading(self, index: int) -> float:
         return float(self.theta[self.form.places[index]])
 
+    @property
+    def is_shown(self) -> bool:
+        return all(f.shows(self.leading(index)) for index, f in enumerate(self.form.factors))
+
     def logs(self, x: Floats) -> Floats:
         return np.asarray(self.form.logs(self.theta[None], x)[0][0])
 
@@ -81,7 +85,8 @@ class Choice:
         floor = _FINEST**2 * self._cells.counts.mean()
         unit = self._choosing_unit = max(self._scale * self._threshold / _NORMAL, floor)
         determined = [each for each in self._tried.values() if each.form.constants <= self._points]
-        self.best = min(determined, key=lambda each: each.squares + unit * self._penalty(each))
+        shown = [each for each in determined if each.is_shown] or determined
+        self.best = min(shown, key=lambda each: each.squares + unit * self._penalty(each))
 
     def _penalty(self, candidate: Candidate) -> float:
         return candidate.form.penalty(self._cells.clumping)

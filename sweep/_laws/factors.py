@@ -18,7 +18,8 @@ STEEPEST = 30.0
 FAINTEST = -80.0  # the logarithm of a lesser term's weight
 # A power over a constant still leads where it is a fifth of y at the hard end.
 HEAVIEST_CONSTANT = math.log(4)
-_BEYOND = 1.0  # how far a lesser term's exponent may lie outside the measured slopes
+_BEYOND = 1.0  # how far an exponent may lie outside the measured slopes
+_STEEPEST_STEP = 3.0  # or else by how much its term's logarithm may change in the last step
 _PLACES = 8  # tried for a jump or a knee
 # Near x = 1, ln x acts as a power that depends on x's unit. It must be this large at either end.
 _LEAST_LOGARITHMS = 0.4, 4.0
@@ -62,6 +63,11 @@ class Power:
     @property
     def _last_slope(self) -> float:
         return float(self.slopes[-max(len(self.slopes) // 4, 1) :].mean())
+
+    def shows(self, exponent: float) -> bool:
+        """Whether the data can show it. A steeper term would be seen at the last value alone."""
+        near = self.slopes.min() - _BEYOND <= exponent <= self.slopes.max() + _BEYOND
+        return bool(near or abs(exponent * self.variable.depths[-2]) <= _STEEPEST_STEP)
 
     def starts(self) -> Rows:
         return [[self._last_slope]]

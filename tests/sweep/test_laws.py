@@ -190,3 +190,9 @@ def test_small_cases_that_follow_no_law_are_left_out():
     assert fit.leading.item() == pytest.approx(2, abs=0.05)
     assert fit.easy_end > 16
     assert "no law fits the whole range" in fit.warning.item()
+
+
+def test_a_rise_in_the_last_step_alone_gives_no_steep_exponent():
+    fit = fitted(cube(lambda n: xr.where(n > 1000, 4, 1) / n**0.05, n=[100, 1000, 10000]))
+    assert fit.leading < 1.6
+    assert not fit.settled

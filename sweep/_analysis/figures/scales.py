@@ -70,7 +70,7 @@ class Across(NamedTuple):
         axes.set_xscale("log")
         ticks = np.unique(self.places(np.concatenate([[], *values])))
         ticks = ticks[ticks > 0]
-        if 0 < len(ticks) <= 7 and ticks[-1] < 100 * ticks[0]:  # too narrow for powers of ten
+        if 0 < len(ticks) <= 7 and ticks[-1] < 80 * ticks[0]:  # too narrow for powers of ten
             apart = np.diff(np.log(ticks)).min(initial=np.inf) > np.log(ticks[-1] / ticks[0]) / 9
             ticks = ticks if apart else ticks[[0, len(ticks) // 2, -1]]
             axes.set_xticks(ticks, [f"{tick:.4g}" for tick in ticks])
