@@ -102,9 +102,13 @@ def _linear_program(run: Run) -> Ending:
 
 
 def _verified(run: Run, method: str) -> Ending:
+    if run.gap <= _RTOL * run.least_size:
+        return Ending("ok")
     # An allowance beyond the scale of ordinary costs comes from potentials that are too large.
-    rounding = min(_ALLOWANCES * run.dual.allowance, _RTOL * run.problem.typical)
-    if not run.gap <= max(_RTOL * run.least_size, rounding):
+    sizes = np.abs(run.problem.stack.C)
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    ordinary = min(run.problem.typical, float(np.median(sizes)) if len(sizes) else 0.0)
+    if not run.gap <= min(_ALLOWANCES * run.dual.allowance, _RTOL * ordinary):
         low, high = run.mass * run.dual.bound, run.mass * run.primal.cost
         raise RuntimeError(
             f"{method} gave no answer that can be verified: the optimum lies between {low:.12g} "

@@ -211,3 +211,9 @@ def test_barycenters_with_no_time_or_hardly_any_weight():
     C = [[[1, np.inf, 1], [1, 1, 1]], [[1, 1, 1], [np.inf, 1, 1]]]
     light = kernels.solve_barycenter([[0.5, 0.5], [0.25, 0.75]], C, weights=[1e-13, 1 - 1e-13])
     assert light.cost == pytest.approx(1)
+
+
+def test_an_exact_answer_that_huge_potentials_blur_is_withheld():
+    C = [[-1e10, 1.6041, -0.1269], [-1e10, 2.9315, 0.0858], [1.2901, 0.8563, np.inf]]
+    with pytest.raises(RuntimeError, match="no answer that can be verified"):
+        kernels.exact_transport([5, 1, 6], [5, 1, 6], C)

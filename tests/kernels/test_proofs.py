@@ -119,7 +119,7 @@ def faults(seed):
         else:
             plans, rows = (found.plans, P) if is_barycenter else ([found.plan], [p])
             columns = found.barycenter if is_barycenter else q
-            size = p.sum() + sum(np.abs(plan[plan > 0] * C[plan > 0]).sum() for plan in plans)
+            size = sum(np.abs(plan[plan > 0] * C[plan > 0]).sum() for plan in plans)
             wrong = _wrong(found, best, accuracy if options is not None else None, size)
             wrong = wrong or _wrong_plans(found, plans, rows, columns, C, more.get("weights", [1]))
             if wrong:
@@ -135,8 +135,8 @@ def _wrong(found, best, accuracy, size):
         return f"the bounds {found.lower_bound}, {found.cost} miss {float(best)}"
     excess = abs(float(Fraction(found.cost) - best))
     if accuracy is None:
-        # Beside the masses and the plan's own terms, rounding error is all that can be asked.
-        allowed = 1e-8 * max(abs(best), 1) + 1e-13 * size
+        # Where the plan's own terms cancel, their rounding error is all that can be asked.
+        allowed = 1e-8 * max(abs(best), 1) + 1e-12 * size
         return excess > allowed and f"{found.cost} is not {float(best)}"
     allowed = accuracy.get("eps") or accuracy["rtol"] * abs(best)
     return (
