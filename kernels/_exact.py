@@ -50,7 +50,7 @@ class ExactBarycenterResult:
 
 def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportResult:
     """The problem of `sinkhorn`, by the network simplex, proved to 1e-9 or to rounding error."""
-    found = _transport.solve(p, q, C, Settings(rtol=_AIM), _network_simplex)
+    found = _transport.solve(p, q, C, Settings(rtol=_AIM, insist=True), _network_simplex)
     arrays = np.array(found.potentials[0]), np.array(found.potentials[1])
     return ExactTransportResult(found.cost, found.plan, arrays, found.lower_bound)
 
@@ -59,7 +59,7 @@ def exact_barycenter(
     P: Arrays, C: Arrays, *, weights: ArrayLike | None = None
 ) -> ExactBarycenterResult:
     """The problem of `ibp`, by HiGHS, proved to 1e-9 or to rounding error."""
-    found = _barycenter.solve(P, C, weights, Settings(rtol=_RTOL), _linear_program)
+    found = _barycenter.solve(P, C, weights, Settings(rtol=_RTOL, insist=True), _linear_program)
     q, potentials = np.array(found.barycenter), (found.potentials[0], np.array(found.potentials[1]))
     return ExactBarycenterResult(found.cost, q, found.plans, potentials, found.lower_bound)
 

@@ -57,7 +57,7 @@ Method = Callable[[Run], Ending]
 
 def solve(run: Run, method: Method) -> dict[str, Any]:
     """Carry out a run; return the fields of `Certified`, at the caller's mass."""
-    if not shortcuts.solve(run):
+    if not shortcuts.solve(run) or (run.settings.insist and not run.certified):
         ending = method(run)
     else:
         ending = Ending("ok") if run.certified else run.too_fine(run.gap)

@@ -32,6 +32,7 @@ class Settings:
     inner_tol: float | None = None
     trace_barycenter: bool = False
     progress: Progress | None = None
+    insist: bool = False  # whether the method still runs after a shortcut that falls short
 
     def __post_init__(self) -> None:
         if self.eps is None and self.rtol is None:

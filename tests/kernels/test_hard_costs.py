@@ -1,5 +1,7 @@
 """Forbidden pairs, huge costs, relative accuracy, and problems on which scaling stalls."""
 
+import contextlib
+
 import numpy as np
 import ot
 import pandas as pd
@@ -217,3 +219,6 @@ def test_an_exact_answer_that_huge_potentials_blur_is_withheld():
     C = [[-1e10, 1.6041, -0.1269], [-1e10, 2.9315, 0.0858], [1.2901, 0.8563, np.inf]]
     with pytest.raises(RuntimeError, match="no answer that can be verified"):
         kernels.exact_transport([5, 1, 6], [5, 1, 6], C)
+    # Here a shortcut finds a plan of cost 0.7 that is within rounding of the potentials.
+    with contextlib.suppress(RuntimeError):
+        assert kernels.exact_transport([1, 1], [1, 1], [[0.4, -1e33], [1e33, 0.3]]).cost == 0
