@@ -24,6 +24,7 @@ from kernels._simplex.network import NetworkSimplex
 from kernels._sums import weighted_sum
 
 _AIM, _RTOL = 1e-10, 1e-9  # a gap beyond the first is repaired, and beyond the second refused
+_CRUMB = 1e-14
 _ALLOWANCES = 64  # a gap of so many is rounding error, which is all there is at an optimum of 0
 
 
@@ -104,14 +105,21 @@ def _linear_program(run: Run) -> Ending:
 def _verified(run: Run, method: str) -> Ending:
     if run.gap <= _RTOL * run.least_size:
         return Ending("ok")
-    # An allowance beyond the scale of ordinary costs comes from potentials that are too large.
-    sizes = np.abs(run.problem.stack.C)
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    ordinary = min(run.problem.typical, float(np.median(sizes)) if len(sizes) else 0.0)
-    if not run.gap <= min(_ALLOWANCES * run.dual.allowance, _RTOL * ordinary):
+    # An allowance beyond the scale of the costs in use comes from potentials that are too large.
+    if not run.gap <= min(_ALLOWANCES * run.dual.allowance, _RTOL * _scale_in_use(run)):
         low, high = run.mass * run.dual.bound, run.mass * run.primal.cost
         raise RuntimeError(
             f"{method} gave no answer that can be verified: the optimum lies between {low:.12g} "
             f"and {high:.12g}. The costs or the masses may span too many decades for float64"
         )
     return Ending("ok")
+
+
+def _scale_in_use(run: Run) -> float:
+    """The largest cost that more than a crumb of the plans takes, or else the least above 0."""
+    problem, scale = run.problem, 0.0
+    for block in range(problem.m):
+        sizes = np.abs(problem.stack.C[problem.stack.rows[problem.block(block)]])
+        scale = max(scale, sizes.max(where=run.primal.plan(block) > _CRUMB, initial=0))
+    sizes = np.abs(problem.stack.C)
+    return float(scale or sizes.min(where=sizes > 0, initial=np.inf))
