@@ -8,8 +8,9 @@ import ot
 import kernels
 from benchmarks.timing import INSTANCES, header, milliseconds, ratio, row, timed
 from kernels._budget import Budget
+from kernels._costs.dense import DenseCost
+from kernels._problem import Places, Problem
 from kernels._scaling.iterate import Iterate
-from kernels._scaling.problem import Places, Problem
 from studies.transport import Transport, mnist_pair
 
 
@@ -23,7 +24,9 @@ def _times(problem: Transport) -> list[float]:
     p, q, C = problem.p, problem.q, problem.C
     gamma, count = C.max() / 600, min(max(int(1.5e9 / C.size), 200), 1500)
     iterate = Iterate(
-        Problem(C, [np.arange(len(p))], [p], np.ones(1), q, Places(*[np.empty(0, int)] * 3)),
+        Problem(
+            DenseCost(C, [np.arange(len(p))]), [p], np.ones(1), q, Places(*[np.empty(0, int)] * 3)
+        ),
         Budget(10**9, None),
         None,
     )

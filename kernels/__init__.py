@@ -2,6 +2,7 @@
 Objective": arrays in, frozen results out."""
 
 from kernels._barycenter import BarycenterResult, ibp, prox_ibp, solve_barycenter
+from kernels._certificate.result import ScalingTrace
 from kernels._exact import (
     ExactBarycenterResult,
     ExactTransportResult,
@@ -15,7 +16,6 @@ from kernels._gradient.method import GradientResult, GradientTrace, gradient_met
 from kernels._gradient.model import Model, precision_from_residual
 from kernels._gradient.potential import electoral_model
 from kernels._gradient.smooth import inexact_model, smooth_model
-from kernels._scaling.result import ScalingTrace
 from kernels._transport import TransportResult, prox_sinkhorn, sinkhorn, solve_transport
 
 __all__ = [

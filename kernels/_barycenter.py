@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels import _quickest
 from kernels._arrays import (
     TOTALS_TOLERANCE,
     Floats,
@@ -19,12 +18,14 @@ from kernels._arrays import (
     real_array,
     refuse_sparse,
 )
+from kernels._certificate import result
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
+from kernels._certificate.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._costs.dense import DenseCost
 from kernels._labels import check_labels, labels_of
-from kernels._scaling import automatic, proximal, regularised, result
-from kernels._scaling.primal import Primal
-from kernels._scaling.problem import Places, Problem, support
-from kernels._scaling.run import Run
-from kernels._scaling.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._methods import automatic, proximal, quickest, regularised
+from kernels._problem import Places, Problem, support
 from kernels._transport import solve_transport
 
 Arrays = ArrayLike | Sequence[ArrayLike]
@@ -122,7 +123,7 @@ def solve_barycenter(
     """Solve the problem of `ibp` by the quickest means, with the options of `solve_transport`."""
     rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    return solve(P, C, weights, settings, _quickest.barycenter)
+    return solve(P, C, weights, settings, quickest.barycenter)
 
 
 class BarycenterArrays(NamedTuple):
@@ -213,8 +214,7 @@ def solve(
     active = support(arrays.weights)
     supports = {int(index): support(arrays.measures[index]) for index in active}
     problem = Problem(
-        arrays.C,
-        [arrays.offsets[index] + rows for index, rows in supports.items()],
+        DenseCost(arrays.C, [arrays.offsets[index] + rows for index, rows in supports.items()]),
         [arrays.measures[index][rows] for index, rows in supports.items()],
         arrays.weights[active],
         None,

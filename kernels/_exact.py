@@ -14,12 +14,12 @@ from kernels import _barycenter, _transport
 from kernels._arrays import Floats
 from kernels._barycenter import Arrays
 from kernels._budget import Ending
-from kernels._scaling import dual
-from kernels._scaling.primal import Primal
-from kernels._scaling.routing import shortfalls
-from kernels._scaling.run import Run
-from kernels._scaling.settings import Settings
-from kernels._simplex import finish
+from kernels._certificate import dual
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
+from kernels._certificate.settings import Settings
+from kernels._entries import shortfalls
+from kernels._methods import simplex
 from kernels._simplex.network import NetworkSimplex
 from kernels._sums import weighted_sum
 
@@ -69,7 +69,7 @@ def _network_simplex(run: Run) -> Ending:
     problem = run.problem
     guess = np.zeros((1, problem.n)) if problem.is_wide else _by_pot(run)
     if not run.certified:
-        finish.transport(run, NetworkSimplex(problem, guess))
+        simplex.transport(run, NetworkSimplex(problem, guess))
     return _verified(run, "the network simplex")
 
 
@@ -78,8 +78,8 @@ def _by_pot(run: Run) -> Floats:
     import ot
 
     problem = run.problem
-    stack, spread = problem.stack, problem.spread or 1.0
-    costs = (stack.C if len(stack.rows) == len(stack.C) else stack.C[stack.rows]) - problem.low
+    stack, dense, spread = problem.stack, problem.dense, problem.spread or 1.0
+    costs = (dense.C if len(dense.rows) == len(dense.C) else dense.C[dense.rows]) - problem.low
     costs /= spread
     with warnings.catch_warnings(action="ignore"):  # the certificate will say
         plan, log = ot.emd(stack.p, problem.q, costs, numItermax=2**31 - 1, log=True)
@@ -87,7 +87,7 @@ def _by_pot(run: Run) -> Floats:
     bound = dual.lower_bound(problem, dual.centred(problem, spread * log["v"][None], problem.q))
     used = np.flatnonzero(plan > 0)
     (rows, columns), masses = np.divmod(used, problem.n), plan.flat[used]
-    cost = weighted_sum(masses, stack.C[stack.rows[rows], columns])[0]
+    cost = weighted_sum(masses, dense.at(0, rows, columns))[0]
     # Its plan stays the vertex that it is, if mending the marginals could not change the verdict.
     missed = np.r_[shortfalls(rows, masses, stack.p), shortfalls(columns, masses, problem.q)]
     doubt = 2 * np.abs(missed).sum() * max(problem.high, -problem.low, spread)
@@ -98,7 +98,7 @@ def _by_pot(run: Run) -> Floats:
 
 
 def _linear_program(run: Run) -> Ending:
-    finish.barycenter(run)
+    simplex.barycenter(run)
     return _verified(run, "the linear program")
 
 
@@ -119,7 +119,7 @@ def _scale_in_use(run: Run) -> float:
     """The largest cost that more than a crumb of the plans takes, or else the least above 0."""
     problem, scale = run.problem, 0.0
     for block in range(problem.m):
-        sizes = np.abs(problem.stack.C[problem.stack.rows[problem.block(block)]])
+        sizes = np.abs(problem.dense.C[problem.dense.rows[problem.block(block)]])
         scale = max(scale, sizes.max(where=run.primal.plan(block) > _CRUMB, initial=0))
-    sizes = np.abs(problem.stack.C)
+    sizes = np.abs(problem.dense.C)
     return float(scale or sizes.min(where=sizes > 0, initial=np.inf))

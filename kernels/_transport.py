@@ -7,14 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels import _quickest
 from kernels._arrays import Floats, Integers, common_total, measure, real_array
+from kernels._certificate import result
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
+from kernels._certificate.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._costs.dense import DenseCost
 from kernels._labels import check_labels, labels_of
-from kernels._scaling import automatic, proximal, regularised, result
-from kernels._scaling.primal import Primal
-from kernels._scaling.problem import Places, Problem, support
-from kernels._scaling.run import Run
-from kernels._scaling.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._methods import automatic, proximal, quickest, regularised
+from kernels._problem import Places, Problem, support
 from kernels._sums import total
 
 
@@ -123,7 +124,7 @@ def solve_transport(
     """
     rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    return solve(p, q, C, settings, _quickest.transport)
+    return solve(p, q, C, settings, quickest.transport)
 
 
 def _checked(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats, Floats]:
@@ -148,9 +149,8 @@ def solve(
     if len(columns) < len(q):
         used, used_rows = C[np.ix_(rows, columns)], np.arange(len(rows))
     places = Places(np.zeros(1, np.int64), rows, columns)
-    problem = Problem(
-        np.ascontiguousarray(used), [used_rows], [p[rows]], np.ones(1), q[columns], places
-    )
+    cost = DenseCost(np.ascontiguousarray(used), [used_rows])
+    problem = Problem(cost, [p[rows]], np.ones(1), q[columns], places)
     run = Run(problem, settings, total(p))
     fields = result.solve(run, method)
     g = np.full(len(q), -np.inf)

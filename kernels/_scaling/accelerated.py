@@ -8,10 +8,10 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._jit import kernel
+from kernels._problem import Stack
 from kernels._scaling import loops
 from kernels._scaling.iterate import Iterate
 from kernels._scaling.matrix import Matrix, scale_rows
-from kernels._scaling.problem import Stack
 from kernels._simd import exponentiate, larger, take_logarithm
 
 _MEMORY = 6

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels._arrays import Floats
+from kernels._arrays import Floats, Integers
 from kernels._jit import kernel
+from kernels._problem import Problem, Stack
 from kernels._scaling.bands import aligned_empty
 from kernels._scaling.matrix import Matrix, dense_matrix, sparse_matrix
-from kernels._scaling.problem import Problem, Stack
 from kernels._simd import exponentiate, larger, smaller
 
 DENSE_CUTOFF = 250.0  # drops only what could turn subnormal, and so slow
@@ -35,11 +35,20 @@ def _log_row(C: Floats, i: int, g: Floats, gamma: float, log_p: float, row: Floa
 
 
 @kernel
-def _fill_dense(stack: Stack, g: Floats, gamma: float, log_q: Floats, f: Floats, K: Floats) -> None:
+def _fill_dense(
+    stack: Stack,
+    C: Floats,
+    rows: Integers,
+    g: Floats,
+    gamma: float,
+    log_q: Floats,
+    f: Floats,
+    K: Floats,
+) -> None:
     for block in range(g.shape[0]):
         for r in range(stack.starts[block], stack.starts[block + 1]):
             row, log_p = K[r], math.log(stack.p[r])
-            f[r] = _log_row(stack.C, stack.rows[r], g[block], gamma, log_p, row)
+            f[r] = _log_row(C, rows[r], g[block], gamma, log_p, row)
             for j in range(row.size):
                 row[j] = row[j] if row[j] >= smaller(log_p, log_q[j]) - DENSE_CUTOFF else -1e4
             exponentiate(row)
@@ -48,6 +57,8 @@ def _fill_dense(stack: Stack, g: Floats, gamma: float, log_q: Floats, f: Floats,
 @kernel
 def _fill_sparse(
     stack: Stack,
+    C: Floats,
+    rows: Integers,
     g: Floats,
     gamma: float,
     log_q: Floats,
@@ -68,7 +79,7 @@ def _fill_sparse(
         while r >= stack.starts[block + 1]:
             block += 1
         log_p = math.log(stack.p[r])
-        f[r] = _log_row(stack.C, stack.rows[r], g[block], gamma, log_p, row[:n])
+        f[r] = _log_row(C, rows[r], g[block], gamma, log_p, row[:n])
         kept = 0
         for j in range(n):
             flag = row[j] >= smaller(log_p, log_q[j]) - cutoff
@@ -91,14 +102,25 @@ def build_sparse(
     problem: Problem, g: Floats, gamma: float, log_q: Floats, cutoff: float, density: float
 ) -> tuple[Matrix, Floats] | None:
     """K and f, or None if a sample of rows keeps more than `density` of its entries."""
-    rows = len(problem.owner)
+    cost, rows = problem.dense, len(problem.owner)
     f, indptr = np.empty(rows), np.zeros(rows + 1, np.uint64)
     stride = (rows // _SAMPLED_ROWS) | 1
     room = 0
     while True:
         indices, values = np.empty(room, np.uint32), np.empty(room)
         kept = _fill_sparse(
-            problem.stack, g, gamma, log_q, cutoff, stride, f, indptr, indices, values
+            problem.stack,
+            cost.C,
+            cost.rows,
+            g,
+            gamma,
+            log_q,
+            cutoff,
+            stride,
+            f,
+            indptr,
+            indices,
+            values,
         )
         if kept < room:
             exponentiate(values[:kept])
@@ -109,15 +131,15 @@ def build_sparse(
 
 
 def build_dense(problem: Problem, g: Floats, gamma: float, log_q: Floats) -> tuple[Matrix, Floats]:
-    rows = len(problem.owner)
+    cost, rows = problem.dense, len(problem.owner)
     f, K = np.empty(rows), aligned_empty((rows, problem.n))
-    _fill_dense(problem.stack, g, gamma, log_q, f, K)
+    _fill_dense(problem.stack, cost.C, cost.rows, g, gamma, log_q, f, K)
     return dense_matrix(K, np.arange(rows)), f
 
 
 def build_shared(problem: Problem, gamma: float) -> tuple[Matrix, Floats]:
     """One K for all plans, with g = 0. Only for a gamma at which nothing underflows."""
-    C, rows = problem.stack.C, problem.stack.rows
+    C, rows = problem.dense.C, problem.dense.rows
     lowest = C.min(axis=1)
     K = np.subtract(lowest[:, None], C, out=aligned_empty(C.shape))
     K /= gamma
@@ -126,18 +148,20 @@ def build_shared(problem: Problem, gamma: float) -> tuple[Matrix, Floats]:
 
 
 @kernel
-def soft_minimum(stack: Stack, f: Floats, gamma: float, out: Floats) -> None:
+def soft_minimum(
+    stack: Stack, C: Floats, rows: Integers, f: Floats, gamma: float, out: Floats
+) -> None:
     """out[l, j] = -gamma ln sum_i exp((f_i - C_ij) / gamma), over the rows i of plan l."""
-    C, n = stack.C, out.shape[1]
+    n = out.shape[1]
     terms = np.empty(n)
     for block in range(out.shape[0]):
         lowest, total = np.full(n, np.inf), np.zeros(n)
         for r in range(stack.starts[block], stack.starts[block + 1]):
-            i, potential = stack.rows[r], f[r]
+            i, potential = rows[r], f[r]
             for j in range(n):
                 lowest[j] = smaller(lowest[j], C[i, j] - potential)
         for r in range(stack.starts[block], stack.starts[block + 1]):
-            i, potential = stack.rows[r], f[r]
+            i, potential = rows[r], f[r]
             for j in range(n):
                 terms[j] = C[i, j] - potential
             for j in range(n):  # apart, so that the smallest term is exactly exp(0)

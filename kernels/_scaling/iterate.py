@@ -9,10 +9,10 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._budget import Budget
+from kernels._problem import NEGLIGIBLE, Problem
 from kernels._scaling import gibbs, loops
 from kernels._scaling.bands import aligned_empty
 from kernels._scaling.matrix import Matrix
-from kernels._scaling.problem import NEGLIGIBLE, Problem
 
 _ENTRIES_PER_CALL = 30_000_000  # some tens of milliseconds, between looks at the clock
 _SPARSE_BELOW = 0.18  # a sparse entry costs about five dense ones
@@ -74,7 +74,7 @@ class Iterate:
         if limits is None or built is None:
             limits = UNTRUNCATED._replace(floor=self._floor)
         drift, starved = math.exp(limits.drift), math.exp(-limits.starved) * self.q
-        shareable = len(problem.stack.C) < len(problem.owner)
+        shareable = len(problem.dense.C) < len(problem.owner)
         if built is None and shareable and problem.high - problem.low < _SHARED_BELOW * gamma:
             self.rebuild = partial(_first, gibbs.build_shared, problem, gamma)
             self.K, self._f = gibbs.build_shared(problem, gamma)
@@ -100,7 +100,7 @@ class Iterate:
         """Make the column update that follows f in the log domain, where it cannot fail."""
         problem = self.problem
         g = np.empty((problem.m, problem.n))
-        gibbs.soft_minimum(problem.stack, f, gamma, g)
+        gibbs.soft_minimum(problem.stack, problem.dense.C, problem.dense.rows, f, gamma, g)
         self.work += 2 * problem.size
         if problem.q is None:
             mean = problem.stack.weights @ g

@@ -7,8 +7,8 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._jit import kernel
+from kernels._problem import Stack
 from kernels._scaling.matrix import Matrix, scale_rows
-from kernels._scaling.problem import Stack
 from kernels._simd import exponentiate, larger, smaller, take_logarithm
 
 # Why a loop returned: nothing is amiss; v has moved so far that K must be rebuilt; a column of K

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from kernels._arrays import Floats, Integers
 from kernels._jit import kernel, ordered_kernel
+from kernels._problem import Stack
 from kernels._scaling.bands import add_rows, sum_rows
-from kernels._scaling.problem import Stack
 
 _Triplets = tuple[Integers, Integers, Floats]
 
@@ -87,12 +87,14 @@ def scale_rows(stack: Stack, K: Matrix, cap: Floats, u: Floats, v: Floats, sums:
 
 
 @kernel
-def weigh_rows(stack: Stack, K: Matrix, v: Floats, masses: Floats, costs: Floats) -> None:
+def weigh_rows(
+    stack: Stack, C: Floats, rows: Integers, K: Matrix, v: Floats, masses: Floats, costs: Floats
+) -> None:
     """The mass and the cost of each row of K diag(v)."""
-    C, dense, indices, values = stack.C, K.dense, K.indices, K.values
+    dense, indices, values = K.dense, K.indices, K.values
     for block in range(v.shape[0]):
         for r in range(stack.starts[block], stack.starts[block + 1]):
-            i = stack.rows[r]
+            i = rows[r]
             mass = cost = 0.0
             if dense.size:
                 row = K.rows[r]

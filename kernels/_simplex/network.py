@@ -10,11 +10,10 @@ import math
 import numpy as np
 
 from kernels._arrays import Floats
-from kernels._scaling import dual
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import Entries
+from kernels._certificate import dual
+from kernels._entries import Entries
+from kernels._problem import Problem
 from kernels._simplex import tree
-from kernels._simplex.pricing import cheapest
 from kernels._simplex.tree import Arcs
 from kernels._sums import ROUNDING
 
@@ -51,7 +50,8 @@ class NetworkSimplex:
         return -self._tree.potential[None, self._tree.rows : -1]
 
     def _priced(self, f: Floats, g: Floats, turn: int) -> Arcs:
-        return cheapest(self._problem.stack.C, self._problem.stack.rows, f, g, _EACH, turn)
+        rows, columns, costs = self._problem.cost.cheapest(0, f, g, _EACH, turn)
+        return Arcs(rows, columns + len(f), costs)
 
     def _reduced(self, f: Floats, g: Floats) -> Floats:
         return self._list.costs - f[self._list.tails] - g[self._list.heads - len(f)]

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels._arrays import Floats, Integers
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import Entries
-from kernels._scaling.taming import listed
+from kernels._certificate.taming import listed
+from kernels._entries import Entries
+from kernels._problem import Problem
 from kernels._sums import total
 
 # HiGHS's tolerances are absolute, and at least 1e-10. Masses this large make them finer.
@@ -85,7 +85,7 @@ def feasible_plans(problem: Problem) -> tuple[list[Entries], Floats]:
     """Any that avoid the forbidden pairs. Raises ValueError, naming rows, if there are none."""
     problem = copy.copy(problem)  # with equal weights, or a light measure's breach would not show
     problem.stack = problem.stack._replace(weights=np.full(problem.m, 1 / problem.m))
-    forbidden = np.isinf(problem.stack.C[problem.stack.rows]).ravel()
+    forbidden = np.isinf(problem.dense.C[problem.dense.rows]).ravel()
     pairs = Pairs(*np.divmod(np.arange(problem.size), problem.n))
     if (found := solve(problem, pairs, 1.0 * forbidden)) is None:
         raise RuntimeError("the linear program that looks for a feasible barycenter failed")

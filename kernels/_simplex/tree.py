@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels._arrays import Floats, Integers
+from kernels._costs.cost import NOISE
 from kernels._jit import ordered_kernel
 from kernels._sums import ROUNDING, two_sum
 
 UNITS = 2.0**61  # of flow in a mass of 1
-NOISE = 2.0**-51  # a reduced cost below this share of its potentials is rounding error
 Nodes = NDArray[np.int32]
 
 

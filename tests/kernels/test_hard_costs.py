@@ -103,7 +103,7 @@ def test_the_front_door_on_every_family(family):
 
 
 def test_the_barycenter_door_finishes_with_a_linear_program(monkeypatch):
-    monkeypatch.setattr("kernels._quickest._BARYCENTER_HEAD_START", 30)
+    monkeypatch.setattr("kernels._methods.quickest._BARYCENTER_HEAD_START", 30)
     x = np.linspace(0, 1, 60)
     P = np.exp(-((x - np.linspace(0.2, 0.73, 6)[:, None]) ** 2) / 0.02)
     P, C, seen = P / P.sum(axis=1, keepdims=True), (x[:, None] - x) ** 2, []

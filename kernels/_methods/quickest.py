@@ -3,9 +3,8 @@
 import numpy as np
 
 from kernels._budget import Ending
-from kernels._scaling import automatic
-from kernels._scaling.run import Run
-from kernels._simplex import finish
+from kernels._certificate.run import Run
+from kernels._methods import automatic, simplex
 from kernels._simplex.network import NetworkSimplex
 
 _SMALL_TRANSPORT = 50**2  # entries, up to which the simplex needs no head start
@@ -17,25 +16,25 @@ _BARYCENTER_HEAD_START = 3_000  # a linear program costs far more than a network
 
 def transport(run: Run) -> Ending:
     problem = run.problem
-    simplex = NetworkSimplex(problem, np.zeros((1, problem.n)))
-    simplex.advance()
-    if problem.size > _SMALL_TRANSPORT and simplex.unrouted > _LOCAL and not problem.is_wide:
-        run.count(simplex.work)
+    network = NetworkSimplex(problem, np.zeros((1, problem.n)))
+    network.advance()
+    if problem.size > _SMALL_TRANSPORT and network.unrouted > _LOCAL and not problem.is_wide:
+        run.count(network.work)
         automatic.solve(run, passes=_HEAD_START)
         if run.certified:
             return Ending("ok")
-        simplex = NetworkSimplex(problem, run.dual.g)
-    finish.transport(run, simplex)
+        network = NetworkSimplex(problem, run.dual.g)
+    simplex.transport(run, network)
     return _ending(run)
 
 
 def barycenter(run: Run) -> Ending:
     if run.problem.size <= _SMALL_BARYCENTER:
-        finish.barycenter(run)
+        simplex.barycenter(run)
     else:
         automatic.solve(run, passes=_BARYCENTER_HEAD_START)
         if not run.certified and not run.budget.out_of_time:
-            finish.barycenter(run, run.dual.g)
+            simplex.barycenter(run, run.dual.g)
     if run.certified or run.budget.out_of_time or run.beyond_float64():
         return _ending(run)
     return automatic.solve(run)  # the linear program has failed

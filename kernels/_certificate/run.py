@@ -8,13 +8,13 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._budget import Budget, Ending
-from kernels._scaling import dual, primal, taming
-from kernels._scaling.dual import NO_BOUND, Dual
+from kernels._certificate import dual, primal, taming
+from kernels._certificate.dual import NO_BOUND, Dual
+from kernels._certificate.primal import NO_PLANS, Primal, RankOne
+from kernels._certificate.settings import Settings
+from kernels._entries import Entries
+from kernels._problem import Problem
 from kernels._scaling.iterate import FAITHFUL, Iterate
-from kernels._scaling.primal import NO_PLANS, Primal, RankOne
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import Entries
-from kernels._scaling.settings import Settings
 from kernels._simplex import program
 
 SMALLEST_TOLERANCE = 1e-13  # a marginal error that float64 still reaches reliably

@@ -2,7 +2,7 @@
 
 import math
 
-from kernels._scaling.problem import Problem
+from kernels._problem import Problem
 
 
 def default_gamma(problem: Problem, eps: float) -> float:

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from kernels._arrays import Floats
-from kernels._scaling import dual, taming
-from kernels._scaling.primal import Primal
-from kernels._scaling.run import Run
+from kernels._certificate import dual, taming
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
 from kernels._simplex import program
 from kernels._simplex.network import NetworkSimplex
-from kernels._simplex.pricing import cheapest
 from kernels._simplex.program import Pairs
 
 _MOST_ROUNDS = 100_000  # far more than any problem has needed; rounding could make pivots cycle
@@ -53,10 +52,10 @@ def barycenter(run: Run, guess: Floats | None = None) -> None:
     Costs are scaled to the optimum as far as it is known, and capped, which keeps a lower bound.
     """
     problem = run.problem
-    stack, tamed = problem.stack, run.tamed
+    stack, dense, tamed = problem.stack, problem.dense, run.tamed
     least = dual.lower_bound(problem, np.zeros((problem.m, problem.n))).f
     if guess is None:
-        listed = np.isfinite(stack.C[stack.rows]).ravel()
+        listed = np.isfinite(dense.C[dense.rows]).ravel()
     else:
         # The pairs of some feasible plans, and the cheapest against the potentials.
         plans = _any_plans(run).plan
@@ -68,7 +67,7 @@ def barycenter(run: Run, guess: Floats | None = None) -> None:
     dearest = _DEAREST * unit
     for _ in range(_PROGRAMS):
         pairs = Pairs(*np.divmod(np.flatnonzero(listed), problem.n))
-        costs = stack.C[stack.rows[pairs.rows], pairs.columns] - least[pairs.rows]
+        costs = dense.C[dense.rows[pairs.rows], pairs.columns] - least[pairs.rows]
         seconds = run.budget.timeout - run.budget.seconds
         found = program.solve(problem, pairs, np.minimum(costs, dearest) / unit, seconds)
         if found is None:
@@ -93,8 +92,7 @@ def _add_cheapest(run: Run, listed: np.ndarray, f: Floats, g: Floats) -> bool:
     """Whether any pair was new."""
     problem, before = run.problem, listed.sum()
     for block, start in enumerate(problem.stack.starts[:-1]):
-        rows = problem.stack.rows[problem.block(block)]
-        arcs = cheapest(problem.stack.C, rows, f[problem.block(block)], g[block], _EACH)
-        listed[(start + arcs.tails.astype(np.int64)) * problem.n + arcs.heads - len(rows)] = True
+        rows, columns, _ = problem.cost.cheapest(block, f[problem.block(block)], g[block], _EACH)
+        listed[(start + rows.astype(np.int64)) * problem.n + columns] = True
     run.count(problem.size)
     return bool(listed.sum() > before)

@@ -10,10 +10,10 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._budget import Ending
-from kernels._scaling import theory
-from kernels._scaling.pilot import absolute_accuracy
-from kernels._scaling.primal import Primal
-from kernels._scaling.run import Run
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
+from kernels._methods import theory
+from kernels._methods.pilot import absolute_accuracy
 
 _HARDER = 10  # the adaptive L stops halving once a step costs this many times the first
 _THEORY_FLOOR = 1e-10

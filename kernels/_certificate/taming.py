@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels._arrays import Floats, read_only
-from kernels._scaling.dual import lower_bound
+from kernels._certificate.dual import lower_bound
+from kernels._certificate.primal import Primal, Routed, routed
+from kernels._certificate.routing import Stuck
+from kernels._entries import NO_ENTRIES, Entries
+from kernels._problem import Problem
 from kernels._scaling.matrix import Matrix, to_entries
-from kernels._scaling.primal import Primal, Routed, routed
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import NO_ENTRIES, Entries, Stuck
 from kernels._sums import total
 
 FIRST_LIMIT = 4  # typical costs
@@ -35,7 +36,7 @@ class Tamed(NamedTuple):
             own = problem.block(block)
             floors = share * stack.p[own], share * q
             rows, columns, masses = to_entries(K, own, u[own], v[block], *floors)
-            kept = stack.C[stack.rows[own][rows], columns] < self.cap
+            kept = problem.cost.at(block, rows, columns) < self.cap
             plans.append(Entries(rows, columns, masses).take(kept))
         return plans
 
@@ -50,7 +51,7 @@ def cheap_plans(
         q = problem.q
     else:
         masses = stack.weights[problem.owner] * stack.p
-        cheapest = stack.C.argmin(axis=1)[stack.rows]
+        cheapest = problem.dense.C.argmin(axis=1)[problem.dense.rows]
         q, g = np.bincount(cheapest, masses, problem.n).astype(np.float64), zeros
     return routed(problem, [NO_ENTRIES] * problem.m, q, f, g, limit, widen=widen), f, g
 
@@ -61,12 +62,13 @@ def tamed(problem: Problem, found: Routed, f: Floats, g: Floats) -> Tamed | None
         return None
     # Some plan stays within the limit. A cycle that leads there from a pair above this gains.
     cap = found.limit * 2 * (problem.side + problem.n) / problem.stack.weights.min()
-    offsets = np.zeros(len(problem.stack.C))
-    offsets[problem.stack.rows] = f
-    C = problem.stack.C - offsets[:, None]
+    offsets = np.zeros(len(problem.dense.C))
+    offsets[problem.dense.rows] = f
+    C = problem.dense.C - offsets[:, None]
     C -= g[0]
     working = copy.copy(problem)
-    working.stack = problem.stack._replace(C=read_only(np.clip(C, 0, cap, out=C)))
+    working.cost = copy.copy(problem.dense)
+    working.dense.C = read_only(np.clip(C, 0, cap, out=C))
     working.spread = min(found.limit, float(np.max(C, where=cap > C, initial=0))) or found.limit
     working.low, working.high, working.forbids = 0.0, cap, False
     working.smallest_gamma = max(2.0**-48 * working.spread, 1e-300)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kernels._budget import Ending
-from kernels._scaling import theory
-from kernels._scaling.pilot import absolute_accuracy
-from kernels._scaling.run import SMALLEST_TOLERANCE, Run
+from kernels._certificate.run import SMALLEST_TOLERANCE, Run
+from kernels._methods import theory
+from kernels._methods.pilot import absolute_accuracy
 
 
 def solve(run: Run) -> Ending:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from kernels._arrays import Floats, Integers
+from kernels._costs.cost import NOISE, Priced
 from kernels._jit import kernel, ordered_kernel
 from kernels._simd import smaller
-from kernels._simplex.tree import NOISE, Arcs
 
 _LANES = 32
 
@@ -25,7 +25,7 @@ def _lane_minima(costs: Floats, g: Floats, lanes: Floats) -> None:
 
 @ordered_kernel
 def _fill(
-    C: Floats, rows: Integers, f: Floats, g: Floats, each: int, width: int, turn: int, arcs: Arcs
+    C: Floats, rows: Integers, f: Floats, g: Floats, each: int, width: int, turn: int, found: Priced
 ) -> int:
     lanes, used = np.empty(_LANES), 0
     for r in range(rows.size):
@@ -47,20 +47,17 @@ def _fill(
                     j, level = lane + _LANES * level, level + 1 if level + 1 < depth else 0
                     if j < costs.size and costs[j] - own[j] == lowest:
                         if not lowest - f[r] > -NOISE * (abs(f[r]) + abs(own[j])):
-                            arcs.tails[used], arcs.heads[used] = r, rows.size + start + j
-                            arcs.costs[used] = costs[j]
+                            found.rows[used], found.columns[used] = r, start + j
+                            found.costs[used] = costs[j]
                             used += 1
                         break
     return used
 
 
-def cheapest(C: Floats, rows: Integers, f: Floats, g: Floats, each: int, turn: int = 0) -> Arcs:
-    """About the `each` entries of every row with the least C - g, of those below f.
-
-    A row that is longer than the columns are is taken in parts, each of which gives as many.
-    """
+def cheapest(C: Floats, rows: Integers, f: Floats, g: Floats, each: int, turn: int) -> Priced:
+    """A row that is longer than the columns are is taken in parts, each of which gives `each`."""
     width = max(2 * len(rows), _LANES)
     room = len(rows) * each * -(-len(g) // width)
-    arcs = Arcs(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
-    used = _fill(C, rows, f, g, each, width, turn, arcs)
-    return arcs.take(slice(used))
+    found = Priced(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room))
+    used = _fill(C, rows, f, g, each, width, turn, found)
+    return Priced(found.rows[:used], found.columns[:used], found.costs[:used])

@@ -1,9 +1,9 @@
 """The absolute accuracy that the paper's methods set their constants by."""
 
 from kernels._budget import Ending
-from kernels._scaling import automatic
-from kernels._scaling.run import Run
-from kernels._scaling.settings import Settings
+from kernels._certificate.run import Run
+from kernels._certificate.settings import Settings
+from kernels._methods import automatic
 
 _ROUGH = 0.25  # the relative accuracy to which the optimum's size is found
 _FEWEST_ITERATIONS = 10_000  # that it may take, however few the run itself is allowed

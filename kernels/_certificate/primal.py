@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels._arrays import Floats
-from kernels._scaling import routing
-from kernels._scaling.dual import Dual, transform
+from kernels._certificate import routing
+from kernels._certificate.dual import Dual, with_products
+from kernels._certificate.routing import Prices, Stuck
+from kernels._entries import Entries, trimmed
+from kernels._problem import Problem
 from kernels._scaling.matrix import Matrix, scale_rows, to_dense, weigh_rows
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import Entries, Prices, Stuck
 from kernels._sums import total, weighted_sum
 
 _WIDENING = 4  # of the limit on a pair's cost, each time that it leaves no way
@@ -77,7 +78,7 @@ def rounded(
         q = q / q.sum()
     v = v * np.divide(q, columns, out=np.ones_like(v), where=columns > q)
     masses, costs = np.empty_like(u), np.empty_like(u)
-    weigh_rows(stack, K, v, masses, costs)
+    weigh_rows(stack, problem.dense.C, problem.dense.rows, K, v, masses, costs)
     short_rows = np.maximum(stack.p - u * masses, 0.0)
     short_columns = np.maximum(q - v * sums, 0.0)
     # The two totals differ by rounding. Sharing that out by mass leaves the lightest bins whole.
@@ -86,7 +87,7 @@ def rounded(
     short_columns += np.maximum(excess, 0)[:, None] * q
     totals = short_columns.sum(axis=1, keepdims=True)
     np.divide(short_columns, totals, out=short_columns, where=totals > 0)
-    dual, products = transform(problem, guess, short_columns)
+    dual, products = with_products(problem, guess, short_columns)
     weights = stack.weights[problem.owner]
     cost = weighted_sum(weights, u * costs + short_rows * products)[0]
     reduced = products - dual.f - (dual.g * short_columns).sum(axis=1)[problem.owner]
@@ -119,8 +120,8 @@ def routed(
     block = settled = 0
     while settled < problem.m:
         p, own = stack.p[problem.block(block)], problem.block(block)
-        prices = Prices(stack.C, stack.rows[own], f[own], g[block])
-        entries = routing.trimmed(plans[block], p, q)
+        prices = Prices(problem.dense.C, problem.dense.rows[own], f[own], g[block])
+        entries = trimmed(plans[block], p, q)
         plans[block], stuck = routing.route(entries, p, q, prices, limit)
         if stuck is None:
             block, settled = (block + 1) % problem.m, settled + 1
@@ -133,7 +134,7 @@ def routed(
     cost, added = np.zeros(problem.m), np.zeros(problem.m)
     for block, (before, after) in enumerate(zip(given, plans, strict=True)):
         own = problem.block(block)
-        costs = stack.C[stack.rows[own][after.rows], after.columns]
+        costs = problem.cost.at(block, after.rows, after.columns)
         cost[block] = weighted_sum(after.masses, costs)[0]
         change = after.masses.copy()
         change[: len(before.masses)] -= before.masses

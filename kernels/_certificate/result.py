@@ -8,9 +8,9 @@ import numpy as np
 
 from kernels._arrays import Floats, Integers, read_only
 from kernels._budget import Ending, Status
-from kernels._scaling import shortcuts
-from kernels._scaling.primal import RankOne
-from kernels._scaling.run import Run
+from kernels._certificate import shortcuts
+from kernels._certificate.primal import RankOne
+from kernels._certificate.run import Run
 
 
 @dataclass(frozen=True, eq=False)

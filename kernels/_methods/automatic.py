@@ -9,10 +9,10 @@ import numpy as np
 
 from kernels._arrays import Floats
 from kernels._budget import Ending
-from kernels._scaling import shortcuts
+from kernels._certificate import shortcuts
+from kernels._certificate.run import SMALLEST_TOLERANCE, Run
 from kernels._scaling.accelerated import Accelerator
 from kernels._scaling.iterate import Truncation
-from kernels._scaling.run import SMALLEST_TOLERANCE, Run
 
 _FIRST_GAMMA = 0.01  # of the spread of C
 _SHRINK_MOST, _SHRINK_LEAST = 3.0, 1.3

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels._arrays import Floats
-from kernels._jit import kernel
-from kernels._scaling.problem import Problem, Stack
-from kernels._simd import smaller
+from kernels._problem import Problem
 from kernels._sums import weighted_sum
 
 # Each potential is one rounded difference, so it is infeasible by at most 2^-53 of itself, however
@@ -29,33 +27,23 @@ class Dual(NamedTuple):
 NO_BOUND = Dual(-math.inf, np.empty(0), np.empty(0), 0.0)
 
 
-@kernel
-def _read_cost(
-    stack: Stack, guess: Floats, missing: Floats, f: Floats, g: Floats, products: Floats
-) -> None:
-    """In one pass over all of C: f = guess^c, g = f^c and products = C missing."""
-    C, n = stack.C, g.shape[1]
-    for block in range(g.shape[0]):
-        for j in range(n):
-            g[block, j] = np.inf
-        for r in range(stack.starts[block], stack.starts[block + 1]):
-            i = stack.rows[r]
-            lowest, product = np.inf, 0.0
-            for j in range(n):
-                lowest = smaller(lowest, C[i, j] - guess[block, j])
-                product += C[i, j] * missing[block, j]
-            lowest = lowest if lowest < np.inf else 0.0
-            f[r], products[r] = lowest, product
-            for j in range(n):
-                g[block, j] = smaller(g[block, j], C[i, j] - lowest)
+def lower_bound(problem: Problem, guess: Floats) -> Dual:
+    """From any column potentials, shape (m, n)."""
+    return _proved(problem, *problem.cost.transforms(_finite(guess)))
 
 
-def transform(problem: Problem, guess: Floats, missing: Floats) -> tuple[Dual, Floats]:
-    """The bound from any column potentials, shape (m, n), and each row's cost against `missing`."""
+def with_products(problem: Problem, guess: Floats, missing: Floats) -> tuple[Dual, Floats]:
+    """The same and, from one pass over a matrix, each row's cost against `missing`."""
+    f, g, products = problem.dense.read(_finite(guess), missing)
+    return _proved(problem, f, g), products
+
+
+def _finite(guess: Floats) -> Floats:
+    return np.where(np.isfinite(guess), guess, 0.0)
+
+
+def _proved(problem: Problem, f: Floats, g: Floats) -> Dual:
     stack = problem.stack
-    guess = np.where(np.isfinite(guess), guess, 0.0)
-    f, g, products = np.empty_like(stack.p), np.empty_like(guess), np.empty_like(stack.p)
-    _read_cost(stack, guess, missing, f, g, products)
     if problem.forbids and (closed := np.isinf(g)).any():
         # Any potential is feasible there. This one keeps the column from setting the bound.
         g[closed] = (2 * np.abs(g[~closed]).max(initial=0) + 1) / stack.weights.min()
@@ -66,8 +54,8 @@ def transform(problem: Problem, guess: Floats, missing: Floats) -> tuple[Dual, F
         columns, more = sums[column], slack[column]
     else:
         columns, more = weighted_sum(problem.q, g[0])
-    allowance = float(ALLOWANCE * (size + more))
-    return Dual(float(rows + columns) - allowance, f, g, allowance), products
+    allowance = float((ALLOWANCE + problem.cost.error) * (size + more))
+    return Dual(float(rows + columns) - allowance, f, g, allowance)
 
 
 def centred(problem: Problem, guess: Floats, q: Floats) -> Floats:
@@ -80,17 +68,13 @@ def centred(problem: Problem, guess: Floats, q: Floats) -> Floats:
     return guess - (sizes > _OUTLYING * (sizes @ q)[:, None]) * (2 * ALLOWANCE * sizes)
 
 
-def lower_bound(problem: Problem, guess: Floats) -> Dual:
-    return transform(problem, guess, np.zeros_like(guess))[0]
-
-
 def without_allowance(problem: Problem, dual: Dual) -> Dual:
     """Where every number is a short binary fraction, float64 has rounded nothing."""
     stack = problem.stack
     masses = [stack.p, problem.q] if problem.q is not None else [stack.p, stack.weights]
     # Products of these have at most 12 + 12 + 26 bits.
     kinds = [(each, 12, 1) for each in masses] + [(each, 6, 2**20) for each in (dual.f, dual.g)]
-    for values, places, most in (*kinds, (stack.C, 6, np.inf)):
+    for values, places, most in (*kinds, (problem.dense.C, 6, np.inf)):
         scaled = values * 2.0**places
         if not ((scaled == np.round(scaled)) & (np.abs(values) <= most)).all():
             return dual

@@ -3,17 +3,17 @@
 import numpy as np
 
 from kernels._arrays import Floats
-from kernels._scaling import dual, primal, taming
-from kernels._scaling.primal import Primal
-from kernels._scaling.problem import Problem
-from kernels._scaling.routing import NO_ENTRIES
-from kernels._scaling.run import Run
+from kernels._certificate import dual, primal, taming
+from kernels._certificate.primal import Primal
+from kernels._certificate.run import Run
+from kernels._entries import NO_ENTRIES
+from kernels._problem import Problem
 
 
 def solve(run: Run) -> bool:
     """Whether the problem is one of these. Its gap is then rounding error alone."""
     problem = run.problem
-    C, rows, _, p, weights = problem.stack
+    C, rows, (_, p, weights) = problem.dense.C, problem.dense.rows, problem.stack
     if len(rows) == problem.m and not problem.forbids:  # every measure is one point
         q = 1.0 * (np.arange(problem.n) == (weights @ C[rows]).argmin())
         q = q if problem.q is None else problem.q

@@ -1,0 +1,1 @@
+"""A run of any method, and the two bounds that prove its accuracy."""
