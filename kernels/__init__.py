@@ -3,6 +3,7 @@ Objective": arrays in, frozen results out."""
 
 from kernels._barycenter import BarycenterResult, ibp, prox_ibp, solve_barycenter
 from kernels._certificate.result import ScalingTrace
+from kernels._costs.geometry import Grid, PointCloud
 from kernels._exact import (
     ExactBarycenterResult,
     ExactTransportResult,
@@ -28,8 +29,10 @@ __all__ = [
     "ExactTransportResult",
     "GradientResult",
     "GradientTrace",
+    "Grid",
     "Model",
     "Orthant",
+    "PointCloud",
     "ScalingTrace",
     "Simplex",
     "TransportResult",

@@ -12,6 +12,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 TOTALS_TOLERANCE = 2e-6  # relative; covers normalising in float32
+_SURELY_FREE = 2**26  # bytes
 
 
 def refuse_sparse(name: str, value: object) -> None:
@@ -46,6 +47,20 @@ def real_array(name: str, value: ArrayLike, *dimensions: int, costs: bool = Fals
         wanted = "finite, or inf for a forbidden pair" if costs else "finite"
         raise ValueError(f"{name} must be {wanted}, but {name}{list(where)} is {array[where]}")
     return array
+
+
+def check_room(name: str, shape: Sequence[int], copies: int = 1, advice: str = "") -> None:
+    """Refuse float64 arrays that cannot fit. The system would grant them, and then kill us."""
+    needed = 8 * copies * math.prod(shape)
+    if needed > _SURELY_FREE:
+        import psutil
+
+        if needed > (free := psutil.virtual_memory().available):
+            sides = " by ".join(f"{side:,}" for side in shape)
+            raise MemoryError(
+                f"{name}, {sides}, needs about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB "
+                f"are free{advice}"
+            )
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

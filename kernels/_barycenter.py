@@ -1,9 +1,10 @@
 """Wasserstein barycenters: section 5 of the paper."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from kernels._arrays import (
     TOTALS_TOLERANCE,
     Floats,
     Integers,
+    check_room,
     common_total,
     measure,
     read_only,
@@ -20,15 +22,22 @@ from kernels._arrays import (
 )
 from kernels._certificate import result
 from kernels._certificate.primal import Primal
+from kernels._certificate.result import Plans
 from kernels._certificate.run import Run
 from kernels._certificate.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
 from kernels._costs.dense import DenseCost
+from kernels._costs.geometry import Grid, PointCloud, flattened
 from kernels._labels import check_labels, labels_of
-from kernels._methods import automatic, proximal, quickest, regularised
+from kernels._methods import automatic, multiscale, proximal, quickest, regularised
+from kernels._on_points import OnPoints, matrix_for
 from kernels._problem import Places, Problem, support
 from kernels._transport import solve_transport
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 Arrays = ArrayLike | Sequence[ArrayLike]
+_SMALL_MATRIX = 128**2  # up to which a linear program can finish what the iteration began
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,17 +49,25 @@ class BarycenterResult(result.Certified):
 
     barycenter: Floats = field(repr=False)
     potentials: tuple[Floats | tuple[Floats, ...], Floats] = field(repr=False)
-    _build_plans: Callable[[], list[Floats]] = field(repr=False)
+    _plans: Plans = field(repr=False)
 
     @cached_property
     def plans(self) -> Floats | tuple[Floats, ...]:
-        """The dense plans, each shaped like its cost. They are built on first use."""
-        return stacked(self._build_plans())
+        """The dense plans, each shaped like its cost. They are built on first use, if they fit."""
+        f, g = self.potentials
+        shape = sum(map(len, f)), g.shape[1]
+        check_room("the stack of dense plans", shape, copies=2, advice="; use sparse_plans")
+        return stacked([self._plans.dense(index) for index in range(len(g))])
+
+    @cached_property
+    def sparse_plans(self) -> tuple["csr_array", ...]:
+        """The same plans, as SciPy arrays."""
+        return tuple(map(self._plans.sparse, range(len(self.potentials[1]))))
 
 
 def ibp(
     P: Arrays,
-    C: Arrays,
+    C: Arrays | PointCloud,
     *,
     eps: float | None = None,
     rtol: float | None = None,
@@ -68,7 +85,8 @@ def ibp(
 
     Args:
         P: The measures, shape (m, n), or m vectors of any sizes n_l; all of one total.
-        C: One cost of shape (n, k) for all, or m costs of shapes (n_l, k).
+        C: One cost of shape (n, k) for all, or m costs of shapes (n_l, k). Or a `Grid`, on
+            which the measures may have its shape, or a `PointCloud`.
         weights: Shape (m,), non-negative, with total 1; equal by default.
         trace_barycenter: Whether the trace keeps the barycenter at each entry.
 
@@ -82,7 +100,7 @@ def ibp(
 
 def prox_ibp(
     P: Arrays,
-    C: Arrays,
+    C: Arrays | PointCloud,
     *,
     eps: float | None = None,
     rtol: float | None = None,
@@ -105,14 +123,14 @@ def prox_ibp(
         max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
         trace_barycenter=trace_barycenter,
     )  # fmt: skip
-    return solve(
-        P, C, weights, settings, automatic.solve if settings.schedule == "auto" else proximal.solve
-    )
+    if settings.schedule != "auto":
+        return solve(P, C, weights, settings, proximal.solve)
+    return solve(P, C, weights, settings, automatic.solve, multiscale.solve if truncate else None)
 
 
 def solve_barycenter(
     P: Arrays,
-    C: Arrays,
+    C: Arrays | PointCloud,
     *,
     weights: ArrayLike | None = None,
     eps: float | None = None,
@@ -123,7 +141,10 @@ def solve_barycenter(
     """Solve the problem of `ibp` by the quickest means, with the options of `solve_transport`."""
     rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    return solve(P, C, weights, settings, quickest.barycenter)
+    is_large = isinstance(C, PointCloud) and math.prod(C.shape) > _SMALL_MATRIX
+    return solve(
+        P, C, weights, settings, quickest.barycenter, multiscale.solve if is_large else None
+    )
 
 
 class BarycenterArrays(NamedTuple):
@@ -160,17 +181,37 @@ def _check_labels(P: Any, C: Any, weights: Any) -> None:
             check_labels(f"P[{index}]", own, "P[0]", bins[0])
 
 
-def _checked(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
+def _measures(P: Any, C: Any, weights: ArrayLike | None) -> tuple[list[Floats], Floats]:
+    """Checked, with their weights."""
     for name, value in ("P", P), ("C", C):
         for part in (value, *(value if isinstance(value, list | tuple) else ())):
             refuse_sparse(name, part)
+            if part is not value and isinstance(part, PointCloud):
+                raise ValueError("C must be one Grid or PointCloud for all measures, or matrices")
+    if isinstance(C, Grid) and _depth(P) > 2:
+        P = [flattened(f"P[{index}]", image, C) for index, image in enumerate(P)]
     if _depth(P) != 2 or len(P) == 0:
         raise ValueError(f"P must be 2-D, one measure in each row, but is {_depth(P)}-D or empty")
-    _check_labels(P, C, weights)
+    _check_labels(P, None if isinstance(C, PointCloud) else C, weights)
     P = P if isinstance(P, list | tuple) else np.asanyarray(P)
     named = {f"P[{index}]": measure(f"P[{index}]", row) for index, row in enumerate(P)}
-    mass = common_total(named, P)
-    measures = list(named.values())
+    common_total(named, P)
+    m = len(named)
+    weights = np.full(m, 1 / m) if weights is None else measure("weights", weights)
+    if len(weights) != m:
+        raise ValueError(f"weights has {len(weights)} entries, but P holds {m} measures")
+    if abs(weights.sum() - 1) > TOTALS_TOLERANCE:
+        raise ValueError(f"weights must sum to 1, not {weights.sum():.10g}")
+    return list(named.values()), weights / weights.sum()
+
+
+def _check_shapes(measures: list[Floats], shapes: Sequence[tuple[int, ...]]) -> None:
+    for index, shape in enumerate(shapes):
+        if shape != (needed := (len(measures[index]), shapes[0][1])):
+            raise ValueError(f"C has shape {shape} for P[{index}], which needs {needed}")
+
+
+def _with_matrix(measures: list[Floats], C: Any, weights: Floats) -> BarycenterArrays:
     m = len(measures)
     if _depth(C) == 3 and len(C) != m:
         raise ValueError(f"C holds {len(C)} costs, but P holds {m} measures")
@@ -185,9 +226,7 @@ def _checked(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
         costs = [real_array(f"C[{index}]", cost, 2, costs=True) for index, cost in enumerate(C)]
         shapes = [cost.shape for cost in costs]
         offsets = np.cumsum([0] + [shape[0] for shape in shapes[:-1]]).tolist()
-    for index, shape in enumerate(shapes):
-        if shape != (needed := (len(measures[index]), shapes[0][1])):
-            raise ValueError(f"C has shape {shape} for P[{index}], which needs {needed}")
+    _check_shapes(measures, shapes)
     if _depth(C) == 3:
         whole = isinstance(C, np.ndarray) and C.ndim == 3
         C = (
@@ -195,12 +234,7 @@ def _checked(P: Any, C: Any, weights: ArrayLike | None) -> BarycenterArrays:
             if whole
             else np.vstack(costs)
         )
-    weights = np.full(m, 1 / m) if weights is None else measure("weights", weights)
-    if len(weights) != m:
-        raise ValueError(f"weights has {len(weights)} entries, but P holds {m} measures")
-    if abs(weights.sum() - 1) > TOTALS_TOLERANCE:
-        raise ValueError(f"weights must sum to 1, not {weights.sum():.10g}")
-    return BarycenterArrays(measures, C, offsets, weights / weights.sum(), mass)
+    return BarycenterArrays(measures, C, offsets, weights, float(measures[0].sum()))
 
 
 def stacked(arrays: list[Floats]) -> Floats | tuple[Floats, ...]:
@@ -208,9 +242,21 @@ def stacked(arrays: list[Floats]) -> Floats | tuple[Floats, ...]:
 
 
 def solve(
-    P: Arrays, C: Arrays, weights: ArrayLike | None, settings: Settings, method: result.Method
+    P: Arrays,
+    C: Arrays | PointCloud,
+    weights: ArrayLike | None,
+    settings: Settings,
+    method: result.Method,
+    on_points: result.Method | None = None,
 ) -> BarycenterResult:
-    arrays = _checked(P, C, weights)
+    """A method with no counterpart `on_points` is given their matrix."""
+    measures, weights = _measures(P, C, weights)
+    if isinstance(C, PointCloud):
+        _check_shapes(measures, [C.shape] * len(measures))
+        if on_points:
+            return _on_points(measures, C, weights, settings, on_points)
+        C = matrix_for(C, len(measures), "solve_barycenter")
+    arrays = _with_matrix(measures, C, weights)
     active = support(arrays.weights)
     supports = {int(index): support(arrays.measures[index]) for index in active}
     problem = Problem(
@@ -241,9 +287,29 @@ def solve(
         **fields,
         barycenter=read_only(arrays.mass * run.primal.q),
         potentials=(stacked(f), read_only(g)),
-        _build_plans=partial(
-            _dense_plans, run.primal, arrays.measures, arrays.mass, supports, idle
-        ),
+        _plans=_MatrixPlans(run.primal, arrays.measures, arrays.mass, supports, idle),
+    )
+
+
+def _on_points(
+    measures: list[Floats],
+    C: PointCloud,
+    weights: Floats,
+    settings: Settings,
+    method: result.Method,
+) -> BarycenterResult:
+    posed = OnPoints(C, measures, weights, None)
+    run = Run(posed.problem, settings, float(measures[0].sum()))
+    fields = result.solve(run, method)
+    if (iterates := fields["trace"].barycenter) is not None:
+        iterates = read_only(np.array([posed.columns.shared(q) for q in iterates]))
+        fields["trace"] = replace(fields["trace"], barycenter=iterates)
+    f, g = posed.potentials(run.dual)
+    return BarycenterResult(
+        **fields,
+        barycenter=read_only(run.mass * posed.columns.shared(run.primal.q)),
+        potentials=(np.array(f), read_only(np.array(g))),
+        _plans=posed.plans(run),
     )
 
 
@@ -259,17 +325,21 @@ def _any_plan(arrays: BarycenterArrays, index: int, q: Floats) -> Floats:
         ) from None
 
 
-def _dense_plans(
-    primal: Primal,
-    measures: list[Floats],
-    mass: float,
-    supports: dict[int, Integers],
-    idle: dict[int, Floats],
-) -> list[Floats]:
-    blocks = {index: block for block, index in enumerate(supports)}
-    return [
-        result.spread_rows(mass * primal.plan(blocks[index]), supports[index], len(masses))
-        if index in blocks
-        else idle.get(index, np.outer(masses, primal.q) * (mass / masses.sum()))
-        for index, masses in enumerate(measures)
-    ]
+class _MatrixPlans(NamedTuple):
+    primal: Primal
+    measures: list[Floats]
+    mass: float
+    supports: dict[int, Integers]
+    idle: dict[int, Floats]
+
+    def dense(self, index: int) -> Floats:
+        masses = self.measures[index]
+        if index in self.supports:
+            plan = self.mass * self.primal.plan(list(self.supports).index(index))
+            return result.spread_rows(plan, self.supports[index], len(masses))
+        return self.idle.get(index, np.outer(masses, self.primal.q) * (self.mass / masses.sum()))
+
+    def sparse(self, index: int) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        return csr_array(self.dense(index))

@@ -14,6 +14,10 @@ class Ending(NamedTuple):
     message: str = ""
 
 
+class OutOfTime(Exception):
+    """Leaves a pass over the cost that has no useful partial result."""
+
+
 class Budget:
     """Counts a run's iterations and seconds against its limits."""
 
@@ -26,6 +30,11 @@ class Budget:
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._start
+
+    @property
+    def deadline(self) -> float:
+        """On the clock of `time.perf_counter`."""
+        return self._start + self.timeout
 
     def exhausted(self) -> Ending | None:
         """The ending that a spent budget imposes. The first iteration is always allowed."""

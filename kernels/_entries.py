@@ -1,7 +1,7 @@
 """A sparse plan, as a list of its entries."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from kernels._arrays import Floats, Integers
 from kernels._jit import ordered_kernel
 from kernels._sums import ROUNDING, two_sum
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Entries(NamedTuple):
@@ -18,8 +21,22 @@ class Entries(NamedTuple):
     columns: Integers
     masses: Floats
 
-    def take(self, which: NDArray[np.bool_]) -> "Entries":
+    def take(self, which: NDArray[np.bool_] | slice) -> "Entries":
         return Entries(self.rows[which], self.columns[which], self.masses[which])
+
+    def joined(self, *others: "Entries") -> "Entries":
+        return Entries(*map(np.concatenate, zip(self, *others, strict=True)))
+
+    @property
+    def transposed(self) -> "Entries":
+        return Entries(self.columns, self.rows, self.masses)
+
+    def sparse(self, shape: tuple[int, int]) -> "csr_array":
+        from scipy.sparse import csr_array
+
+        plan = csr_array((self.masses, (self.rows, self.columns)), shape)
+        plan.eliminate_zeros()
+        return plan
 
     def dense(self, shape: tuple[int, int]) -> Floats:
         flat = np.bincount(self.rows * shape[1] + self.columns, self.masses, math.prod(shape))

@@ -18,6 +18,7 @@ from kernels._certificate import dual
 from kernels._certificate.primal import Primal
 from kernels._certificate.run import Run
 from kernels._certificate.settings import Settings
+from kernels._costs.geometry import PointCloud
 from kernels._entries import shortfalls
 from kernels._methods import simplex
 from kernels._simplex.network import NetworkSimplex
@@ -49,7 +50,7 @@ class ExactBarycenterResult:
     lower_bound: float = -np.inf
 
 
-def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportResult:
+def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike | PointCloud) -> ExactTransportResult:
     """The problem of `sinkhorn`, by the network simplex, proved to 1e-9 or to rounding error."""
     found = _transport.solve(p, q, C, Settings(rtol=_AIM, insist=True), _network_simplex)
     arrays = np.array(found.potentials[0]), np.array(found.potentials[1])
@@ -57,7 +58,7 @@ def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> ExactTransportR
 
 
 def exact_barycenter(
-    P: Arrays, C: Arrays, *, weights: ArrayLike | None = None
+    P: Arrays, C: Arrays | PointCloud, *, weights: ArrayLike | None = None
 ) -> ExactBarycenterResult:
     """The problem of `ibp`, by HiGHS, proved to 1e-9 or to rounding error."""
     found = _barycenter.solve(P, C, weights, Settings(rtol=_RTOL, insist=True), _linear_program)
@@ -69,7 +70,7 @@ def _network_simplex(run: Run) -> Ending:
     problem = run.problem
     guess = np.zeros((1, problem.n)) if problem.is_wide else _by_pot(run)
     if not run.certified:
-        simplex.transport(run, NetworkSimplex(problem, guess))
+        simplex.transport(run, NetworkSimplex(problem, guess, run.budget))
     return _verified(run, "the network simplex")
 
 

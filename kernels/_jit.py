@@ -77,6 +77,11 @@ def ordered_kernel(function: _F) -> _F:
     return _compile(function, fastmath={"contract"})
 
 
+def lean_kernel(function: _F) -> _F:
+    """Compile ordered code that makes no arrays, and so need not count references to any."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)
+
+
 def inlined(function: _F) -> _F:
-    """Compile a few lines into each caller. A call would count references to every array."""
-    return _compile(function, fastmath={"contract"}, inline="always")
+    """Compile a few such lines into each caller."""
+    return _compile(function, fastmath={"contract"}, _nrt=False, forceinline=True)

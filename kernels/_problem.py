@@ -14,6 +14,7 @@ import numpy as np
 from kernels._arrays import Floats, Integers
 from kernels._costs.cost import Cost
 from kernels._costs.dense import WIDE_BITS, DenseCost
+from kernels._costs.points import PointCost
 from kernels._sums import total
 
 # Smaller masses count as empty bins, which keeps every product in the loops a normal number.
@@ -61,6 +62,8 @@ class Problem:
         self.cost, self.m, self.n = cost, len(sizes), cost.n
         self.owner = np.repeat(np.arange(self.m), sizes)
         self.size = len(self.owner) * self.n
+        # Entries that a pass reads. A cost on points counts those that it computes itself.
+        self.per_pass = self.size if isinstance(cost, DenseCost) else 0
         self.side = max(math.sqrt(max(sizes) * self.n), 2.0)  # the paper's n, for any shape
         self.low, self.high, self.forbids = cost.low, cost.high, cost.forbids
         self.spread = max(self.high - self.low, 0.0)
@@ -76,6 +79,12 @@ class Problem:
     def dense(self) -> DenseCost:
         """For the methods that read every entry, and so are given a matrix."""
         assert isinstance(self.cost, DenseCost)
+        return self.cost
+
+    @property
+    def points(self) -> PointCost:
+        """For the methods that work from coarse to fine."""
+        assert isinstance(self.cost, PointCost)
         return self.cost
 
     def block(self, index: int) -> slice:

@@ -1,8 +1,8 @@
 """Optimal transport: section 4 of the paper."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,22 @@ from numpy.typing import ArrayLike
 from kernels._arrays import Floats, Integers, common_total, measure, real_array
 from kernels._certificate import result
 from kernels._certificate.primal import Primal
+from kernels._certificate.result import Plans
 from kernels._certificate.run import Run
 from kernels._certificate.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
 from kernels._costs.dense import DenseCost
+from kernels._costs.geometry import PointCloud, flattened
+from kernels._entries import Entries
 from kernels._labels import check_labels, labels_of
-from kernels._methods import automatic, proximal, quickest, regularised
+from kernels._methods import automatic, coarse_to_fine, multiscale, proximal, quickest, regularised
+from kernels._on_points import OnPoints, matrix_for
 from kernels._problem import Places, Problem, support
 from kernels._sums import total
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Costs = ArrayLike | PointCloud
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +33,23 @@ class TransportResult(result.Certified):
     """A feasible plan of cost `cost`, and potentials (f, g) that prove `lower_bound`."""
 
     potentials: tuple[Floats, Floats] = field(repr=False)
-    _build_plan: Callable[[], Floats] = field(repr=False)
+    _plans: Plans = field(repr=False)
 
     @cached_property
     def plan(self) -> Floats:
-        """The dense plan, shaped like C. It is built on first use."""
-        return self._build_plan()
+        """The dense plan, shaped like C. It is built on first use, if it can fit."""
+        return self._plans.dense(0)
+
+    @cached_property
+    def sparse_plan(self) -> "csr_array":
+        """The same plan, as a SciPy array."""
+        return self._plans.sparse(0)
 
 
 def sinkhorn(
     p: ArrayLike,
     q: ArrayLike,
-    C: ArrayLike,
+    C: Costs,
     *,
     eps: float | None = None,
     rtol: float | None = None,
@@ -50,7 +64,7 @@ def sinkhorn(
     Args:
         p: Row masses, shape (n,).
         q: Column masses, shape (k,), with the same total.
-        C: Costs, shape (n, k), of any sign; inf forbids a pair.
+        C: Costs, shape (n, k), of any sign; inf forbids a pair. Or a `Grid` or a `PointCloud`.
         eps: Absolute accuracy of the unregularised cost; 0.01 unless rtol is given.
         rtol: Accuracy relative to the optimum. Of the two, either suffices.
         gamma: Entropic regularisation; by default the theory's eps / (4 ln n).
@@ -66,7 +80,7 @@ def sinkhorn(
 def prox_sinkhorn(
     p: ArrayLike,
     q: ArrayLike,
-    C: ArrayLike,
+    C: Costs,
     *,
     eps: float | None = None,
     rtol: float | None = None,
@@ -99,15 +113,15 @@ def prox_sinkhorn(
         eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
         max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
     )  # fmt: skip
-    return solve(
-        p, q, C, settings, automatic.solve if settings.schedule == "auto" else proximal.solve
-    )
+    if settings.schedule != "auto":
+        return solve(p, q, C, settings, proximal.solve)
+    return solve(p, q, C, settings, automatic.solve, multiscale.solve if truncate else None)
 
 
 def solve_transport(
     p: ArrayLike,
     q: ArrayLike,
-    C: ArrayLike,
+    C: Costs,
     *,
     eps: float | None = None,
     rtol: float | None = None,
@@ -124,16 +138,18 @@ def solve_transport(
     """
     rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    return solve(p, q, C, settings, quickest.transport)
+    return solve(p, q, C, settings, quickest.transport, coarse_to_fine.transport)
 
 
-def _checked(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats, Floats]:
+def _checked(p: ArrayLike, q: ArrayLike, C: Costs) -> tuple[Floats, Floats, Floats | PointCloud]:
+    p, q = flattened("p", p, C), flattened("q", q, C)
     given, sides = (p, q), (labels_of(p, 0), labels_of(q, 0))
     check_labels("p", sides[0], "C's rows", labels_of(C, 0))
     check_labels("q", sides[1], "C's columns", labels_of(C, 1))
     if labels_of(C, 0) is None:
         check_labels("p", sides[0], "q", sides[1], one_set=False)
-    p, q, C = measure("p", p), measure("q", q), real_array("C", C, 2, costs=True)
+    p, q = measure("p", p), measure("q", q)
+    C = C if isinstance(C, PointCloud) else real_array("C", C, 2, costs=True)
     if C.shape != (len(p), len(q)):
         raise ValueError(f"C has shape {C.shape}, but p and q need {(len(p), len(q))}")
     common_total({"p": p, "q": q}, given)
@@ -141,17 +157,30 @@ def _checked(p: ArrayLike, q: ArrayLike, C: ArrayLike) -> tuple[Floats, Floats, 
 
 
 def solve(
-    p: ArrayLike, q: ArrayLike, C: ArrayLike, settings: Settings, method: result.Method
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    settings: Settings,
+    method: result.Method,
+    on_points: result.Method | None = None,
 ) -> TransportResult:
+    """A method with no counterpart `on_points` is given their matrix."""
     p, q, C = _checked(p, q, C)
+    if isinstance(C, PointCloud) and on_points:
+        posed = OnPoints(C, [p], np.ones(1), q)
+        run = Run(posed.problem, settings, total(p))
+        fields = result.solve(run, on_points)
+        (f,), (g,) = posed.potentials(run.dual)
+        return TransportResult(**fields, potentials=(f, g), _plans=posed.plans(run))
+    if isinstance(C, PointCloud):
+        C = matrix_for(C, 1, "solve_transport")
     rows, columns = support(p), support(q)
     used, used_rows = C, rows
     if len(columns) < len(q):
         used, used_rows = C[np.ix_(rows, columns)], np.arange(len(rows))
     places = Places(np.zeros(1, np.int64), rows, columns)
     cost = DenseCost(np.ascontiguousarray(used), [used_rows])
-    problem = Problem(cost, [p[rows]], np.ones(1), q[columns], places)
-    run = Run(problem, settings, total(p))
+    run = Run(Problem(cost, [p[rows]], np.ones(1), q[columns], places), settings, total(p))
     fields = result.solve(run, method)
     g = np.full(len(q), -np.inf)
     g[columns] = run.dual.g[0]
@@ -159,14 +188,25 @@ def solve(
     return TransportResult(
         **fields,
         potentials=(f, result.extend_potential(g[columns], columns, C.T, f)),
-        _build_plan=partial(_dense_plan, run.primal, run.mass, rows, columns, C.shape),
+        _plans=_MatrixPlan(run.primal, run.mass, rows, columns, (len(p), len(q))),
     )
 
 
-def _dense_plan(
-    primal: Primal, mass: float, rows: Integers, columns: Integers, shape: tuple[int, ...]
-) -> Floats:
-    plan = primal.plan(0)
-    plan *= mass
-    plan = result.spread_rows(plan.T, columns, shape[1]).T
-    return np.ascontiguousarray(result.spread_rows(plan, rows, shape[0]))
+class _MatrixPlan(NamedTuple):
+    primal: Primal
+    mass: float
+    rows: Integers
+    columns: Integers
+    shape: tuple[int, int]
+
+    def dense(self, _index: int) -> Floats:
+        plan = self.primal.plan(0)
+        plan *= self.mass
+        plan = result.spread_rows(plan.T, self.columns, self.shape[1]).T
+        return np.ascontiguousarray(result.spread_rows(plan, self.rows, self.shape[0]))
+
+    def sparse(self, _index: int) -> "csr_array":
+        rows, columns, masses = self.primal.entries(0)
+        return Entries(self.rows[rows], self.columns[columns], self.mass * masses).sparse(
+            self.shape
+        )

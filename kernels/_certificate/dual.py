@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels._arrays import Floats
+from kernels._costs.dense import DenseCost
 from kernels._problem import Problem
 from kernels._sums import weighted_sum
 
@@ -70,6 +71,8 @@ def centred(problem: Problem, guess: Floats, q: Floats) -> Floats:
 
 def without_allowance(problem: Problem, dual: Dual) -> Dual:
     """Where every number is a short binary fraction, float64 has rounded nothing."""
+    if not isinstance(problem.cost, DenseCost):
+        return dual
     stack = problem.stack
     masses = [stack.p, problem.q] if problem.q is not None else [stack.p, stack.weights]
     # Products of these have at most 12 + 12 + 26 bits.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from kernels._certificate import routing
 from kernels._certificate.dual import Dual, with_products
 from kernels._certificate.routing import Prices, Stuck
 from kernels._entries import Entries, trimmed
+from kernels._levels.matching import completed
 from kernels._problem import Problem
 from kernels._scaling.matrix import Matrix, scale_rows, to_dense, weigh_rows
 from kernels._sums import total, weighted_sum
@@ -27,6 +27,13 @@ class Primal(NamedTuple):
     q: Floats
     plan: Callable[[int], Floats]
     rounding: float = 0.0  # the part of its gap that making it feasible has added
+
+    def entries(self, block: int) -> Entries:
+        if isinstance(self.plan, Listed):
+            return self.plan.plans[block]
+        plan = self.plan(block)
+        rows, columns = np.nonzero(plan)
+        return Entries(rows, columns, plan[rows, columns])
 
 
 NO_PLANS = Primal(math.inf, np.empty(0), lambda _block: np.empty((0, 0)), math.inf)
@@ -95,6 +102,35 @@ def rounded(
     return Primal(cost, q, plans, float(weights @ (short_rows * reduced))), dual
 
 
+@dataclass(eq=False)
+class Listed:
+    """Plans that are held as their entries."""
+
+    plans: Sequence[Entries]
+    sizes: Sequence[int]
+    n: int
+
+    def __call__(self, block: int) -> Floats:
+        return self.plans[block].dense((self.sizes[block], self.n))
+
+
+def listed(problem: Problem, plans: Sequence[Entries], q: Floats) -> Primal:
+    """Of plans that are feasible already."""
+    costs = [
+        weighted_sum(plan.masses, problem.cost.at(block, plan.rows, plan.columns))[0]
+        for block, plan in enumerate(plans)
+    ]
+    build = Listed(plans, np.diff(problem.stack.starts).tolist(), problem.n)
+    return Primal(weighted_sum(problem.stack.weights, np.array(costs))[0], q, build)
+
+
+def matched(problem: Problem, plans: Sequence[Entries], q: Floats) -> Primal:
+    """Complete sparse plans between points."""
+    p, gaps = problem.stack.p, problem.points.y.gaps
+    plans = [completed(plan, p[problem.block(at)], q, gaps) for at, plan in enumerate(plans)]
+    return listed(problem, plans, q)
+
+
 class Routed(NamedTuple):
     primal: Primal
     limit: float  # on the reduced costs of the pairs that were added
@@ -131,21 +167,14 @@ def routed(
             limit, moves = max(_WIDENING * limit, stuck.next_limit), most_moves
         else:
             return Routed(NO_PLANS, limit, (block, stuck))
-    cost, added = np.zeros(problem.m), np.zeros(problem.m)
+    added = np.zeros(problem.m)
     for block, (before, after) in enumerate(zip(given, plans, strict=True)):
         own = problem.block(block)
         costs = problem.cost.at(block, after.rows, after.columns)
-        cost[block] = weighted_sum(after.masses, costs)[0]
         change = after.masses.copy()
         change[: len(before.masses)] -= before.masses
         added[block] = np.abs(change) @ np.abs(costs - f[own][after.rows] - g[block][after.columns])
-    build = partial(_dense, plans, np.diff(stack.starts).tolist(), problem.n)
-    primal = Primal(weighted_sum(stack.weights, cost)[0], q, build, float(stack.weights @ added))
-    return Routed(primal, limit)
-
-
-def _dense(plans: list[Entries], sizes: Sequence[int], n: int, block: int) -> Floats:
-    return plans[block].dense((sizes[block], n))
+    return Routed(listed(problem, plans, q)._replace(rounding=float(stack.weights @ added)), limit)
 
 
 def _moved(q: Floats, p: Floats, stuck: Stuck) -> Floats | None:

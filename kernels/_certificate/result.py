@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from kernels._arrays import Floats, Integers, read_only
 from kernels._budget import Ending, Status
 from kernels._certificate import shortcuts
-from kernels._certificate.primal import RankOne
 from kernels._certificate.run import Run
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,14 @@ class Certified:
         return self.gap / size if size > 0 else (np.inf if self.gap else 0.0)
 
 
+class Plans(Protocol):
+    """Builds each measure's plan on request, at the caller's mass and in the caller's order."""
+
+    def dense(self, index: int, /) -> Floats: ...
+
+    def sparse(self, index: int, /) -> "csr_array": ...
+
+
 Method = Callable[[Run], Ending]
 
 
@@ -64,9 +74,7 @@ def solve(run: Run, method: Method) -> dict[str, Any]:
     if ending.status != "ok":
         run.take_best()
         ending = Ending("ok") if run.certified and run.settings.stop == "gap" else ending
-    if isinstance(plans := run.primal.plan, RankOne) and plans.K is None:
-        vars(vars(run).get("iterate", run)).pop("K", None)
-        plans.matrix()  # now, since the caller may go on to change C
+    run.keep_plans()
     mass, message = run.mass, ending.message
     if message:
         message += f"; the gap is {mass * run.gap:.3g}"

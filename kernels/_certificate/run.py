@@ -151,8 +151,19 @@ class Run:
         if self.target < self.gap <= 2 * self.dual.allowance:
             self.dual = dual.without_allowance(problem, self.dual)
 
+    def offer_plans(self, plans: Primal) -> None:
+        """For a method that is judged by its best."""
+        self.primal = self.best = plans if plans.cost <= self.best.cost else self.best
+
     def take_best(self) -> None:
         self.primal = self.best
+
+    def keep_plans(self) -> None:
+        """Build the matrix of the present plans now, since the caller may go on to change C."""
+        if isinstance(plans := self.primal.plan, RankOne) and plans.K is None:
+            if "iterate" in vars(self):
+                self.iterate.release()
+            plans.matrix()
 
     def release_plans(self) -> None:
         """Let go of the certificates' dense matrices, so that a rebuild does not hold two."""

@@ -6,13 +6,16 @@ from kernels._arrays import Floats
 from kernels._certificate import dual, primal, taming
 from kernels._certificate.primal import Primal
 from kernels._certificate.run import Run
-from kernels._entries import NO_ENTRIES
+from kernels._costs.points import PointCost
+from kernels._entries import NO_ENTRIES, Entries, shortfalls
 from kernels._problem import Problem
 
 
 def solve(run: Run) -> bool:
     """Whether the problem is one of these. Its gap is then rounding error alone."""
     problem = run.problem
+    if isinstance(problem.cost, PointCost):
+        return _are_equal(problem) and _stay(run)
     C, rows, (_, p, weights) = problem.dense.C, problem.dense.rows, problem.stack
     if len(rows) == problem.m and not problem.forbids:  # every measure is one point
         q = 1.0 * (np.arange(problem.n) == (weights @ C[rows]).argmin())
@@ -30,6 +33,21 @@ def by_cheapest_pairs(run: Run) -> bool:
     return found.stuck is None and _accept(run, found.primal, np.zeros((problem.m, problem.n)))
 
 
+def _stay(run: Run) -> bool:
+    """Whether equal masses lie on equal points too, so that each goes to its nearest column."""
+    problem, cost = run.problem, run.problem.points
+    x, others = cost.xs[0], cost.xs[1:] if problem.q is None else [cost.y]
+    if not all(np.array_equal(x.coordinates, other.coordinates) for other in others):
+        return False
+    p, zeros = problem.stack.p[problem.block(0)], np.zeros((problem.m, problem.n))
+    rows = columns = np.arange(len(x))
+    if (q := problem.q) is None:
+        nearest = cost.ruler.cheapest(x, cost.y, np.full(len(x), np.inf), zeros[0], 1)
+        columns = nearest.columns.astype(np.int64)
+        q = np.abs(shortfalls(columns, p, zeros[0]))
+    return _accept(run, primal.matched(problem, [Entries(rows, columns, p)] * problem.m, q), zeros)
+
+
 def _are_equal(problem: Problem) -> bool:
     masses = [problem.stack.p[problem.block(block)] for block in range(problem.m)]
     other = masses[0] if problem.q is None else problem.q
@@ -38,7 +56,7 @@ def _are_equal(problem: Problem) -> bool:
 
 def _accept(run: Run, plans: Primal, guess: Floats) -> bool:
     bound = dual.lower_bound(run.problem, guess)
-    run.count(run.problem.size)
+    run.count(run.problem.per_pass)
     if not plans.cost - bound.bound <= 2 * bound.allowance:
         return False
     run.offer(plans, bound)

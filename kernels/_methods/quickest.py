@@ -16,16 +16,16 @@ _BARYCENTER_HEAD_START = 3_000  # a linear program costs far more than a network
 
 def transport(run: Run) -> Ending:
     problem = run.problem
-    network = NetworkSimplex(problem, np.zeros((1, problem.n)))
+    network = NetworkSimplex(problem, np.zeros((1, problem.n)), run.budget)
     network.advance()
     if problem.size > _SMALL_TRANSPORT and network.unrouted > _LOCAL and not problem.is_wide:
         run.count(network.work)
         automatic.solve(run, passes=_HEAD_START)
         if run.certified:
             return Ending("ok")
-        network = NetworkSimplex(problem, run.dual.g)
+        network = NetworkSimplex(problem, run.dual.g, run.budget)
     simplex.transport(run, network)
-    return _ending(run)
+    return simplex.ending(run)
 
 
 def barycenter(run: Run) -> Ending:
@@ -36,12 +36,5 @@ def barycenter(run: Run) -> Ending:
         if not run.certified and not run.budget.out_of_time:
             simplex.barycenter(run, run.dual.g)
     if run.certified or run.budget.out_of_time or run.beyond_float64():
-        return _ending(run)
+        return simplex.ending(run)
     return automatic.solve(run)  # the linear program has failed
-
-
-def _ending(run: Run) -> Ending:
-    if run.certified:
-        return Ending("ok")
-    ending = run.budget.out_of_time or run.beyond_float64()
-    return ending or Ending("unconverged", "the simplex has ended, and float64 proves no more")

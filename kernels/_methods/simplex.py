@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from kernels._arrays import Floats
+from kernels._budget import Ending
 from kernels._certificate import dual, taming
 from kernels._certificate.primal import Primal
 from kernels._certificate.run import Run
@@ -12,7 +13,6 @@ from kernels._simplex import program
 from kernels._simplex.network import NetworkSimplex
 from kernels._simplex.program import Pairs
 
-_MOST_ROUNDS = 100_000  # far more than any problem has needed; rounding could make pivots cycle
 _PROGRAMS = 40
 _DEAREST = 1e6  # in units of the optimum: HiGHS sees no greater cost, unless a plan needs it
 _EACH = 12  # pairs that a row adds to the program in one round
@@ -22,7 +22,7 @@ def transport(run: Run, simplex: NetworkSimplex) -> None:
     """Raises ValueError if no plan is feasible."""
     assert run.problem.q is not None
     while True:
-        ended = simplex.finished or simplex.rounds >= _MOST_ROUNDS or run.budget.out_of_time
+        ended = simplex.has_ended
         if ended or 2 * simplex.gap <= max(run.eps, run.rtol * abs(simplex.cost)):
             run.certify_entries([simplex.entries()], run.problem.q, simplex.g)
             if ended or run.certified:
@@ -30,6 +30,13 @@ def transport(run: Run, simplex: NetworkSimplex) -> None:
         simplex.advance()
     run.count(simplex.work)
     _conclude(run)
+
+
+def ending(run: Run) -> Ending:
+    if run.certified:
+        return Ending("ok")
+    limit = run.budget.out_of_time or run.beyond_float64()
+    return limit or Ending("unconverged", "the simplex has ended, and float64 proves no more")
 
 
 def _any_plans(run: Run) -> Primal:

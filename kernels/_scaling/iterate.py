@@ -60,10 +60,14 @@ class Iterate:
     def g(self) -> Floats:
         return self._g + self.gamma * np.log(self.scalings.v)
 
+    def release(self) -> None:
+        """Free the matrix, before another is allocated."""
+        vars(self).pop("K", None)
+
     def start_from_columns(self, gamma: float, g: Floats, f: Floats | None = None) -> None:
         """Absorb g into a new K, ready for a row update. The plans are only defined given f."""
         self.gamma, self._columns_due = gamma, False
-        vars(self).pop("K", None)  # free the old matrix before the new one is allocated
+        self.release()
         problem = self.problem
         self._g, (v, sums) = g, aligned_empty((2, *g.shape))
         v.fill(1)

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from kernels._arrays import Floats
+from kernels._budget import Budget
 from kernels._certificate import dual
 from kernels._entries import Entries
 from kernels._problem import Problem
@@ -23,12 +24,14 @@ _PIVOTS = 2  # for each node, before all pairs are priced again
 _WORK_PER_CALL = 30_000_000  # some tens of milliseconds, between looks at the clock
 _RISE, _ROUNDS_PER_RISE = 16, 3  # of the tolls' margin
 _FIRST_MARGIN = 8  # times the listed pairs' median reduced cost
+_MOST_ROUNDS = 100_000  # far more than any problem has needed; rounding could make pivots cycle
 _STRIDE = 0.618  # neighbours in the list should not compete for the same nodes
 
 
 class NetworkSimplex:
-    def __init__(self, problem: Problem, guess: Floats) -> None:
+    def __init__(self, problem: Problem, guess: Floats, budget: Budget) -> None:
         assert problem.q is not None
+        self._budget = budget
         self._problem, self._masses = problem, np.concatenate([problem.stack.p, problem.q])
         self._tree = tree.star(problem.stack.p, problem.q)
         rows, root = self._tree.rows, len(self._masses)
@@ -41,9 +44,17 @@ class NetworkSimplex:
         self._margin = _FIRST_MARGIN * min([problem.typical, *reduced[len(reduced) // 4 :][:1]])
         nodes = np.arange(root, dtype=np.int32)
         self._to_root = np.where(nodes < rows, nodes, root), np.where(nodes < rows, root, nodes)
-        self.rounds, self.work, self.unrouted = 0, 2 * problem.size, 1.0
+        self.rounds, self.work, self.unrouted = 0, 2 * problem.per_pass, 1.0
         self.finished = False
         self.cost, self.gap = 0.0, math.inf  # estimates, once no mass goes through the root
+
+    @property
+    def has_ended(self) -> bool:
+        return self.finished or self.rounds >= _MOST_ROUNDS or bool(self._budget.out_of_time)
+
+    @property
+    def f(self) -> Floats:
+        return self._tree.potential[: self._tree.rows].copy()
 
     @property
     def g(self) -> Floats:
@@ -61,10 +72,15 @@ class NetworkSimplex:
         basis, tolls, nodes = self._tree, self._base + self._margin, len(self._masses)
         tree.set_potentials(basis, tolls)
         arcs = _shuffled(self._list.joined(Arcs(*self._to_root, tolls)))
-        _, work, optimal = tree.improve(basis, arcs, _PIVOTS * nodes + 100, _WORK_PER_CALL)
+        pivots, work, optimal = _PIVOTS * nodes + 100, 0, False
+        while pivots and not optimal and not (work and self._budget.out_of_time):
+            made, more, optimal = tree.improve(
+                basis, arcs, pivots, _WORK_PER_CALL + 2 * len(arcs.costs)
+            )
+            pivots, work = pivots - made, work + more
         self.unrouted = tree.set_potentials(basis, tolls) / (2 * tree.UNITS)
-        self.rounds, self.work = self.rounds + 1, self.work + work + self._problem.size
-        f, g = basis.potential[: basis.rows].copy(), self.g[0]
+        self.rounds, self.work = self.rounds + 1, self.work + work + self._problem.per_pass
+        f, g = self.f, self.g[0]
         new = self._priced(f, g, self.rounds)
         if self.unrouted <= ROUNDING / 4 + nodes / tree.UNITS:
             self.finished = optimal and not len(new.costs)

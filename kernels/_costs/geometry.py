@@ -1,0 +1,114 @@
+"""Costs that a caller gives by their points."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from kernels._arrays import Floats, check_room, count, one_of, positive, read_only, real_array
+
+Metric = Literal["squared", "euclidean"]
+_FARTHEST = 1e100  # squares of distances, and sums of those, must neither overflow nor vanish
+
+
+class PointCloud:
+    """The costs between points, which are computed as they are needed.
+
+    Args:
+        x: The rows' points, shape (n, d), or (n,) on a line.
+        y: The columns' points, shape (k, d); by default the same.
+        metric: "squared" or "euclidean" distance.
+    """
+
+    def __init__(
+        self, x: ArrayLike, y: ArrayLike | None = None, metric: Metric = "squared"
+    ) -> None:
+        one_of("metric", metric, ("squared", "euclidean"))
+        self.metric, self.x = metric, _points("x", x)
+        self.y = self.x if y is None else _points("y", y)
+        if self.x.shape[1] != self.y.shape[1]:
+            raise ValueError(
+                f"x and y must have as many coordinates, one point in each row, but their shapes "
+                f"are {self.x.shape} and {self.y.shape}"
+            )
+        low = np.minimum(self.x.min(axis=0), self.y.min(axis=0))
+        with np.errstate(over="ignore"):
+            reach = (np.maximum(self.x.max(axis=0), self.y.max(axis=0)) - low).max()
+        if reach and not 1 / _FARTHEST < reach < _FARTHEST:
+            size = "large" if reach > 1 else "small"
+            raise ValueError(f"the distances between the points are too {size} for float64")
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the matrix."""
+        return len(self.x), len(self.y)
+
+    def matrix(self) -> Floats:
+        """All the costs. Raises MemoryError, with the size, if they cannot fit."""
+        from scipy.spatial.distance import cdist
+
+        check_room("the cost matrix", self.shape)
+        metric = "sqeuclidean" if self.metric == "squared" else "euclidean"
+        return np.asarray(cdist(self.x, self.y, metric))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return self.matrix().astype(dtype or np.float64, copy=False)
+
+    def __repr__(self) -> str:
+        (n, d), k = self.x.shape, len(self.y)
+        return f"PointCloud({n:,} and {k:,} points in {d}-D, metric={self.metric!r})"
+
+
+class Grid(PointCloud):
+    """The costs between the cells of one regular grid, numbered as `ravel` does.
+
+    Masses on a grid may be flat, or have its shape.
+
+    Args:
+        sides: The numbers of cells along one, two or three axes.
+        metric: "squared" or "euclidean" distance.
+        spacing: The distance between neighbours: one number, or one for each axis.
+    """
+
+    def __init__(
+        self,
+        sides: int | Sequence[int],
+        metric: Metric = "squared",
+        spacing: float | Sequence[float] = 1.0,
+    ) -> None:
+        self.sides = tuple(count("a side of the grid", side) for side in _listed(sides))
+        if not 1 <= len(self.sides) <= 3:
+            raise ValueError(f"a grid has 1 to 3 sides, such as (64, 64), not {len(self.sides)}")
+        steps = tuple(positive("spacing", step) for step in _listed(spacing))
+        self.spacing = steps * len(self.sides) if len(steps) == 1 else steps
+        if len(self.spacing) != len(self.sides):
+            raise ValueError(
+                f"spacing has {len(steps)} entries, but the grid {len(self.sides)} axes"
+            )
+        check_room("the grid", (math.prod(self.sides), len(self.sides)), copies=2)
+        cells = np.indices(self.sides, np.float64).reshape(len(self.sides), -1)
+        super().__init__(cells.T * self.spacing, metric=metric)
+
+    def __repr__(self) -> str:
+        return f"Grid({self.sides}, metric={self.metric!r}, spacing={self.spacing})"
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if np.ndim(value) else [value]
+
+
+def _points(name: str, value: ArrayLike) -> Floats:
+    """A copy, since plans and matrices are built from it later."""
+    points = real_array(name, value, 1, 2)
+    return read_only(points.reshape(len(points), -1).copy())
+
+
+def flattened(name: str, masses: Any, C: object) -> Any:
+    """Masses in the shape of a grid, as a vector."""
+    if not isinstance(C, Grid) or np.ndim(masses) < 2:
+        return masses
+    if np.shape(masses) != C.sides:
+        raise ValueError(f"{name} has shape {np.shape(masses)}, but the grid's is {C.sides}")
+    return np.ravel(masses if np.ma.isMaskedArray(masses) else np.asarray(masses))

@@ -1,0 +1,1 @@
+"""Problems on points, from coarse cells down to the points themselves."""
