@@ -8,7 +8,9 @@ from benchmarks import (
     clustering,
     engine,
     iteration,
+    large,
     laws,
+    matrix_free_peers,
     processes,
     robustness,
     transport,
@@ -17,6 +19,7 @@ from benchmarks import (
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", help="by default all")
 parser.add_argument("--photographs", nargs=2, type=Path, help="two images or grids to add")
+parser.add_argument("--dotmark", type=Path, help="a folder of CLASS/dataSIDE_100N.csv")
 parser.add_argument("--figure", type=Path, default=Path("results/time-against-accuracy.png"))
 options = parser.parse_args()
 sections = {
@@ -25,6 +28,9 @@ sections = {
     "families": robustness.main,
     "entropic": transport.against_entropic,
     "accuracy": lambda: transport.time_against_accuracy(options.figure),
+    "grids": lambda: large.against_exact(options.dotmark),
+    "large": lambda: large.growth(options.dotmark),
+    "matrix-free": lambda: matrix_free_peers.main(options.dotmark),
     "barycenters": barycenters.main,
     "clustering": clustering.main,
     "processes": processes.main,

@@ -43,7 +43,7 @@ def _memory_with_a_shared_cost() -> float:
         kernels.ibp(problem.P, problem.C, gamma=1, max_iter=3)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    return peak / problem.C.nbytes
+    return peak / np.asarray(problem.C).nbytes
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ def _per_iteration(solve: Callable[[int], int], count: int) -> float:
 
 
 def _times(problem: Transport) -> list[float]:
-    p, q, C = problem.p, problem.q, problem.C
+    p, q, C = problem.p, problem.q, np.asarray(problem.C)
     gamma, count = C.max() / 600, min(max(int(1.5e9 / C.size), 200), 1500)
     iterate = Iterate(
         Problem(

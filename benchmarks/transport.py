@@ -78,7 +78,7 @@ def _peers(problem: Transport) -> dict[str, dict[str, timing.Peer]]:
     arrays, fortran = (problem.p, problem.q, problem.C), np.asfortranarray(problem.C)
 
     def pot(method: str, reg: float, count: int) -> Any:
-        stages = {"epsilon0": problem.C.max() / 10, "numInnerItermax": 30}
+        stages = {"epsilon0": np.max(problem.C) / 10, "numInnerItermax": 30}
         options = stages if "epsilon" in method else {}  # there the count is of stages
         return ot.sinkhorn(*arrays, reg, method=method, stopThr=0, numItermax=count, **options)
 

@@ -10,6 +10,7 @@ import numpy as np
 import kernels
 
 _TRACE_ENTRIES = 2000
+_BYTES_PER_POINT = 1200
 
 
 def outputs_of(result: Any) -> dict[str, Any]:
@@ -88,6 +89,42 @@ def warm_up_simplex() -> None:
     p, C = np.array([1.0, 2]), np.array([[1.0, 2], [3, 5]])
     kernels.solve_transport(p, p[::-1], C)
     kernels.solve_barycenter([p, p[::-1]], C)
+
+
+@cache
+def _warm_up_points() -> None:
+    random = np.random.RandomState(0)
+    P, C = (
+        random.dirichlet(np.ones(400), 2),
+        kernels.PointCloud(*random.randint(30, size=(2, 400, 2))),
+    )
+    P[:, 0] = 0
+    P /= P.sum(axis=1, keepdims=True)
+    for rtol in 1.0, 1e-3:
+        kernels.solve_transport(P[0], P[1], C, rtol=rtol)
+    kernels.prox_ibp(P, C, rtol=1.0)
+
+
+def _is_on_points(problem: Any) -> bool:
+    named = problem.get("C") if isinstance(problem, Mapping) else getattr(problem, "C", None)
+    parts = problem if isinstance(problem, tuple | list) else [named]
+    return any(isinstance(part, kernels.PointCloud) for part in parts)
+
+
+def warm_up_proximal(problem: Any) -> None:
+    warm_up_scaling()
+    if _is_on_points(problem):
+        _warm_up_points()
+
+
+def warm_up_quickest(problem: Any) -> None:
+    warm_up_simplex()
+    warm_up_proximal(problem)
+
+
+def bytes_on_points(points: int, dimension: int = 2) -> float:
+    """A run that must go down to the points themselves, its sparse plan, and the scorer."""
+    return points * (_BYTES_PER_POINT + 100 * dimension)
 
 
 def warm_up_exact() -> None:

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 from PIL import Image
 from scipy.spatial.distance import cdist
 
+import kernels
 from studies._parameters import Floats, Metric
+
+Costs = Floats | kernels.PointCloud
 
 
 @cache
@@ -44,3 +47,11 @@ def pixels(shape: tuple[int, ...]) -> Floats:
 
 def costs(source: Floats, target: Floats, metric: Metric) -> Floats:
     return np.asarray(cdist(source, target, "sqeuclidean" if metric == "squared" else "euclidean"))
+
+
+def between(source: Floats, target: Floats, metric: Metric, matrix: bool) -> Costs:
+    return costs(source, target, metric) if matrix else kernels.PointCloud(source, target, metric)
+
+
+def on_grid(shape: tuple[int, ...], metric: Metric, matrix: bool) -> Costs:
+    return costs(pixels(shape), pixels(shape), metric) if matrix else kernels.Grid(shape, metric)

@@ -15,7 +15,7 @@ import sweep
 from studies import _adapters as adapters
 from studies import _scoring as scoring
 from studies._files.measures import Measure, common_support, read_measures
-from studies._geometry import costs, mnist, pixels, resized
+from studies._geometry import Costs, between, costs, mnist, on_grid, resized
 from studies._parameters import (
     Count,
     Decimal,
@@ -46,6 +46,7 @@ __all__ = [
 ]
 
 _EXACT_UP_TO = 101
+_BEST_PLAN_RTOL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ class Barycenter:
     """Measures P, shape (m, n), with one cost C, shape (n, k); `shape` is that of the answer."""
 
     P: Floats
-    C: Floats
+    C: Costs
     weights: Floats | Sequence[float] | None = None
     _: KW_ONLY
     shape: tuple[int, ...] = (-1,)
@@ -61,6 +62,7 @@ class Barycenter:
     keep_plan: bool = False
 
     def __post_init__(self) -> None:
+        scoring.flatten_on_grid(self, "P", 1)
         scoring.set_arrays(self, P=2, C=2)
 
     def reference(self) -> float | None:
@@ -95,17 +97,31 @@ class Barycenter:
                 weights[weights > 0] @ np.array(scores)[weights > 0]
             )
             outputs["barycenter"] = q.reshape(self.shape)
-            outputs["plans"] = plans if self.keep_plan else None
+            if self.keep_plan and isinstance(self.C, kernels.PointCloud):
+                outputs["plan_entries"] = scoring.kept(plans)
+            else:
+                outputs["plans"] = (
+                    np.array(list(map(scoring.dense, plans))) if self.keep_plan else None
+                )
         if (potentials := outputs.pop("potentials", None)) is not None:
             g = scoring.checked_potentials(np.asarray(potentials[1], np.float64), True)
-            f = [scoring.transformed(self.C, g_l) for g_l in g]
+            if isinstance(self.C, kernels.PointCloud):
+                leeway = scoring.leeway(proved.get("cost", 0), eps, rtol) / P[0].sum()
+                sides = zip(P, potentials[0], g, strict=True)
+                f = [scoring.on_points(self.C, *each, leeway) for each in sides]
+            else:
+                f = [scoring.transformed(self.C, g_l) for g_l in g]
             columns = (weights @ g - len(g) * 2.0**-53 * (weights @ np.abs(g))).min()
             masses = np.r_[(weights[:, None] * P).ravel(), P[0].sum()]
-            proved["lower_bound"] = scoring.sum_from_below(masses, np.r_[np.ravel(f), columns])
+            proved["lower_bound"] = scoring.sum_from_below(
+                masses, np.r_[np.ravel(f), columns], self.C
+            )
         return scoring.judged(outputs, proved, optimum, eps, rtol, "barycenter")
 
 
-def _best_plan(p: Floats, q: Floats, C: Floats) -> Floats:
+def _best_plan(p: Floats, q: Floats, C: Costs) -> Any:
+    if isinstance(C, kernels.PointCloud):
+        return kernels.solve_transport(p, q, C, rtol=_BEST_PLAN_RTOL).sparse_plan
     try:
         return kernels.exact_transport(p, q, C).plan
     except ValueError:
@@ -114,9 +130,13 @@ def _best_plan(p: Floats, q: Floats, C: Floats) -> Floats:
         return np.outer(p, q) / p.sum()  # q is out of reach, and any plan to it costs inf
 
 
-def _bytes(n: int, m: int) -> float:
+def _dense_bytes(n: int, m: int) -> float:
     """The cost and its copy; for each measure a matrix, and the plan that is scored, twice."""
     return 8 * n**2 * (2 + 3 * m)
+
+
+def _bytes(n: int, m: int, matrix: bool) -> float:
+    return _dense_bytes(n, m) if matrix else adapters.bytes_on_points(2 * m * n)
 
 
 def _check_weights(m: int, weights: list[float] | None) -> None:
@@ -124,7 +144,7 @@ def _check_weights(m: int, weights: list[float] | None) -> None:
         raise ValueError(f"there are {len(weights)} weights for {m} measures")
 
 
-@sweep.hooks(check=_check_weights, memory=_bytes)
+@sweep.hooks(check=_check_weights, memory=_dense_bytes)
 def gaussians(
     n: Annotated[int, Field(gt=1)] = 101,
     m: Count = 10,
@@ -144,9 +164,11 @@ def gaussians(
     )
 
 
-def _of_images(images: Sequence[Floats], n: int, weights: Any, **options: Any) -> Barycenter:
+def _of_images(
+    images: Sequence[Floats], n: int, weights: Any, matrix: bool, **options: Any
+) -> Barycenter:
     P, shape = np.array([resized(image, n).ravel() for image in images]), (math.isqrt(n),) * 2
-    C = costs(pixels(shape), pixels(shape), "squared")
+    C = on_grid(shape, "squared", matrix)
     return Barycenter(P / P.sum(axis=1, keepdims=True), C, weights, shape=shape, **options)
 
 
@@ -165,29 +187,36 @@ def mnist_digits(
     instance: Index = 0,
     *,
     weights: Weights | None = None,
+    matrix: bool = True,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Barycenter:
     """m MNIST images of one digit, with squared distance in pixels as the cost."""
     return _of_images(
-        list(_digits(digit, m, instance)), n, weights, exact_up_to=exact_up_to, keep_plan=keep_plan
+        list(_digits(digit, m, instance)),
+        n,
+        weights,
+        matrix,
+        exact_up_to=exact_up_to,
+        keep_plan=keep_plan,
     )
 
 
-@sweep.hooks(memory=lambda n: _bytes(n, 4))
+@sweep.hooks(memory=lambda n, matrix: _bytes(n, 4, matrix))
 def mnist_square(
     right: Share,
     down: Share,
     n: Square = 784,
     instance: Index = 0,
     *,
+    matrix: bool = True,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Barycenter:
     """A 0, 1, 2 and 3 at the corners of a square, weighted by a position within it."""
     weights = np.outer([1 - down, down], [1 - right, right]).ravel()
     images = [_digits(digit, 1, instance)[0] for digit in range(4)]
-    return _of_images(images, n, weights, exact_up_to=exact_up_to, keep_plan=keep_plan)
+    return _of_images(images, n, weights, matrix, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
 def _from_files(
@@ -201,9 +230,16 @@ def _from_files(
 
 
 def _file_bytes(
-    files: list[Path], n: int | None, m: int | None, invert: bool, layout: Layout, decimal: Decimal
+    files: list[Path],
+    n: int | None,
+    m: int | None,
+    invert: bool,
+    layout: Layout,
+    decimal: Decimal,
+    matrix: bool,
 ) -> float:
-    return _bytes(*_from_files(files, n, m, 0, None, invert, layout, decimal)[0].shape[::-1])
+    m, n = _from_files(files, n, m, 0, None, invert, layout, decimal)[0].shape
+    return _bytes(n, m, matrix)
 
 
 @sweep.hooks(check=_from_files, memory=_file_bytes)
@@ -215,6 +251,7 @@ def file_measures(
     *,
     weights: Weights | None = None,
     metric: Metric = "squared",
+    matrix: bool = True,
     invert: bool = False,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
@@ -223,7 +260,10 @@ def file_measures(
 ) -> Barycenter:
     """All the measures in some files or, given m, the instance's own run of m of them."""
     P, support = _from_files(files, n, m, instance, weights, invert, layout, decimal)
-    C = costs(support.points, support.points, metric)
+    if support.shape:
+        C = on_grid(support.shape, metric, matrix)
+    else:
+        C = between(support.points, support.points, metric, matrix)
     return Barycenter(
         P, C, weights, shape=support.shape or (-1,), exact_up_to=exact_up_to, keep_plan=keep_plan
     )
@@ -233,7 +273,11 @@ def _outputs(problem: Any, result: Any) -> dict[str, Any]:
     outputs = adapters.outputs_of(result)
     outputs["barycenter"] = result.barycenter
     if isinstance(problem, Barycenter):
-        outputs |= {"plans": lambda: result.plans, "potentials": result.potentials}
+        is_sparse = isinstance(problem.C, kernels.PointCloud) and hasattr(
+            type(result), "sparse_plans"
+        )
+        plans = partial(getattr, result, "sparse_plans" if is_sparse else "plans")
+        outputs |= {"plans": plans, "potentials": result.potentials}
     return outputs
 
 
@@ -268,7 +312,7 @@ def ibp(
     return _outputs(problem, result)
 
 
-@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
+@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_proximal)
 def prox_ibp(
     problem: Barycenter | Any,
     *,
@@ -309,7 +353,7 @@ def prox_ibp(
     return _outputs(problem, result)
 
 
-@sweep.hooks(warm_up=adapters.warm_up_simplex)
+@sweep.hooks(warm_up=adapters.warm_up_quickest)
 def solve_barycenter(
     problem: Barycenter | Any,
     *,

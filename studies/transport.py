@@ -13,7 +13,7 @@ import sweep
 from studies import _adapters as adapters
 from studies import _scoring as scoring
 from studies._files.measures import read_measure
-from studies._geometry import costs, mnist, pixels, resized
+from studies._geometry import Costs, between, mnist, on_grid, resized
 from studies._parameters import (
     Count,
     Decimal,
@@ -45,16 +45,21 @@ _EXACT_UP_TO = 1600
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    """Minimise <C, plan> with row sums p, shape (n,), and column sums q, shape (k,)."""
+    """Minimise <C, plan> with row sums p, shape (n,), and column sums q, shape (k,).
+
+    C is a matrix, a `Grid` or a `PointCloud`.
+    """
 
     p: Floats
     q: Floats
-    C: Floats
+    C: Costs
     _: KW_ONLY
     exact_up_to: int = _EXACT_UP_TO
     keep_plan: bool = False
 
     def __post_init__(self) -> None:
+        scoring.flatten_on_grid(self, "p", 0)
+        scoring.flatten_on_grid(self, "q", 0)
         scoring.set_arrays(self, p=1, q=1, C=2)
 
     def reference(self) -> float | None:
@@ -74,19 +79,34 @@ class Transport:
         if (plan := scoring.evaluated(outputs.pop("plan", None))) is not None:
             scored = scoring.feasible_cost(plan, self.p, self.q, self.C)
             proved["cost"], proved["infeasibility"] = scored
-            outputs["plan"] = plan if self.keep_plan else None
+            if self.keep_plan and isinstance(self.C, kernels.PointCloud):
+                outputs["plan_entries"] = scoring.kept([plan])[:, 1:]
+            else:
+                outputs["plan"] = scoring.dense(plan) if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
-            g = np.where(self.q > 0, potentials[1], -np.inf)
+            g = np.where(self.q > 0, np.ravel(potentials[1]), -np.inf)
             g = scoring.checked_potentials(g, self.q > 0)
-            f = scoring.transformed(self.C, g)
+            if isinstance(self.C, kernels.PointCloud):
+                leeway = scoring.leeway(proved.get("cost", 0), eps, rtol) / self.p.sum()
+                f = scoring.on_points(self.C, self.p, potentials[0], g, leeway)
+            else:
+                f = scoring.transformed(self.C, g)
             q = self.q * (self.p.sum() / self.q.sum())
-            proved["lower_bound"] = scoring.sum_from_below(np.r_[self.p, q], np.r_[f, g])
+            proved["lower_bound"] = scoring.sum_from_below(np.r_[self.p, q], np.r_[f, g], self.C)
         return scoring.judged(outputs, proved, optimum, eps, rtol, "plan")
 
 
-def _bytes(n: float) -> float:
+def _dense_bytes(n: float) -> float:
     """The cached cost, the solver's copy, its matrix, and the plan that is scored."""
     return 4 * 8 * n**2
+
+
+def _bytes(n: int, matrix: bool) -> float:
+    return _dense_bytes(n) if matrix else adapters.bytes_on_points(2 * n)
+
+
+def _cloud_bytes(n: int, dimension: int, matrix: bool) -> float:
+    return _dense_bytes(n) if matrix else adapters.bytes_on_points(2 * n, dimension)
 
 
 @sweep.hooks(memory=_bytes)
@@ -95,6 +115,7 @@ def mnist_pair(
     instance: Index = 0,
     *,
     metric: Metric = "euclidean",
+    matrix: bool = True,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Transport:
@@ -102,17 +123,16 @@ def mnist_pair(
     images = mnist()[0]
     pair = [resized(images[i], n) for i in seeded(instance).choice(len(images), 2, replace=False)]
     p, q = (np.where(image > 0, image, 1e-3).ravel() for image in pair)
-    points = pixels(pair[0].shape)
     return Transport(
         p / p.sum(),
         q / q.sum(),
-        costs(points, points, metric),
+        on_grid(pair[0].shape, metric, matrix),
         exact_up_to=exact_up_to,
         keep_plan=keep_plan,
     )
 
 
-@sweep.hooks(memory=_bytes)
+@sweep.hooks(memory=_dense_bytes)
 def random_pair(
     n: Count, instance: Index = 0, *, exact_up_to: Index = _EXACT_UP_TO, keep_plan: bool = False
 ) -> Transport:
@@ -124,13 +144,14 @@ def random_pair(
     )
 
 
-@sweep.hooks(memory=_bytes)
+@sweep.hooks(memory=_cloud_bytes)
 def point_clouds(
     n: Count,
     instance: Index = 0,
     *,
     dimension: Count = 2,
     metric: Metric = "euclidean",
+    matrix: bool = True,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Transport:
@@ -138,7 +159,7 @@ def point_clouds(
     random = seeded(instance, dimension)
     shift, stretch = random.randn(dimension), random.uniform(0.5, 1.5, dimension)
     source, target = random.randn(n, 2, dimension).swapaxes(0, 1)
-    masses, C = np.full(n, 1 / n), costs(source, shift + stretch * target, metric)
+    masses, C = np.full(n, 1 / n), between(source, shift + stretch * target, metric, matrix)
     return Transport(masses, masses, C, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
@@ -156,10 +177,17 @@ def _file_pair(
 
 
 def _file_bytes(
-    source: Path, target: Path, n: int | None, invert: bool, layout: Layout, decimal: Decimal
+    source: Path,
+    target: Path,
+    n: int | None,
+    invert: bool,
+    layout: Layout,
+    decimal: Decimal,
+    matrix: bool,
 ) -> float:
     pair = _file_pair(source, target, n, 0, invert, layout, decimal)
-    return _bytes(math.sqrt(math.prod(len(measure.masses) for measure in pair)))
+    (n, dimension), k = pair[0].points.shape, len(pair[1].points)
+    return _dense_bytes(math.sqrt(n * k)) if matrix else adapters.bytes_on_points(n + k, dimension)
 
 
 @sweep.hooks(check=_file_pair, memory=_file_bytes)
@@ -170,6 +198,7 @@ def file_pair(
     instance: Index = 0,
     *,
     metric: Metric = "euclidean",
+    matrix: bool = True,
     invert: bool = False,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
@@ -181,7 +210,9 @@ def file_pair(
     return Transport(
         a.masses,
         b.masses,
-        costs(a.points, b.points, metric),
+        on_grid(a.shape, metric, matrix)
+        if a.shape and a.shape == b.shape
+        else between(a.points, b.points, metric, matrix),
         exact_up_to=exact_up_to,
         keep_plan=keep_plan,
     )
@@ -190,7 +221,11 @@ def file_pair(
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:
     outputs = adapters.outputs_of(result)
     if isinstance(problem, Transport):
-        outputs |= {"plan": lambda: result.plan, "potentials": result.potentials}
+        is_sparse = isinstance(problem.C, kernels.PointCloud) and hasattr(
+            type(result), "sparse_plan"
+        )
+        plan = partial(getattr, result, "sparse_plan" if is_sparse else "plan")
+        outputs |= {"plan": plan, "potentials": result.potentials}
     return outputs
 
 
@@ -220,7 +255,7 @@ def sinkhorn(
     return _outputs(problem, result)
 
 
-@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_scaling)
+@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_proximal)
 def prox_sinkhorn(
     problem: Transport | Any,
     *,
@@ -256,7 +291,7 @@ def prox_sinkhorn(
     return _outputs(problem, result)
 
 
-@sweep.hooks(warm_up=adapters.warm_up_simplex)
+@sweep.hooks(warm_up=adapters.warm_up_quickest)
 def solve_transport(
     problem: Transport | Any,
     *,

@@ -10,21 +10,22 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 class Hooks(NamedTuple):
     check: Callable[..., object] | None = None
     memory: Callable[..., float] | None = None
-    warm_up: Callable[[], object] | None = None
+    warm_up: Callable[..., object] | None = None
 
 
 def hooks(
     *,
     check: Callable[..., object] | None = None,
     memory: Callable[..., float] | None = None,
-    warm_up: Callable[[], object] | None = None,
+    warm_up: Callable[..., object] | None = None,
 ) -> Callable[[_F], _F]:
     """Decorate a problem or a solver. `check` and `memory` get the parameters that they name.
 
     Args:
         check: Raises ValueError for a bad combination, before anything runs.
         memory: The bytes that a run needs. A study that no worker can hold is refused.
-        warm_up: Called once in each process, untimed, before the function's first use.
+        warm_up: Called once in each process, untimed, before the function's first use. A solver's
+            that requires an argument is called before every run instead, with the problem.
     """
 
     def decorate(function: _F) -> _F:

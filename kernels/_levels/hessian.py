@@ -36,7 +36,8 @@ def measure_softness(H: Hessian, damping: Floats) -> None:
     cells, shares = np.empty(n, np.uint32), np.empty(n)
     for block in range(len(H.v)):
         stiffness, v = H.softness[block], H.v[block]
-        stiffness[:n], stiffness[n:] = damping[block], 0.0
+        for cell in range(root + 1):
+            stiffness[cell] = damping[block, cell] if cell < n else 0.0
         for cell in range(root):
             stiffness[H.parents[cell]] += stiffness[cell]
         for r in range(H.stack.starts[block], H.stack.starts[block + 1]):

@@ -38,7 +38,7 @@ class Ladder:
     def __init__(self, problem: Problem) -> None:
         cost, self.free = problem.points, problem.q is None
         self.ruler, self.weights = cost.ruler, problem.stack.weights
-        self._places = problem.places
+        self._places, self._smallest_gamma = problem.places, problem.smallest_gamma
         masses = [problem.stack.p[problem.block(block)] for block in range(problem.m)]
         masses.append(np.full(cost.n, 1 / cost.n) if problem.q is None else problem.q)
         self._pyramids = list(map(Pyramid, [*cost.xs, cost.y], masses))
@@ -96,7 +96,7 @@ class Ladder:
         for block, cells in enumerate(rows):
             own, first = f[first : first + len(cells.masses)], first + len(cells.masses)
             sides = columns.points, cells.points
-            if gamma:
+            if gamma >= self._smallest_gamma:
                 found = self.ruler.gibbs(
                     *sides, own, (columns.masses, cells.masses), gamma, _CUTOFF
                 )

@@ -87,7 +87,7 @@ class Level:
         for cells, own in zip(ladder.rows, g, strict=True):
             masses = cells.masses, ladder.columns.masses
             if ladder.free:
-                masses = np.zeros_like(masses[0]), np.ones_like(masses[1])
+                masses = len(own) * cells.masses, np.ones(len(own))
             sides = cells.points, ladder.columns.points
             parts.append(ladder.ruler.gibbs(*sides, own, masses, self.gamma, cutoff, _QUOTA))
         lowest, sums, indptr, indices, values = parts[0]

@@ -11,8 +11,6 @@ from kernels._entries import Entries, shortfalls, trimmed
 from kernels._jit import ordered_kernel
 from kernels._sums import ROUNDING, two_sum
 
-_CRUMB = 2.0**-42  # of its own mass; what a point lacks at the very end, if less, is rounding
-
 
 @ordered_kernel
 def _fill(plan: Entries, short_rows: Floats, short_columns: Floats, homes: Integers) -> Floats:
@@ -85,7 +83,7 @@ def completed(plan: Entries, p: Floats, q: Floats, gaps: Floats) -> Entries:
     added = Entries(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
     added = added.take(slice(_match(points[order], places[order], short, len(p), gaps, added)))
     # The two totals differ by rounding. That may matter to a light point, but not to the heaviest.
-    left = np.flatnonzero(short > _CRUMB * wanted)
+    left = np.flatnonzero(short > 2 * ROUNDING * wanted)
     is_row = left < len(p)
     rows, columns = np.where(is_row, left, p.argmax()), np.where(is_row, q.argmax(), left - len(p))
     return plan.joined(added, Entries(rows, columns, short[left]))

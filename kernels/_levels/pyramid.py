@@ -56,7 +56,9 @@ class Pyramid:
     """`levels` runs from the points themselves to one cell."""
 
     def __init__(self, points: Points, masses: Floats) -> None:
-        self.levels = [Cells(points, masses, np.zeros(len(points)), np.arange(len(points) + 1), 0)]
+        self.levels = [
+            Cells(points, masses, np.zeros(len(points)), np.arange(len(points) + 1), 0.0)
+        ]
         self._children: list[Integers] = []
         while len((finer := self.levels[-1]).masses) > 1:
             gaps = finer.points.gaps

@@ -47,7 +47,7 @@ def _deal(
         have, want, have_error, want_error = masses[k], wanted[i], 0.0, 0.0
         while k < last_k or i < last_i:
             entry_ends = i == last_i or (k < last_k and have <= want)
-            amount = have if entry_ends else want
+            amount = max(have if entry_ends else want, 0.0)
             if amount > 0:
                 out.rows[used] = i if i < last_i else heavy_i
                 out.columns[used] = columns[k if k < last_k else heavy_k]

@@ -78,11 +78,12 @@ class Climb:
         run.offer(run.best, bound)
         return plans.cost - bound.bound
 
-    def certify(self, answer: Answer) -> None:
+    def certify(self, answer: Answer) -> float:
         plans = primal.listed(self.run.problem, *answer.ladder.lifted(answer.plans, answer.q))
         gap = self.offer(plans, answer.potentials)
         if forecast := self.forecast(answer.blur, answer.coarseness):
             self._luck = min(max(self._luck * gap / forecast, _BEST_LUCK), _WORST_LUCK)
+        return gap
 
     def carry_out(self, method: Callable[["Climb"], Ending]) -> Ending:
         """However the method ends, the run has plans and a bound."""

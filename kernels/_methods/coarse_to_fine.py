@@ -44,9 +44,8 @@ def _transport(climb: Climb) -> Ending:
 
     step = multiscale.first_step(climb)
     while True:
-        if (
-            ending := multiscale.descend(climb, step, allowance, is_hopeless)
-        ).status != "unconverged":
+        ending = multiscale.Descent(climb, allowance, is_hopeless).run(step)
+        if ending.status != "unconverged":
             return ending
         ladder, answer = climb.ladder, _by_simplex(climb)
         if run.certified or ladder.is_finest or run.budget.out_of_time:

@@ -1,6 +1,7 @@
 """What `sweep solve` does."""
 
 import itertools
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,15 +9,18 @@ import numpy as np
 import psutil
 from PIL import Image
 from pydantic import BaseModel, BeforeValidator, ValidationError
+from scipy import sparse
 
 import kernels
 from studies._files.measures import Measure, common_support, read_measure, read_measures
-from studies._geometry import costs
+from studies._geometry import Costs
 from studies._parameters import Decimal, Floats, Layout, Metric, Positive, Square, Weights
 from studies._solve.display import reporting, show
 from sweep import InputError, find_files
 
 _RTOL = 1e-3
+_SMALL = 300**2  # entries, up to which a matrix is quicker
+_MOST_DIMENSIONS = 4  # beyond it trees rule little out, so a matrix that fits is quicker too
 
 
 class _Request(BaseModel):
@@ -26,6 +30,8 @@ class _Request(BaseModel):
     n: Square | None
     metric: Metric | None
     plan: Path | None
+    sparse_plan: Path | None
+    picture: Path | None
     out: Path | None
     weights: Annotated[Weights | None, BeforeValidator(lambda text: text and text.split(","))]
     item: list[int] | None
@@ -46,10 +52,19 @@ def answer(options: dict[str, Any]) -> None:
         raise InputError("\n".join(faults)) from None
     paths = [path for pattern in request.files for path in find_files(pattern)]
     _check_target(request.plan, paths, ".npy", ".csv")
+    _check_target(request.sparse_plan, paths, ".npz", ".csv")
+    _check_target(request.picture, paths, ".png", ".pdf", ".svg")
+    if (
+        request.plan
+        and request.sparse_plan
+        and request.plan.resolve() == request.sparse_plan.resolve()
+    ):
+        raise InputError("--plan and --sparse-plan name the same file")
     two = len(paths) == 2 and not (request.out or request.weights)
     if not two:
-        if request.plan:
-            raise InputError("--plan is for transport between two files")
+        for name in "plan", "sparse_plan", "picture":
+            if getattr(request, name):
+                raise InputError(f"--{name.replace('_', '-')} is for transport between two files")
         request.out = request.out or Path("barycenter.npy")
     _check_target(request.out, paths, ".npy", ".csv", ".png")
     reading = request.n, request.invert, request.layout, request.decimal
@@ -93,19 +108,20 @@ def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> Floats:
-    if a.points.shape[1] != b.points.shape[1]:
-        raise InputError(f"the points have {a.points.shape[1]} and {b.points.shape[1]} coordinates")
-    needed, free = 8 * copies * len(a.points) * len(b.points), psutil.virtual_memory().available
-    if needed > free:
-        raise InputError(
-            f"{len(a.points):,} by {len(b.points):,} points need about {needed / 1e9:,.1f} GB, and "
-            f"{free / 1e9:.1f} GB are free; resize images with --n"
-        )
-    C = costs(a.points, b.points, request.metric or metric)
-    if not C.max() < 1e290:
-        raise InputError("the distances between the points are too large for float64")
-    return C
+def _free_bytes() -> int:
+    return int(psutil.virtual_memory().available)
+
+
+def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> Costs:
+    if (dimension := a.points.shape[1]) != b.points.shape[1]:
+        raise InputError(f"the points have {dimension} and {b.points.shape[1]} coordinates")
+    try:
+        C = kernels.PointCloud(a.points, b.points, request.metric or metric)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    entries = math.prod(C.shape)
+    fits = 8 * copies * entries < _free_bytes() / 2
+    return C.matrix() if entries <= _SMALL or (dimension > _MOST_DIMENSIONS and fits) else C
 
 
 def _solved(request: _Request, solve: Any, *arrays: Any, **options: Any) -> Any:
@@ -116,9 +132,20 @@ def _solved(request: _Request, solve: Any, *arrays: Any, **options: Any) -> Any:
 
 def _transport(request: _Request, a: Measure, b: Measure) -> Any:
     C = _costs(request, a, b, "euclidean", 3)
+    if request.plan and (needed := 8 * math.prod(C.shape)) > (free := _free_bytes()):
+        raise InputError(
+            f"--plan needs {needed / 1e9:,.1f} GB for {C.shape[0]:,} by {C.shape[1]:,} entries, "
+            f"and {free / 1e9:.1f} GB are free; use --sparse-plan"
+        )
     result = _solved(request, kernels.solve_transport, a.masses, b.masses, C)
     if request.plan:
         _save(request.plan, result.plan)
+    if request.sparse_plan:
+        _save_sparse(request.sparse_plan, result.sparse_plan)
+    if request.picture:
+        from studies._solve import picture
+
+        picture.draw(request.picture, a, b, result.sparse_plan)
     return result
 
 
@@ -137,6 +164,16 @@ def _barycenter(request: _Request, measures: list[Measure], out: Path) -> Any:
     else:
         _save(out, q.reshape(support.shape), invert=request.invert)
     return result
+
+
+def _save_sparse(path: Path, plan: Any) -> None:
+    if path.suffix.lower() == ".csv":
+        plan = plan.tocoo()
+        entries = np.column_stack([plan.row, plan.col, plan.data])
+        np.savetxt(path, entries, "%d,%d,%.17g", header="source,target,mass", comments="")
+    else:
+        with path.open("wb") as file:
+            sparse.save_npz(file, plan, compressed=False)
 
 
 def _save(path: Path, array: Floats, *, header: str = "", invert: bool = False) -> None:

@@ -16,7 +16,7 @@ def command(
     metric: Annotated[
         str | None, Option(help="euclidean (transport's default) or squared (a barycenter's).")
     ] = None,
-    plan: Annotated[Path | None, Option(help="Save the plan as .npy or .csv.")] = None,
+    plan: Annotated[Path | None, Option(help="Save the dense plan as .npy or .csv.")] = None,
     out: Annotated[
         Path | None, Option("--out", "-o", help="Save the barycenter as .npy, .csv or .png.")
     ] = None,
@@ -26,6 +26,12 @@ def command(
     layout: Annotated[str, Option(help="Of a table: auto, grid, points or weighted.")] = "auto",
     decimal: Annotated[str, Option(help="Of a table: auto, point or comma.")] = "auto",
     timeout: Annotated[float | None, Option(help="Limit on seconds.")] = None,
+    sparse_plan: Annotated[
+        Path | None, Option(help="Save the plan's entries as .npz (SciPy) or .csv.")
+    ] = None,
+    picture: Annotated[
+        Path | None, Option(help="Draw the displacement as .png, .pdf or .svg.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve one problem: transport between two files, or a barycenter.

@@ -8,6 +8,7 @@ solvers:
   sinkhorn:
   prox_sinkhorn: {L: [0.1, 1, 10], warm_start: false}   # the paper's start for each step
   prox_auto: {use: prox_sinkhorn, n: [49, 100, 225, 400, 900, 1600, 3600]}
+  no_matrix: {use: solve_transport, matrix: false, n: [49, 100, 225, 400, 900, 1600, 3600, 8100]}
   exact: {eps: null, n: [49, 100, 225, 400, 900, 1600]}
 timeout: 60
 repeats: auto

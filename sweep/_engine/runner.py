@@ -18,6 +18,7 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
@@ -56,7 +57,7 @@ class _Runner:
         self._starts = [grid.start for grid in job.grids]
         self._instances: dict[str, _Instance] = {}
         self._scorers: dict[type, list[inspect.Parameter]] = {}
-        self._warm: set[int] = set()
+        self._warm: dict[int, Callable[..., object] | None] = {}  # with any that needs the problem
         self._process = psutil.Process()
 
     def run(self, run: int, optimum: float | None) -> Outcome:
@@ -82,6 +83,9 @@ class _Runner:
                 instance = self._instance(for_problem)
             inputs = fresh()
             overhead = watch.elapsed if self._make else 0.0
+            if self._make and (warm_up := self._warm[id(solve)]):
+                watch.start("warming up")
+                warm_up(*inputs[0])
             returned = watch.first("cooperating" if grid.cooperative else "solving", solve, inputs)
             del inputs
             if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
@@ -110,10 +114,12 @@ class _Runner:
 
     def _warm_up(self, function: object) -> None:
         if id(function) not in self._warm:
-            if warm_up := hooks_of(function).warm_up:
+            warm_up = hooks_of(function).warm_up
+            if warm_up and not _requires_argument(warm_up):
                 self._watch.start("warming up")
                 warm_up()
-            self._warm.add(id(function))
+                warm_up = None
+            self._warm[id(function)] = warm_up
 
     def _instance(self, arguments: dict[str, Any]) -> _Instance:
         key, kept = repr(sorted(arguments.items())), self._instances
@@ -162,6 +168,16 @@ class _Runner:
 def _defaults(function: Any) -> dict[str, Any]:
     parameters = inspect.signature(function).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
+def _requires_argument(function: Callable[..., object]) -> bool:
+    try:
+        inspect.signature(function).bind()
+    except TypeError:
+        return True
+    except ValueError:  # it has no signature to read
+        pass
+    return False
 
 
 def _function(given: Any) -> Any:

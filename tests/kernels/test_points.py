@@ -152,7 +152,9 @@ def test_a_barycenter_brackets_the_linear_program(seed):
     assert result.status == "ok"
     assert result.lower_bound <= exact.cost * (1 + 1e-14)
     assert result.cost >= exact.lower_bound * (1 - 1e-13)
-    assert result.cost == pytest.approx(weights @ (result.plans * matrix).sum(axis=(1, 2)), 1e-11, 0)
+    assert result.cost == pytest.approx(
+        weights @ (result.plans * matrix).sum(axis=(1, 2)), 1e-11, 0
+    )
     np.testing.assert_allclose(result.trace.barycenter[-1], result.barycenter, rtol=1e-15)
     f, g = result.potentials
     for index, plan in enumerate(result.sparse_plans):
@@ -230,7 +232,8 @@ def test_other_solvers_do_as_on_the_matrix(solve, options):
     is_transport = "sinkhorn" in solve.__name__ or "transport" in solve.__name__
     options = {} if options is None else options | {"eps": 0.1}
     ours, theirs = (
-        solve(*((p, q) if is_transport else ([p, q],)), costs, **options) for costs in (C, C.matrix())
+        solve(*((p, q) if is_transport else ([p, q],)), costs, **options)
+        for costs in (C, C.matrix())
     )
     assert ours.cost == theirs.cost
     assert getattr(ours, "iterations", 0) == getattr(theirs, "iterations", 0)

@@ -18,6 +18,8 @@ from sweep._study.functions import built_in_studies
 FEW = {"instance": [0, 1]}
 SHRUNK = {
     "ot-scaling": FEW | {"n": [16, 100], "eps": [0.4, 0.025], "repeats": 1},
+    "ot-large": FEW
+    | {"n": [100, 800, 1600, 2400], "eps": [0.1, 0.01], "sinkhorn.n": [100], "repeats": 1},
     "ot-inner": FEW | {"n": [16, 25], "eps": [0.4, 0.025], "L": [0.3, 1]},
     "ot-choice-of-L": FEW | {"n": 16, "L": [0.1, 1]},
     "ot-stopping": FEW | {"n": 16, "eps": [1.6, 0.8]},
