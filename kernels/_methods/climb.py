@@ -32,6 +32,7 @@ class Answer(NamedTuple):
     g: Floats
     coarseness: float  # what spreading the plans over the cells' points may add
     blur: float  # the gap between the cells themselves
+    gamma: float = 0.0
 
     def itself(self) -> "Answer":
         return self
@@ -41,7 +42,8 @@ class Answer(NamedTuple):
         ladder = self.ladder
         if ladder.is_finest:
             return self.g
-        return ladder.facing(ladder.rows, self.f, _SOFTNESS * self.coarseness, finest=True)
+        gamma = max(self.gamma, _SOFTNESS * self.coarseness)
+        return ladder.facing(ladder.rows, self.f, gamma, finest=True)
 
 
 class Climb:

@@ -19,7 +19,7 @@ from kernels._methods.climb import Answer, Climb
 
 _FIRST_GAMMA = 0.25  # of the cost of ignoring where the points lie
 _FIRST_TOLERANCE, _FIRST_MATRICES = 0.002, 3  # a step's marginal error, and its effort for that
-_PASSABLE, _MATRICES = 5, 6  # the same for the error that it settles for, in tolerances
+_PASSABLE, _MATRICES = 0.01, 6  # the same for the error that it settles for
 _SHRINK_MOST, _SHRINK_LEAST, _SHRINK_WITH_CELLS = 2.0, 1.4, 4.0
 _CAUTION, _SHRINK_FLOOR = 0.7, 1.2  # each step that fails takes the largest shrink to this power
 _REFINE_BELOW, _NEXT_BLUR = 2.0, 0.4  # times the coarseness of the level that is left
@@ -66,6 +66,7 @@ class Descent:
         self._climb, self._allowance, self._is_hopeless = climb, allowance, is_hopeless
         self._stop = climb.run.budget.iterations + allowance()
         self._tolerance, self._shrink_most = _FIRST_TOLERANCE, _SHRINK_MOST
+        self._matrices = _FIRST_MATRICES
         self._earlier: Step | None = None  # the step before, if it was on this level
 
     def run(self, step: Step) -> Ending:
@@ -76,7 +77,7 @@ class Descent:
             # 1. Solve this level at this gamma.
             level = self._solved(max(step.gamma, problem.smallest_gamma), step.g)
             survey, is_finest = level.survey(), climb.ladder.is_finest
-            is_solved = level.error <= _PASSABLE * self._tolerance
+            is_solved = level.error <= _PASSABLE
             is_last = level.gamma <= problem.smallest_gamma
             if self._is_hopeless(survey):
                 return Ending("unconverged")
@@ -85,10 +86,8 @@ class Descent:
             is_due = forecast <= climb.aim(survey.cost) or (is_finest and self._earlier) or is_last
             if is_solved and is_due:
                 gap = self._certify(level)
-                idle, narrowest = (
-                    idle + 1 if gap >= narrowest else 0,
-                    min(narrowest, gap or math.inf),
-                )
+                idle = idle + 1 if gap >= max(narrowest, survey.blur) else 0
+                narrowest = min(narrowest, gap or math.inf)
             if run.certified:
                 return Ending("ok")
             if ending := run.interrupted():
@@ -99,7 +98,7 @@ class Descent:
             # 3. Choose the next.
             is_sharp = survey.blur <= _REFINE_BELOW * survey.coarseness or is_last
             is_misled = gap > _UNEXPLAINED * (survey.blur + survey.coarseness)
-            if is_misled and level.error > SMALLEST_TOLERANCE * _TIGHTEN:
+            if is_misled and min(level.error, self._tolerance) > SMALLEST_TOLERANCE:
                 if math.isfinite(self._stop):
                     return Ending("unconverged")
                 step, idle, narrowest = self._stricter(level, gap), 0, math.inf
@@ -117,8 +116,8 @@ class Descent:
         level = Level(climb.ladder, run.budget, gamma, g, self._tolerance)
         climb.latest = partial(_rounded, level)
         run.outer_iterations += 1
-        level.solve(self._tolerance, _FIRST_MATRICES, self._stop)
-        level.solve(_PASSABLE * self._tolerance, _MATRICES, self._stop)
+        level.solve(self._tolerance, self._matrices, self._stop)
+        level.solve(_PASSABLE, _MATRICES, self._stop)
         climb.g = level.cautious_g
         return level
 
@@ -173,6 +172,7 @@ class Descent:
         """A little mass must jump far, and the tolerance has hidden it. Go back to where it can."""
         self._earlier, self._shrink_most = None, _SHRINK_MOST
         self._tolerance = max(min(self._tolerance, level.error) / _TIGHTEN, SMALLEST_TOLERANCE)
+        self._matrices += _FIRST_MATRICES
         jump = min(gap / level.error, self._climb.run.problem.spread)
         return Step(max(jump / _BRIDGED, 2 * level.gamma), level.g)
 
@@ -184,4 +184,6 @@ def _rounded(level: Level) -> Answer:
         plans.append(plan := completed(plan, cells.masses, level.q, columns.gaps))
         cost += weight * (plan.masses @ ladder.ruler.between(cells.points, columns, *plan[:2]))
     blur = cost - survey.floor
-    return Answer(ladder, plans, level.q, level.f, level.cautious_g, survey.coarseness, blur)
+    return Answer(
+        ladder, plans, level.q, level.f, level.cautious_g, survey.coarseness, blur, level.gamma
+    )
