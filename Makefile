@@ -12,6 +12,7 @@ test: .venv/.dev
 
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
+	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

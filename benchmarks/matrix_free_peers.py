@@ -15,7 +15,7 @@ from benchmarks.images import Floats
 from benchmarks.timing import header, row, timed
 
 _SIDE, _RTOL = 64, 1e-2
-_MOST_ITERATIONS = 5000
+_MOST_ITERATIONS = 20_000
 
 
 def _ott(p: Floats, q: Floats, optimum: float) -> str:
@@ -25,7 +25,8 @@ def _ott(p: Floats, q: Floats, optimum: float) -> str:
     from ott.solvers import linear
 
     jax.config.update("jax_enable_x64", True)
-    a, b = jax.numpy.asarray(p), jax.numpy.asarray(q)
+    # With empty pixels its Grid converges to a wrong cost.
+    a, b = (jax.numpy.asarray((each + 1e-9 / each.size) / (1 + 1e-9)) for each in (p, q))
 
     @partial(jax.jit, static_argnums=1)
     def solve(reg: float, in_logs: bool) -> Any:
@@ -45,6 +46,8 @@ def _ott(p: Floats, q: Floats, optimum: float) -> str:
                 best = min(best, (seconds, f"{seconds:.3g} at {reg:.2g}"))
             if not converged or cost - optimum <= _RTOL * optimum:
                 break
+        if math.isfinite(best[0]):
+            break  # in logarithms it makes the same iterations, more slowly
     return best[1]
 
 

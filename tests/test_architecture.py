@@ -11,6 +11,7 @@ FORBIDDEN = {
     "sweep": {"kernels", "studies", "ot"},
 }
 LAYERS = ["_laws", "_study", "_store", "_engine", "_analysis", "_cli"]
+KERNELS = [["_costs"], ["_scaling"], ["_levels"], ["_certificate", "_simplex"], ["_methods"]]
 
 
 def imported(package):
@@ -35,6 +36,14 @@ def test_studies_use_only_what_a_user_can():
 def test_a_layer_of_the_engine_imports_no_later_one(place):
     later = tuple(f"sweep.{layer}" for layer in LAYERS[place + 1 :])
     assert not [name for name in imported(f"sweep/{LAYERS[place]}") if name.startswith(later)]
+
+
+@pytest.mark.parametrize("place", range(len(KERNELS) - 1))
+def test_a_layer_of_the_kernels_imports_no_later_one(place):
+    later = tuple(f"kernels.{folder}" for layer in KERNELS[place + 1 :] for folder in layer)
+    used = [name for folder in KERNELS[place] for name in imported(f"kernels/{folder}")]
+    assert used
+    assert not [name for name in used if name.startswith(later)]
 
 
 def test_promised_names_stay():

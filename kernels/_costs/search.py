@@ -29,8 +29,9 @@ from kernels._jit import inlined, kernel, lean_kernel
 from kernels._simd import exponentiate
 
 _WORK_PER_CALL = 40_000_000  # differences of coordinates, between looks at the clock
+# Rows of the spare array.
 _LIMITS, _FLOORS, _VALUES, _COSTS, SPARE_ROWS = range(5)
-_WIDER, _WIDEST = 2.5, 200
+_WIDER, _WIDEST = 2.5, 200  # a short row's width grows by this factor, up to so many gamma
 _GOLDEN = 0.6180339887498949
 
 
@@ -206,7 +207,7 @@ class Weighing(NamedTuple):
     gamma: float
     width: float  # above `lowest`, up to which c - g counts
     quota: int  # a row with more entries keeps a sample; 0 for the sums alone
-    fewest: int
+    fewest: int  # a row with fewer entries looks further
     p: Floats
     q: Floats
     lowest: Floats

@@ -73,7 +73,7 @@ class Nodes(NamedTuple):
 
 
 @ordered_kernel
-def _divide(gaps: Floats, leaf: int) -> tuple[Integers, int]:
+def _divide(gaps: Floats, leaf: int) -> Integers:
     """Rows of start, stop, child and depth, for a tree whose leaves hold at most so many points."""
     nodes = np.empty((2 * gaps.size + 1, 4), np.int64)  # untouched pages cost nothing
     nodes[0, 0], nodes[0, 1], nodes[0, 3] = 0, gaps.size + 1, 0
@@ -87,7 +87,7 @@ def _divide(gaps: Floats, leaf: int) -> tuple[Integers, int]:
                 nodes[count, 0], nodes[count, 1], nodes[count, 3] = first, last, nodes[node, 3] + 1
                 count += 1
         node += 1
-    return nodes, count
+    return nodes[:count]
 
 
 @ordered_kernel
@@ -122,9 +122,9 @@ class Points:
     def nodes(self) -> tuple[Nodes, int]:
         """And the tree's depth. Leaves grow with d, since a box then seldom rules anything out."""
         d = self.coordinates.shape[1]
-        table, count = _divide(self.gaps, LANES if self.prunes else min(d * d, 512))
-        start, stop, child, depth = table[:count].T.copy()
-        nodes = Nodes(start, stop, child, np.empty((count, d)), np.empty((count, d)))
+        table = _divide(self.gaps, LANES if self.prunes else min(d * d, 512))
+        start, stop, child, depth = table.T.copy()
+        nodes = Nodes(start, stop, child, np.empty((len(table), d)), np.empty((len(table), d)))
         _enclose(self.coordinates, nodes)
         return nodes, int(depth[-1])
 

@@ -35,9 +35,13 @@ def cell_sums(values: Floats, starts: Integers) -> Floats:
 
 @ordered_kernel
 def _moments(
-    points: Floats, shares: Floats, starts: Integers, own: Floats
-) -> tuple[Floats, Floats]:
-    centres, variances = np.empty((starts.size - 1, points.shape[1])), np.zeros(starts.size - 1)
+    points: Floats,
+    shares: Floats,
+    starts: Integers,
+    own: Floats,
+    centres: Floats,
+    variances: Floats,
+) -> None:
     for cell in range(variances.size):
         first, stop = starts[cell], starts[cell + 1]
         for axis in range(points.shape[1]):
@@ -49,7 +53,6 @@ def _moments(
                 variances[cell] += shares[i] * (points[i, axis] - centre) ** 2
         for i in range(first, stop):
             variances[cell] += shares[i] * own[i]
-    return centres, variances
 
 
 class Pyramid:
@@ -67,7 +70,9 @@ class Pyramid:
             starts = np.concatenate([[0], cuts + 1, [len(finer.masses)]])
             sums, children = cell_sums(finer.masses, starts), np.diff(starts)
             shares = finer.masses / sums.repeat(children)
-            centres, variances = _moments(finer.points.coordinates, shares, starts, finer.variances)
+            own = finer.points.coordinates
+            centres, variances = np.empty((len(sums), own.shape[1])), np.zeros(len(sums))
+            _moments(own, shares, starts, finer.variances, centres, variances)
             coarser = Points(centres, gaps[cuts])
             self.levels.append(
                 Cells(coarser, sums, variances, finer.starts[starts], float(sums @ variances))

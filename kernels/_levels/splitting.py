@@ -10,19 +10,18 @@ from kernels._sums import two_sum
 
 
 @ordered_kernel
-def _grouped(plan: Entries, cells: int) -> tuple[Integers, Integers, Floats]:
-    """Where each row's entries start, and their columns and masses, in the order given."""
+def _group(plan: Entries, cells: int, columns: Integers, masses: Floats) -> Integers:
+    """Sort the entries by row alone. Returns where each row's entries start."""
     bounds = np.zeros(cells + 2, np.int64)
     for row in plan.rows:
         bounds[row + 2] += 1
     for row in range(cells):
         bounds[row + 2] += bounds[row + 1]
-    columns, masses = np.empty(plan.rows.size, np.int64), np.empty(plan.rows.size)
     for k in range(plan.rows.size):
         place = bounds[plan.rows[k] + 1]
         bounds[plan.rows[k] + 1] += 1
         columns[place], masses[place] = plan.columns[k], plan.masses[k]
-    return bounds[:-1], columns, masses
+    return bounds[:-1]
 
 
 @ordered_kernel
@@ -68,7 +67,8 @@ def _deal(
 def _split_rows(plan: Entries, starts: Integers, masses: Floats) -> Entries:
     if len(starts) > len(masses):
         return plan
-    bounds, columns, own = _grouped(plan, len(starts) - 1)
+    columns, own = np.empty_like(plan.columns), np.empty_like(plan.masses)
+    bounds = _group(plan, len(starts) - 1, columns, own)
     totals, sums = cell_sums(masses, starts), cell_sums(own, bounds)
     wanted = masses * np.divide(sums, totals, out=totals, where=totals > 0).repeat(np.diff(starts))
     room = len(own) + len(masses)

@@ -26,5 +26,5 @@ comparisons:
 figures:
   seconds-n: {y: seconds, x: n, where: {eps: [0.1, 0.003]}}
   memory-n: {y: peak_memory, x: n, where: {eps: 0.01}}
-  seconds-eps: {y: seconds, x: eps, reciprocal: true, where: {n: [3200, 30000]}}
+  seconds-eps: {y: seconds, x: eps, reciprocal: true, where: {n: [1600, 30000]}}
   slopes-n: {kind: slopes, x: n, theory: 1, where: {eps: 0.01}}
