@@ -5,7 +5,8 @@ PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 .PHONY: demo test lint bench paper proofs
 
 demo: .venv/.base
-	$(BIN)/sweep run ot-scaling
+	$(BIN)/sweep run ot-scaling --set prox_sinkhorn.n=49,100,225,400 \
+		--set prox_auto.n=49,100,225,400,900,1600 --set no_matrix.eps=0.4,0.1,0.025
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n 2

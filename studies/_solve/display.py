@@ -40,10 +40,11 @@ def show(fields: dict[str, Any], as_json: bool) -> None:
     if as_json:
         return print(json.dumps({k: None if v == math.inf else v for k, v in fields.items()}))
     bounds = fields["lower_bound"], fields["cost"]
+    cost, (low, high) = _rounded(fields["cost"], _digits(*bounds)), _bracket(*bounds)
     fields = fields | {
         "read_as": list(dict.fromkeys(fields["read_as"])),
-        "cost": _rounded(fields["cost"], _digits(*bounds)),
-        "lower_bound": _bracket(*bounds)[0],
+        "cost": cost if float(cost) >= float(low) else high,
+        "lower_bound": low,
         "gap": _rounded(fields["gap"], 2, ROUND_CEILING),
         "relative_gap": _rounded(fields["relative_gap"], 2, ROUND_CEILING),
         "eps": _rounded(fields["eps"], 3),

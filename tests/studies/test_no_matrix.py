@@ -12,6 +12,7 @@ from scipy import sparse
 import kernels
 import sweep
 from studies import _feasibility, barycenters, transport
+from studies._solve import display
 
 
 @pytest.mark.parametrize("metric", ["squared", "euclidean"])
@@ -139,6 +140,12 @@ def test_solve_needs_no_matrix_for_large_images(cli, squares):
     assert "1,411.2 GB" in printed
     assert "--sparse-plan" in printed
     assert "for transport" in cli("solve", *squares, "--out", "c.png", "--picture", "p.png")[1]
+
+
+def test_a_rough_cost_is_not_printed_below_its_bound(capsys):
+    bounds = {"cost": 1549.0, "lower_bound": 1536.3, "gap": 12.7, "relative_gap": 0.008}
+    display.show(bounds | {"read_as": [], "eps": 15.0}, as_json=False)
+    assert capsys.readouterr().out.split()[:4] == ["cost", "1550", "lower_bound", "1530"]
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
