@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sweep._analysis.report import report
     from sweep._analysis.table import table
     from sweep._analysis.text.render import render
-    from sweep._engine.run import run
+    from sweep._engine.client.run import run
     from sweep._errors import InputError, SweepError
     from sweep._files import find_files, read_text
     from sweep._hooks import hooks
@@ -51,7 +51,7 @@ _MODULES = {
     "read_text": "_files",
     "render": "_analysis.text.render",
     "report": "_analysis.report",
-    "run": "_engine.run",
+    "run": "_engine.client.run",
     "table": "_analysis.table",
 }
 

@@ -10,7 +10,7 @@ FORBIDDEN = {
     "kernels": {"dask", "distributed", "xarray", "zarr", "sweep", "studies"},
     "sweep": {"kernels", "studies", "ot"},
 }
-LAYERS = ["_laws", "_study", "_store", "_engine", "_analysis", "_cli"]
+LAYERS = ["_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"]
 KERNELS = [["_costs"], ["_scaling"], ["_levels"], ["_certificate", "_simplex"], ["_methods"]]
 
 
@@ -44,6 +44,16 @@ def test_a_layer_of_the_kernels_imports_no_later_one(place):
     used = [name for folder in KERNELS[place] for name in imported(f"kernels/{folder}")]
     assert used
     assert not [name for name in used if name.startswith(later)]
+
+
+@pytest.mark.parametrize("process", ["worker", "child"])
+def test_a_process_imports_no_code_of_another(process):
+    others = {"client", "clusters", "worker", "child"} - {process}
+    foreign = [f"sweep._engine.{other}" for other in others] + [
+        f"sweep.{each}" for each in LAYERS[:4]
+    ]
+    foreign += ["xarray", "zarr", "pydantic"] + ["dask", "distributed"] * (process == "child")
+    assert not [n for n in imported(f"sweep/_engine/{process}") if n.startswith(tuple(foreign))]
 
 
 def test_promised_names_stay():

@@ -10,7 +10,7 @@ from sweep._analysis.findings import free
 from sweep._analysis.selection import Runs, shown
 from sweep._columns import FAILED
 from sweep._laws.sample import Replicates, numbered
-from sweep._study.values import spelled
+from sweep._values import spelled
 
 
 class Pairs(NamedTuple):

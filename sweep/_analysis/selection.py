@@ -19,7 +19,7 @@ from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._study.document import Document
 from sweep._study.schema import Selection
-from sweep._study.values import canonical, spelled
+from sweep._values import canonical, spelled
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
 _CIRCUMSTANCES = ("status", "machine", "provenance", "seconds", "cpu_seconds")

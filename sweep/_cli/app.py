@@ -161,7 +161,7 @@ def run(
 
     from sweep._cli import views
     from sweep._columns import FAILED
-    from sweep._engine.run import carry_out, choose_cluster, store_path
+    from sweep._engine.client.run import carry_out, choose_cluster, store_path
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file)
     if dry_run:

@@ -14,7 +14,7 @@ from sweep._study.schema import Study
 from sweep._text import aligned, counted, duration, printable
 
 if TYPE_CHECKING:
-    from sweep._store.reconcile import OnChange
+    from sweep._resume.reconcile import OnChange
 
 _FAILURES_SHOWN = 20
 
@@ -99,9 +99,9 @@ def analysis(store: Path, study: Study) -> None:
 def dry_run(plan: Plan, store: Path, cluster: object, on_change: "OnChange") -> None:
     import numpy as np
 
-    from sweep._engine.cluster import local_workers
-    from sweep._engine.forecast import forecast
-    from sweep._engine.profiles import Local
+    from sweep._engine.client.forecast import forecast
+    from sweep._engine.clusters.connect import local_workers
+    from sweep._engine.clusters.profiles import Local
 
     outlook = forecast(plan, store, on_change)
     for change in outlook.changes:

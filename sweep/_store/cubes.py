@@ -15,7 +15,7 @@ from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
 from sweep._store.ledger import Ledger, SolverRecord
 from sweep._store.table import StorePathLike, Table
-from sweep._study.values import Kind, blank
+from sweep._values import Kind, blank
 
 _MAX_CELLS = 100_000_000
 

@@ -1,19 +1,14 @@
 """What a store knows beside its rows. It is kept in the root's attributes, as JSON text."""
 
 import json
-from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel
 
 from sweep._columns import MEASURES
+from sweep._digests import Fingerprint
 from sweep._store.table import Table, Writer
-from sweep._study.fingerprint import Fingerprint
-from sweep._study.functions import name_of
-from sweep._study.plan import Plan
-from sweep._study.values import Kind
-
-_LISTED_VALUES = 1000  # of one axis, in the store's copy of the study
+from sweep._values import Kind
 
 
 class Code(BaseModel):
@@ -94,9 +89,6 @@ class Ledger(BaseModel):
                 writer.repair()
             self.measures[measure] = name
 
-    def describe(self, plan: Plan, planned: int) -> None:
-        self.name, self.study, self.planned = plan.name, _plain(dict(plan.study)), planned
-
     def commit(self, writer: Writer) -> None:
         # Text must be a coordinate: xarray's `where` fails on a variable of strings.
         parameters = self.parameters
@@ -104,21 +96,3 @@ class Ledger(BaseModel):
         writer.attributes |= {key: json.dumps(value) for key, value in self.model_dump().items()}
         writer.attributes["coordinates"] = " ".join(name for name in labels if " " not in name)
         writer.commit()
-
-
-def _plain(value: Any) -> Any:
-    """A study as JSON can hold it."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, slice):  # of a figure's `where`
-        return "..".join("" if end is None else str(end) for end in (value.start, value.stop))
-    if isinstance(value, range):
-        return {"range": [value.start, value.stop, value.step]}
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        more = [f"... {len(value):,} in all"] if len(value) > _LISTED_VALUES else []
-        return [*map(_plain, value[:_LISTED_VALUES]), *more]
-    if callable(value):
-        return name_of(value)
-    return json.loads(json.dumps(value, default=str), parse_constant=str)

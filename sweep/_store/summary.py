@@ -8,7 +8,7 @@ import numpy as np
 from sweep._columns import FAILED
 from sweep._store.ledger import Ledger
 from sweep._store.table import StorePathLike, Table
-from sweep._study.values import spelled
+from sweep._values import spelled
 
 
 class Totals(NamedTuple):

@@ -21,7 +21,7 @@ from zarr.storage import LocalStore, StorePath
 
 from sweep._columns import HEAP, NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._study.values import blank
+from sweep._values import blank
 
 FORMAT = 1
 _VALUES = f"{HEAP}/values"

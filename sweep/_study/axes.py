@@ -13,7 +13,8 @@ from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 from sweep._files import Files, find_files
 from sweep._study.document import explain
 from sweep._study.functions import Function
-from sweep._study.values import Axis, canonical, distinct, written_values
+from sweep._study.values import Axis, distinct, written_values
+from sweep._values import canonical
 
 
 def make_axis(

@@ -20,19 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sweep._digests import Fingerprint
 from sweep._study.functions import built_in, is_users, location, top_level, unwrapped
-
-
-class Fingerprint(NamedTuple):
-    python: str
-    bytecode: str
-    source: str
-
-    def matches(self, other: "Fingerprint") -> bool:
-        # Bytecode is what really runs, but only the source can be compared across versions.
-        if self.python == other.python:
-            return self.bytecode == other.bytecode
-        return self.source == other.source
 
 
 class _Code(NamedTuple):

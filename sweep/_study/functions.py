@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep._errors import InputError, suggestion
-from sweep._study.values import canonical
+from sweep._values import canonical
 
 _LONGEST_DEFAULT = 1000  # characters
 _importing = False

@@ -1,71 +1,17 @@
-"""Parameter values: how axes are written, and the one spelling that identifies each value."""
+"""How axes are written."""
 
-import json
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep._errors import suggestion
+from sweep._values import EXACT, Kind, canonical, is_number, spelled
 
-Kind = Literal["number", "bool", "text", "file"]
-_EXACT = 2**53
 _GENERATORS = ("range", "linspace", "logspace")
-
-
-def canonical(value: Any) -> Any:
-    """Whole numbers become ints, and others keep 12 digits: 0.1 + 0.2 is then 0.3."""
-    if isinstance(value, np.generic | np.ndarray):
-        short = isinstance(value, np.float32)  # its shortest spelling is what the user meant
-        value = float(str(value)) if short else value.tolist()
-    if value is None or isinstance(value, bool | str):
-        return value
-    if isinstance(value, Integral):
-        return int(value)
-    if isinstance(value, Real):
-        number = float(value)
-        if math.isnan(number):
-            raise ValueError("NaN is no value; write null for none")
-        if not (number.is_integer() and abs(number) <= _EXACT):
-            number = float(f"{number:.12g}")
-        return int(number) if number.is_integer() and abs(number) <= _EXACT else number
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, list | tuple):
-        return [canonical(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): canonical(item) for key, item in value.items()}
-    raise ValueError(f"a {type(value).__name__} cannot be stored; use numbers, text or lists")
-
-
-def is_number(value: Any) -> bool:
-    """Whether a float64 column holds this canonical value exactly; None is NaN there."""
-    if isinstance(value, int):
-        return abs(value) <= _EXACT
-    return value is None or isinstance(value, float)
-
-
-def spelled(value: Any) -> str:
-    """A canonical value, or an entry of a float64 column, as a text column holds it."""
-    if value is None or value != value:
-        return ""
-    if isinstance(value, list | dict):
-        return json.dumps(value, sort_keys=True, ensure_ascii=False)
-    return value if isinstance(value, str) else str(canonical(value + 0))
-
-
-def column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
-    if text:
-        return np.array([spelled(value) for value in values], dtype=object)
-    if isinstance(values, range):
-        return np.arange(values.start, values.stop, values.step, dtype=np.float64)
-    return np.array(values, dtype=np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +44,7 @@ def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:
         raise ValueError("the axis is empty")
     if isinstance(written, range):
         _within(-((written.start - written.stop) // written.step), limit)
-        if max(abs(written[0]), abs(written[-1])) <= _EXACT:
+        if max(abs(written[0]), abs(written[-1])) <= EXACT:
             return written, True
     return [canonical(value) for value in written], True
 
@@ -145,8 +91,3 @@ def distinct(values: Sequence[Any]) -> Sequence[Any]:
         if other != value or isinstance(other, bool) != isinstance(value, bool):
             raise ValueError(f"{other!r} and {value!r} would be stored alike")
     return list(kept.values())
-
-
-def blank(count: int, *, text: bool) -> NDArray[Any]:
-    """A column that holds no value."""
-    return np.full(count, "", object) if text else np.full(count, np.nan)

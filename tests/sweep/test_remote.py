@@ -13,12 +13,12 @@ import sweep
 
 # Makes a worker unable to read the client's files, as on another machine.
 NO_SHARED_DISK = """
-import sweep._engine.worker
+import sweep._engine.worker.tasks
 
 def refuse(path):
     raise FileNotFoundError(path)
 
-sweep._engine.worker.file_digest = refuse
+sweep._engine.worker.tasks.file_digest = refuse
 """
 
 

@@ -13,10 +13,10 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._engine.job import Measures
-from sweep._engine.outputs import outcome_of
-from sweep._engine.recorder import Recorder
-from sweep._store.reconcile import Reconciliation
+from sweep._engine.child.outputs import outcome_of
+from sweep._engine.client.recorder import Recorder
+from sweep._engine.messages import Measures
+from sweep._resume.reconcile import Reconciliation
 from sweep._store.table import Writer
 from sweep._study.planner import make_plan
 

@@ -203,7 +203,7 @@ def test_a_mistake_in_the_cluster_file_is_named(write, profiles, message):
 
 
 def test_the_shipped_cluster_file_is_valid_with_its_examples_uncommented(write):
-    from sweep._engine.profiles import choose
+    from sweep._engine.clusters.profiles import choose
 
     text = (Path(__file__).parents[2] / "cluster.yaml").read_text().replace("\n  # ", "\n  ")
     chosen = choose("hpc", write("cluster.yaml", text), Path())

@@ -17,7 +17,15 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security, SSHCluster
 from distributed.system import MEMORY_LIMIT
 
-from sweep._engine.profiles import JOBQUEUES, Custom, Jobqueue, Local, Profile, Running, Ssh
+from sweep._engine.clusters.profiles import (
+    JOBQUEUES,
+    Custom,
+    Jobqueue,
+    Local,
+    Profile,
+    Running,
+    Ssh,
+)
 from sweep._errors import InputError
 from sweep._text import counted
 

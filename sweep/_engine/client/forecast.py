@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep._engine.durations import Floats, History
-from sweep._engine.extrapolation import extrapolate
+from sweep._engine.client.durations import Floats, History
+from sweep._engine.client.extrapolation import extrapolate
 from sweep._repeats import Repeats, spent_on
-from sweep._store.reconcile import OnChange, Reconciliation
+from sweep._resume.reconcile import OnChange, Reconciliation
 from sweep._store.table import Table
 from sweep._study.plan import Plan, Solver
 

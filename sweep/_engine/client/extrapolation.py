@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from sweep._columns import REPLICATES
 from sweep._laws.growth import Growth, growth
 from sweep._laws.sample import Floats, Replicates
-from sweep._store.reconcile import Reconciliation
+from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
-from sweep._study.values import spelled
+from sweep._values import spelled
 
 _LEAST_VALUES, _MOST_SIZES, _MOST_LAWS, _MOST_RUNS = 3, 3, 12, 20_000
 _FARTHEST = 3.0  # in ln(seconds), for a law that is merely not rejected

@@ -12,16 +12,16 @@ from typing import Any, get_args
 import xarray as xr
 from distributed import Client
 
-from sweep._engine import profiles
-from sweep._engine.agenda import Agenda
-from sweep._engine.cluster import connected, described, local_memory
-from sweep._engine.dispatch import Dispatcher
-from sweep._engine.progress import Progress
-from sweep._engine.recorder import Recorder
-from sweep._engine.shipment import Shipment
+from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.dispatch import Dispatcher
+from sweep._engine.client.progress import Progress
+from sweep._engine.client.recorder import Recorder
+from sweep._engine.client.shipment import Shipment
+from sweep._engine.clusters import profiles
+from sweep._engine.clusters.connect import connected, described, local_memory
 from sweep._errors import InputError, SweepError, suggestion
+from sweep._resume.reconcile import OnChange, Reconciliation
 from sweep._store.cubes import load
-from sweep._store.reconcile import OnChange, Reconciliation
 from sweep._store.table import StorePathLike, Writer
 from sweep._study.plan import Plan
 from sweep._study.planner import StudyLike, make_plan

@@ -15,11 +15,11 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from sweep._columns import FAILED
-from sweep._engine.agenda import Agenda
-from sweep._engine.job import Batch, Measures, Outcome
-from sweep._engine.progress import Progress
-from sweep._engine.recorder import Recorder
-from sweep._engine.shipment import Shipment, remote
+from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.progress import Progress
+from sweep._engine.client.recorder import Recorder
+from sweep._engine.client.shipment import Shipment, remote
+from sweep._engine.messages import Batch, Measures, Outcome
 from sweep._errors import InputError, SweepError
 
 _SILENCE_SECONDS = 30.0

@@ -1,13 +1,10 @@
 """What passes between the client, a Dask worker and the process that makes the runs."""
 
-import hashlib
 import math
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sweep._files import file_digest
 from sweep._repeats import Repeats
 
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
@@ -31,6 +28,18 @@ class Job(NamedTuple):
     timeout: float
     setup_timeout: float
     repeats: Repeats
+
+
+class Setup(NamedTuple):
+    """A job as installed on one worker."""
+
+    job: bytes
+    folder: str
+    moved: dict[str, str]
+    scratch: Path
+    timeout: float
+    setup_timeout: float
+    memory: float
 
 
 class Batch(NamedTuple):
@@ -62,18 +71,3 @@ class Outcome(NamedTuple):
     overhead: float  # building and scoring
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
-
-
-def source_files(locations: Sequence[str]) -> list[Path]:
-    """The Python files of a module or package."""
-    roots = list(map(Path, locations))
-    return sorted(f for root in roots for f in (root.rglob("*.py") if root.is_dir() else [root]))
-
-
-def package_digest(name: str) -> str | None:
-    """Of the source that `import name` would load here; None if there is none."""
-    if (spec := find_spec(name)) is None:
-        return None
-    files = source_files(list(spec.submodule_search_locations or [str(spec.origin)]))
-    sources = [file_digest(str(file)) for file in files if file.suffix == ".py"]
-    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]

@@ -19,7 +19,8 @@ from typing import Any
 import cloudpickle
 from distributed import Client
 
-from sweep._engine.job import Grid, Job, package_digest, source_files
+from sweep._digests import package_digest, source_files
+from sweep._engine.messages import Grid, Job
 from sweep._errors import InputError
 from sweep._files import Files, file_digest
 from sweep._study.functions import Function, built_in, is_users, location, top_level
@@ -35,7 +36,7 @@ def remote(function: str) -> Callable[..., Any]:
         from importlib import import_module
 
         worker = [] if dask_worker is None else [dask_worker]
-        return getattr(import_module("sweep._engine.worker"), function)(*worker, *arguments)
+        return getattr(import_module("sweep._engine.worker.tasks"), function)(*worker, *arguments)
 
     return call
 

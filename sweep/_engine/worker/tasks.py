@@ -17,8 +17,9 @@ from typing import Any
 
 from distributed import Worker, get_worker
 
-from sweep._engine.job import package_digest
-from sweep._engine.supervisor import BrokenJobError, Setup, Supervisor
+from sweep._digests import package_digest
+from sweep._engine.messages import Setup
+from sweep._engine.worker.supervisor import BrokenJobError, Supervisor
 from sweep._files import file_digest
 
 _HOLD_SECONDS = 1.5  # finished runs wait no longer than this behind a slow one

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._engine.job import Measures, Outcome
+from sweep import _values
+from sweep._engine.messages import Measures, Outcome
 from sweep._errors import SweepError
+from sweep._resume.reconcile import Reconciliation
 from sweep._store.ledger import SolverRecord
-from sweep._store.reconcile import Reconciliation
 from sweep._store.table import Writer
-from sweep._study import values
 
 _SECONDS, _ROWS, _VALUES = 2.0, 50_000, 8_000_000  # whichever comes first
 
@@ -27,7 +27,7 @@ class Recorder:
         for name in self._ledger.measures.values():
             self._is_text.pop(name, None)  # an output may still claim the name
         self._axes = {
-            axis: values.column(axis.values, text=self._is_text[axis.name])
+            axis: _values.column(axis.values, text=self._is_text[axis.name])
             for solver in self._plan.solvers
             for axis in solver.axes
         }
@@ -123,7 +123,7 @@ class Recorder:
         count = len(self._outcomes)
         fields = dict(zip(Outcome._fields, zip(*self._outcomes, strict=True), strict=True))
         machines = np.array([entry["machine"] for entry in self._ledger.provenance], object)
-        columns = {name: values.blank(count, text=text) for name, text in self._is_text.items()}
+        columns = {name: _values.blank(count, text=text) for name, text in self._is_text.items()}
         for name in ("status", "message", "traceback"):
             columns[name][:] = fields[name]
         columns["time_limit"][:] = self._plan.study.timeout or np.nan

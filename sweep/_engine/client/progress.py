@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.text import Text
 
 from sweep._columns import FAILED, STATUSES
-from sweep._engine.agenda import Agenda
-from sweep._engine.job import Outcome
+from sweep._engine.client.agenda import Agenda
+from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
-from sweep._study.values import spelled
 from sweep._text import counted, duration, printable
+from sweep._values import spelled
 
 _LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep import _values
 from sweep._columns import BUILT_IN, FAILED
 from sweep._errors import InputError
 from sweep._repeats import falls_short
-from sweep._store.changes import Changes
+from sweep._resume.changes import Changes
+from sweep._resume.description import plain
 from sweep._store.ledger import Ledger, Parameter
 from sweep._store.table import Table, Writer
-from sweep._study import values
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
 from sweep._text import counted
@@ -83,7 +84,7 @@ class Reconciliation:
             if self._table is not None and name in self._stored:
                 self._columns[name] = self._table.column(name)
             else:
-                self._columns[name] = values.blank(self._length, text=text)
+                self._columns[name] = _values.blank(self._length, text=text)
         return self._columns[name]
 
     @cached_property
@@ -95,7 +96,7 @@ class Reconciliation:
         return np.nan_to_num(self._table.column(str(name)), nan=1)
 
     def stored(self, axis: Axis) -> NDArray[Any]:
-        return values.column(axis.values, text=self.column(axis.name).dtype == object)
+        return _values.column(axis.values, text=self.column(axis.name).dtype == object)
 
     def rows_of(self, label: str) -> NDArray[np.intp]:
         """The rows of a solver that will stay."""
@@ -133,7 +134,8 @@ class Reconciliation:
             writer.replace(name, column[kept])
             self._columns.pop(name, None)  # to hold one at a time
         self._columns.clear()
-        self.ledger.describe(self.plan, len(writer) + int((self.rows < 0).sum()))
+        self.ledger.name, self.ledger.study = self.plan.name, plain(dict(self.plan.study))
+        self.ledger.planned = len(writer) + int((self.rows < 0).sum())
         self.ledger.commit(writer)
         writer.repair()  # only now can the chunks of removed columns go
 
@@ -176,7 +178,7 @@ class Reconciliation:
             value = self._default(solver, name) or [None]
             if self._ignores(solver, name) and not self.changes:
                 value = [first if (first := self.column(name)[rows[0]]) == first else None]
-            axes[name] = Axis(name, [values.canonical(value[0])], None, swept=False)
+            axes[name] = Axis(name, [_values.canonical(value[0])], None, swept=False)
         for name, axis in axes.items():
             self._check_unused(name)
             old = record.parameters.get(name)
@@ -208,5 +210,5 @@ class Reconciliation:
         column = self.column(axis.name)
         if axis.kind in ("text", "file") and column.dtype != object:
             numbers, places = np.unique(column, return_inverse=True)
-            self._columns[axis.name] = values.column(numbers.tolist(), text=True)[places]
+            self._columns[axis.name] = _values.column(numbers.tolist(), text=True)[places]
             self._rewritten.add(axis.name)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep._columns import BUILT_IN, name_fault
-from sweep._engine.job import Measures, Outcome
+from sweep._engine.messages import Measures, Outcome
 
 _OWN_STATUSES = ("ok", "unconverged", "timeout")
 _MAX_VALUES = 2**27  # 1 GiB

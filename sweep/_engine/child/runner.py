@@ -29,9 +29,9 @@ from typing import Any
 import numba
 import psutil
 
-from sweep._engine.job import SOLVING, Batch, Grid, Job, Outcome
-from sweep._engine.outputs import as_mapping, outcome_of
-from sweep._engine.stopwatch import Inputs, Stopwatch
+from sweep._engine.child.outputs import as_mapping, outcome_of
+from sweep._engine.child.stopwatch import Inputs, Stopwatch
+from sweep._engine.messages import SOLVING, Batch, Grid, Job, Outcome
 from sweep._files import Files
 from sweep._hooks import hooks_of
 

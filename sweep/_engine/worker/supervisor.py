@@ -12,12 +12,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import psutil
 
-from sweep._engine.job import ANNOUNCE_SECONDS, SOLVING, Batch, Measures, Outcome
+from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Batch, Measures, Outcome, Setup
 from sweep._engine.usage import Family
 
 _TICK, _FAMILY_TICK = 0.05, 0.01  # child processes keep no peak for us, so they are watched closely
@@ -25,21 +24,9 @@ _LOOKING_SHARE = 0.05  # of the time, at most, goes to reading the memory of pro
 _STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
 _THREADS = ("OMP", "MKL", "OPENBLAS", "NUMBA")
 _START = (
-    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.runner import serve; "
+    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.runner import serve; "
     "serve(int(sys.argv[1]), int(sys.argv[2]))"
 )
-
-
-class Setup(NamedTuple):
-    """A job as installed on one worker."""
-
-    job: bytes
-    folder: str
-    moved: dict[str, str]
-    scratch: Path
-    timeout: float
-    setup_timeout: float
-    memory: float
 
 
 class BrokenJobError(Exception):

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep._columns import REPLICATES
-from sweep._store.reconcile import Reconciliation
+from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
 
 Floats = NDArray[np.float64]

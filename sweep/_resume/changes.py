@@ -11,8 +11,8 @@ from sweep._files import Files, file_digest
 from sweep._store.ledger import Code, Ledger, SolverRecord, same_code
 from sweep._study.functions import Function, built_in, top_level
 from sweep._study.plan import Plan
-from sweep._study.values import spelled
 from sweep._text import counted
+from sweep._values import spelled
 
 Rows = NDArray[np.bool_]
 

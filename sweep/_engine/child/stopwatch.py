@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-from sweep._engine.job import ANNOUNCE_SECONDS, SOLVING, Measures
+from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Measures
 from sweep._engine.usage import OwnUsage
 from sweep._repeats import Repeats, wants_another
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._engine.durations import History
-from sweep._engine.job import Batch, Outcome
+from sweep._engine.client.durations import History
+from sweep._engine.messages import Batch, Outcome
 from sweep._repeats import spent_on
-from sweep._store.reconcile import Reconciliation
+from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
 

@@ -1,0 +1,36 @@
+"""Digests of code, by which a store and a worker tell it from other code."""
+
+import hashlib
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from sweep._files import file_digest
+
+
+class Fingerprint(NamedTuple):
+    python: str
+    bytecode: str
+    source: str
+
+    def matches(self, other: "Fingerprint") -> bool:
+        # Bytecode is what really runs, but only the source can be compared across versions.
+        if self.python == other.python:
+            return self.bytecode == other.bytecode
+        return self.source == other.source
+
+
+def source_files(locations: Sequence[str]) -> list[Path]:
+    """The Python files of a module or package."""
+    roots = list(map(Path, locations))
+    return sorted(f for root in roots for f in (root.rglob("*.py") if root.is_dir() else [root]))
+
+
+def package_digest(name: str) -> str | None:
+    """Of the source that `import name` would load here; None if there is none."""
+    if (spec := find_spec(name)) is None:
+        return None
+    files = source_files(list(spec.submodule_search_locations or [str(spec.origin)]))
+    sources = [file_digest(str(file)) for file in files if file.suffix == ".py"]
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""How the client starts, keeps and stops a cluster."""

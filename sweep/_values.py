@@ -1,0 +1,68 @@
+"""The one spelling that identifies a parameter's value, and the columns that hold values."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Kind = Literal["number", "bool", "text", "file"]
+EXACT = 2**53
+
+
+def canonical(value: Any) -> Any:
+    """Whole numbers become ints, and others keep 12 digits: 0.1 + 0.2 is then 0.3."""
+    if isinstance(value, np.generic | np.ndarray):
+        short = isinstance(value, np.float32)  # its shortest spelling is what the user meant
+        value = float(str(value)) if short else value.tolist()
+    if value is None or isinstance(value, bool | str):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        number = float(value)
+        if math.isnan(number):
+            raise ValueError("NaN is no value; write null for none")
+        if not (number.is_integer() and abs(number) <= EXACT):
+            number = float(f"{number:.12g}")
+        return int(number) if number.is_integer() and abs(number) <= EXACT else number
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return [canonical(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): canonical(item) for key, item in value.items()}
+    raise ValueError(f"a {type(value).__name__} cannot be stored; use numbers, text or lists")
+
+
+def is_number(value: Any) -> bool:
+    """Whether a float64 column holds this canonical value exactly; None is NaN there."""
+    if isinstance(value, int):
+        return abs(value) <= EXACT
+    return value is None or isinstance(value, float)
+
+
+def spelled(value: Any) -> str:
+    """A canonical value, or an entry of a float64 column, as a text column holds it."""
+    if value is None or value != value:
+        return ""
+    if isinstance(value, list | dict):
+        return json.dumps(value, sort_keys=True, ensure_ascii=False)
+    return value if isinstance(value, str) else str(canonical(value + 0))
+
+
+def column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
+    if text:
+        return np.array([spelled(value) for value in values], dtype=object)
+    if isinstance(values, range):
+        return np.arange(values.start, values.stop, values.step, dtype=np.float64)
+    return np.array(values, dtype=np.float64)
+
+
+def blank(count: int, *, text: bool) -> NDArray[Any]:
+    """A column that holds no value."""
+    return np.full(count, "", object) if text else np.full(count, np.nan)
