@@ -47,6 +47,9 @@ class Series(NamedTuple):
     label: str
     style: dict[str, Any]
 
+    def styled(self, **changes: Any) -> dict[str, Any]:
+        return self.style | changes
+
 
 class Canvas:
     """An axis that is not used, faceted or replicated over tells series apart: none is pooled."""
@@ -115,7 +118,8 @@ class Canvas:
             yield axes, series
 
     def sign(self, meaning: str, **style: Any) -> None:
-        self.signs[meaning] = Line2D([], [], **{"color": "0.3", "linestyle": ""} | style)
+        style = {"color": "0.3", "linestyle": "", **style}
+        self.signs[meaning] = Line2D([], [], **style)
 
     def finish(self, xlabel: str, ylabel: str) -> Figure:
         """Add the labels, the limits and the legend, with the user's in place of ours."""

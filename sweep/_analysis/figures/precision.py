@@ -80,7 +80,7 @@ def _curve(
 def _draw(canvas: Canvas, axes: Axes, series: Series, curve: np.ndarray, floor: float) -> None:
     colour, exact = series.style["color"], curve[:, 0] <= floor
     if len(curve) and exact.all():  # it gives every precision at this price
-        level = axes.axhline(curve[:, 1].min(), **series.style | {"marker": ""})
+        level = axes.axhline(curve[:, 1].min(), **series.styled(marker=""))
         canvas.lines[series.label] = level
         return
     if exact.any():

@@ -43,7 +43,7 @@ def profile(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
         for series, column in zip(all_series, ratios.T, strict=True):
             at = np.concatenate([[1], np.sort(column[np.isfinite(column)]), [right]])
             shares = np.searchsorted(np.sort(column), at, side="right") / len(column)
-            style = series.style | {"marker": ""}
+            style = series.styled(marker="")
             (canvas.lines[series.label],) = axes.step(at, shares, where="post", **style)
         axes.set(xscale="log", xlim=(1, right), ylim=(0, 1.02))
         counts.add(len(table))

@@ -26,7 +26,8 @@ _RATIO, _LOW, _HIGH = "/ratio", "/low", "/high"  # no parameter can have these n
 
 def ratio(tree: xr.DataTree, selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     chosen = {name: getattr(spec, name) for name in CompareSpec.model_fields}
-    found = compared(tree, CompareSpec(**chosen | {"x": next(iter(variables(spec, 0, 1)), None)}))
+    chosen["x"] = next(iter(variables(spec, 0, 1)), None)
+    found = compared(tree, CompareSpec(**chosen))
     x = found.attrs["x"]
     ratios = [_as_runs(label, node.to_dataset()) for label, node in found.children.items()]
     if not any(x in runs.dims for runs in ratios):
@@ -57,9 +58,7 @@ def _as_runs(label: str, node: xr.Dataset) -> Runs:
 def _draw(canvas: Canvas, axes: Axes, series: Series, across: Across) -> None:
     rows, colour = series.rows, series.style["color"]
     if across.name not in rows:
-        canvas.lines[series.label] = axes.axhline(
-            rows[_RATIO].iloc[0], **series.style | {"marker": ""}
-        )
+        canvas.lines[series.label] = axes.axhline(rows[_RATIO].iloc[0], **series.styled(marker=""))
         return
     at, exact = across.places(rows[across.name]), (rows["status"] == "ok").to_numpy()
     (canvas.lines[series.label],) = axes.plot(

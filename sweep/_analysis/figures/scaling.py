@@ -70,7 +70,7 @@ def _draw(
     rows = series.rows.assign(**{y: series.rows[y].mask(diverged & series.rows[y].notna(), np.inf)})
     if x not in rows:  # the solver has no such parameter
         level, is_bound = _height(rows, y)
-        style = series.style | {"marker": ""} | ({"linestyle": ":"} if is_bound else {})
+        style = series.styled(marker="", **({"linestyle": ":"} if is_bound else {}))
         if is_bound:
             canvas.sign("the median is a lower bound", linestyle=":")
         return axes.axhline(level if np.isfinite(level) else np.nan, **style), level

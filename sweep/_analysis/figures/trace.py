@@ -115,7 +115,7 @@ def _draw_each(
 ) -> None:
     for count, each in enumerate(traces):
         marker = "." if len(each.known) == 1 else ""  # one point makes no line
-        style = series.style | {"marker": marker, "alpha": 0.25 if count else 1}
+        style = series.styled(marker=marker, alpha=0.25 if count else 1)
         curve = _cut(canvas, axes, each.at, each.y, top, style["color"])
         (line,) = axes.plot(*curve, linewidth=0.7 if count else 1.4, **style)
         canvas.lines.setdefault(series.label, line)
@@ -146,7 +146,7 @@ def _draw_band(
     # Once most traces have ended, the median only repeats their last values.
     running = at <= np.median([np.nanmax(each.at) for each in traces])
     running[0] = True
-    style = series.style | {"marker": "." if running.sum() == 1 else ""}
+    style = series.styled(marker="." if running.sum() == 1 else "")
     (canvas.lines[series.label],) = axes.plot(
         *_cut(canvas, axes, at[running], middle[running], top, colour), linewidth=1.4, **style
     )
