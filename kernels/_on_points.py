@@ -3,11 +3,13 @@
 They see only the points with mass, each once, in the order of its tree.
 """
 
+import contextlib
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from kernels._arrays import Floats, Integers, check_room, read_only
+from kernels._budget import OutOfTime
 from kernels._certificate.dual import Dual
 from kernels._certificate.primal import Primal
 from kernels._certificate.run import Run
@@ -21,6 +23,8 @@ from kernels._problem import Places, Problem, support
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_SURELY_QUICK = 10**8  # pairs
 
 
 def matrix_for(C: PointCloud, plans: int, instead: str) -> Floats:
@@ -91,10 +95,16 @@ class OnPoints:
         return list(map(read_only, f)), list(map(read_only, g))
 
     def _extend(self, potential: Floats, points: Floats, others: Points, theirs: Floats) -> None:
-        if (unknown := np.isnan(potential)).any():
+        """Points without mass add nothing to the bound, so they get no more time than the rest."""
+        if not (unknown := np.isnan(potential)).any():
+            return
+        potential[unknown] = -theirs.max()  # feasible, since no cost is negative
+        cost, pairs = self.problem.points, int(unknown.sum()) * len(others)
+        if others.prunes or pairs <= max(_SURELY_QUICK, self.problem.size):
             side, own = _side(points, 1.0 * unknown)
-            ruler, leeway = Ruler(self._C.metric == "squared"), self.problem.points.leeway
-            potential[unknown] = side.spread(ruler.minima(own, others, theirs, leeway), 0)[unknown]
+            with contextlib.suppress(OutOfTime):
+                least = cost.ruler.minima(own, others, theirs, cost.leeway)
+                potential[unknown] = side.spread(least, 0)[unknown]
 
     def plans(self, run: Run) -> "_PointPlans":
         return _PointPlans(run.primal, run.mass, self._active.tolist(), self._rows, self.columns)

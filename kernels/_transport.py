@@ -1,6 +1,6 @@
 """Optimal transport: section 4 of the paper."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Costs = ArrayLike | PointCloud
+_MATRIX_ENTRIES = 25_000_000  # the most that are built unasked
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +139,17 @@ def solve_transport(
     """
     rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    return solve(p, q, C, settings, quickest.transport, coarse_to_fine.transport)
+    found = solve(p, q, C, settings, quickest.transport, coarse_to_fine.transport)
+    if found.status != "unconverged" or not isinstance(C, PointCloud):
+        return found
+    # A few very far points can drown the others in rounding error. On a matrix they are tamed.
+    left = timeout and timeout - found.trace.seconds[-1]
+    if C.shape[0] * C.shape[1] > _MATRIX_ENTRIES or (left is not None and left <= 0):
+        return found
+    dense = solve(p, q, C, Settings(eps, rtol, timeout=left), quickest.transport)
+    if dense.status != "ok":
+        return found
+    return replace(dense, work=found.work + dense.work)
 
 
 def _checked(p: ArrayLike, q: ArrayLike, C: Costs) -> tuple[Floats, Floats, Floats | PointCloud]:

@@ -101,7 +101,13 @@ def _listed(value: Any) -> list[Any]:
 
 def _points(name: str, value: ArrayLike) -> Floats:
     """A copy, since plans and matrices are built from it later."""
-    points = real_array(name, value, 1, 2)
+    points, given = real_array(name, value, 1, 2), np.asarray(value)
+    large = np.abs(points) >= 2**53 if given.dtype.kind in "iuO" else slice(0)
+    if (given[large].astype(object) != points[large].astype(object)).any():
+        raise ValueError(
+            f"{name} has integers beyond 2**53, which float64 would round; subtract a common "
+            "origin from all the points"
+        )
     return read_only(points.reshape(len(points), -1).copy())
 
 

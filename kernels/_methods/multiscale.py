@@ -97,7 +97,8 @@ class Descent:
                 return Ending("unconverged", "further steps do not narrow the gap")
             # 3. Choose the next.
             is_sharp = survey.blur <= _REFINE_BELOW * survey.coarseness or is_last
-            is_misled = gap > _UNEXPLAINED * (survey.blur + survey.coarseness)
+            hidden = _UNEXPLAINED * level.error * problem.spread  # what misplaced mass can cost
+            is_misled = _UNEXPLAINED * (survey.blur + survey.coarseness) < gap < hidden
             if is_misled and min(level.error, self._tolerance) > SMALLEST_TOLERANCE:
                 if math.isfinite(self._stop):
                     return Ending("unconverged")

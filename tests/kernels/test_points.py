@@ -306,3 +306,36 @@ def test_ctrl_c_ends_a_search_of_all_pairs():
 def test_bad_points_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_far_point_of_both_clouds_costs_nothing():
+    x, y = np.random.default_rng(0).normal(size=(2, 400, 2))
+    u, optimum = np.ones(400), ot.emd2(np.ones(399), np.ones(399), cdist(x[1:], y[1:]) ** 2)
+    x[0] = y[0] = 1e7
+    result = kernels.solve_transport(u, u, PointCloud(x, y), rtol=0.01)
+    assert result.status == "ok"
+    assert result.lower_bound <= optimum <= result.cost * (1 + 1e-12)
+
+
+def test_integers_that_would_be_rounded_are_refused():
+    assert PointCloud(np.array([2**60]), [2**61]).matrix() == 2.0**120
+    with pytest.raises(ValueError, match="y has integers beyond"):
+        PointCloud(np.array([2**60]), np.array([2**60 + 100]))
+
+
+def test_many_points_without_mass_get_feasible_potentials():
+    x, y = np.random.default_rng(0).normal(size=(2, 12_000, 30))
+    z = 1.0 * (np.arange(len(x)) < 100)
+    f, g = kernels.solve_transport(z, z, PointCloud(x, y)).potentials
+    check_potentials(f[:500], g, cdist(x[:500], y, "sqeuclidean"))
+
+
+def test_a_barycenter_of_like_measures_does_not_go_back_in_vain():
+    i, j = np.indices((16, 16))
+    a, b = (np.exp(-((i - at) ** 2 + (j - at) ** 2) / 4) for at in (4, 12))
+    measures = [a / a.sum(), 0.99 * a / a.sum() + 0.01 * b / b.sum()]
+    result = kernels.solve_barycenter(
+        measures, Grid((16, 16), "euclidean"), weights=[0.3, 0.7], rtol=0.01
+    )
+    assert result.status == "ok"
+    assert (np.diff(result.trace.gamma) > 0).sum() <= 3
