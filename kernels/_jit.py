@@ -4,6 +4,7 @@ Numba judges a cached function by its own file alone, so it would miss an edit t
 compiler flag. The cache folder is therefore named after the content of the whole package.
 """
 
+import contextlib
 import hashlib
 import os
 import tempfile
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -24,6 +26,17 @@ def _source_digest() -> str:
     for path in sorted(_PACKAGE.rglob("*.py")):
         digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def _target_digest() -> str:
+    """Numba numbers its files without a lock, so two processors could take each other's code."""
+    config: Any = numba.config
+    features = ""
+    with contextlib.suppress(RuntimeError):  # LLVM cannot read them on every system
+        features = llvm.get_host_cpu_features().flatten()
+    host = llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+    chosen = config.CPU_NAME, config.CPU_FEATURES, config.ENABLE_AVX, numba.__version__
+    return hashlib.sha256(repr((host, chosen)).encode()).hexdigest()[:8]
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -43,7 +56,7 @@ def _cache_roots() -> Iterator[Path]:
 
 
 def _cache_folder() -> str | None:
-    name = f"kernels-{_source_digest()}"
+    name = f"kernels-{_source_digest()}-{_target_digest()}"
     for root in _cache_roots():
         try:
             (root / name).mkdir(parents=True, exist_ok=True)

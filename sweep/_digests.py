@@ -10,15 +10,19 @@ from sweep._files import file_digest
 
 
 class Fingerprint(NamedTuple):
+    """The last two also cover the state of objects. Stores of the first release lack them."""
+
     python: str
     bytecode: str
     source: str
+    full_bytecode: str = ""
+    full_source: str = ""
 
     def matches(self, other: "Fingerprint") -> bool:
+        name = "full_" * bool(self.full_bytecode and other.full_bytecode)
         # Bytecode is what really runs, but only the source can be compared across versions.
-        if self.python == other.python:
-            return self.bytecode == other.bytecode
-        return self.source == other.source
+        name += "bytecode" if self.python == other.python else "source"
+        return bool(getattr(self, name) == getattr(other, name))
 
 
 def source_files(locations: Sequence[str]) -> list[Path]:

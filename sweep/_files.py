@@ -5,7 +5,7 @@ import glob
 import hashlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -61,6 +61,15 @@ def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] =
 
 def _natural(name: str) -> list[Any]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def name_apart(folder: Path, name: str, suffix: str = "", taken: Container[str] = ()) -> str:
+    """The name, with "_" added while it is taken or the disk would mistake it for another's."""
+    listed = os.listdir(folder) if folder.is_dir() else []
+    # A disk that ignores case finds a file under a name that it does not list.
+    while name in taken or (name + suffix not in listed and (folder / (name + suffix)).exists()):
+        name += "_"
+    return name
 
 
 def read_text(path: str | os.PathLike[str], *, max_bytes: int = 256 * 2**20) -> str:

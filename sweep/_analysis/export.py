@@ -5,6 +5,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -34,13 +35,24 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
         else:
             tree = load(store)
             flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
-            flat.set_coords(["solver", "status", *ledger.parameters]).to_netcdf(
-                draft, engine="h5netcdf"
-            )
+            flat = flat.set_coords(["solver", "status", *ledger.parameters])
+            _without_nul(flat).to_netcdf(draft, engine="h5netcdf")
             for label, cube in tree.children.items():
-                cube.to_dataset().to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
+                own = _without_nul(cube.to_dataset())
+                own.to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
         draft.replace(path)
     return path
+
+
+def _spelled(cell: object) -> object:
+    """netCDF and most readers of CSV end text at a NUL."""
+    return cell.replace("\0", r"\x00") if isinstance(cell, str) else cell
+
+
+def _without_nul(data: xr.Dataset) -> xr.Dataset:
+    texts = {name: v for name, v in data.variables.items() if v.dtype.kind == "O"}
+    spell = np.vectorize(_spelled, otypes=[object])
+    return data.assign({name: (v.dims, spell(v.values), v.attrs) for name, v in texts.items()})
 
 
 def as_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
@@ -60,4 +72,5 @@ def is_export(path: Path) -> bool:
 
 def _inert(text: str) -> str:
     """Spreadsheets run text that starts like a formula, unless an apostrophe leads it."""
+    text = str(_spelled(text))
     return f"'{text}" if re.match(r"\s*([=@]|[+-](?![\d.]+(e[+-]?\d+)?$))|[\t\r]", text) else text

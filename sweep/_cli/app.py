@@ -14,6 +14,7 @@ import typer
 from typer import Argument, Option
 
 from sweep._errors import InputError, SweepError
+from sweep._files import name_apart
 from sweep._text import printable
 
 app = typer.Typer(
@@ -311,7 +312,9 @@ def plot(
     import sweep
     from sweep._analysis.report import figures_folder
 
-    out = out or figures_folder(store) / f"{'-'.join([kind, y, *(_names(x) or ())])}.png"
+    if out is None:
+        folder, name = figures_folder(store), "-".join([kind, y, *(_names(x) or ())])
+        out = folder / f"{name_apart(folder, name, '.png')}.png"
     sweep.plot(
         store, x=_names(x), kind=kind, color=_names(color), col=col, row=row, best=best,  # type: ignore[arg-type]
         theory=theory, reciprocal=reciprocal, logx=logx, logy=logy, title=title, out=out,

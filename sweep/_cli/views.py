@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sweep._columns import FAILED, STATUSES
+from sweep._files import name_apart
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.plan import Plan
@@ -84,9 +85,11 @@ def analysis(store: Path, study: Study) -> None:
 
     made = digest(load(store))
     _say()
+    folder = figures_folder(store)
     for name, figure in made.figures.items():
+        name = name_apart(folder, name, ".png")
         for suffix in "pdf", "png":
-            save(figure, path := figures_folder(store) / f"{name}.{suffix}")
+            save(figure, path := folder / f"{name}.{suffix}")
         _say(f"figure: {path}")
     for reason in made.skipped:
         _say(f"left out: {reason}")

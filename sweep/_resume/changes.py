@@ -53,7 +53,12 @@ class Changes:
 
     def _made_by_other(self, role: str, code: Code | None) -> Rows:
         origins = enumerate(self._origins)
-        others = [index for index, origin in origins if not same_code(getattr(origin, role), code)]
+        others = []
+        for index, origin in origins:
+            if not same_code(old := getattr(origin, role), code):
+                others.append(index)
+            elif code and not old.fingerprint.full_bytecode:  # from now on, its state counts too
+                self._ledger.provenance[index][role]["fingerprint"] = list(code.fingerprint)
         return np.isin(self._provenance, others)
 
     def _compare_functions(self) -> None:

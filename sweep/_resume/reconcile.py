@@ -15,7 +15,8 @@ from sweep._repeats import falls_short
 from sweep._resume.changes import Changes
 from sweep._resume.description import plain
 from sweep._store.ledger import Ledger, Parameter
-from sweep._store.table import Table, Writer
+from sweep._store.table import Table
+from sweep._store.writer import Writer
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
 from sweep._text import counted
@@ -129,6 +130,8 @@ class Reconciliation:
         for name in parameters:
             if name not in writer.names:
                 writer.add_column(name, text=self.column(name).dtype == object)
+        if not kept.all():
+            writer.move_rows()
         for name in self._rewritten if kept.all() else writer.names:
             column = writer.column(name) if name in measures else self.column(name)
             writer.replace(name, column[kept])

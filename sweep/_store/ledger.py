@@ -7,7 +7,8 @@ from pydantic import BaseModel
 
 from sweep._columns import MEASURES
 from sweep._digests import Fingerprint
-from sweep._store.table import Table, Writer
+from sweep._store.table import Table
+from sweep._store.writer import Writer
 from sweep._values import Kind
 
 
@@ -94,5 +95,6 @@ class Ledger(BaseModel):
         parameters = self.parameters
         labels = [name for name in writer.names if writer.is_text(name) or name in parameters]
         writer.attributes |= {key: json.dumps(value) for key, value in self.model_dump().items()}
-        writer.attributes["coordinates"] = " ".join(name for name in labels if " " not in name)
+        folders = map(writer.folder, labels)
+        writer.attributes["coordinates"] = " ".join(name for name in folders if " " not in name)
         writer.commit()

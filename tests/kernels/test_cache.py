@@ -47,3 +47,10 @@ def test_an_unwritable_install_and_home_fall_back(start, tmp_path):
     assert [start(**places).communicate()[0] for _ in range(2)] == ["0.386 0\n", "0.386 1\n"]
     (tmp_path / f"proxsweep-{os.getuid()}").chmod(0o777)  # no longer to be trusted
     assert start(**places).communicate()[0] == "0.386 0\n"
+
+
+def test_processors_share_no_file(start):
+    assert [start(**cpu).communicate()[0] for cpu in ({}, {"NUMBA_CPU_NAME": "generic"})] == [
+        "0.386 0\n"
+    ] * 2
+    assert len(list(Path("kernels/__pycache__").glob("kernels-*"))) == 2

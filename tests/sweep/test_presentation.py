@@ -13,7 +13,7 @@ import xarray as xr
 
 import sweep
 from sweep._store.ledger import Ledger
-from sweep._store.table import Writer
+from sweep._store.writer import Writer
 
 AWKWARD = "_<b>$x^$ [red]"
 

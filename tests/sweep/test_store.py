@@ -17,7 +17,7 @@ from sweep._engine.child.outputs import outcome_of
 from sweep._engine.client.recorder import Recorder
 from sweep._engine.messages import Measures
 from sweep._resume.reconcile import Reconciliation
-from sweep._store.table import Writer
+from sweep._store.writer import Writer
 from sweep._study.planner import make_plan
 
 

@@ -75,7 +75,7 @@ def _traces(series: Series, y: str, x: list[str]) -> list[_Trace]:
 
 def _steps(run: xr.Dataset, y: str) -> NDArray[Any]:
     """A thinned trace numbers the steps that it has kept."""
-    index = str(run[y].dims[0]).removesuffix("_step") + "_index"
+    index = str(run[y].dims[0]).rstrip("_").removesuffix("_step") + "_index"
     if index in run and run[index].dims == run[y].dims:
         return run[index].values
     return np.arange(1, run[y].size + 1)

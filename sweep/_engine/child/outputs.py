@@ -34,35 +34,36 @@ def outcome_of(run: int, returned: Any, measures: Measures, overhead: float) -> 
     if (mapping := as_mapping(returned)) is None:
         faults.append(f"a solver returns a dict of outputs, not a {type(returned).__name__}")
     outputs = dict(mapping or {})
-    status, message = outputs.pop("status", "ok"), _text(str(outputs.pop("message", None) or ""))
+    status, message = outputs.pop("status", "ok"), str(outputs.pop("message", None) or "")
     if not isinstance(status, str) or status not in _OWN_STATUSES:
         faults.append(
             f"the output 'status' must be one of {_OWN_STATUSES}, not {status!r:.60}; "
             "return any other under a name of its own"
         )
-    for name, value, group in _flattened(outputs):
+    for name, value, steps in _flattened(outputs):
         try:
             if fault := _name_fault(name):
                 raise ValueError(fault)
             if name in scalars or name in arrays:
                 raise ValueError("is given twice")
             if isinstance(value, str):
-                scalars[name] = _text(value)
+                scalars[name] = storable(value)
             elif type(value) is float or isinstance(value, Real):
                 scalars[name] = _number(value)
             elif (array := _array(value)).ndim:
-                arrays[name] = _dimensions(name, value, array.ndim, group), array
+                arrays[name] = _dimensions(name, value, array.ndim, steps), array
             else:
                 scalars[name] = float(array)
         except ValueError as error:
             faults.append(f"the output {name!r} {error}")
     if faults:
         status, message = "error", "; ".join(faults)
-    return Outcome(run, str(status), message, "", measures, overhead, scalars, arrays)
+    return Outcome(run, str(status), storable(message), "", measures, overhead, scalars, arrays)
 
 
-def _text(text: str) -> str:
-    return text.encode(errors="backslashreplace").decode()
+def storable(text: str) -> str:
+    """UTF-8 has no lone surrogates, and netCDF and NumPy end text at a NUL."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")
 
 
 @lru_cache(maxsize=1024)
@@ -73,10 +74,15 @@ def _name_fault(name: object) -> str | None:
 
 
 def _flattened(outputs: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]:
-    """{"trace": {"gap": ...}} gives "trace_gap", in the group "trace". None is left out."""
+    """{"trace": {"gap": ...}} gives "trace_gap", along "trace_step". None is left out."""
     for name, value in outputs.items():
         if type(value) not in (float, int) and (inner := as_mapping(value)) is not None:
-            yield from ((f"{name}_{k}", v, name) for k, v in inner.items() if v is not None)
+            steps = "step"
+            while steps in inner:  # an entry of that name keeps it
+                steps += "_"
+            for key, entry in inner.items():
+                if entry is not None:
+                    yield f"{name}_{key}", entry, f"{name}_{steps}"
         elif value is not None:
             yield name, value, None
 
@@ -102,8 +108,8 @@ def _array(value: Any) -> Any:
     return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
 
 
-def _dimensions(name: str, value: Any, count: int, group: str | None) -> list[str]:
+def _dimensions(name: str, value: Any, count: int, steps: str | None) -> list[str]:
     if hasattr(value, "dims"):
         return [str(dim) for dim in value.dims]
     dims = [f"{name}_dim_{axis}" for axis in range(count)]
-    return [f"{group}_step", *dims[1:]] if group else dims
+    return [steps, *dims[1:]] if steps else dims

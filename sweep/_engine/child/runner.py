@@ -29,7 +29,7 @@ from typing import Any
 import numba
 import psutil
 
-from sweep._engine.child.outputs import as_mapping, outcome_of
+from sweep._engine.child.outputs import as_mapping, outcome_of, storable
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
 from sweep._engine.messages import SOLVING, Batch, Grid, Job, Outcome
 from sweep._files import Files
@@ -98,8 +98,7 @@ class _Runner:
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
             message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
             lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
-            texts = (text.encode(errors="replace").decode() for text in (message, "".join(lines)))
-            message, trace = texts
+            message, trace = storable(message), storable("".join(lines))
             return Outcome(run, "error", message, trace[-20_000:], watch.measures, 0, {}, {})
 
     def _values(self, grid: Grid, run: int) -> dict[str, Any]:
@@ -232,6 +231,7 @@ def serve(descriptor: int, parent: int) -> None:
             batch: Batch = connection.recv()
             deadline = time.monotonic() + _BATCH_SECONDS
             for run in batch.runs:
+                os.chdir(folder)  # the run before may have left it
                 outcome = runner.run(run, batch.optima.get(run))
                 connection.send(("outcome", pickle.dumps(outcome)))
                 if time.monotonic() > deadline:

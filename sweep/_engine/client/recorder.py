@@ -12,7 +12,7 @@ from sweep._engine.messages import Measures, Outcome
 from sweep._errors import SweepError
 from sweep._resume.reconcile import Reconciliation
 from sweep._store.ledger import SolverRecord
-from sweep._store.table import Writer
+from sweep._store.writer import Writer
 
 _SECONDS, _ROWS, _VALUES = 2.0, 50_000, 8_000_000  # whichever comes first
 

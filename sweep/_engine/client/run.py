@@ -22,7 +22,8 @@ from sweep._engine.clusters.connect import connected, described, local_memory
 from sweep._errors import InputError, SweepError, suggestion
 from sweep._resume.reconcile import OnChange, Reconciliation
 from sweep._store.cubes import load
-from sweep._store.table import StorePathLike, Writer
+from sweep._store.table import StorePathLike
+from sweep._store.writer import Writer
 from sweep._study.plan import Plan
 from sweep._study.planner import StudyLike, make_plan
 from sweep._text import counted

@@ -1,0 +1,67 @@
+"""Files that are replaced whole, and that a power cut leaves either old or new."""
+
+import errno
+import fcntl
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+_SYNCS_AT_ONCE = 16  # a journal takes them in one go
+_WAITING_FILES = 256
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        if hasattr(fcntl, "F_FULLFSYNC") and path.name == "metadata.partial":
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # macOS's fsync stops at the drive's cache
+        else:
+            os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def sync_all(paths: Iterable[Path]) -> None:
+    with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+        list(pool.map(sync, paths))
+
+
+def replace(path: Path, content: bytes, drafts: Path, *, durably: bool = False) -> None:
+    """`drafts` is a folder on the same disk, for the file while it is written."""
+    (draft := drafts / "metadata.partial").write_bytes(content)
+    if durably:
+        sync(draft)
+    draft.replace(path)
+    if durably:
+        sync(path.parent)
+
+
+class Drafts:
+    """Files under one root that are to take their names only once they are on the disk."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._waiting: dict[Path, Path] = {}
+
+    def write(self, key: str, content: bytes) -> None:
+        path = self._root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._waiting[path] = path.with_name(f"{path.name}.partial")
+        self._waiting[path].write_bytes(content)
+        if len(self._waiting) >= _WAITING_FILES:
+            self.settle()
+
+    def read(self, key: str) -> bytes | None:
+        path = self._waiting.get(self._root / key, self._root / key)
+        return path.read_bytes() if path.exists() else None
+
+    def settle(self) -> None:
+        waiting, self._waiting = self._waiting, {}
+        sync_all(waiting.values())
+        for path, draft in waiting.items():
+            draft.replace(path)
+        sync_all({up for path in waiting for up in path.parents if up.is_relative_to(self._root)})

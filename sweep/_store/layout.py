@@ -1,0 +1,45 @@
+"""The zarr v3 metadata of a store: a group of equally long columns, and a heap of array values."""
+
+from typing import Any
+
+from sweep._columns import HEAP
+
+FORMAT = 1
+VALUES = f"{HEAP}/values"
+ROWS_PER_CHUNK, VALUES_PER_CHUNK = 16_384, 65_536
+GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
+OWN_NAME = "long_name"  # the attribute of a column whose folder could not take its name
+
+Metadata = dict[str, Any]
+
+
+def array_metadata(name: str, *, text: bool, chunk: int, separator: str = "/") -> Metadata:
+    """Of an array that is still empty."""
+    serialiser = {"name": "vlen-utf8", "configuration": {}}
+    if not text:
+        serialiser = {"name": "bytes", "configuration": {"endian": "little"}}
+    return {
+        "zarr_format": 3,
+        "node_type": "array",
+        "shape": [0],
+        "dimension_names": ["value" if name == VALUES else "run"],
+        "data_type": "string" if text else "float64",
+        "fill_value": "" if text else "NaN",
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [chunk]}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": separator}},
+        "codecs": [serialiser, {"name": "zstd", "configuration": {"level": 1, "checksum": True}}],
+        "attributes": {},
+    }
+
+
+def root_metadata(attributes: dict[str, Any], arrays: dict[str, Metadata]) -> Metadata:
+    index = {"kind": "inline", "must_understand": False, "metadata": {HEAP: GROUP, **arrays}}
+    return GROUP | {"attributes": attributes, "consolidated_metadata": index}
+
+
+def chunk_length(array: Metadata) -> int:
+    return int(array["chunk_grid"]["configuration"]["chunk_shape"][0])
+
+
+def separator_of(array: Metadata) -> str:
+    return str(array["chunk_key_encoding"]["configuration"]["separator"])
