@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 
-.PHONY: demo test lint bench paper proofs
+.PHONY: trials demo test lint bench paper proofs
 
 demo: .venv/.base
 	$(BIN)/sweep run ot-scaling --set prox_sinkhorn.n=49,100,225,400 \
@@ -14,6 +14,10 @@ test: .venv/.dev
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
+
+# As root, with iproute2, openssh-server, slurmctld, slurmd, slurm-client and munge installed.
+trials: .venv/.dev
+	$(BIN)/pytest -q -s --timeout 600 tests/trials/*.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -10,6 +10,7 @@ from benchmarks import (
     iteration,
     large,
     laws,
+    many_workers,
     matrix_free_peers,
     processes,
     robustness,
@@ -35,6 +36,7 @@ sections = {
     "clustering": clustering.main,
     "processes": processes.main,
     "engine": engine.main,
+    "workers": many_workers.main,
     "laws": laws.synthetic,
     "known": laws.known_answers,
 }

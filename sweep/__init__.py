@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sweep._analysis.report import report
     from sweep._analysis.table import table
     from sweep._analysis.text.render import render
+    from sweep._engine.client.dry_run import DryRun, dry_run
     from sweep._engine.client.run import run
     from sweep._errors import InputError, SweepError
     from sweep._files import find_files, read_text
@@ -19,10 +20,12 @@ if TYPE_CHECKING:
     from sweep._study.schema import Study
 
 __all__ = [
+    "DryRun",
     "InputError",
     "Study",
     "SweepError",
     "compare",
+    "dry_run",
     "export",
     "find_files",
     "fit",
@@ -38,10 +41,12 @@ __all__ = [
 
 # Names load on first use, so that the command line and the workers start quickly.
 _MODULES = {
+    "DryRun": "_engine.client.dry_run",
     "InputError": "_errors",
     "Study": "_study.schema",
     "SweepError": "_errors",
     "compare": "_analysis.compare",
+    "dry_run": "_engine.client.dry_run",
     "export": "_analysis.export",
     "find_files": "_files",
     "fit": "_analysis.fit",

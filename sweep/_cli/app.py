@@ -1,8 +1,10 @@
 """The commands and their options. Each imports what it needs, so that --help is quick."""
 
+import atexit
 import io
 import os
 import re
+import signal
 import sys
 import warnings
 from enum import StrEnum
@@ -145,6 +147,9 @@ def run(
     ] = None,
     cluster: Annotated[str | None, Option(help="A profile, or a scheduler's address.")] = None,
     cluster_file: Annotated[Path | None, Option(help="Profiles [default: cluster.yaml].")] = None,
+    workers: Annotated[
+        int | None, Option("--workers", "-j", help="How many, instead of the profile's number.")
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUES", help="Replace an axis: eps=0.1,0.01 or LABEL.L=1."),
@@ -156,21 +161,31 @@ def run(
     fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first failure.")] = False,
 ) -> None:
     """Compute the runs that a study's store lacks."""
+    import sweep
     from sweep._study.planner import make_plan
 
-    plan = make_plan(study, _assignments(overrides, "--set"))
+    values = _assignments(overrides, "--set")
+    if dry_run:
+        where: dict[str, Any] = {
+            "cluster": cluster,
+            "cluster_file": cluster_file,
+            "workers": workers,
+        }
+        return print(
+            sweep.dry_run(study, out, overrides=values, on_change=on_change.value, **where)
+        )
+    plan = make_plan(study, values)
 
     from sweep._cli import views
     from sweep._columns import FAILED
     from sweep._engine.client.run import carry_out, choose_cluster, store_path
 
-    store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file)
-    if dry_run:
-        return views.dry_run(plan, store, chosen, on_change.value)
+    store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
     try:
         counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
     except KeyboardInterrupt:
         print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
+        atexit.register(_leave_soon, 130)
         raise typer.Exit(130) from None
     views.status(store, tracebacks=False)
     if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
@@ -350,6 +365,13 @@ def export(
         if target.exists() and not is_export(target):
             raise InputError(f"{target} exists, and is no earlier export; name the file to write")
     print(printable(sweep.export(store, target)))
+
+
+def _leave_soon(code: int) -> None:
+    """Dask's own tidying up at exit would wait for a frozen peer."""
+    sys.stdout.flush()
+    signal.signal(signal.SIGALRM, lambda *_: os._exit(code))
+    signal.alarm(2)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

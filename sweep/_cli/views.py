@@ -4,18 +4,13 @@ import inspect
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sweep._columns import FAILED, STATUSES
 from sweep._files import name_apart
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
-from sweep._study.plan import Plan
 from sweep._study.schema import Study
 from sweep._text import aligned, counted, duration, printable
-
-if TYPE_CHECKING:
-    from sweep._resume.reconcile import OnChange
 
 _FAILURES_SHOWN = 20
 
@@ -97,31 +92,3 @@ def analysis(store: Path, study: Study) -> None:
         for result in results if getattr(study, key) else ():  # the others are for the report
             _say(f"\n{render(result)}")
     _say(f"\nreport: {write_report(store, made, None)}")
-
-
-def dry_run(plan: Plan, store: Path, cluster: object, on_change: "OnChange") -> None:
-    import numpy as np
-
-    from sweep._engine.client.forecast import forecast
-    from sweep._engine.clusters.connect import local_workers
-    from sweep._engine.clusters.profiles import Local
-
-    outlook = forecast(plan, store, on_change)
-    for change in outlook.changes:
-        _say(f"{change}; counted as {'kept' if on_change == 'keep' else 'left'}")
-    rows: list[list[object]] = [["solver", "done", "left", "solver time left"]]
-    for each in outlook.solvers:
-        time = f"unknown: {each.why_not}"
-        if each.seconds is not None:
-            time = duration(float(np.median(each.seconds)))
-        rows.append([each.label, f"{each.done:,}", f"{each.left:,}", time])
-    for line in (line for each in outlook.solvers for line in each.laws):
-        _say(line)
-    _table(rows)
-    left = sum(each.left for each in outlook.solvers)
-    _say(f"{counted(sum(each.done for each in outlook.solvers), 'run')} done, {left:,} left")
-    workers = local_workers(cluster) if isinstance(cluster, Local) else 1
-    if left and (elapsed := outlook.elapsed(workers)) is not None:
-        low, middle, high = map(duration, elapsed)
-        spread = f" ({low} to {high})" if low != high else ""
-        _say(f"predicted on {counted(workers, 'worker')}: {middle}{spread}")

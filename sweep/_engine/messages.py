@@ -10,6 +10,9 @@ from sweep._repeats import Repeats
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
 ANNOUNCE_SECONDS = 0.02  # a repeat may begin this long after the worker last heard of one
 
+# A worker signals in its heartbeat, for each job. Unlike events, that leaves nothing behind.
+METRIC, ASKS_FOR_JOB, HOLDS_OUTCOMES = "proxsweep", "asks for the job", "holds outcomes"
+
 
 class Grid(NamedTuple):
     """One solver's runs."""
@@ -71,3 +74,4 @@ class Outcome(NamedTuple):
     overhead: float  # building and scoring
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
+    is_from_outside: bool = False  # a signal to stop ended it, as at a job's walltime

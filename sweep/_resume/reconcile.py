@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sweep import _values
 from sweep._columns import BUILT_IN, FAILED
-from sweep._errors import InputError
+from sweep._errors import InputError, suggestion
 from sweep._repeats import falls_short
 from sweep._resume.changes import Changes
 from sweep._resume.description import plain
@@ -22,6 +22,11 @@ from sweep._study.values import Axis
 from sweep._text import counted
 
 OnChange = Literal["refuse", "keep", "recompute"]
+
+
+def check_on_change(on_change: object) -> None:
+    if on_change not in get_args(OnChange):
+        raise InputError(f"on_change is {on_change!r}{suggestion(on_change, get_args(OnChange))}")
 
 
 class Reconciliation:

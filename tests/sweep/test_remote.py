@@ -1,54 +1,13 @@
 """`dask scheduler` and `dask worker`, started apart in other folders, on loopback."""
 
-import json
 import os
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from distributed import Security
 
 import sweep
-
-# Makes a worker unable to read the client's files, as on another machine.
-NO_SHARED_DISK = """
-import sweep._engine.worker.tasks
-
-def refuse(path):
-    raise FileNotFoundError(path)
-
-sweep._engine.worker.tasks.file_digest = refuse
-"""
-
-
-@pytest.fixture
-def cluster(spawn, wait_for, write, tmp_path):
-    class Cluster:
-        def __init__(self, *tls):
-            self.tls = tls
-            protocol = "tls" if tls else "tcp"
-            self.scheduler = self._start(
-                "scheduler", "--port", 0, "--protocol", protocol, "--scheduler-file", "../s.json"
-            )
-            wait_for(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-            self.address = json.loads(Path("s.json").read_text())["address"]
-
-        def _start(self, role, *arguments, **options):
-            (tmp_path / role).mkdir(exist_ok=True)
-            return spawn(
-                "dask", role, *arguments, *self.tls, "--host", "127.0.0.1", "--no-dashboard",
-                "--dashboard-address", "127.0.0.1:0", cwd=tmp_path / role,
-                stdout=subprocess.DEVNULL, **options,
-            )  # fmt: skip
-
-        def worker(self, **options):
-            return self._start(
-                "worker", self.address, "--nthreads", 1, "--no-nanny", "--local-directory", ".",
-                "--preload", write("preload.py", NO_SHARED_DISK), **options,
-            )  # fmt: skip
-
-    return Cluster
 
 
 @pytest.fixture
@@ -138,11 +97,3 @@ def test_any_cluster_class(study, write):
           own: {class: distributed.LocalCluster, workers: 1, options: {n_workers: 0}}
     """)  # fmt: skip
     assert sweep.run(study, overrides={"i": [1]})["s"].y == 15
-
-
-def test_a_refused_job_is_reported(study, write, monkeypatch, tmp_path):
-    write("bin/sbatch", "#!/bin/sh\nexit 1").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    write("cluster.yaml", "profiles: {q: {type: slurm, listen: 127.0.0.1, options: {memory: 1GB}}}")
-    with pytest.raises(sweep.InputError, match="slurm took no job"):
-        sweep.run(study, cluster="q")

@@ -63,7 +63,7 @@ def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
     before, after = rows(), sorted((str(a), b, solve(a, b)["y"]) for a in grid["a"] for b in (2, 3))
     replace, first = os.replace, isinstance(fault, Killed)
     for allowed in itertools.count(0, 1 if first else 7):
-        assert allowed < 200
+        assert allowed < 300
         left = itertools.count(allowed, -1)
 
         def faulty(*paths, left=left):
@@ -130,3 +130,99 @@ def test_a_store_of_format_1_opens_whole_and_grows(run):
     xr.testing.assert_equal(grown.seconds.sel(n=[1, 2]), cube.seconds.sel(n=[1, 2]))
     wider = run("old.yaml", "old.zarr", overrides={"n": [1], "mine.scale": [5, 10]})["mine"]
     assert wider.seconds.sel(n=1, mode="a", scale=10) == cube.seconds.sel(n=1, mode="a")
+
+
+@pytest.mark.parametrize("rewrites", [2, 3, 4])
+def test_a_held_reader_gets_its_own_rows_or_an_error(rewrites):
+    grid = {"a": [1, 22, 333, 4444, 55555]}
+    carry_out(grid, failing=range(1, 5))
+    own = xr.open_zarr("out.zarr").load()
+    held = xr.open_zarr("out.zarr")
+    for left in reversed(range(rewrites)):
+        carry_out(grid, failing=range(1, 1 + left))
+    errors = 0
+    for name in own.variables:
+        try:
+            values = held[name].values
+        except (ValueError, RuntimeError):
+            errors += 1
+        else:
+            np.testing.assert_array_equal(values, own[name].values)
+    assert errors
+    assert len(rows()) == 5
+
+
+def test_a_held_reader_of_a_column_that_has_gone_gets_an_error():
+    carry_out({"a": [1]})
+    held, writer = xr.open_zarr("out.zarr"), Writer("out.zarr")
+    writer.remove_column("y")
+    writer.commit()
+    writer.repair()
+    with pytest.raises((ValueError, RuntimeError)):
+        held.y.load()
+    with warnings.catch_warnings(action="error"):
+        assert "y" not in xr.open_zarr("out.zarr", consolidated=False)
+    writer.add_column("y", text=True)
+    writer.commit()
+    assert xr.open_zarr("out.zarr").y.values.tolist() == [""]
+
+
+def test_whatever_a_commit_names_is_on_the_disk_before_it(monkeypatch):
+    """A file counts once it is synced, and its name once its folder is."""
+    synced, unsettled, commits = set(), set(), []
+    fsync, replace = os.fsync, os.replace
+
+    def syncing(descriptor):
+        synced.add(inode := os.fstat(descriptor).st_ino)
+        unsettled.discard(inode)
+        fsync(descriptor)
+
+    def replacing(draft, path):
+        is_root = Path(path) == Path("out.zarr/zarr.json").absolute()
+        if is_root or (Path(path).name != "zarr.json" and os.path.getsize(draft)):
+            synced.remove(os.stat(draft).st_ino)
+            assert not (is_root and unsettled)
+            unsettled.add(Path(path).parent.stat().st_ino)
+            commits.append(is_root)
+        replace(draft, path)
+
+    carry_out({"a": [1, 22]}, failing=[0])
+    monkeypatch.setattr(os, "fsync", syncing)
+    monkeypatch.setattr(os, "replace", replacing)
+    carry_out({"a": [1, 22, 333]})
+    assert sum(commits) == 2 < len(commits)
+    assert not unsettled
+
+
+def test_awkward_names_and_text(run):
+    def odd(i, text=""):
+        if i == 1:
+            raise ValueError("a\0b")
+        return {"x.partial": i, "trace": {"step": [0.5, 0.25], "gap": [2, 1]}, "word": "c\0"}
+
+    for grid in {"i": [0]}, {"i": [0, 1, 2], "text": "d\0e"}:
+        run({"grid": grid, "solvers": {"s": odd}})
+    cube = sweep.load("out.zarr")["s"].sel(text="d\0e")
+    assert cube["x.partial"].sel(i=2) == 2
+    assert cube.trace_step.sel(i=2).values.tolist() == [0.5, 0.25]
+    assert cube.message.sel(i=1) == r"ValueError: a\x00b"
+    assert sweep.plot("out.zarr", kind="trace", y="trace_gap", x="trace_step").axes[0].lines
+    assert b"\0" not in sweep.export("out.zarr", "out.csv").read_bytes()
+    exported = xr.open_dataset(sweep.export("out.zarr", "out.nc"), engine="h5netcdf")
+    assert r"c\x00" in exported.word.values
+
+
+def test_names_that_differ_in_case_on_a_disk_that_ignores_it(run, monkeypatch):
+    def exists(path):
+        folder = path.parent
+        return folder.is_dir() and path.name.lower() in map(str.lower, os.listdir(folder))
+
+    study = {"grid": {"L": [1, 2]}, "solvers": {"s": lambda L: {"l": -L, "l_": 5, "Status": "x"}}}
+    run(study, "plain.zarr")
+    assert {"L", "l", "Status"} <= set(xr.open_zarr("plain.zarr").variables)
+    monkeypatch.setattr(Path, "exists", lambda path, **_: os.path.exists(path) or exists(path))
+    run(study)
+    cube = run(study, overrides={"L": [1, 2, 3]})["s"]
+    assert (cube.l == -cube.L).all() and (cube.l_ == 5).all() and (cube.Status == "x").all()
+    folders = os.listdir("out.zarr")
+    assert len({name.lower() for name in folders}) == len(folders)

@@ -58,6 +58,10 @@ class Agenda:
         """Of work, summed over all workers."""
         return float(self._predicted.sum(where=self.open)) if all(self._seen) else None
 
+    @property
+    def batches_left(self) -> int:
+        return math.ceil(np.minimum(self._predicted / _BATCH_SECONDS, 1).sum(where=self.open))
+
     def take(self, threads: int) -> Batch | None:
         if self._finished >= self._next_review:
             self._review()

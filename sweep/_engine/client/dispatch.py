@@ -1,168 +1,205 @@
 """Keeps the cluster fed with batches, and hands what comes back to the recorder."""
 
 import asyncio
-import concurrent.futures
-import contextlib
 import itertools
 import math
 import pickle
 import queue
 import time
-from collections import deque
-from collections.abc import Callable, Coroutine
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from distributed import Client, Future, KilledWorker
+from distributed import Future, KilledWorker
 
 from sweep._columns import FAILED
 from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.crew import SILENT_SECONDS, Crew
+from sweep._engine.client.demand import Demand
+from sweep._engine.client.link import soon, vanished
 from sweep._engine.client.progress import Progress
 from sweep._engine.client.recorder import Recorder
-from sweep._engine.client.shipment import Shipment, remote
+from sweep._engine.client.shipment import remote_task
+from sweep._engine.clusters.cluster import Cluster, Work
 from sweep._engine.messages import Batch, Measures, Outcome
 from sweep._errors import InputError, SweepError
 
-_SILENCE_SECONDS = 30.0
 _TASKS_PER_THREAD = 2  # the second hides the round trip after the first
+_ATTEMPTS = 3  # of a run that is ended from outside
+_REVIEW_SECONDS = 0.25
+
+
+@dataclass(eq=False)
+class _Flight:
+    future: Future
+    runs: list[int]
+    allowed: set[str]  # the workers that may take it; empty for any
+    on_trial: bool
+    is_stranded: bool = False  # its runs have gone out again, but it may still answer first
+    finished: float = math.inf
 
 
 class Dispatcher:
     def __init__(
-        self, client: Client, shipment: Shipment, agenda: Agenda, recorder: Recorder,
-        progress: Progress, fail_fast: bool,
-    ) -> None:  # fmt: skip
-        self._client, self._shipment, self._agenda = client, shipment, agenda
-        self._recorder, self._progress, self._fail_fast = recorder, progress, fail_fast
-        self._task = remote("run_batch")
-        self._arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._flying: dict[Future, list[int]] = {}
+        self,
+        cluster: Cluster,
+        crew: Crew,
+        name: str,
+        agenda: Agenda,
+        recorder: Recorder,
+        progress: Progress,
+    ) -> None:
+        self._cluster, self._client, self._crew, self._name = cluster, cluster.client, crew, name
+        self._agenda, self._recorder, self._progress = agenda, recorder, progress
+        self._task, self._demand = remote_task(), Demand(cluster.client, name)
+        self._arrivals: queue.SimpleQueue[tuple[_Flight, Any]] = queue.SimpleQueue()
+        self._flights: set[_Flight] = set()
         self._suspects: deque[list[int]] = deque()  # of having killed a worker
-        self._on_trial: Future | None = None
+        self._strikes: Counter[int] = Counter()
         self._numbers = itertools.count()
-        self._threads = 0
-        self._ping: Any = None
-        self._pinged = -math.inf
-        self._failure = ""
+        self._reviewed, self._gains = -math.inf, 0
+        self._note = self._failure = ""
 
-    def run(self, interrupted: Callable[[], bool]) -> None:
-        client, name = self._client, self._shipment.name
-        client.subscribe_topic(name, lambda event: self._arrivals.put((None, event[1])))
+    def run(self, interrupted: Callable[[], bool], *, fail_fast: bool) -> None:
         try:
-            while self._agenda.left and not interrupted() and not self._failure:
-                self._watch_scheduler()
+            while self._agenda.left and not interrupted() and not (fail_fast and self._failure):
+                if time.monotonic() - self._reviewed > _REVIEW_SECONDS:
+                    self._review()
                 self._submit()
                 self._collect(0.1)
                 self._recorder.flush_if_due()
-                self._progress.show(self._agenda, self._threads)
+                self._progress.show(self._agenda, self._crew.threads, self._note)
             while not self._arrivals.empty():
                 self._collect(0)
         finally:
             try:
                 self._recorder.flush()
             finally:
-                self._withdraw()
-        if self._failure:
+                for flight in self._flights:
+                    flight.future.release()
+                self._demand.show(0, 0)
+        if fail_fast and self._failure:
             raise SweepError(f"stopped at the first failure: {self._failure}")
 
-    def _withdraw(self) -> None:
-        async def release() -> None:
-            await self._client.run(remote("release"), self._shipment.name, on_error="ignore")
+    def _review(self) -> None:
+        crew, agenda = self._crew, self._agenda
+        crew.update()
+        for reply in crew.early_replies():
+            self._accept(reply)
+        self._rescue()
+        self._ready, self._threads = set(crew.ready), crew.threads
+        self._is_whole = self._ready == crew.present
+        if self._demand.is_due:
+            work = Work(agenda.seconds_left, agenda.batches_left, self._gains)
+            self._note = self._cluster.tend(work)
+            waiting = work.batches - len(self._flights) if self._cluster.may_adapt else 0
+            self._through_client(self._demand.show, waiting, self._threads)
+        self._reviewed = time.monotonic()
 
-        for future in self._flying:
-            future.release()
-        if self._client.status == "running":
-            with contextlib.suppress(Exception):  # workers also tidy up by themselves
-                self._client.unsubscribe_topic(self._shipment.name)
-                self._soon(release()).result(3)
+    def _rescue(self) -> None:
+        """The runs of batches that may never come back."""
+        crew = self._crew
+        present, is_late = crew.present, time.monotonic() - SILENT_SECONDS
+        for flight in list(self._flights):
+            worker = crew.stuck.get(flight.future.key)
+            if not self._agenda.open[flight.runs].any():
+                self._forget(flight)
+            elif flight.allowed and not flight.allowed & present:
+                # Dask would wait for those workers, and count no further deaths.
+                self._forget(flight)
+                self._strikes.update(flight.runs[:1])
+                is_suspect = self._strikes[flight.runs[0]] >= _ATTEMPTS
+                self._suspect(flight) if is_suspect else self._give_back(flight)
+            elif worker and not crew.may_be_working(worker):
+                self._forget(flight)
+                self._give_back(flight)
+            elif worker or (flight.finished < is_late and crew.has_silent):
+                self._give_back(flight)
 
-    def _soon(self, work: Coroutine[Any, Any, Any]) -> "concurrent.futures.Future[Any]":
-        """Run on the client's own loop, so that a frozen scheduler cannot block us."""
-        loop: Any = self._client.loop
-        return asyncio.run_coroutine_threadsafe(work, loop.asyncio_loop)
+    def _forget(self, flight: _Flight) -> None:
+        self._flights.remove(flight)
+        flight.future.release()
 
-    def _vanished(self) -> SweepError:
-        return SweepError(
-            "the scheduler has stopped answering. The results so far are in the store, and the "
-            "same command carries on from them."
-        )
-
-    async def _count_threads(self) -> int:
-        return int(sum((await self._client.scheduler.ncores()).values()))
-
-    def _watch_scheduler(self) -> None:
-        client, waited = self._client, time.monotonic() - self._pinged
-        if client.status != "running":
-            raise self._vanished()
-        if self._ping is None and waited > 0.5:
-            self._pinged = time.monotonic()
-            self._ping = self._soon(self._count_threads())
-        elif self._ping is not None and self._ping.done():
-            if self._ping.exception() is None:
-                self._threads = self._ping.result()
-            self._ping = None
-        elif self._ping is not None and waited > _SILENCE_SECONDS:
-            # If it was this process that slept, the answer is about to come.
-            with contextlib.suppress(Exception):
-                self._ping.result(3)
-            if not self._ping.done():
-                raise self._vanished()
+    def _give_back(self, flight: _Flight) -> None:
+        if not flight.is_stranded:
+            flight.is_stranded = True
+            self._agenda.give_back(flight.runs)
 
     def _submit(self) -> None:
-        if self._suspects or self._on_trial:
-            if not self._flying and self._suspects:
-                runs = [run for run in self._suspects.popleft() if self._agenda.open[run]]
-                self._on_trial = self._send(self._agenda.batch(runs)) if runs else None
+        if not self._ready and not self._is_whole:
             return
-        threads = max(self._threads, 1)  # waiting tasks also tell an adaptive cluster to grow
-        while len(self._flying) < _TASKS_PER_THREAD * threads:
+        flying = [flight for flight in self._flights if not flight.is_stranded]
+        if self._suspects or any(flight.on_trial for flight in flying):
+            if not flying and (runs := self._open(self._suspects.popleft())):
+                self._send(self._agenda.batch(runs), on_trial=True)
+            return
+        threads = max(self._threads, 1)  # waiting tasks also tell an adaptive cluster to start
+        for _ in range(_TASKS_PER_THREAD * threads - len(flying)):
             if (batch := self._agenda.take(threads)) is None:
                 break
-            self._send(batch)
+            self._send(batch, on_trial=False)
 
-    def _send(self, batch: Batch) -> Future:
-        name = self._shipment.name
+    def _open(self, runs: list[int]) -> list[int]:
+        return [run for run in runs if self._agenda.open[run]]
+
+    def _through_client(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         try:
-            future = self._client.submit(
-                self._task, name, pickle.dumps(batch), fifo_timeout="0ms",
-                key=(name, next(self._numbers)),
-            )  # fmt: skip
+            return call(*arguments, **options)
         except Exception:
             if self._client.status == "running":
                 raise
-            raise self._vanished() from None
-        self._flying[future] = batch.runs
-        self._soon(self._await(future))
-        return future
+            raise vanished() from None
 
-    async def _await(self, future: Future) -> None:
+    def _send(self, batch: Batch, *, on_trial: bool) -> None:
+        allowed = set() if self._is_whole else self._ready
+        future = self._through_client(
+            self._client.submit,
+            self._task,
+            self._name,
+            pickle.dumps(batch),
+            key=(self._name, next(self._numbers)),
+            workers=sorted(allowed) or None,
+            fifo_timeout="0ms",
+        )
+        self._flights.add(flight := _Flight(future, batch.runs, allowed, on_trial))
+        soon(self._client, self._await, flight)
+
+    async def _await(self, flight: _Flight) -> None:
+        future, reply = flight.future, None
         try:
-            reply = await future
-        except (Exception, asyncio.CancelledError) as error:
-            reply = error
-        self._arrivals.put((future, reply))
+            error = await future.exception()
+            if future.status == "error":
+                reply = error
+            elif future.status == "finished":
+                # The client's own `gather` pools requests, so one frozen worker would hold up all.
+                flight.finished = time.monotonic()
+                reply = (await self._client.scheduler.gather(keys=[future.key]))["data"][future.key]
+        except (Exception, asyncio.CancelledError):  # its worker or the scheduler has gone
+            reply = None
+        self._arrivals.put((flight, reply))
 
     def _collect(self, patience: float) -> None:
         try:
-            future, reply = self._arrivals.get(timeout=patience)
+            flight, reply = self._arrivals.get(timeout=patience)
         except queue.Empty:
-            return None
-        if future is None:
-            return self._accept(reply)
-        runs, failed = self._flying.pop(future), future.status == "error"
-        alone, self._on_trial = future is self._on_trial, None
-        future.release()
-        if isinstance(reply, KilledWorker):
-            return self._suspect(runs, alone)
-        if failed:
-            raise SweepError(f"a worker cannot carry out runs: {type(reply).__name__}: {reply}")
-        if isinstance(reply, dict):  # else its worker or the scheduler has gone
+            return
+        if isinstance(reply, dict):
             self._accept(reply)
-        return self._agenda.give_back(runs)
+        if flight not in self._flights:
+            return
+        self._forget(flight)
+        if isinstance(reply, KilledWorker):
+            self._suspect(flight)
+        elif isinstance(reply, BaseException):
+            raise SweepError(f"a worker cannot carry out runs: {type(reply).__name__}: {reply}")
+        else:
+            self._give_back(flight)
 
-    def _suspect(self, runs: list[int], alone: bool) -> None:
+    def _suspect(self, flight: _Flight) -> None:
         """Dask blames every task on a dead worker. A run is blamed once it has died alone."""
-        runs = [run for run in runs if self._agenda.open[run]]
-        if len(runs) > 1 or not alone:
+        runs = [] if flight.is_stranded else self._open(flight.runs)
+        if len(runs) > 1 or not flight.on_trial:
             middle = len(runs) // 2
             self._suspects.extend(half for half in (runs[:middle], runs[middle:]) if half)
         elif runs:
@@ -171,9 +208,7 @@ class Dispatcher:
             self._record(outcome, {"machine": ""}, {})
 
     def _accept(self, reply: dict[str, Any]) -> None:
-        if reply.get("uninstalled"):
-            self._shipment.install(self._client, [reply["worker"]])
-        elif "broken" in reply:
+        if "broken" in reply:
             raise InputError(
                 f"the worker {reply['worker']} cannot load the study's code: {reply['broken']}. "
                 "Install what it imports on every worker."
@@ -185,11 +220,16 @@ class Dispatcher:
     def _record(self, outcome: Outcome, worker: dict[str, Any], origins: dict[int, int]) -> None:
         if not self._agenda.open[outcome.run]:
             return  # Dask runs a task at least once, and early outcomes come twice
+        if outcome.is_from_outside:
+            self._strikes[outcome.run] += 1
+            if self._strikes[outcome.run] < _ATTEMPTS:
+                return
         solver = self._agenda.solver_of(outcome.run)
         if solver not in origins:
             origins[solver] = self._recorder.origin(solver, worker)
         outcome = self._recorder.add(outcome, solver, origins[solver])
         self._agenda.finish(outcome, solver)
         self._progress.count(outcome, solver)
-        if self._fail_fast and outcome.status in FAILED and not self._failure:
+        self._gains += outcome.status != "lost"
+        if outcome.status in FAILED and not self._failure:
             self._failure = self._progress.describe(outcome, solver)

@@ -1,7 +1,12 @@
 """Shows how a sweep is going: a bar in a terminal, a live line in a notebook, or plain lines."""
 
+import contextlib
+import math
+import threading
 import time
+import warnings
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +22,7 @@ from sweep._text import counted, duration, printable
 from sweep._values import spelled
 
 _LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
+_QUIET_SECONDS = 60.0  # without a worker, after which even a quiet sweep says so
 
 
 def tally(counts: Counter[str]) -> str:
@@ -55,7 +61,7 @@ class Progress:
         self.counts: Counter[str] = Counter()
         self._shown = 0
         self._remarked: set[int] = set()
-        self._start = self._drawn = time.monotonic()
+        self._start = self._drawn = self._manned = time.monotonic()
 
     def __enter__(self) -> Self:
         if not self._bar.disable:
@@ -75,6 +81,21 @@ class Progress:
 
     def say(self, text: str, style: str = "") -> None:
         self._console.print(Text(printable(text), style=style))
+
+    @contextlib.contextmanager
+    def waiting(self, what: str) -> Iterator[None]:
+        """Say now and then that a call which blocks has not been forgotten."""
+        start, over = time.monotonic(), threading.Event()
+
+        def remind() -> None:
+            while not over.wait(_LINE_SECONDS):
+                self.say(f"waiting for {what} ({duration(time.monotonic() - start)})")
+
+        threading.Thread(target=remind, daemon=True).start()
+        try:
+            yield
+        finally:
+            over.set()
 
     def describe(self, outcome: Outcome, solver: int) -> str:
         own = self._plan.solvers[solver]
@@ -96,7 +117,12 @@ class Progress:
             elif self._shown == _FAILURES_SHOWN + 1:
                 self.say("further failures are only counted; `sweep status` lists them")
 
-    def show(self, agenda: Agenda, threads: int) -> None:
+    def show(self, agenda: Agenda, threads: int, remark: str = "") -> None:
+        if threads:
+            self._manned = time.monotonic()
+        elif self._console.quiet and time.monotonic() - self._manned > _QUIET_SECONDS:
+            self._manned = math.inf
+            warnings.warn(f"the sweep is waiting for workers; {remark}".strip("; "), stacklevel=1)
         live = self._cell or not self._bar.disable
         if time.monotonic() - self._drawn < (0.25 if live else _LINE_SECONDS):
             return
@@ -106,7 +132,7 @@ class Progress:
             parts.append("waiting for workers")
         elif done and (seconds := agenda.seconds_left) is not None:
             parts.append(f"about {duration(seconds / threads)} left")
-        line = "  ".join(filter(None, parts))
+        line = "  ".join(filter(None, [*parts, remark]))
         if self._cell:
             self._cell.update({"text/plain": line}, raw=True)
         elif self._bar.disable:

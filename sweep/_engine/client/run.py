@@ -2,25 +2,27 @@
 
 import contextlib
 import os
-import signal
-import threading
+import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import xarray as xr
 from distributed import Client
 
 from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.crew import Crew
 from sweep._engine.client.dispatch import Dispatcher
 from sweep._engine.client.progress import Progress
 from sweep._engine.client.recorder import Recorder
 from sweep._engine.client.shipment import Shipment
+from sweep._engine.client.signals import Interruption
 from sweep._engine.clusters import profiles
-from sweep._engine.clusters.connect import connected, described, local_memory
-from sweep._errors import InputError, SweepError, suggestion
-from sweep._resume.reconcile import OnChange, Reconciliation
+from sweep._engine.clusters.connect import connected, described
+from sweep._engine.clusters.local import local_memory
+from sweep._errors import InputError, SweepError
+from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._store.writer import Writer
@@ -35,6 +37,7 @@ def run(
     *,
     cluster: str | Client | None = None,
     cluster_file: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     on_change: OnChange = "refuse",
     fail_fast: bool = False,
@@ -47,6 +50,7 @@ def run(
         out: The store; by default NAME.zarr in the current folder.
         cluster: A profile of cluster.yaml, a scheduler's address, or a Client, which stays open.
         cluster_file: The file of profiles, if it is not a cluster.yaml in a usual place.
+        workers: Replaces the profile's number of workers.
         overrides: Values that replace the study's, such as {"eps": [0.1], "mine.step": 1}.
         on_change: What to do with stored runs whose code or input files have changed since:
             "refuse" to go on, "keep" them, or "recompute" them.
@@ -55,9 +59,8 @@ def run(
     """
     plan = make_plan(study, overrides)
     store = store_path(plan, out)
-    carry_out(
-        plan, store, choose_cluster(plan, cluster, cluster_file), on_change, fail_fast, progress
-    )
+    chosen = choose_cluster(plan, cluster, cluster_file, workers)
+    carry_out(plan, store, chosen, on_change, fail_fast, progress)
     return load(store)
 
 
@@ -68,9 +71,14 @@ def store_path(plan: Plan, out: StorePathLike | None) -> Path:
 
 
 def choose_cluster(
-    plan: Plan, cluster: str | Client | None, file: str | os.PathLike[str] | None
+    plan: Plan,
+    cluster: str | Client | None,
+    file: str | os.PathLike[str] | None,
+    workers: int | None,
 ) -> profiles.Profile | Client:
     if isinstance(cluster, Client):
+        if workers is not None:
+            profiles.with_workers(cluster, workers)
         if cluster.status != "running":
             raise InputError(f"the Client is {cluster.status}")
         return cluster
@@ -78,6 +86,8 @@ def choose_cluster(
     if not isinstance(cluster, str | None):
         raise InputError(f"cluster is a profile's name, an address or a Client, not {cluster!r}")
     profile = profiles.choose(cluster, file, plan.folder)
+    if workers is not None:
+        profile = profiles.with_workers(profile, workers)
     if isinstance(profile, profiles.Local):
         plan.check_memory(local_memory(profile))
     return profile
@@ -92,8 +102,7 @@ def carry_out(
     show_progress: bool,
 ) -> Counter[str]:
     """Returns how the runs that it computed ended. Ctrl-C and SIGTERM raise KeyboardInterrupt."""
-    if on_change not in get_args(OnChange):
-        raise InputError(f"on_change is {on_change!r}{suggestion(on_change, get_args(OnChange))}")
+    check_on_change(on_change)
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(contextlib.closing(Writer(store)))
         state = Reconciliation(plan, writer, on_change)
@@ -114,14 +123,31 @@ def carry_out(
             _apply(state, writer)
             return progress.counts
         agenda, shipment = Agenda(state), Shipment(state.plan)
-        interrupted = stack.enter_context(_deferred_signals())
-        client = stack.enter_context(connected(cluster))
-        progress.say(f"cluster: {described(cluster, client)}")
-        shipment.install(client)
+        interruption = stack.enter_context(Interruption())
+
+        @contextlib.contextmanager
+        def waiting() -> Iterator[None]:
+            with interruption.at_once(), progress.waiting("the cluster to start"):
+                yield
+
+        joined = stack.enter_context(connected(cluster, waiting))
+        progress.say(f"cluster: {described(cluster, joined.client)}")
+        crew = Crew(joined.client, shipment, progress.say)
+        stack.callback(crew.release)
+        while not crew.has_assembled:
+            if interruption():
+                raise KeyboardInterrupt
+            time.sleep(0.002)
+            crew.update()
+            progress.show(agenda, 0)
         plan.check_memory(shipment.memory or float("inf"))
         _apply(state, writer)  # only now do runs that are to be repeated leave the store
-        recorder = Recorder(writer, state)
-        Dispatcher(client, shipment, agenda, recorder, progress, fail_fast).run(interrupted)
+        dispatcher = Dispatcher(
+            joined, crew, shipment.name, agenda, Recorder(writer, state), progress
+        )
+        dispatcher.run(interruption, fail_fast=fail_fast)
+        if interruption():
+            raise KeyboardInterrupt  # so that the cluster is closed in haste
         return progress.counts
 
 
@@ -130,30 +156,3 @@ def _apply(state: Reconciliation, writer: Writer) -> None:
         state.apply(writer)
     except OSError as error:
         raise SweepError(f"cannot write to {writer.path}: {error.strerror or error}") from None
-
-
-@contextlib.contextmanager
-def _deferred_signals() -> Iterator[Callable[[], bool]]:
-    """The first signal asks the sweep to save and stop. A second one does not wait."""
-    received = []
-
-    def note(number: int, _frame: object) -> None:
-        received.append(number)
-        if len(received) > 1:
-            raise KeyboardInterrupt
-
-    main = threading.current_thread() is threading.main_thread()
-    numbers = [signal.SIGINT, signal.SIGTERM] if main else []
-    if main and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
-        numbers.append(signal.SIGHUP)
-    previous = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield lambda: bool(received)
-    except (InputError, SweepError):
-        if not received:  # else the signal may have ended the cluster too
-            raise
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-    if received:
-        raise KeyboardInterrupt

@@ -1,6 +1,8 @@
 """Packs a plan's functions, modules and input files, and installs them on workers."""
 
 import ast
+import asyncio
+import contextlib
 import io
 import marshal
 import math
@@ -27,18 +29,34 @@ from sweep._study.functions import Function, built_in, is_users, location, top_l
 from sweep._study.plan import Plan
 
 _MAX_BYTES = 2**30
+_SENT_AT_ONCE = 4  # copies of the input files, which this process holds meanwhile
 
 
 def remote(function: str) -> Callable[..., Any]:
-    """A function of `worker`, wrapped so that the scheduler can unpickle it without proxsweep."""
+    """A function of `worker.jobs`, to run beside the worker's loop, whose heartbeats go on."""
 
-    def call(*arguments: Any, dask_worker: Any = None) -> Any:
+    async def call(*arguments: Any, dask_worker: Any) -> Any:
+        import asyncio
         from importlib import import_module
 
-        worker = [] if dask_worker is None else [dask_worker]
-        return getattr(import_module("sweep._engine.worker.tasks"), function)(*worker, *arguments)
+        def made() -> Any:
+            jobs = import_module("sweep._engine.worker.jobs")
+            return getattr(jobs, function)(dask_worker, *arguments)
+
+        return await asyncio.to_thread(made)
 
     return call
+
+
+def remote_task() -> Callable[..., Any]:
+    """Wrapped so that the scheduler can unpickle it without proxsweep."""
+
+    def run_batch(*arguments: Any) -> Any:
+        from importlib import import_module
+
+        return import_module("sweep._engine.worker.tasks").run_batch(*arguments)
+
+    return run_batch
 
 
 class Shipment:
@@ -64,39 +82,38 @@ class Shipment:
         lists = (each for each in arguments if isinstance(each, list))
         self._inputs = {p for each in lists for v in each if isinstance(v, Files) for p in v.paths}
         self._digests = {path: file_digest(path) for path in (*self._modules, *self._inputs)}
+        self._turns = asyncio.Semaphore(_SENT_AT_ONCE)
         self.memory = 0.0  # the most that a run may use, on any worker seen so far
 
-    def install(self, client: Client, workers: list[str] | None = None) -> None:
-        """Raises InputError if a worker's code is not the client's."""
+    async def install(self, client: Client, worker: str) -> str:
+        """Why the worker cannot have the job, or "". Raises InputError if its code is not ours."""
 
-        def ask(function: Any, *arguments: Any, on: list[str] | None) -> dict[str, Any]:
-            return dict(client.run(function, *arguments, workers=on, on_error="return"))
+        async def ask(function: Any, *arguments: Any) -> Any:
+            replies = await client.run(function, *arguments, workers=[worker], on_error="return")
+            if isinstance(replies[worker], OSError):
+                raise replies[worker]
+            return replies[worker]
 
-        ours = platform.python_version_tuple()[:2]
-        for worker, theirs in ask(platform.python_version_tuple, on=workers).items():
-            if not isinstance(theirs, Exception) and tuple(theirs[:2]) != ours:
+        try:
+            ours, theirs = platform.python_version_tuple(), await ask(platform.python_version_tuple)
+            if not isinstance(theirs, Exception) and tuple(theirs[:2]) != ours[:2]:
                 raise InputError(
                     f"the worker {worker} runs Python {'.'.join(theirs[:2])}; start it with "
-                    f"Python {'.'.join(ours)}, as here"
+                    f"Python {'.'.join(ours[:2])}, as here"
                 )
-        alike: dict[frozenset[str], list[str]] = {}
-        surveys = ask(remote("survey"), list(self._packages), self._digests, on=workers)
-        for worker, found in surveys.items():
-            if not isinstance(found, OSError):  # else it has just left
-                self._check_code(worker, found)
-                self.memory = max(self.memory, found["memory"])
-                alike.setdefault(frozenset(found["missing"]), []).append(worker)
-        for missing, group in alike.items():
-            folder = str(self._plan.folder)
-            modules = self._modules if missing & self._modules.keys() else {}
-            replies = ask(
-                remote("install"), self.name, self._job, self._limits, folder,
-                {os.path.relpath(path, folder): source for path, source in modules.items()},
-                self._contents(missing & self._inputs), on=group,
-            )  # fmt: skip
-            for worker, error in replies.items():
-                if error is not None and getattr(error, "filename", True):
-                    raise InputError(f"the worker {worker} cannot take the study's files: {error}")
+            found = await ask(remote("survey"), list(self._packages), self._digests)
+            self._check_code(worker, found)
+            self.memory = max(self.memory, found["memory"])
+            folder, missing = str(self._plan.folder), frozenset(found["missing"])
+            sources = self._modules if missing & self._modules.keys() else {}
+            modules = {os.path.relpath(path, folder): source for path, source in sources.items()}
+            async with self._turns if missing & self._inputs else contextlib.nullcontext():
+                inputs = await asyncio.to_thread(self._contents, missing & self._inputs)
+                job = self.name, self._job, self._limits, folder, modules, inputs
+                fault = await ask(remote("install"), *job)
+        except OSError as error:
+            return f"the worker {worker} cannot be reached: {error}"
+        return f"the worker {worker} cannot take the study's files: {fault}" if fault else ""
 
     def _check_code(self, worker: str, found: Any) -> None:
         absent = isinstance(found, Exception)
@@ -120,7 +137,8 @@ class Shipment:
                 f"the input files have {size:,} bytes, past the {_MAX_BYTES:,} that are sent to a "
                 "worker; put them at the same path on the workers"
             )
-        if changed := [path for path in paths if file_digest(path) != self._digests[path]]:
+        same = {p for p in paths if os.path.isfile(p) and file_digest(p) == self._digests[p]}
+        if changed := sorted(paths - same):
             raise InputError(f"the input {changed[0]} has changed since this sweep began")
         return {path: Path(path).read_bytes() for path in paths}
 

@@ -1,12 +1,14 @@
 """Cluster profiles: the keys of cluster.yaml, and where that file is looked for."""
 
+import math
 import os
 import re
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from dask.utils import parse_bytes
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, NonNegativeInt, TypeAdapter
 
 from sweep._errors import InputError, suggestion
 from sweep._study import reader
@@ -15,6 +17,20 @@ from sweep._study.schema import Names, Seconds, Strict
 
 Count = Annotated[int, Field(gt=0)]
 Bytes = Annotated[int, BeforeValidator(lambda v: parse_bytes(v) if isinstance(v, str) else v)]
+
+
+def _count_or_range(given: Any) -> Any:
+    ends = given if isinstance(given, list | tuple) else [given, given]
+    try:
+        least, most = (TypeAdapter(NonNegativeInt).validate_python(end) for end in ends)
+    except ValueError:
+        least, most = 1, 0
+    if not most or least > most:
+        raise ValueError(f"must be a positive count, or [least, most], not {given!r}")
+    return (least, most) if ends is given else most
+
+
+Size = Annotated[int | tuple[int, int], BeforeValidator(_count_or_range)]
 
 
 class Tls(Strict):
@@ -46,6 +62,7 @@ class Ssh(Profile):
     hosts: Annotated[Names, Field(min_length=1)]
     workers: Count = 1  # on each host
     python: str | None = None
+    tls: Tls | None = None
     connect_options: dict[str, Any] = {}
     scheduler_options: dict[str, Any] = {}
     worker_options: dict[str, Any] = {}
@@ -54,14 +71,19 @@ class Ssh(Profile):
 class Jobqueue(Profile):
     type: Literal["slurm", "pbs", "sge", "lsf", "htcondor", "oar", "moab"]
     listen: str
-    jobs: Count = 1
+    jobs: Size = 1
+    workers: Count | None = None  # instead of jobs
     options: dict[str, Any] = {}
+
+    def job_range(self, processes: int) -> tuple[int, int]:
+        jobs = math.ceil(self.workers / processes) if self.workers else self.jobs
+        return jobs if isinstance(jobs, tuple) else (jobs, jobs)
 
 
 class Custom(Profile):
     type: Literal["class"] = "class"
     factory: str = Field(alias="class")
-    workers: Count | None = None
+    workers: Size | None = None
     options: dict[str, Any] = {}
 
 
@@ -104,7 +126,7 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         where = f"in {path}" if path else "(no cluster.yaml was found)"
         raise InputError(f"no cluster profile {name!r} {where}{suggestion(name, profiles)}")
     chosen = profiles[name]
-    if isinstance(chosen, Running) and chosen.tls and path:
+    if isinstance(chosen, Running | Ssh) and chosen.tls and path:
         files = {k: path.parent / v.expanduser() for k, v in dict(chosen.tls).items() if v}
         for key, missing in files.items():
             if not missing.is_file():
@@ -112,6 +134,14 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         document.raise_mistakes()
         return chosen.model_copy(update={"tls": Tls(**files)})
     return chosen
+
+
+def with_workers(profile: object, workers: object) -> Profile:
+    if not isinstance(profile, Local | Ssh | Jobqueue | Custom):
+        raise InputError("the number of workers cannot be set on a cluster that is already running")
+    if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}")
+    return profile.model_copy(update={"workers": int(workers)})
 
 
 def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:

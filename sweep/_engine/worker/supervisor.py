@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -27,6 +28,8 @@ _START = (
     "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.runner import serve; "
     "serve(int(sys.argv[1]), int(sys.argv[2]))"
 )
+# A child is killed when the thread that started it ends, as Dask's do once a task has seceded.
+_PARENT = ThreadPoolExecutor(1, "proxsweep-parent")
 
 
 class BrokenJobError(Exception):
@@ -45,14 +48,17 @@ class Supervisor:
         environment = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | dict(os.environ)
         # Dask sets this to save memory. Every large array would then cost page faults, and time.
         environment.pop("MALLOC_TRIM_THRESHOLD_", None)
+        for end in ours, theirs:
+            end.setblocking(True)  # other code on this worker may have set a default timeout
         with theirs:
-            self._child = subprocess.Popen(
+            self._child = _PARENT.submit(
+                subprocess.Popen,
                 [sys.executable, "-uBc", _START, str(theirs.fileno()), str(os.getpid()), *paths],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=environment,
                 start_new_session=True,
-            )
+            ).result()
         self._connection = Connection(ours.detach())
         self._poll = select.poll()
         self._poll.register(self._connection, select.POLLIN)
@@ -61,11 +67,14 @@ class Supervisor:
         self._patience = _TICK
         self._await_run()
         self.versions: dict[str, str] = {}
-        self.last_used = time.monotonic()
 
     @property
     def alive(self) -> bool:
         return self._child.poll() is None
+
+    @property
+    def _was_told_to_stop(self) -> bool:
+        return self._child.returncode in (-signal.SIGTERM, -signal.SIGHUP)
 
     def close(self) -> None:
         if not self._connection.closed:
@@ -76,8 +85,8 @@ class Supervisor:
 
     def run(self, batch: Batch, outcomes: list[bytes], tick: Callable[[], None]) -> None:
         """Append outcomes for a leading part of the batch, calling `tick` all the while."""
-        if not self.versions:
-            self._load(tick)
+        if not self.versions and not self._load(tick):
+            return
         self._await_run()
         try:
             self._send(batch)
@@ -92,9 +101,10 @@ class Supervisor:
                 measures = Measures(seconds, repeats=1, started=time.time() - seconds)
             if len(outcomes) < len(batch.runs):
                 run, (status, why) = batch.runs[len(outcomes)], stop.args
-                outcome = Outcome(run, status, why, "", measures, 0.0, {}, {})
+                outcome = Outcome(
+                    run, status, why, "", measures, 0.0, {}, {}, self._was_told_to_stop
+                )
                 outcomes.append(pickle.dumps(outcome))
-        self.last_used = time.monotonic()
 
     def _await_run(self) -> None:
         self._family_peak = 0.0
@@ -108,16 +118,19 @@ class Supervisor:
         peak = max(self._family_peak, outcome.measures.peak_memory)
         return pickle.dumps(outcome._replace(measures=outcome.measures._replace(peak_memory=peak)))
 
-    def _load(self, tick: Callable[[], None]) -> None:
+    def _load(self, tick: Callable[[], None]) -> bool:
         self._enter("starting", 0.0)
         try:
             self._send(self._setup[:4])
             kind, content = self._receive(tick)
         except _StoppedError as stop:
+            if self._was_told_to_stop:
+                return False
             kind, content = "broken", stop.args[1]
         if kind == "broken":
             raise BrokenJobError(content)
         self.versions = content
+        return True
 
     def _send(self, message: object) -> None:
         with suppress(OSError):  # `_receive` will find out how it died
@@ -190,4 +203,5 @@ class Supervisor:
         if code < 0:
             how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
             how += ", perhaps for lack of memory" if code == -signal.SIGKILL else ""
+            how += ", perhaps at a job's walltime" if self._was_told_to_stop else ""
         return _StoppedError("lost", f"its process {how}")
