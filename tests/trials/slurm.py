@@ -17,7 +17,7 @@ import sweep
 def slurm(write, tmp_path, wait_for, monkeypatch):
     """Runs a sweep there. Returns its exit code and what it printed."""
     space, host = f"proxsweep-{os.getpid()}-slurm", socket.gethostname().partition(".")[0]
-    inside = ["ip", "netns", "exec", space]
+    inside = ["nsenter", f"--net=/run/netns/{space}"]  # `ip netns exec` would hide the cgroups
     subprocess.run(["ip", "netns", "add", space], check=True)
     subprocess.run([*inside, "ip", "link", "set", "lo", "up"], check=True)
     # With no other address, getaddrinfo would not resolve even the loopback one for Slurm.
@@ -39,6 +39,7 @@ def slurm(write, tmp_path, wait_for, monkeypatch):
         NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
         PartitionName=all Nodes=ALL Default=YES State=UP
     """)  # fmt: skip
+    Path("spool").mkdir()
     monkeypatch.setenv("SLURM_CONF", str(config))
     files = [f"--{kind}-file={tmp_path}/munge.{kind}" for kind in ("key", "pid", "seed")]
     commands = ["munged", "-Ff", f"--socket={tmp_path}/munge", *files], ["slurmctld", "-D"]
@@ -64,7 +65,7 @@ def slurm(write, tmp_path, wait_for, monkeypatch):
         return ended.returncode, ended.stderr, ask("squeue", "--states=all", "--format=%T")
 
     try:
-        wait_for(lambda: "idle" in ask("sinfo"))
+        wait_for(lambda: "idle" in ask("sinfo"), 30)
         yield slurm
     finally:
         for daemon in reversed(daemons):
