@@ -19,7 +19,7 @@ profiles:
   # hpc:
   #   type: slurm            # or pbs, sge, lsf, htcondor, oar, moab
   #   listen: login1.example.org
-  #   jobs: 10
+  #   jobs: [1, 10]          # a count, or the least and the most
   #   options: {cores: 8, memory: 32GB, queue: batch, walltime: "04:00:00"}
 
   # cloud:
