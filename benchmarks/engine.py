@@ -21,6 +21,18 @@ assert y.size == {count} and (y == y.i + y.j).all()
 """
 
 
+_PLANNED = """
+import time, sweep
+def solve(n: int, k: int, eps: float, m: int, L: float): ...
+grid = {{"n": range(1, 1001), "k": range(1, 101), "eps": {{"logspace": [1, 1e-3, 10]}}}}
+grid |= {{"m": {{"expr": "2 * n + k"}}, "L": {{"expr": "eps * sqrt(n) / log(k + 1.5)"}}}}
+study = {{"grid": grid, "solvers": [solve], "skip": ["k > n", "L * m > 1e4 and eps < 0.5"]}}
+start = time.perf_counter()
+assert sweep.dry_run(study, {store!r}).left > 900_000
+found = {{"seconds": time.perf_counter() - start}}
+"""
+
+
 def _spin(i: int) -> dict[str, int]:
     end = time.perf_counter() + 0.2
     while time.perf_counter() < end:
@@ -55,6 +67,10 @@ def main() -> None:
         )
         busy = float(tree["_spin"].seconds.sum()) / (2 * seconds)
         row("600 runs of 0.2 s: time busy, start-up included", f"{busy:.0%}")
+
+        planned = in_new_process(_PLANNED.format(store=f"{folder}/planned"))
+        cost = f"{planned['seconds']:.1f} s, {planned['peak'] / 1e9:.2f} GB"
+        row("planning 1,000,000 runs, with two expressions and two conditions", cost)
 
         tenth, million, again = trivial(100_000), trivial(1_000_000), trivial(1_000_000)
         row("1,000,000 trivial runs", f"{million['seconds']:.0f} s")

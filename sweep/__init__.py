@@ -12,11 +12,15 @@ if TYPE_CHECKING:
     from sweep._analysis.table import table
     from sweep._analysis.text.render import render
     from sweep._engine.client.dry_run import DryRun, dry_run
+    from sweep._engine.client.replay import replay
     from sweep._engine.client.run import run
     from sweep._errors import InputError, SweepError
     from sweep._files import find_files, read_text
     from sweep._hooks import hooks
+    from sweep._scratch import scratch
     from sweep._store.cubes import load
+    from sweep._store.drop import drop
+    from sweep._store.merge import merge
     from sweep._study.schema import Study
 
 __all__ = [
@@ -25,17 +29,21 @@ __all__ = [
     "Study",
     "SweepError",
     "compare",
+    "drop",
     "dry_run",
     "export",
     "find_files",
     "fit",
     "hooks",
     "load",
+    "merge",
     "plot",
     "read_text",
     "render",
+    "replay",
     "report",
     "run",
+    "scratch",
     "table",
 ]
 
@@ -46,17 +54,21 @@ _MODULES = {
     "Study": "_study.schema",
     "SweepError": "_errors",
     "compare": "_analysis.compare",
+    "drop": "_store.drop",
     "dry_run": "_engine.client.dry_run",
     "export": "_analysis.export",
     "find_files": "_files",
     "fit": "_analysis.fit",
     "hooks": "_hooks",
     "load": "_store.cubes",
+    "merge": "_store.merge",
     "plot": "_analysis.plot",
     "read_text": "_files",
     "render": "_analysis.text.render",
+    "replay": "_engine.client.replay",
     "report": "_analysis.report",
     "run": "_engine.client.run",
+    "scratch": "_scratch",
     "table": "_analysis.table",
 }
 

@@ -1,11 +1,11 @@
 """The columns that every store has, and the names that others may take."""
 
-STATUSES = ("ok", "unconverged", "timeout", "error", "lost")
+STATUSES = ("ok", "unconverged", "timeout", "error", "lost", "pruned")
 FAILED = ("error", "lost")
 TEXT = ("solver", "status", "message", "traceback", "machine", "array_index")
 NUMBERS = ("seconds", "cpu_seconds", "time_limit", "provenance")
 # Ordinary columns that the engine fills. A user's name wins, and ours then ends in "_".
-MEASURES = ("peak_memory", "repeats", "seconds_spread", "started")
+MEASURES = ("peak_memory", "repeats", "seconds_spread", "started", "log")
 REPLICATES = ("instance", "seed")  # parameters whose values are repeats, not sizes
 HEAP = "array_values"
 BUILT_IN = frozenset({"run", HEAP, *TEXT, *NUMBERS})

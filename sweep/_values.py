@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Kind = Literal["number", "bool", "text", "file"]
+KINDS: tuple[Kind, ...] = "file", "text", "number", "bool"  # each can hold the later ones
 EXACT = 2**53
 
 
@@ -61,6 +62,11 @@ def column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step, dtype=np.float64)
     return np.array(values, dtype=np.float64)
+
+
+def as_text(numbers: NDArray[Any]) -> NDArray[Any]:
+    levels, places = np.unique(numbers, return_inverse=True)
+    return column(levels.tolist(), text=True)[places]
 
 
 def blank(count: int, *, text: bool) -> NDArray[Any]:

@@ -29,6 +29,8 @@ from sweep._errors import InputError, suggestion
 from sweep._laws.sample import numbered
 from sweep._laws.steps import is_hard_when_large
 from sweep._store.ledger import Origin, same_code
+from sweep._store.remote import is_url
+from sweep._study.samples import members
 from sweep._study.schema import CompareSpec
 from sweep._text import counted
 
@@ -81,14 +83,18 @@ def compared(tree: xr.DataTree, spec: CompareSpec) -> xr.DataTree:
     require_numbers([*selected, *bases.values()], spec.y, *named)
     x = next(iter(named or default_x(selected)), None)
     grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
+    grid = grid and [name for key in grid for name in (key, *members(key))]
 
     def is_task(parameter: str) -> bool:
         return other is not tree or grid is None or parameter in (x, *grid)
 
     nodes, origins = {}, (origins_of(tree), origins_of(other))
     for runs in (runs for runs in selected if runs.label in bases):
-        sides = _Side(runs, origins[0]), _Side(bases[runs.label], origins[1])
-        if (node := _node(*sides, spec.y, x, is_task, interleaved=other is tree)) is not None:
+        both = (each.against(*filter(None, [x])) for each in (runs, bases[runs.label]))
+        sides = list(map(_Side, both, origins))
+        if (
+            node := _node(sides[0], sides[1], spec.y, x, is_task, interleaved=other is tree)
+        ) is not None:
             nodes[runs.label] = xr.DataTree(node)
     if not nodes:
         raise InputError(f"no run shares its parameters and instance with one of {name}")
@@ -117,7 +123,11 @@ def _baselines(
         if not (found := [runs for runs in both if runs.label == given]):
             raise InputError(f"the baseline {given!r} has no run with {spec.y!r} that is selected")
         return given, tree, dict.fromkeys(labels, found[0])
-    if isinstance(given, str) and not os.path.exists(os.path.expanduser(given)):
+    if (
+        isinstance(given, str)
+        and not is_url(given)
+        and not os.path.exists(os.path.expanduser(given))
+    ):
         raise InputError(f"no solver or store {given!r}{suggestion(given, tree.children)}")
     other = as_tree(given).copy()
     known = {name for cube in other.children.values() for name in cube.coords}

@@ -14,7 +14,7 @@ from sweep._analysis.cautions import CautionWarning
 from sweep._analysis.compare import compare
 from sweep._analysis.fit import fit
 from sweep._analysis.plot import plot
-from sweep._analysis.selection import AbsentValueWarning, checked, select, sizes
+from sweep._analysis.selection import AbsentValueWarning, checked, default_x, select, sizes
 from sweep._analysis.table import table
 from sweep._errors import InputError
 from sweep._study.functions import built_in
@@ -75,7 +75,7 @@ def _figure(tree: xr.DataTree, arguments: dict[str, Any]) -> Figure:
 
 def _defaults(tree: xr.DataTree, *, laws: bool) -> dict[str, Any]:
     selected = select(tree, Selection())
-    x = sizes(selected)[:3]
+    x = sizes(selected)[:3] or default_x(selected)
     counted = any(runs.is_scalar("iterations") for runs in selected)
     outputs = ["iterations", "seconds"] if counted else ["seconds"]
     lines = sum(math.prod(r.cube.sizes[a] for a in r.axes if a not in x[:1]) for r in selected)

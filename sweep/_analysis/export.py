@@ -1,9 +1,10 @@
-"""A store as CSV or netCDF."""
+"""A store as CSV, as netCDF, or as a copy."""
 
 import os
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +12,56 @@ import xarray as xr
 
 from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
+from sweep._store import remote
 from sweep._store.cubes import load
 from sweep._store.ledger import Ledger
+from sweep._store.merge import merge_into
+from sweep._store.remote import is_url
 from sweep._store.table import StorePathLike, Table
 
 
-def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
-    """Write the flat table to a .csv file, or that and the cubes to a .nc file."""
-    table, path = Table(store), Path(out)
-    if path.suffix.lower() not in (".csv", ".nc"):
-        raise InputError(f"{path} must end in .csv or .nc")
+def export(store: StorePathLike, out: str | os.PathLike[str], *, overwrite: bool = False) -> Any:
+    """Write a store to a path or a URL, and return that.
+
+    Args:
+        out: A .csv file for the flat table, a .nc file for that and the cubes, or a .zarr folder
+            for a copy of the store.
+        overwrite: Whether such a copy may replace a store that is there.
+    """
+    table, name = Table(store), Path(str(out).partition("?")[0]).name
+    if Path(name).suffix.lower() not in (".csv", ".nc", ".zarr"):
+        raise InputError(f"{out} must end in .csv, .nc or .zarr")
+    if name.lower().endswith(".zarr"):
+        _copy(table, out, overwrite)
+    elif is_url(out):
+        with tempfile.TemporaryDirectory() as scratch:
+            _write(table, draft := Path(scratch, name))
+            remote.put_file(draft, str(out))
+    else:
+        _write(table, Path(out))
+    return out if is_url(out) else Path(out)
+
+
+def _copy(table: Table, out: str | os.PathLike[str], overwrite: bool) -> None:
+    url = str(out) if is_url(out) else str(Path(out).expanduser().absolute())
+    system, path = remote.file_system(url)
+    with remote.reaching(url):
+        is_taken = system.exists(path) and bool(system.ls(path))
+    if is_taken and not overwrite:
+        raise InputError(f"{out} exists; to replace a store there, give --overwrite")
+    if is_taken and (Table(url).being_written() or _is_same(table, system, path)):
+        raise InputError(f"{out} is in use, and is left alone")
+    with tempfile.TemporaryDirectory() as scratch:
+        merge_into([table.path], draft := Path(scratch, "copy"), "best", "refuse")
+        remote.put_store(draft, url, replace=is_taken)
+
+
+def _is_same(table: Table, system: Any, path: str) -> bool:
+    own_system, own = remote.file_system(str(table.path))
+    return own_system == system and os.path.realpath(own) == os.path.realpath(path)
+
+
+def _write(table: Table, path: Path) -> None:
     ledger = Ledger.read(table)
     outputs = [name for record in ledger.solvers.values() for name in record.scalars]
     measures = [name for name in ledger.measures.values() if name in table.names]
@@ -33,7 +74,7 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
         if path.suffix.lower() == ".csv":
             as_csv(pd.DataFrame(columns), draft)
         else:
-            tree = load(store)
+            tree = load(table.path)
             flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
             flat = flat.set_coords(["solver", "status", *ledger.parameters])
             _without_nul(flat).to_netcdf(draft, engine="h5netcdf")
@@ -41,7 +82,6 @@ def export(store: StorePathLike, out: str | os.PathLike[str]) -> Path:
                 own = _without_nul(cube.to_dataset())
                 own.to_netcdf(draft, "a", group=f"cubes/{label}", engine="h5netcdf")
         draft.replace(path)
-    return path
 
 
 def _spelled(cell: object) -> object:

@@ -78,7 +78,12 @@ def fit(
 
 
 def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree:
-    others = [dim for dim in runs.dims if dim not in (*x, *runs.over)]
+    others = [dim for dim in runs.spanning if dim not in (*x, *runs.over)]
+    for name in (name for name in x if name in runs.dependents and name not in runs.stand_ins):
+        follows = " and ".join(map(str, runs.cube[name].dims))
+        raise InputError(
+            f"{name} follows {follows}, so it has no exponent of its own; fit one of them"
+        )
     dims = [f"{dim}_" if dim in _RESERVED else dim for dim in others]
     axes = {new: runs.cube[old].values for new, old in zip(dims, others, strict=True)}
     laws = Cube(axes)

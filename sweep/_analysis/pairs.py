@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sweep._analysis.findings import free
-from sweep._analysis.selection import Runs, shown
+from sweep._analysis.selection import Runs
 from sweep._columns import FAILED
 from sweep._laws.sample import Replicates, numbered
 from sweep._values import spelled
+from sweep._where import shown
 
 
 class Pairs(NamedTuple):
@@ -41,18 +42,20 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
             ours[name], theirs[name] = ours[name].map(spelled), theirs[name].map(spelled)
         elif ours[name].dtype != theirs[name].dtype and ours[name].dtype.kind in "bif":
             ours[name], theirs[name] = ours[name].astype(float), theirs[name].astype(float)
-        both = name in runs.dims and name in base.dims
-        if name not in (*runs.dims, *base.dims):
+        varies = [name in (*each.dims, *each.dependents) for each in (runs, base)]
+        # A setting that follows an axis does so on either side, and says nothing more.
+        both = all(name in (*each.dims, *each.stand_ins) for each in (runs, base))
+        if not any(varies):
             a, b = (shown(frame[name].iloc[0]) for frame in (ours, theirs))
             notes += [f"{name} is {a}, but {b} in the baseline"] * (a != b and is_task(name))
         elif name in over or is_task(name) or (both and ours[name].isin(theirs[name]).any()):
             matched.append(name)
     renamed = {
-        name: name if name in over or is_task(name) else free(f"baseline_{name}", runs.dims)
-        for name in base.dims
+        name: name if name in over or is_task(name) else free(f"baseline_{name}", runs.spanning)
+        for name in base.spanning
         if name not in matched
     }
-    left = ours[list(dict.fromkeys([*runs.dims, *matched]))].reset_index(drop=True)
+    left = ours[list(dict.fromkeys([*runs.spanning, *matched]))].reset_index(drop=True)
     right = theirs[[*matched, *renamed]].rename(columns=renamed).reset_index(drop=True)
     # No parameter can have these names.
     keys = pd.merge(
@@ -65,7 +68,9 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
     files = [name for each in (runs, base) for name in each.replicates.instances if name != "seed"]
     replicates = Replicates.of({name: keys[name].nunique() for name in over}, files)
     values = _ratios(ours, theirs, y).assign(instance=numbered(keys, replicates.instances))
-    axes = [name for name in keys if name not in over]
+    replaced = [*runs.stand_ins.values(), *set(runs.dependents) - runs.stand_ins.keys()]
+    replaced += set(base.dependents) - {*runs.spanning, *base.spanning}
+    axes = [name for name in keys if name not in (*over, *replaced)]
     shared, own = ([name for name in axes if (name in matched) == side] for side in (True, False))
     return Pairs(
         keys[axes], values, shared, own, ours, theirs, unmatched, notes + replicates.doubt()

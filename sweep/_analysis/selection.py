@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep._analysis.ranges import as_range
 from sweep._columns import FAILED, REPLICATES
 from sweep._errors import InputError, suggestion
 from sweep._laws.sample import Replicates
@@ -20,6 +19,7 @@ from sweep._store.table import StorePathLike
 from sweep._study.document import Document
 from sweep._study.schema import Selection
 from sweep._values import canonical, spelled
+from sweep._where import listed, matching, shown
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
 _CIRCUMSTANCES = ("status", "machine", "provenance", "seconds", "cpu_seconds")
@@ -51,36 +51,72 @@ def checked(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
     return parsed
 
 
-def shown(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return str(bool(value)).lower()
-    if isinstance(value, float | np.floating):
-        return "null" if np.isnan(value) else f"{value:.6g}"
-    if isinstance(value, slice):
-        return "..".join("" if end is None else shown(end) for end in (value.start, value.stop))
-    return str(value) or "null"
-
-
 def describe(key: dict[str, Any]) -> str:
     return ", ".join(str(v) if k == "solver" else f"{k}={shown(v)}" for k, v in key.items())
 
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """One solver's selected runs. `over` are its axes of replication."""
+    """One solver's selected runs.
+
+    Attributes:
+        over: Its axes of replication.
+        named: The variables that are asked about. A derived or grouped one among them takes the
+            place of an axis that it follows, which would else split the runs into single points.
+    """
 
     label: str
     cube: xr.Dataset
     over: list[str]
+    named: Sequence[str] = ()
 
     @cached_property
     def dims(self) -> list[str]:
         return list(map(str, self.cube.status.dims))
 
+    @cached_property
+    def dependents(self) -> list[str]:
+        """The parameters that vary, but are no dimensions."""
+        coords = self.cube.coords.items()
+        return [
+            str(k) for k, v in coords if v.ndim and k not in self.dims and self.is_scalar(str(k))
+        ]
+
+    @cached_property
+    def stand_ins(self) -> dict[str, str]:
+        """For each of the named dependents, the dimension that it replaces, if one is left."""
+        found: dict[str, str] = {}
+        for name in (name for name in self.named if name in self.dependents):
+            free = [str(dim) for dim in self.cube[name].dims if dim not in self.named]
+            free = [d for d in free if d not in found.values() or "kind" in self.cube[d].attrs]
+            if free:
+                found[name] = max(free, key=self._dispensability)
+        return found
+
+    def _dispensability(self, dim: str) -> tuple[int, ...]:
+        size = self.cube.sizes[dim]
+        return size > 1, dim not in self.over, "role" in self.cube[dim].attrs, size
+
+    @cached_property
+    def spanning(self) -> list[str]:
+        """The dimensions, with their stand-ins in their places."""
+        each = ([k for k, v in self.stand_ins.items() if v == dim] or [dim] for dim in self.dims)
+        return [name for names in each for name in names]
+
     @property
     def axes(self) -> list[str]:
         """Those that vary, and must not be pooled."""
-        return [dim for dim in self.dims if dim not in self.over and self.cube.sizes[dim] > 1]
+        sizes = {name: self.cube.sizes[self.stand_ins.get(name, name)] for name in self.spanning}
+        return [name for name, size in sizes.items() if name not in self.over and size > 1]
+
+    def levels(self, name: str) -> NDArray[Any]:
+        values = self.cube[name].values.ravel()
+        return values if name in self.dims else pd.factorize(values, sort=True)[1]
+
+    def against(self, *names: str) -> "Runs":
+        runs = Runs(self.label, self.cube, self.over, (*self.named, *names))
+        over = [name for name in self.over if name in runs.spanning and name not in names]
+        return Runs(self.label, self.cube, over, runs.named)
 
     @cached_property
     def replicates(self) -> Replicates:
@@ -101,7 +137,9 @@ class Runs:
         measures = filter(None, map(self.measure, ("repeats", "started")))
         columns = {
             name: self.cube.variables[name].set_dims(status.sizes).values.ravel()
-            for name in dict.fromkeys([*self.dims, *names, *_CIRCUMSTANCES, *measures])
+            for name in dict.fromkeys(
+                [*self.dims, *self.stand_ins, *names, *_CIRCUMSTANCES, *measures]
+            )
             if self.is_scalar(name)
         }
         frame = pd.DataFrame(columns).assign(solver=self.label)
@@ -121,21 +159,21 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
     if not tree.children:
         raise InputError("the store has no runs yet")
     where, labels = dict(spec.where or {}), spec.solvers or list(tree.children)
-    also = _listed(where.pop("solver", labels))
+    also = listed(where.pop("solver", labels))
     for label in (*labels, *also):
         if label not in tree.children:
             raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
     cubes = {label: tree[label].to_dataset() for label in labels if label in also}
     if not cubes:
         raise InputError(f"no solver is among both {labels} and {also}")
-    if all(np.isin(cube.status, ["", *FAILED]).all() for cube in cubes.values()):
+    if all(np.isin(cube.status, ["", "pruned", *FAILED]).all() for cube in cubes.values()):
         raise InputError("every run has failed; `sweep status` says why")
     known = dict.fromkeys(str(name) for cube in cubes.values() for name in cube.variables)
     for name in (spec.y, *needed, *where, *(spec.over or ())):
         if name not in known and name != "solver":
             raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
     for name, wanted in where.items():
-        _check_values(name, _listed(wanted), list(cubes.values()))
+        _check_values(name, listed(wanted), list(cubes.values()))
     selected = []
     for label, whole in cubes.items():
         cube = _narrowed(whole, where) if spec.y in whole.variables else None
@@ -143,8 +181,9 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
             if cube[spec.y].dtype == object:
                 raise InputError(f"{spec.y!r} is text, and y must be a number")
             over = _replicates(cube) if spec.over is None else spec.over
-            own = [name for name in over if name in cube.dims and name not in needed]
-            selected.append(Runs(label, cube, own))
+            known_here = (cube[name].dims for name in over if name in cube.coords)
+            own = dict.fromkeys(str(dims[0]) for dims in known_here if len(dims) == 1)
+            selected.append(Runs(label, cube, list(own)).against(*needed))
     if not selected:
         raise InputError(f"no run with {spec.y!r} matches {spec.where}")
     return selected
@@ -155,40 +194,20 @@ def _replicates(cube: xr.Dataset) -> list[str]:
     return [d for d in dims if d in REPLICATES or cube[d].attrs.get("kind") == "file"]
 
 
-def _listed(wanted: Any) -> list[Any]:
-    return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
-
-
-def _matching(axis: Any, listed: list[Any]) -> NDArray[np.bool_]:
-    """A list is several values, or one value of a parameter that takes lists."""
-    if len(listed) == 1 and (span := as_range(listed[0], axis)):
-        return span.within(np.atleast_1d(axis)) | _matching(axis, list(span.ends))
-    have = np.atleast_1d(axis).tolist()
-    spellings = list(map(spelled, have))
-    try:
-        keep = np.isin(spellings, [spelled(canonical(v)) for v in (*listed, listed)])
-    except ValueError:
-        raise InputError(f"`where` takes values or one range, not {listed}") from None
-    # A value may have been copied from a table, which shows six digits.
-    exact = set(spellings)
-    rounded = [shown(v) for v in listed if spelled(canonical(v)) not in exact]
-    return np.asarray(keep | np.isin(list(map(shown, have)), rounded))
-
-
-def _check_values(name: str, listed: list[Any], cubes: list[xr.Dataset]) -> None:
+def _check_values(name: str, wanted: list[Any], cubes: list[xr.Dataset]) -> None:
     if any(name in cube.data_vars for cube in cubes):
         raise InputError(f"`where` selects by parameters, and {name!r} is an output")
-    axes = [cube[name].values for cube in cubes if name in cube.coords]
+    axes = [pd.unique(cube[name].values.ravel()) for cube in cubes if name in cube.coords]
     stored = list(dict.fromkeys(shown(value) for axis in axes for value in np.atleast_1d(axis)))
     have = f"{name} has {', '.join(stored[:20])}{', ...' * (len(stored) > 20)}"
-    if not any(_matching(axis, listed).any() for axis in axes):
-        raise InputError(f"no run has {name} = {', '.join(map(shown, listed))}; {have}")
-    if len(listed) == 1:
+    if not any(matching(axis, wanted).any() for axis in axes):
+        raise InputError(f"no run has {name} = {', '.join(map(shown, wanted))}; {have}")
+    if len(wanted) == 1:
         return
     exact = {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
-    doubtful = (v for v in listed if spelled(canonical(v)) not in exact)
-    absent = [v for v in doubtful if not any(_matching(axis, [v]).any() for axis in axes)]
-    if 0 < len(absent) < len(listed):
+    doubtful = (v for v in wanted if spelled(canonical(v)) not in exact)
+    absent = [v for v in doubtful if not any(matching(axis, [v]).any() for axis in axes)]
+    if 0 < len(absent) < len(wanted):
         message = f"no run has {name} = {', '.join(map(shown, absent))}; {have}"
         warnings.warn(message, AbsentValueWarning, stacklevel=4)
 
@@ -196,10 +215,16 @@ def _check_values(name: str, listed: list[Any], cubes: list[xr.Dataset]) -> None
 def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:
     """A solver without the parameter stays whole."""
     for name in (name for name in where if name in cube.coords):
-        if not (keep := _matching(cube[name].values, _listed(where[name]))).any():
+        coordinate = cube[name].variable
+        if not (keep := matching(coordinate.values.ravel(), listed(where[name]))).any():
             return None
-        if name in cube.dims:
-            cube = cube.isel({name: keep})
+        mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
+        cube = cube.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in mask.dims})
+        if mask.ndim > 1:  # what is left of the grid may have other values too
+            coordinate = cube[name].variable
+            keep = matching(coordinate.values.ravel(), listed(where[name]))
+            mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
+            cube = cube.assign(status=cube["status"].variable.where(mask, ""))
     return cube
 
 
@@ -213,7 +238,7 @@ def sizes(selected: list[Runs]) -> list[str]:
     """The shared axes whose values are positive numbers, with n first."""
 
     def is_size(name: str) -> bool:
-        axes = [runs.cube[name].values for runs in selected if name in runs.axes]
+        axes = [runs.levels(name) for runs in selected if name in runs.axes]
         return all(axis.dtype.kind in "if" and (axis > 0).all() for axis in axes)
 
     return sorted(filter(is_size, shared_axes(selected)), key="n".__ne__)
@@ -221,8 +246,11 @@ def sizes(selected: list[Runs]) -> list[str]:
 
 def default_x(selected: list[Runs]) -> list[str]:
     """n, wherever it is an axis of numbers; or else the first size, if there is one."""
-    kinds = {runs.cube["n"].dtype.kind for runs in selected if "n" in runs.axes}
-    return ["n"] if kinds and kinds <= set("if") else sizes(selected)[:1]
+    having = [runs for runs in selected if "n" in runs.against("n").axes]
+    if having and all(runs.cube["n"].dtype.kind in "if" for runs in having):
+        return ["n"]
+    members = [runs.against(*runs.dependents) for runs in selected]
+    return (sizes(selected) or sizes(members))[:1]
 
 
 def require_numbers(selected: list[Runs], *names: str) -> None:

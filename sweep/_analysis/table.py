@@ -49,6 +49,7 @@ def table(
     require_parameters(selected, *named)
     require_numbers(selected, spec.y)
     across = named or default_x(selected)
+    selected = [runs.against(*across) for runs in selected]
     others = dict.fromkeys(name for runs in selected for name in runs.axes if name not in across)
     axes, records, notes = [*others, *across], [], {}
     for runs in selected:

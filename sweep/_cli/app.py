@@ -3,11 +3,9 @@
 import atexit
 import io
 import os
-import re
 import signal
 import sys
 import warnings
-from enum import StrEnum
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +13,27 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from sweep._cli import care
+from sweep._cli.options import (
+    Baseline,
+    Form,
+    Format,
+    Limits,
+    OnChange,
+    Over,
+    Overrides,
+    Size,
+    Solvers,
+    Store,
+    Study,
+    Where,
+    Y,
+    parse_assignments,
+    parse_conditions,
+    parse_labels,
+    parse_names,
+    parse_pair,
+)
 from sweep._errors import InputError, SweepError
 from sweep._files import name_apart
 from sweep._text import printable
@@ -26,40 +45,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-class OnChange(StrEnum):
-    refuse = "refuse"
-    keep = "keep"
-    recompute = "recompute"
-
-
-class Format(StrEnum):
-    table = "table"
-    text = "text"
-    markdown = "markdown"
-    csv = "csv"
-    json = "json"
-    latex = "latex"
-    html = "html"
-
-
-Store = Annotated[Path, Argument(help="A store, such as ot-scaling.zarr.")]
-Y = Annotated[str, Option("--y", "-y", help="An output.")]
-Solvers = Annotated[list[str] | None, Option("--solver", help="Keep only these labels.")]
-Where = Annotated[
-    list[str] | None,
-    Option(
-        metavar="NAME=VALUES", help="Keep only these values: n=100,400, n=100..900 or 'n>=100'."
-    ),
-]
-Form = Annotated[Format, Option("--format", help="How to print it; table is text.")]
-Size = Annotated[
-    str | None, Option("--x", "-x", help="The parameter across the page [default: n].")
-]
-Baseline = Annotated[str | None, Option(help="A solver, or a store [default: the first solver].")]
-Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="Either may be left out.")]
-Over = Annotated[list[str] | None, Option(help="Axes of replication [default: instance].")]
 
 
 def _show_version(asked: bool) -> None:
@@ -77,53 +62,6 @@ def _options(
     """Measure how solvers scale: run a study on Dask, then fit and plot its results."""
 
 
-def _names(given: list[str] | None) -> list[str] | None:
-    return given and [name.strip() for each in given for name in each.split(",")]
-
-
-def _assignments(given: list[str] | None, option: str) -> dict[str, Any]:
-    from sweep._study.reader import parse_value
-
-    values = {}
-    for each in given or ():
-        name, equals, text = (part.strip() for part in each.partition("="))
-        if not (name and equals and text) or name in values:
-            raise InputError(f"{option} takes NAME=VALUE or NAME=A,B, each name once, not {each!r}")
-        listed = "," in text and text[0] not in "[{'\""
-        values[name] = parse_value(f"[{text}]" if listed else text, f"{option} {name}")
-    return values
-
-
-def _conditions(given: list[str] | None) -> dict[str, Any]:
-    ranges: dict[str, list[str]] = {}
-    others = []
-    for each in given or ():
-        if match := re.fullmatch(r"([^=<>]+?)\s*([<>].*)", each):
-            ranges.setdefault(match[1].strip(), []).append(match[2])
-        else:
-            others.append(each)
-    values = _assignments(others, "--where")
-    if twice := values.keys() & ranges.keys():
-        raise InputError(f"--where has both values and a range for {twice.pop()}")
-    return values | {name: " and ".join(limits) for name, limits in ranges.items()}
-
-
-def _pair(text: str | None, option: str) -> tuple[Any, Any] | None:
-    if text is None:
-        return None
-    try:
-        first, second = (float(v) if v.strip() else None for v in re.split(r",|x|\.\.", text))
-    except ValueError:
-        raise InputError(f"{option} takes two numbers, as in 1,10, not {text!r}") from None
-    return first, second
-
-
-def _labels(given: list[str] | None) -> dict[str, str]:
-    if bad := [each for each in given or () if "=" not in each]:
-        raise InputError(f"--label takes NAME=TEXT, not {bad[0]!r}")
-    return dict(each.split("=", 1) for each in given or ())
-
-
 def _show(result: Any, form: Format) -> None:
     import sweep
 
@@ -133,15 +71,15 @@ def _show(result: Any, form: Format) -> None:
 def _selection(y: str, solver: Solvers, where: Where, over: Over) -> dict[str, Any]:
     return {
         "y": y,
-        "solvers": _names(solver),
-        "where": _conditions(where),
-        "over": _names(over),
+        "solvers": parse_names(solver),
+        "where": parse_conditions(where),
+        "over": parse_names(over),
     }
 
 
 @app.command()
 def run(
-    study: Annotated[str, Argument(help="A study file, or a name from `sweep list`.")],
+    study: Study,
     out: Annotated[
         str | None, Option("--out", "-o", help="The store [default: NAME.zarr].")
     ] = None,
@@ -150,10 +88,7 @@ def run(
     workers: Annotated[
         int | None, Option("--workers", "-j", help="How many, instead of the profile's number.")
     ] = None,
-    overrides: Annotated[
-        list[str] | None,
-        Option("--set", metavar="NAME=VALUES", help="Replace an axis: eps=0.1,0.01 or LABEL.L=1."),
-    ] = None,
+    overrides: Overrides = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
     on_change: Annotated[
         OnChange, Option(help="What to do with stored runs whose code or input has changed.")
@@ -164,7 +99,7 @@ def run(
     import sweep
     from sweep._study.planner import make_plan
 
-    values = _assignments(overrides, "--set")
+    values = parse_assignments(overrides, "--set")
     if dry_run:
         where: dict[str, Any] = {
             "cluster": cluster,
@@ -187,7 +122,7 @@ def run(
         print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
         atexit.register(_leave_soon, 130)
         raise typer.Exit(130) from None
-    views.status(store, tracebacks=False)
+    views.status(store, tracebacks=False, logs=False)
     if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
         views.analysis(store, plan.study)
     raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
@@ -213,17 +148,6 @@ def new(
 
 
 @app.command()
-def status(
-    store: Store,
-    tracebacks: Annotated[bool, Option("--tracebacks", help="Show those of failures.")] = False,
-) -> None:
-    """Show counts, failures and time spent, also during a sweep."""
-    from sweep._cli import views
-
-    views.status(store, tracebacks=tracebacks)
-
-
-@app.command()
 def fit(
     store: Store,
     x: Annotated[list[str], Option("--x", "-x", help="Parameters, such as n,eps.")],
@@ -236,14 +160,14 @@ def fit(
     """Find the laws by which y grows, and their exponents with 95% intervals."""
     import sweep
 
-    _show(sweep.fit(store, x=_names(x) or [], **_selection(y, solver, where, over)), form)
+    _show(sweep.fit(store, x=parse_names(x) or [], **_selection(y, solver, where, over)), form)
 
 
 @app.command()
 def compare(
     store: Store,
     after: Annotated[
-        Path | None, Argument(help="A later store, whose solvers meet those of the first.")
+        str | None, Argument(help="A later store, whose solvers meet those of the first.")
     ] = None,
     baseline: Baseline = None,
     x: Size = None,
@@ -328,15 +252,34 @@ def plot(
     from sweep._analysis.report import figures_folder
 
     if out is None:
-        folder, name = figures_folder(store), "-".join([kind, y, *(_names(x) or ())])
+        folder, name = figures_folder(store), "-".join([kind, y, *(parse_names(x) or ())])
         out = folder / f"{name_apart(folder, name, '.png')}.png"
     sweep.plot(
-        store, x=_names(x), kind=kind, color=_names(color), col=col, row=row, best=best,  # type: ignore[arg-type]
-        theory=theory, reciprocal=reciprocal, logx=logx, logy=logy, title=title, out=out,
-        baseline=baseline, along=along, band=band, slopes=slopes, xlabel=xlabel, ylabel=ylabel,
-        labels=_labels(label), xlim=_pair(xlim, "--xlim"), ylim=_pair(ylim, "--ylim"),
-        size=_pair(size, "--size"), **_selection(y, solver, where, over),
-    )  # fmt: skip
+        store,
+        x=parse_names(x),
+        kind=kind,
+        color=parse_names(color),
+        col=col,
+        row=row,
+        best=best,  # type: ignore[arg-type]
+        theory=theory,
+        reciprocal=reciprocal,
+        logx=logx,
+        logy=logy,
+        title=title,
+        out=out,
+        baseline=baseline,
+        along=along,
+        band=band,
+        slopes=slopes,
+        xlabel=xlabel,
+        ylabel=ylabel,
+        labels=parse_labels(label),
+        xlim=parse_pair(xlim, "--xlim"),
+        ylim=parse_pair(ylim, "--ylim"),
+        size=parse_pair(size, "--size"),
+        **_selection(y, solver, where, over),
+    )
     print(printable(out))
 
 
@@ -350,21 +293,8 @@ def report(
     print(printable(sweep.report(store, out)))
 
 
-@app.command()
-def export(
-    store: Store,
-    file: Annotated[Path | None, Argument(help="A .csv or .nc file [default: NAME.csv].")] = None,
-    out: Annotated[Path | None, Option("--out", "-o", help="The same, as an option.")] = None,
-) -> None:
-    """Write a store as CSV or netCDF."""
-    import sweep
-    from sweep._analysis.export import is_export
-
-    if (target := out or file) is None:
-        target = store.absolute().with_suffix(".csv")
-        if target.exists() and not is_export(target):
-            raise InputError(f"{target} exists, and is no earlier export; name the file to write")
-    print(printable(sweep.export(store, target)))
+for command in care.status, care.replay, care.merge, care.drop, care.export:
+    app.command()(command)
 
 
 def _leave_soon(code: int) -> None:

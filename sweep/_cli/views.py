@@ -4,15 +4,20 @@ import inspect
 import json
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from sweep._columns import FAILED, STATUSES
+from sweep._columns import FAILED
 from sweep._files import name_apart
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.schema import Study
 from sweep._text import aligned, counted, duration, printable
+from sweep._values import spelled
 
-_FAILURES_SHOWN = 20
+if TYPE_CHECKING:
+    from sweep._store.drop import Doomed
+
+_FAILURES_SHOWN, _LINES_SHOWN = 20, 5
 
 
 def _say(text: object = "") -> None:
@@ -44,7 +49,8 @@ def _as_written(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
-def status(store: Path, *, tracebacks: bool) -> None:
+def status(store: Path | str, *, tracebacks: bool, logs: bool = True) -> None:
+    """Without `logs` it shows those of failures only, as after a sweep that has shown them all."""
     from sweep._store.summary import summarise
 
     summary = summarise(store)
@@ -55,20 +61,64 @@ def status(store: Path, *, tracebacks: bool) -> None:
     if failed := sum(each.counts[kind] for each in summary.solvers.values() for kind in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
     _say(f"\n{store}: {done:,} of {counted(max(summary.ledger.planned, done), 'run')}, {state}")
-    rows: list[list[object]] = [["solver", *STATUSES, "median run", "time spent"]]
+    rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
     for label, (counts, seconds, median) in summary.solvers.items():
         times = duration(median) if median >= 0 else "-", duration(seconds)
-        rows.append([label, *(f"{counts[status]:,}" for status in STATUSES), *times])
+        rows.append([label, *(f"{counts[status]:,}" for status in summary.statuses), *times])
     _table(rows)
     shown = summary.failures if tracebacks else summary.failures[:_FAILURES_SHOWN]
     for failure in shown:
         _say(f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}")
+        _log(failure.log, None if tracebacks else _LINES_SHOWN)
         if tracebacks and failure.traceback:
             _say(failure.traceback)
+        if failure.replay:
+            _say(f"  {failure.replay}")
     if more := len(summary.failures) - len(shown):
         _say(f"and {counted(more, 'more kind')}; `sweep status --tracebacks` gives all")
     if not tracebacks and any(failure.traceback for failure in summary.failures):
         _say(f"for tracebacks: sweep status {store} --tracebacks")
+    for name, log in summary.logs if logs else ():
+        _say(f"{name} printed:")
+        _log(log, _LINES_SHOWN)
+    if summary.printing:
+        _say(f"for what {counted(summary.printing, 'run')} printed: sweep status {store} --logs")
+    for revision, runs in summary.revisions.most_common(_FAILURES_SHOWN) if logs else ():
+        _say(f"{counted(runs, 'run')} at git commit {revision}")
+
+
+def _log(text: str, last: int | None) -> None:
+    lines = text.splitlines()
+    for line in lines if last is None or len(lines) <= last else ["...", *lines[-last:]]:
+        _say(f"  | {line}")
+
+
+def logs(store: str, where: dict[str, Any]) -> None:
+    from sweep._store.summary import logs_where
+
+    name = ""
+    for name, log in logs_where(store, where):
+        _say(name)
+        _log(log, None)
+    if not name:
+        _say("no such run printed anything")
+
+
+def doomed(runs: "Doomed") -> None:
+    total = runs.counts.total()
+    _say(f"{total:,} of {counted(runs.stored, 'run')} match, which took {duration(runs.seconds)}:")
+    _table([["solver", "status", "runs"], *([*key, f"{n:,}"] for key, n in runs.counts.items())])
+    _say("\n".join(runs.examples + ["..."] * (total > len(runs.examples))))
+
+
+def replayed(outputs: dict[str, Any]) -> None:
+    import numpy as np
+
+    for name, value in outputs.items():
+        if isinstance(value, np.ndarray):
+            value = f"{np.array2string(value, threshold=8, precision=6)}, of shape {value.shape}"
+        if value != "":
+            _say(f"{name}: {spelled(value) or 'nan'}")
 
 
 def analysis(store: Path, study: Study) -> None:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sweep._cells import Lookup
 from sweep._repeats import Repeats
 
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
 ANNOUNCE_SECONDS = 0.02  # a repeat may begin this long after the worker last heard of one
 
+END_OF_RUN = b"\x1eend of a run\x1f"  # in a child's output
 # A worker signals in its heartbeat, for each job. Unlike events, that leaves nothing behind.
 METRIC, ASKS_FOR_JOB, HOLDS_OUTCOMES = "proxsweep", "asks for the job", "holds outcomes"
 
@@ -19,7 +21,7 @@ class Grid(NamedTuple):
 
     start: int
     function: Any  # "module:function", or the function itself
-    axes: list[tuple[str, Sequence[Any]]]
+    arguments: dict[str, tuple[Sequence[Any], Lookup]]
     problem_names: list[str]
     solver_names: list[str]
     cooperative: bool  # it takes `timeout`, and returns in time by itself
@@ -31,6 +33,7 @@ class Job(NamedTuple):
     timeout: float
     setup_timeout: float
     repeats: Repeats
+    prunes: bool  # so a batch ends with its first run that reaches a limit
 
 
 class Setup(NamedTuple):
@@ -40,6 +43,7 @@ class Setup(NamedTuple):
     folder: str
     moved: dict[str, str]
     scratch: Path
+    names: bytes  # the first run and the Naming of each solver, pickled
     timeout: float
     setup_timeout: float
     memory: float
@@ -75,3 +79,14 @@ class Outcome(NamedTuple):
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
     is_from_outside: bool = False  # a signal to stop ended it, as at a job's walltime
+    limit: str = ""  # "time" or "memory", if it failed for lack of that
+    log: str = ""
+
+    @property
+    def has_reached_limit(self) -> bool:
+        return self.status == "timeout" or bool(self.limit)
+
+
+def storable(text: str) -> str:
+    """UTF-8 has no lone surrogates, and netCDF and NumPy end text at a NUL."""
+    return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")

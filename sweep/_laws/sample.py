@@ -92,11 +92,12 @@ def sampled(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) ->
     values = runs[[y, *present]].to_numpy(np.float64)
     status = runs["status"].to_numpy(object)
     failed, finished = np.isin(status, FAILED), status == "ok"
-    usable = (np.isfinite(values) & (values > 0)).all(axis=1) & ~failed
+    pruned = status == "pruned"
+    usable = (np.isfinite(values) & (values > 0)).all(axis=1) & ~failed & ~pruned
     logs = np.log(np.where(usable[:, None], values, 1))
     units, instances = (numbered(runs, names) for names in replicates)
     sample = Sample(logs[:, 1:], logs[:, 0], finished, units, instances).part(usable)
-    warnings = _omissions(y, failed, finished, usable) + replicates.doubt()
+    warnings = _omissions(y, failed, pruned, finished, usable) + replicates.doubt()
     if censored := int((~finished & usable).sum()):
         warnings.insert(
             0,
@@ -114,11 +115,12 @@ def sampled(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) ->
     return Sampled(sample, names, censored, int((~usable).sum()), warnings)
 
 
-def _omissions(y: str, failed: Mask, finished: Mask, usable: Mask) -> list[str]:
+def _omissions(y: str, failed: Mask, pruned: Mask, finished: Mask, usable: Mask) -> list[str]:
     reasons = {
         "failed: left out": failed,
+        "pruned: left out": pruned,
         f"did not finish and left no {y}, which may bias the exponent": (
-            ~failed & ~finished & ~usable
+            ~failed & ~pruned & ~finished & ~usable
         ),
         "had a value that is missing or not positive: left out": finished & ~usable,
     }

@@ -95,7 +95,9 @@ class Changes:
     def _compare_inputs(self) -> None:
         inputs = self._ledger.inputs
         digests: dict[str, str] = {}
-        for axis in dict.fromkeys(axis for solver in self._plan.solvers for axis in solver.axes):
+        for axis in dict.fromkeys(
+            axis for solver in self._plan.solvers for axis in solver.parameters.values()
+        ):
             if not isinstance(axis.arguments, list) or axis.kind in ("number", "bool"):
                 continue
             for index, (value, files) in enumerate(zip(axis.values, axis.arguments, strict=True)):

@@ -1,6 +1,7 @@
 """Compares a plan with a store: which runs are done, and what must change before the rest."""
 
 import dataclasses
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -12,8 +13,10 @@ from sweep import _values
 from sweep._columns import BUILT_IN, FAILED
 from sweep._errors import InputError, suggestion
 from sweep._repeats import falls_short
+from sweep._resume import places
 from sweep._resume.changes import Changes
 from sweep._resume.description import plain
+from sweep._resume.pruning import Pruned, Pruning
 from sweep._store.ledger import Ledger, Parameter
 from sweep._store.table import Table
 from sweep._store.writer import Writer
@@ -34,7 +37,8 @@ class Reconciliation:
 
     Attributes:
         plan: The plan, with an axis at its default for each one that the study has dropped.
-        rows: For each run of the plan, its row in the store, or -1 if it is still to do.
+        open: For each run of the plan, whether it is wanted and not in the store.
+        pruned: Those among them that stored runs show to be hopeless, and why.
         changes: What differs from the code and files that made the stored runs.
         undertimed: The plan's stored runs that were timed less often than `repeats` asks. They
             are left to do under "recompute", and otherwise stay.
@@ -56,6 +60,7 @@ class Reconciliation:
             also_kept=on_change == "recompute",
         )  # fmt: skip
         self.changes = changes.notes
+        self.remarks: list[str] = []
         if self.changes and on_change == "refuse":
             raise InputError(
                 f"since the runs in {table.path if table is not None else ''} were made,\n"
@@ -66,7 +71,7 @@ class Reconciliation:
         self._dropped = changes.stale & (on_change != "keep")
         solvers = tuple(self._aligned(solver) for solver in self.plan.solvers)
         self.plan = dataclasses.replace(self.plan, solvers=solvers)
-        for axis in (axis for solver in solvers for axis in solver.axes):
+        for axis in (axis for solver in solvers for axis in solver.parameters.values()):
             self._make_room(axis)
 
         limit = plan.study.timeout or np.inf
@@ -76,12 +81,26 @@ class Reconciliation:
             plan.study.repeats, self.repeats, self.column("seconds")
         )
         again |= few & (on_change == "recompute")
-        self.rows = np.full(self.plan.starts[-1], -1)
-        for solver, start in zip(solvers, self.plan.starts, strict=False):
-            rows, cells = self.locate(solver, solver.axes)
+        self.open = self.plan.wanted.copy()
+        self.pruning = Pruning(self.plan) if plan.study.harder else None
+        self.pruned: list[Pruned] = []
+        causes = (status == "timeout") & ~again
+        for index, (solver, start) in enumerate(zip(solvers, self.plan.starts, strict=False)):
+            own = self.rows_of(solver.label)
+            rows, cells = places.runs_among(solver, own, self.column)
+            hopeless, is_pruned = np.zeros(solver.size, bool), status[rows] == "pruned"
+            self.open[start + cells[~again[rows]]] = False
+            for runs, why in self._pruned_by(index, own[causes[own]]):
+                if len(new := runs[self.open[runs] & ~hopeless[runs - start]]):
+                    self.pruned.append((new, why))
+                hopeless[runs - start] = True
+            revived = is_pruned & ~hopeless[cells]
+            self.open[start + cells[revived]] = True
+            self._dropped[rows[again[rows] | revived]] = True
             self.undertimed += int(few[rows].sum())
-            self._dropped[rows[again[rows]]] = True
-            self.rows[start + cells[~again[rows]]] = rows[~again[rows]]
+
+    def _pruned_by(self, solver: int, rows: NDArray[np.intp]) -> Iterable[Pruned]:
+        return self.pruning.after_stored(solver, rows, self.column) if self.pruning else ()
 
     def column(self, name: str, *, text: bool = False) -> NDArray[Any]:
         """A column as it will be, with the rows that are to go still in it."""
@@ -102,22 +121,11 @@ class Reconciliation:
         return np.nan_to_num(self._table.column(str(name)), nan=1)
 
     def stored(self, axis: Axis) -> NDArray[Any]:
-        return _values.column(axis.values, text=self.column(axis.name).dtype == object)
+        return places.as_stored(axis, self.column)
 
     def rows_of(self, label: str) -> NDArray[np.intp]:
         """The rows of a solver that will stay."""
         return np.flatnonzero(self._having("solver", label) & ~self._dropped)
-
-    def locate(
-        self, solver: Solver, axes: tuple[Axis, ...]
-    ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """The solver's rows that lie on the grid of these axes, and their places in that grid."""
-        rows = self.rows_of(solver.label)
-        cells = np.zeros_like(rows)
-        for axis in axes:
-            found = pd.Index(self.stored(axis)).get_indexer(self.column(axis.name)[rows])
-            rows, cells = rows[found >= 0], (cells * len(axis.values) + found)[found >= 0]
-        return rows, cells
 
     def apply(self, writer: Writer) -> None:
         """Make all the changes in one commit."""
@@ -137,13 +145,14 @@ class Reconciliation:
                 writer.add_column(name, text=self.column(name).dtype == object)
         if not kept.all():
             writer.move_rows()
-        for name in self._rewritten if kept.all() else writer.names:
+        for name in self._rewritten & set(writer.names) if kept.all() else writer.names:
             column = writer.column(name) if name in measures else self.column(name)
             writer.replace(name, column[kept])
             self._columns.pop(name, None)  # to hold one at a time
         self._columns.clear()
         self.ledger.name, self.ledger.study = self.plan.name, plain(dict(self.plan.study))
-        self.ledger.planned = len(writer) + int((self.rows < 0).sum())
+        self.ledger.planned = len(writer) + int(self.open.sum())
+        self.ledger.source = self.plan.source or ""
         self.ledger.commit(writer)
         writer.repair()  # only now can the chunks of removed columns go
 
@@ -163,17 +172,6 @@ class Reconciliation:
         single = len(found) == len(takers) and all(value == found[0] for value in found)
         return found[:1] if single else []
 
-    def _fill(self, axis: Axis, rows: NDArray[np.intp], fallback: Any) -> Axis:
-        """Place stored runs on a new axis, each at the default of the code that made it."""
-        origins = self.ledger.origins
-        used, places = np.unique(self.column("provenance")[rows].astype(int), return_inverse=True)
-        past = [origins[index].default(axis.name, fallback) for index in used]
-        filler = Axis(axis.name, past, None, swept=False, files=axis.files)
-        self._make_room(filler)
-        self.column(axis.name)[rows] = self.stored(filler)[places]
-        self._rewritten.add(axis.name)
-        return filler
-
     def _aligned(self, solver: Solver) -> Solver:
         """Give the stored runs and the new ones the same parameters."""
         record, label = self.ledger.solvers[solver.label], solver.label
@@ -181,29 +179,74 @@ class Reconciliation:
         if self._failed[rows].all():
             self._dropped[rows] = True
             record.parameters, record.scalars, record.arrays, rows = {}, [], {}, rows[:0]
-        axes = {axis.name: axis for axis in solver.axes}
-        for name in record.parameters.keys() - axes.keys():
+        added = []
+        for name in [name for name in record.parameters if name not in solver.parameters]:
+            if record.parameters[name].is_unused and record.parameters[name].expression:
+                self._set(Axis(name, [None], None, swept=False), rows, np.zeros_like(rows))
+                del record.parameters[name]  # it told no runs apart
+                continue
             value = self._default(solver, name) or [None]
             if self._ignores(solver, name) and not self.changes:
                 value = [first if (first := self.column(name)[rows[0]]) == first else None]
-            axes[name] = Axis(name, [_values.canonical(value[0])], None, swept=False)
-        for name, axis in axes.items():
+            added.append(Axis(name, [_values.canonical(value[0])], None, swept=False))
+        solver = dataclasses.replace(solver, axes=(*solver.axes, *added))
+        derived = {each.axis.name: each for each in solver.dependents if each.expression}
+        inputs = {name for each in derived.values() for name in each.follows}
+        groups = {name: axis.name for axis in solver.axes for name in axis.members}
+        # A value that is only stored can be worked out for old runs, once all others are known.
+        labels = [name for name in derived if name in solver.unused]
+        described = {}
+        for name in (*(name for name in solver.parameters if name not in labels), *labels):
             self._check_unused(name)
-            old = record.parameters.get(name)
-            if old is None and len(rows):
-                ignored = self._ignores(solver, name)  # then any value describes the old runs
-                if not (default := axis.values[:1] if ignored else self._default(solver, name)):
-                    raise InputError(
-                        f"{name!r} is new for the solver {label!r} and has no single default, so "
-                        f"that axis has no place for its {counted(len(rows), 'run')}; give it a "
-                        "default in the function, or use another store or label"
-                    )
-                old = Parameter(kind=self._fill(axis, rows, default[0]).kind, swept=False)
+            axis, old = solver.parameters[name], record.parameters.get(name)
+            text = each.expression.text if (each := derived.get(name)) and each.expression else ""
+            if name in labels and len(rows) and (old is None or old.expression != text):
+                found = places.derived_at(solver, derived[name], rows, self.column)
+                self._set(Axis(name, found, None, swept=False), rows, np.arange(len(rows)))
+                old = None
+            elif old is None and len(rows):
+                old = Parameter(kind=self._placed(solver, axis, rows, name in inputs), swept=False)
+            elif old and old.expression and text and old.expression != text:
+                self.remarks.append(
+                    f"stored runs of {label!r} have {name} = {old.expression}; where {text} "
+                    f"differs, both are kept and {name} is an axis (`sweep drop` removes runs)"
+                )
             kinds = {axis.kind, old.kind if old else axis.kind}
-            kind = next(kind for kind in ("file", "text", "number", "bool") if kind in kinds)
-            swept = axis.swept or bool(old and old.swept)
-            record.parameters[name] = Parameter(kind=kind, swept=swept)  # type: ignore[arg-type]
-        return dataclasses.replace(solver, axes=tuple(axes.values()))
+            described[name] = Parameter(
+                kind=next(kind for kind in _values.KINDS if kind in kinds),
+                swept=not text and (axis.swept or bool(old and old.swept)),
+                group=groups.get(name, ""),
+                expression=text,
+                follows=list(each.follows) if each else [],
+                is_unused=name in solver.unused,
+            )
+        record.parameters |= {name: described[name] for name in solver.parameters}
+        return solver
+
+    def _placed(
+        self, solver: Solver, axis: Axis, rows: NDArray[np.intp], is_input: bool
+    ) -> _values.Kind:
+        """Give stored runs a value of a parameter that is new to them, and return its kind."""
+        default = self._default(solver, axis.name)
+        if self._ignores(solver, axis.name):  # any value describes them, unless others follow it
+            default = [None if is_input else axis.values[0]]
+        if not default:
+            raise InputError(
+                f"{axis.name!r} is new for the solver {solver.label!r} and has no single default, "
+                f"so that axis has no place for its {counted(len(rows), 'run')}; give it a default "
+                "in the function, or use another store or label"
+            )
+        # Each goes to the default of the code that made it.
+        origins = self.ledger.origins
+        used, which = np.unique(self.column("provenance")[rows].astype(int), return_inverse=True)
+        past = [origins[index].default(axis.name, default[0]) for index in used]
+        self._set(filler := Axis(axis.name, past, None, swept=False, files=axis.files), rows, which)
+        return filler.kind
+
+    def _set(self, axis: Axis, rows: NDArray[np.intp], which: NDArray[np.intp]) -> None:
+        self._make_room(axis)
+        self.column(axis.name)[rows] = self.stored(axis)[which]
+        self._rewritten.add(axis.name)
 
     def _check_unused(self, name: str) -> None:
         for label, record in self.ledger.solvers.items():
@@ -217,6 +260,5 @@ class Reconciliation:
         """A column of numbers becomes text once it has to hold any."""
         column = self.column(axis.name)
         if axis.kind in ("text", "file") and column.dtype != object:
-            numbers, places = np.unique(column, return_inverse=True)
-            self._columns[axis.name] = _values.column(numbers.tolist(), text=True)[places]
+            self._columns[axis.name] = _values.as_text(column)
             self._rewritten.add(axis.name)

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendArray
@@ -13,9 +12,10 @@ from xarray.core import indexing
 
 from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
+from sweep._store.grid import Grid
 from sweep._store.ledger import Ledger, SolverRecord
 from sweep._store.table import StorePathLike, Table
-from sweep._values import Kind, blank
+from sweep._values import blank
 
 _MAX_CELLS = 100_000_000
 
@@ -24,6 +24,8 @@ def load(store: StorePathLike) -> xr.DataTree:
     """A tree with a node for each solver label: a cube of exactly that solver's axes.
 
     Fixed settings are scalar coordinates. A cell with no run has the status "" and NaN outputs.
+    A derived value is a coordinate along the axes that it follows. Parameters that vary together
+    are coordinates along one axis, which has their key as its name.
     Array outputs have further dimensions, are padded with NaN, and are read when they are used.
     """
     table = Table(store)
@@ -39,32 +41,11 @@ def load(store: StorePathLike) -> xr.DataTree:
     return xr.DataTree(root, {label: xr.DataTree(cube) for label, cube in cubes.items()})
 
 
-def _coordinate(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
-    if values.dtype == object:
-        if kind in ("text", "file"):
-            return values
-        values = np.array([float(text or "nan") for text in values])  # another solver's text
-    if kind == "bool":
-        return values.astype(bool)
-    whole = (np.abs(values) <= 2**53).all() and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
-
-
 def _cube(
     table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]], measures: dict[str, str]
 ) -> xr.Dataset:
-    coords: dict[str, Any] = {}
-    sizes: dict[str, int] = {}
-    cells = np.zeros(len(columns["status"]), np.int64)
-    for name, parameter in record.parameters.items():
-        given = _coordinate(columns[name], parameter.kind)
-        places, levels = pd.factorize(given, sort=True, use_na_sentinel=False)
-        attrs = {"kind": "file"} if parameter.kind == "file" else {}
-        if parameter.swept or len(levels) > 1:
-            coords[name], sizes[name] = (name, levels, attrs), len(levels)
-            cells = cells * len(levels) + places
-        else:
-            coords[name] = (), levels[0], attrs
+    grid = Grid(record.parameters, columns, len(columns["status"]))
+    coords, sizes, cells = grid.coords, grid.sizes, grid.cells(list(grid.sizes))
     if (count := math.prod(sizes.values())) > max(_MAX_CELLS, 2 * len(cells)):
         raise InputError(
             f"the cube of {columns['solver'][0]!r} would have {count:,} cells for {len(cells):,} "

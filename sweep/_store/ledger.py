@@ -39,6 +39,10 @@ class Origin(BaseModel):
 class Parameter(BaseModel):
     kind: Kind
     swept: bool
+    group: str = ""  # the key of those with which it varies
+    expression: str = ""
+    follows: list[str] = []  # what that uses, directly or not
+    is_unused: bool = False  # no function takes it
 
 
 class SolverRecord(BaseModel):
@@ -51,6 +55,7 @@ class SolverRecord(BaseModel):
 class Ledger(BaseModel):
     name: str = ""
     study: dict[str, Any] = {}  # as last run
+    source: str = ""  # the file or the name by which it was run, if any
     planned: int = 0  # the rows that there will be once that study is complete
     problem: Code | None = None
     solvers: dict[str, SolverRecord] = {}

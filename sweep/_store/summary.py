@@ -1,14 +1,19 @@
 """Counts, failures and time spent, from a store that may be in use."""
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._columns import FAILED
+from sweep._cells import replay_command
+from sweep._columns import FAILED, STATUSES
 from sweep._store.ledger import Ledger
+from sweep._store.rows import Named, rows_where
 from sweep._store.table import StorePathLike, Table
-from sweep._values import spelled
+from sweep._values import blank
+
+_LOGS_SHOWN = 3
 
 
 class Totals(NamedTuple):
@@ -25,6 +30,8 @@ class Failure(NamedTuple):
     example: str
     message: str
     traceback: str
+    log: str
+    replay: str
 
 
 class Summary(NamedTuple):
@@ -33,6 +40,14 @@ class Summary(NamedTuple):
     solvers: dict[str, Totals]
     failures: list[Failure]  # errors and losses first
     machines: Counter[str]
+    revisions: Counter[str]  # runs by git commit
+    logs: list[tuple[str, str]]  # of some runs that ended well: their names, and what they printed
+    printing: int  # runs with a log
+
+    @property
+    def statuses(self) -> list[str]:
+        any_pruned = any(totals.counts["pruned"] for totals in self.solvers.values())
+        return [status for status in STATUSES if status != "pruned" or any_pruned]
 
 
 def summarise(store: StorePathLike) -> Summary:
@@ -48,25 +63,47 @@ def summarise(store: StorePathLike) -> Summary:
         median = float(np.median(times)) if len(times) else np.nan
         solvers[label] = Totals(Counter(status[own]), float(np.nansum(spent[own])), median)
     machines: Counter[str] = Counter()
+    revisions: Counter[str] = Counter()
     for index, runs in enumerate(np.bincount(table.column("provenance").astype(int))):
         if runs and (entry := ledger.provenance[index])["machine"]:
             machines[f"{entry['machine']} ({entry['processor']})"] += int(runs)
-    bad = np.flatnonzero(status != "ok")
-    return Summary(ledger, table.being_written(), solvers, _failures(table, ledger, bad), machines)
+            if git := entry.get("git"):
+                revisions[git["commit"][:12] + ", with changes" * (not git["clean"])] += int(runs)
+    logs = _logs(table, ledger)
+    failures = _failures(table, ledger, np.flatnonzero(status != "ok"), logs)
+    printing = np.flatnonzero((logs != "") & (status == "ok"))
+    rows = printing[np.sort(np.unique(labels[printing], return_index=True)[1])][:_LOGS_SHOWN]
+    named = Named(table, rows) if len(rows) else None
+    shown = [(named.name(at), logs[row]) for at, row in enumerate(rows) if named]
+    running, count = table.being_written(), int((logs != "").sum())
+    return Summary(ledger, running, solvers, failures, machines, revisions, shown, count)
 
 
-def _failures(table: Table, ledger: Ledger, rows: np.ndarray) -> list[Failure]:
+def logs_where(store: StorePathLike, where: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """The name and the log of each run that matches, and has printed anything."""
+    table = Table(store)
+    logs = _logs(table, Ledger.read(table))
+    named = Named(table, rows := np.flatnonzero(rows_where(table, where) & (logs != "")))
+    return ((named.name(at), logs[row]) for at, row in enumerate(rows))
+
+
+def _logs(table: Table, ledger: Ledger) -> np.ndarray:
+    name = ledger.measures.get("log", "")
+    return table.column(name) if name in table.names else blank(len(table), text=True)
+
+
+def _failures(table: Table, ledger: Ledger, rows: np.ndarray, logs: np.ndarray) -> list[Failure]:
     if not len(rows):
         return []
-    names = ("solver", "status", "message", "traceback", *ledger.parameters)
-    columns = {name: table.column(name)[rows] for name in names}
+    names, named = ("solver", "status", "message", "traceback"), Named(table, rows)
+    labels, statuses, messages, tracebacks = (table.column(name)[rows] for name in names)
     alike: dict[tuple[str, ...], list[int]] = {}
-    for row, (label, status, message) in enumerate(zip(*map(columns.get, names[:3]), strict=True)):  # type: ignore[arg-type]
+    for at, (label, status, message) in enumerate(zip(labels, statuses, messages, strict=True)):
         kind = "".join(letter for letter in message[:200] if letter.isalpha())
-        alike.setdefault((label, status, kind), []).append(row)
+        alike.setdefault((label, status, kind * (status != "pruned")), []).append(at)
     failures = []
-    for (label, status, _), (row, *others) in alike.items():
-        given = (f"{k}={spelled(columns[k][row])}" for k in ledger.solvers[label].parameters)
-        texts = columns["message"][row], columns["traceback"][row]
-        failures.append(Failure(1 + len(others), status, f"{label}({', '.join(given)})", *texts))
+    for (_, status, _), (at, *others) in alike.items():
+        replay = replay_command(ledger.source, *named.values(at)) * (status in (*FAILED, "timeout"))
+        texts = messages[at], tracebacks[at], logs[rows[at]], replay
+        failures.append(Failure(1 + len(others), status, named.name(at), *texts))
     return sorted(failures, key=lambda failure: (failure.status not in FAILED, -failure.runs))

@@ -1,5 +1,6 @@
 """A store as of its last commit."""
 
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -13,30 +14,53 @@ from zarr.storage import LocalStore, StorePath
 
 from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
+from sweep._store import remote
 from sweep._store.layout import FORMAT, OWN_NAME, VALUES, Metadata
+from sweep._store.remote import is_url
 
 StorePathLike = str | os.PathLike[str]
 
 
+def local_path(store: StorePathLike) -> Path:
+    """Of a store that is to be written."""
+    if is_url(store):
+        raise InputError(
+            f"a store is written as a folder on this machine's disk, not at {store}; "
+            "`sweep export` copies one to a URL, or back"
+        )
+    return Path(store).expanduser()
+
+
 class Table:
-    """Text columns are object arrays, the others float64."""
+    """Text columns are object arrays, the others float64. `path` is a Path, or a URL."""
 
     def __init__(self, path: StorePathLike) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"a store is given by its path, not a {type(path).__name__}")
-        self.path = Path(path).expanduser().absolute()
+        self.path: Any = path if is_url(path) else Path(path).expanduser().absolute()
         self._read_metadata()
 
-    def _read_metadata(self) -> None:
+    def _root(self) -> bytes:
+        if is_url(self.path):
+            root, self._chunks = remote.read_only(self.path)
+            return root
         if not self.path.exists():
             raise InputError(f"there is no store at {self.path}")
+        self._chunks = LocalStore(self.path)
         try:
-            root = json.loads((self.path / "zarr.json").read_bytes())
-            self.attributes: dict[str, Any] = root["attributes"]
-            version = int(self.attributes["proxsweep_format"])
+            return bytes((self.path / "zarr.json").read_bytes())
         except PermissionError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}") from None
-        except (OSError, ValueError, KeyError, TypeError):
+        except OSError:
+            return b""
+
+    def _read_metadata(self) -> None:
+        text = self._root()
+        try:
+            root = json.loads(text)
+            self.attributes: dict[str, Any] = root["attributes"]
+            version = int(self.attributes["proxsweep_format"])
+        except (ValueError, KeyError, TypeError):
             raise InputError(f"{self.path} is not a proxsweep store; it is left alone") from None
         if version > FORMAT:
             raise InputError(
@@ -51,7 +75,8 @@ class Table:
                 self._arrays[name], self._folders[name] = node, folder
         if {*TEXT, *NUMBERS, VALUES} - self._arrays.keys():
             raise InputError(f"{self.path} was rewritten by another program, and lacks its index")
-        self._check_folders()
+        if not is_url(self.path):
+            self._check_folders()
 
     def _check_folders(self) -> None:
         first: dict[str, str] = {}
@@ -92,6 +117,8 @@ class Table:
         return self._read(VALUES, slice(start, start + count))
 
     def being_written(self) -> bool:
+        if is_url(self.path):
+            return False
         try:
             with self._lock().acquire(timeout=0):
                 return False
@@ -101,13 +128,16 @@ class Table:
             return False
 
     def _read(self, name: str, part: slice) -> NDArray[Any]:
-        place = StorePath(LocalStore(self.path), self._folders[name])
+        place = StorePath(self._chunks, self._folders[name])
         try:
             return np.asarray(zarr.Array.from_dict(place, self._arrays[name])[part])
         except (RuntimeError, ValueError) as error:
             raise InputError(
                 f"{self.path}/{name} has been rewritten since it was opened, or is damaged: {error}"
             ) from None
+        except Exception:
+            with remote.reaching(self.path) if is_url(self.path) else contextlib.nullcontext():
+                raise
 
     def _lock(self) -> FileLock:
         # Inside an array's folder, since zarr warns of stray files in a group's.

@@ -11,7 +11,7 @@ reader gets an error, and never the values of other rows.
 
 import json
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ from sweep._errors import InputError
 from sweep._files import name_apart
 from sweep._store import disk, layout
 from sweep._store.layout import GROUP, VALUES, Metadata, array_metadata, chunk_length, separator_of
-from sweep._store.table import StorePathLike, Table
+from sweep._store.table import StorePathLike, Table, local_path
 from sweep._values import blank
 
 _CHUNKS_AT_ONCE = 64
@@ -38,7 +38,7 @@ class Writer(Table):
 
     def __init__(self, path: StorePathLike) -> None:
         try:
-            _create(Path(path).expanduser().resolve())
+            _create(local_path(path).resolve())
             super().__init__(path)
             self._held = self._lock()
             self._held.acquire(timeout=0.3)  # long enough to outlast `being_written`
@@ -54,7 +54,7 @@ class Writer(Table):
         self._held.release()
 
     def repair(self) -> None:
-        """Clear away what a killed writer left, and the columns that no commit names."""
+        """Clear away what a killed writer left, and the columns and heaps that no commit names."""
         for path in list(self.path.rglob("*.partial")):
             if path.is_file():
                 path.unlink()
@@ -65,6 +65,7 @@ class Writer(Table):
                     self._void(path, "/")
                     self._void(path, ".")
                     _write_json(path / "zarr.json", GROUP, self.path)
+        self._void(self.path / VALUES, "/" if separator_of(self._arrays[VALUES]) == "." else ".")
         _write_nodes(self.path, self._index())
 
     def append(self, columns: Mapping[str, NDArray[Any]], heap: NDArray[np.float64]) -> None:
@@ -95,6 +96,15 @@ class Writer(Table):
         """Stage a whole column, at most once in a commit."""
         self._restart(name, self._chunk, text=values.dtype == object)
         self._extend(name, values)
+
+    def extend_heap(self, blocks: Iterable[NDArray[np.float64]]) -> None:
+        for block in blocks:
+            self._extend(VALUES, block)
+
+    def replace_heap(self, blocks: Iterable[NDArray[np.float64]]) -> None:
+        """Its old chunks go at the `repair` after the commit."""
+        self._restart(VALUES, chunk_length(self._arrays[VALUES]) + 1, text=False)
+        self.extend_heap(blocks)
 
     def commit(self) -> None:
         self._drafts.settle()

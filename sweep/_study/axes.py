@@ -4,17 +4,19 @@ import os
 import re
 import types
 import typing
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
 from sweep._files import Files, find_files
 from sweep._study.document import explain
 from sweep._study.functions import Function
 from sweep._study.values import Axis, distinct, written_values
-from sweep._values import canonical
+from sweep._values import canonical, spelled
 
 
 def make_axis(
@@ -22,23 +24,61 @@ def make_axis(
 ) -> Axis:
     """Raises ValueError with the reason."""
     values, swept = written_values(written, limit)
-    hints = [hint for function in functions if (hint := _hint(function, name)) is not None]
-    options = [option for hint in hints for option in alternatives(hint)]
+    hints, options = _annotations(name, functions)
     if list[Path] in options:
         return _file_sets(name, values, folder)
     if Path in options:
         return _single_files(name, values, swept, folder)
     if values == [None] and not swept and not _may_be_none(name, functions, options):
         raise ValueError("the axis is empty")
+    for adapter in _adapters(hints):
+        if swept and not _valid(adapter, values[0]) and _valid(adapter, list(values)):
+            values, swept = [list(values)], False  # the function takes a list
+        values = _validated(adapter, values)
+    return _plain_axis(name, distinct(values), options, folder, swept=swept)
+
+
+def make_column(
+    name: str, values: Sequence[Any], functions: Sequence[Function], folder: Path
+) -> tuple[Axis, NDArray[Any]]:
+    """For a parameter whose canonical values each belong to a row: also where each one went."""
+    hints, options = _annotations(name, functions)
+    if Path in options or list[Path] in options:
+        singles = [make_axis(name, [value], functions, folder, 1) for value in values]
+        for value, single in zip(values, singles, strict=True):
+            if len(single.values) > 1:
+                raise ValueError(f"{value!r} must name one file here, not {len(single.values)}")
+        values = [single.values[0] for single in singles]
+        arguments = {spelled(s.values[0]): s.arguments and s.arguments[0] for s in singles}
+        axis = Axis(name, distinct(values), list(arguments.values()), swept=True, files=True)
+    else:
+        for adapter in _adapters(hints):
+            values = _validated(adapter, values)
+        axis = _plain_axis(name, distinct(values), options, folder, swept=True)
+    if len(axis.values) == len(values):
+        return axis, np.arange(len(values))
+    places = {spelled(value): place for place, value in enumerate(axis.values)}
+    return axis, np.array([places[spelled(value)] for value in values])
+
+
+def _annotations(name: str, functions: Sequence[Function]) -> tuple[list[Any], list[Any]]:
+    hints = [hint for function in functions if (hint := _hint(function, name)) is not None]
+    return hints, [option for hint in hints for option in alternatives(hint)]
+
+
+def _adapters(hints: list[Any]) -> Iterator[TypeAdapter[Any]]:
     for hint in hints:
         try:
             adapter: TypeAdapter[Any] = TypeAdapter(hint)
         except (PydanticUserError, TypeError):
             continue
-        if swept and not _valid(adapter, values[0]) and _valid(adapter, list(values)):
-            values, swept = [list(values)], False  # the function takes a list
-        values = _validated(adapter, values)
-    arguments = values = distinct(values)
+        yield adapter
+
+
+def _plain_axis(
+    name: str, values: Sequence[Any], options: list[Any], folder: Path, *, swept: bool
+) -> Axis:
+    arguments = values
     if float in options and int not in options:
         arguments = [float(value) if type(value) is int else value for value in values]
     elif not isinstance(values, range) and any(isinstance(value, str) for value in values):

@@ -1,6 +1,7 @@
 """Plain data that remembers the lines of its file, and the mistakes found in it."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,28 +22,34 @@ class Document:
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
     mistakes: list[tuple[int, str]] = field(default_factory=list)
+    _doubts: set[tuple[int, str]] = field(default_factory=set)
 
     @property
     def folder(self) -> Path:
         return self.path.absolute().parent if self.path else Path.cwd()
 
     def complain(self, place: Place, message: str) -> None:
+        self.mistakes.append(self._located(place, message))
+
+    def warn(self, place: Place, message: str) -> None:
+        if (doubt := self._located(place, message)) not in self._doubts:
+            self._doubts.add(doubt)
+            warnings.warn(self._said(*doubt), stacklevel=1)
+
+    def _located(self, place: Place, message: str) -> tuple[int, str]:
         known = (place[:size] for size in range(len(place), 0, -1) if place[:size] in self.lines)
         line = self.lines.get(next(known, ()), 0)
         keys = ".".join(str(key) for key in place if isinstance(key, str))
-        self.mistakes.append((line, f"{keys}: {message}" if keys else message))
+        return line, f"{keys}: {message}" if keys else message
 
     def raise_mistakes(self) -> None:
         if self.mistakes:
-            raise InputError(
-                "\n".join(
-                    f"{self._where(line)}: {text}" if self.path else text
-                    for line, text in sorted(set(self.mistakes))[:50]
-                )
-            )
+            mistakes = sorted(set(self.mistakes))[:50]
+            raise InputError("\n".join(self._said(*mistake) for mistake in mistakes))
 
-    def _where(self, line: int) -> str:
-        return f"{self.path}" + {0: "", OVERRIDDEN: ", as overridden"}.get(line, f":{line}")
+    def _said(self, line: int, text: str) -> str:
+        where = {0: "", OVERRIDDEN: ", as overridden"}.get(line, f":{line}")
+        return f"{self.path}{where}: {text}" if self.path else text
 
     def parse(self, model: type[_Model], data: object, place: Place = ()) -> _Model:
         """Validate a mapping. Bad keys are noted and left out, so that checking can go on."""

@@ -3,14 +3,21 @@
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep._cells import Lookup, Naming
 from sweep._errors import InputError
 from sweep._files import Files
 from sweep._hooks import hooks_of
+from sweep._study.expressions import Expression
 from sweep._study.fingerprint import Walk
 from sweep._study.functions import Function
 from sweep._study.schema import Study
@@ -19,13 +26,30 @@ from sweep._study.values import Axis
 _COMBINATIONS_CHECKED = 10_000
 
 
+class Dependent(NamedTuple):
+    """A parameter that is no axis of the grid: it is derived, or one of a group."""
+
+    axis: Axis  # its distinct values
+    lookup: Lookup
+    follows: Sequence[str] = ()  # the parameters, themselves not derived, that decide it
+    expression: Expression | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Solver:
+    """Attributes:
+    wanted: For each cell, whether it is not skipped; None if none is.
+    unused: The parameters that none of its functions take.
+    """
+
     label: str
     function: Function
     axes: tuple[Axis, ...]
+    dependents: tuple[Dependent, ...] = ()
+    wanted: NDArray[np.bool_] | None = None
+    unused: frozenset[str] = frozenset()
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
@@ -33,51 +57,110 @@ class Solver:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def hook_calls(
+    @property
+    def cells(self) -> NDArray[np.intp]:
+        """Those that are wanted."""
+        return np.arange(self.size) if self.wanted is None else np.flatnonzero(self.wanted)
+
+    @cached_property
+    def parameters(self) -> dict[str, Axis]:
+        dependents = {each.axis.name: each.axis for each in self.dependents}
+        found: dict[str, Axis] = {}
+        for axis in self.axes:
+            found |= {name: dependents[name] for name in axis.members} or {axis.name: axis}
+        return found | dependents
+
+    @cached_property
+    def lookups(self) -> dict[str, Lookup]:
+        own = {axis.name: Lookup.of(self.shape, [at]) for at, axis in enumerate(self.axes)}
+        return own | {each.axis.name: each.lookup for each in self.dependents}
+
+    @cached_property
+    def naming(self) -> Naming:
+        found = {name: (axis.values, self.lookups[name]) for name, axis in self.parameters.items()}
+        return Naming(self.label, found)
+
+    def axis_of(self, name: str) -> int:
+        """The place among the axes of a parameter that is not derived."""
+        return next(at for at, axis in enumerate(self.axes) if name in (axis.name, *axis.members))
+
+    def combinations(self, names: Sequence[str]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """A cell for each combination of these parameters, and which each wanted cell has."""
+        cells = self.cells
+        kinds = np.zeros(len(cells), np.intp)
+        for name in names:
+            if (count := len(self.parameters[name].values)) > 1:
+                kinds = pd.factorize(kinds * count + self.lookups[name](cells))[0]
+        firsts = np.zeros(kinds.max(initial=-1) + 1, np.intp)
+        firsts[kinds[::-1]] = cells[::-1]
+        return firsts, kinds
+
+    def hook_arguments(
         self, hook: Callable[..., Any] | None, function: Function
-    ) -> Iterator[tuple[dict[str, Any], Any]]:
-        """Call a function's hook at the values that it names; yield the arguments and results."""
+    ) -> Iterator[tuple[dict[str, Any], Callable[[], NDArray[np.intp]]]]:
+        """For each combination of the values that a hook names: those, and a way to its cells."""
         if hook is None:
             return
-        given = {axis.name: axis.arguments for axis in self.axes if axis.arguments is not None}
-        names = list(inspect.signature(hook).parameters)
-        choices = [given.get(name, [function.default(name)]) for name in names]
-        if any(choice[0] is inspect.Parameter.empty for choice in choices):
+        given = {k: v.arguments for k, v in self.parameters.items() if v.arguments is not None}
+        fixed = {name: function.default(name) for name in inspect.signature(hook).parameters}
+        names = [name for name in fixed if name in given]
+        if any(fixed[name] is inspect.Parameter.empty for name in fixed.keys() - given.keys()):
             return
-        for values in itertools.islice(itertools.product(*choices), _COMBINATIONS_CHECKED):
-            local = (value.argument({}) if isinstance(value, Files) else value for value in values)
-            arguments = dict(zip(names, local, strict=True))
-            yield arguments, hook(**arguments)
+        firsts, kinds = self.combinations(names)
+        for kind, cell in enumerate(firsts[:_COMBINATIONS_CHECKED].tolist()):
+            values = {name: given[name][self.lookups[name](cell)] for name in names}
+            local = {k: v.argument({}) if isinstance(v, Files) else v for k, v in values.items()}
+            yield fixed | local, lambda kind=kind: self.cells[kinds == kind]  # type: ignore[misc]
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Runs are numbered solver by solver, each grid in C order."""
+    """Runs are numbered solver by solver, each grid in C order, skipped cells included.
+
+    Attributes:
+        source: The study as the command line would name it; None if it is no file.
+    """
 
     study: Study
     name: str
+    source: str | None
     folder: Path
     problem: Function | None
     solvers: tuple[Solver, ...]
     walks: dict[Function, Walk]
 
-    @property
+    @cached_property
     def starts(self) -> list[int]:
         """Each solver's first run, and then the number of runs."""
         return [0, *itertools.accumulate(solver.size for solver in self.solvers)]
 
+    @cached_property
+    def wanted(self) -> NDArray[np.bool_]:
+        parts = (np.ones(s.size, bool) if s.wanted is None else s.wanted for s in self.solvers)
+        return np.concatenate(list(parts))
+
     def functions(self, solver: Solver) -> list[Function]:
         return [self.problem, solver.function] if self.problem else [solver.function]
 
-    def check_memory(self, limit: float) -> None:
-        for solver in self.solvers:
+    def too_large(self, limit: float) -> list[tuple[NDArray[np.intp], str]]:
+        """The runs that say they need more memory, and why. Only `harder` may let them pass."""
+        found = []
+        for solver, start in zip(self.solvers, self.starts, strict=False):
+            may_stop = any(name in solver.parameters for name in self.study.harder)
             for function in self.functions(solver):
-                hook = hooks_of(function.call).memory
-                for arguments, needed in solver.hook_calls(hook, function):
-                    if needed > limit:
-                        given = ", ".join(f"{k} = {v!s:.60}" for k, v in arguments.items() if v)
+                hook: Any = hooks_of(function.call).memory
+                for arguments, cells in solver.hook_arguments(hook, function):
+                    if (needed := hook(**arguments)) <= limit:
+                        continue
+                    given = ", ".join(f"{k} = {v!s:.60}" for k, v in arguments.items() if v)
+                    why = (
+                        f"{function.name} with {given} needs about {needed / 1e9:,.2f} GB, but a "
+                        f"worker has {limit / 1e9:,.2f} GB"
+                    )
+                    if not may_stop:
                         raise InputError(
-                            f"{function.name} with {given} needs about {needed / 1e9:,.2f} GB, but "
-                            f"a worker has {limit / 1e9:,.2f} GB; use a smaller size, or a cluster "
-                            "profile with fewer or larger workers"
+                            f"{why}; use a smaller size, or a cluster profile with fewer or larger "
+                            "workers"
                         )
+                    found.append((start + cells(), why))
+        return found

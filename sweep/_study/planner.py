@@ -7,22 +7,30 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sweep._columns import BUILT_IN, name_fault
+from sweep._cells import assigned
+from sweep._columns import name_fault
 from sweep._errors import InputError, did_you_mean, suggestion
 from sweep._hooks import hooks_of
 from sweep._study import reader
-from sweep._study.axes import alternatives, make_axis
+from sweep._study.axes import alternatives
+from sweep._study.coupling import Formula, expression_of, is_derived
 from sweep._study.document import OVERRIDDEN, Document, Place
+from sweep._study.expressions import CONSTANTS, Expression
 from sweep._study.fingerprint import Walk
 from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve, top_level
+from sweep._study.grids import Grids, Written
+from sweep._study.hardness import Hardness
 from sweep._study.plan import Plan, Solver
+from sweep._study.samples import members
 from sweep._study.schema import TABULATED, BuiltInFigure, PlotSpec, Study
-from sweep._study.values import Axis
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
 
 
-def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> Plan:
+def make_plan(
+    study: StudyLike, overrides: Mapping[str, Any] | None = None, only: str | None = None
+) -> Plan:
+    """`only` is the label of a solver to plan alone, with nothing skipped."""
     document = _open(study)
     settings = {k: v for k, v in (overrides or {}).items() if _is_setting(k)}
     parsed = document.parse(Study, document.data | settings)
@@ -33,7 +41,7 @@ def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> P
                 parsed = document.parse(Study, document.data | settings | {key: value})
             elif key not in settings:
                 planner.override(key, value)
-        solvers = planner.solvers()
+        solvers = planner.solvers(only)
         _check_analysis(document, parsed)
         document.raise_mistakes()
         functions = [solver.function for solver in solvers] + planner.problem
@@ -43,6 +51,7 @@ def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> P
     return Plan(
         parsed.model_copy(update={"grid": planner.grid, "solvers": planner.entries}),
         parsed.name or (document.path.stem if document.path else "study"),
+        os.fspath(study) if isinstance(study, str | os.PathLike) else None,
         document.folder,
         next(iter(planner.problem), None),
         solvers,
@@ -52,6 +61,10 @@ def make_plan(study: StudyLike, overrides: Mapping[str, Any] | None = None) -> P
 
 def _is_setting(key: str) -> bool:
     return key in ("timeout", "setup_timeout", "max_runs")
+
+
+def _tidy(key: Any) -> Any:
+    return ", ".join(members(key)) if isinstance(key, str) else key
 
 
 def _open(study: StudyLike) -> Document:
@@ -73,9 +86,11 @@ def _open(study: StudyLike) -> Document:
 class _Planner:
     def __init__(self, document: Document, study: Study) -> None:
         self.document, self.limit = document, study.max_runs
-        self.grid = dict(study.grid)
+        self.study, self.grid = study, self._tidied(("grid",), study.grid)
         self.entries = {
-            label: dict(entry or {}) if isinstance(entry, Mapping | None) else {"use": entry}
+            label: self._tidied(("solvers", label), entry or {})
+            if isinstance(entry, Mapping | None)
+            else {"use": entry}
             for label, entry in getattr(study, "solvers", {}).items()
         }
         self.has_problem = document.data.get("problem") is not None
@@ -84,7 +99,15 @@ class _Planner:
         self.problem = [found] if found else []
         self._made = found.hints.get("return") if found else None
         self._added: set[str] = set()  # by overrides
-        self._shared: dict[tuple[Any, ...], Axis | None] = {}
+
+    def _tidied(self, place: Place, written: Mapping[str, Any]) -> dict[str, Any]:
+        """With one spelling for the key of a group."""
+        tidied, lines = {}, self.document.lines
+        for key, value in written.items():
+            tidied[name := _tidy(key)] = value
+            if (*place, key) in lines:
+                lines[(*place, name)] = lines[(*place, key)]
+        return tidied
 
     def is_parameter(self, name: str) -> bool:
         """Whether the study or a function has it. That comes before a setting of the same name."""
@@ -94,6 +117,7 @@ class _Planner:
 
     def override(self, key: str, value: Any) -> None:
         label, _, name = key.rpartition(".")
+        name = _tidy(name)
         if label and label not in self.entries:
             hint = suggestion(label, self.entries)
             return self.document.complain((), f"cannot set {key}: no such solver{hint}")
@@ -104,7 +128,7 @@ class _Planner:
         if not any(name in each for each in (self.grid, *self.entries.values())):
             self._added.add(name)
         for holder in [self.entries[label]] if label else holders or [self.grid]:
-            was_axis = isinstance(holder.get(name), list | Mapping)
+            was_axis = isinstance(old := holder.get(name), list | Mapping) and not is_derived(old)
             scalar = isinstance(value, int | float | str)
             holder[name] = [value] if was_axis and scalar else value
         owners: list[Place] = [("solvers", each) for each in ([label] if label else self.entries)]
@@ -123,19 +147,105 @@ class _Planner:
                 functions[label] = function
         return functions
 
-    def solvers(self) -> tuple[Solver, ...]:
-        functions = self._functions
+    def solvers(self, only: str | None) -> tuple[Solver, ...]:
+        functions, holders = self._functions, (self.grid, *self.entries.values())
+        self._names = {name for each in holders for key in each for name in members(key)} - {"use"}
+        self._takers = [*self.problem, *functions.values()]
+        self._formulas = self._read_formulas()
+        skips = self._read_skips()
+        self._skips = [] if only else skips
+        self._in_formulas = {
+            name for each in (*self._formulas.values(), *skips) for name in each.expression.names
+        }
+        self._grids = Grids(self.document, self.limit, self._skips, self._names)
         if self.complete or (self.problem and len(functions) == len(self.entries) > 0):
-            for name in self.grid:
-                self._check_named(("grid", name), [*self.problem, *functions.values()])
-        solvers = tuple(self._solver(label, function) for label, function in functions.items())
-        for name in self.grid if not solvers else ():
-            self._axis(("grid", name), self.grid[name], self.problem)
+            for key in self.grid:
+                self._check_named(("grid", key), self._takers)
+        made = [
+            self._solver(label, function)
+            for label, function in functions.items()
+            if only in (None, label)
+        ]
+        for key, value in self.grid.items() if not made else ():
+            if not is_derived(value):
+                self._grids.axis(("grid", key), value, self.problem)
+        solvers = tuple(filter(None, made))
         if (total := sum(solver.size for solver in solvers)) > self.limit:
             self.document.complain(
                 ("grid",), f"{total:,} runs are past the limit of {self.limit:,}; raise max_runs"
             )
-        return solvers
+            return ()
+        for solver in solvers:
+            self._check_hooks(solver)
+        self._check_harder(solvers)
+        left = tuple(s for s in solvers if s.wanted is None or s.wanted.any())
+        if solvers and not left:
+            self.document.complain(("skip",), "every run is skipped")
+        return left
+
+    def _read_formulas(self) -> dict[Place, Formula]:
+        owners = {("grid",): self.grid} | {("solvers", k): v for k, v in self.entries.items()}
+        formulas = {}
+        for owner, written in owners.items():
+            for key in (key for key, value in written.items() if is_derived(value)):
+                try:
+                    if len(members(key)) > 1:
+                        raise ValueError("an expression gives one parameter")
+                    formulas[(*owner, key)] = Formula((*owner, key), expression_of(written[key]))
+                except ValueError as error:
+                    self.document.complain((*owner, key), str(error))
+                    self.complete = False
+        return formulas
+
+    def _read_skips(self) -> list[Formula]:
+        skips, known = [], ["solver", *self._names]
+        for index, text in enumerate(self.study.skip):
+            try:
+                expression = Expression(text)
+                for name in sorted(expression.names - {*known, *CONSTANTS}):
+                    hint = (
+                        "; put text in quotes" if name in self.entries else suggestion(name, known)
+                    )
+                    raise ValueError(f"no parameter {name!r}{hint}")
+                for label in sorted(expression.compared_with("solver") - self.entries.keys()):
+                    raise ValueError(f"no solver {label!r}{suggestion(label, self.entries)}")
+                skips.append(Formula(("skip", index), expression))
+            except ValueError as error:
+                self.document.complain(("skip", index), str(error))
+        return skips
+
+    def _check_harder(self, solvers: tuple[Solver, ...]) -> None:
+        for name in (harder := self.study.harder):
+            axes = [solver.parameters[name] for solver in solvers if name in solver.parameters]
+            if name not in self._names:
+                hint = suggestion(name, self._names)
+                self.document.complain(("harder", name), f"no such parameter{hint}")
+            elif any(axis.kind != "number" and len(axis.values) > 1 for axis in axes):
+                self.document.complain(("harder", name), "its values must all be numbers")
+        for solver in solvers if harder else ():
+            try:
+                alike = Hardness(solver, harder).alike
+            except ValueError as error:
+                self.document.complain(("harder",), str(error))
+                continue
+            for name in alike:
+                if len(solver.parameters[name].values) == solver.shape[solver.axis_of(name)] > 1:
+                    message = f"{name} differs in every row of its group, so name it too"
+                    self.document.warn(("harder",), f"{message}, or nothing is pruned along it")
+
+    def _check_hooks(self, solver: Solver) -> None:
+        for each in (*self.problem, solver.function):
+            check: Any = hooks_of(each.call).check
+            for arguments, _ in solver.hook_arguments(check, each):
+                try:
+                    check(**arguments)
+                except ValueError as error:
+                    place = ("solvers", solver.label) if each is solver.function else ("problem",)
+                    given = {k: str(v) for k, v in arguments.items() if k in solver.parameters}
+                    self.document.complain(
+                        place, f"{error}{f' (at {assigned(given):.200})' * bool(given)}"
+                    )
+                    break
 
     def _resolve(self, place: Place, given: object, group: str) -> Function | None:
         try:
@@ -146,49 +256,103 @@ class _Planner:
             return None
 
     def _check_named(self, place: Place, functions: list[Function]) -> None:
-        if not any(function.takes(place[-1]) for function in functions):
-            known = [name for function in functions for name in function.parameters]
-            names = " or ".join(dict.fromkeys(function.name for function in functions))
-            self.document.complain(
-                place, f"not a parameter of {names}{suggestion(place[-1], known)}"
-            )
-        elif place[-1] in self._added and not any(place[-1] in f.parameters for f in functions):
-            # Only **kwargs takes it, and that would swallow a typo.
-            written = {name for each in (self.grid, *self.entries.values()) for name in each}
-            if hint := did_you_mean(place[-1], written - self._added):
-                warnings.warn(f"{place[-1]!r} is new to the study{hint}", stacklevel=1)
+        known = [name for function in functions for name in function.parameters]
+        for name in members(place[-1]):
+            if any(function.takes(name) for function in functions):
+                if name in self._added and name not in known:
+                    self._doubt_override(name)
+            elif name in self._in_formulas:
+                continue
+            elif place[0] == "grid" and is_derived(self.grid[place[-1]]):  # a value to plot against
+                if hint := did_you_mean(name, set(known) - self._names):
+                    self.document.warn(place, f"it is stored, but no function takes it{hint}")
+            else:
+                names = " or ".join(dict.fromkeys(function.name for function in functions))
+                which = f"{name!r} is " * (name != place[-1])
+                self.document.complain(
+                    place, f"{which}not a parameter of {names}{suggestion(name, known)}"
+                )
 
-    def _solver(self, label: str, function: Function) -> Solver:
+    def _doubt_override(self, name: str) -> None:
+        """Only **kwargs takes it, and that would swallow a typo."""
+        if hint := did_you_mean(name, self._names - self._added):
+            warnings.warn(f"{name!r} is new to the study{hint}", stacklevel=1)
+
+    def _solver(self, label: str, function: Function) -> Solver | None:
         functions = [*self.problem, function]
-        knows_problem = bool(self.problem) == self.has_problem
         written: dict[str, tuple[Place, Any]] = {k: (("grid", k), v) for k, v in self.grid.items()}
-        for name, value in self.entries[label].items():
-            if value is None and name in self.grid and not any(f.takes(name) for f in functions):
-                del written[name]  # the solver opts out of an axis that it does not use
-            elif name != "use":
-                written[name] = ("solvers", label, name), value
-                if knows_problem:
-                    self._check_named(written[name][0], functions)
-        for each in functions if "grid" in self.document.data or self.complete else ():
+        for key, value in self.entries[label].items():
+            is_taken = any(f.takes(name) for f in functions for name in members(key))
+            if value is None and key in self.grid and not is_taken:
+                del written[key]  # the solver opts out of an axis that it does not use
+            elif key != "use":
+                written[key] = ("solvers", label, key), value
+                if bool(self.problem) == self.has_problem:
+                    self._check_named(written[key][0], functions)
+        owners: dict[str, str] = {}
+        for key, (place, _) in written.items():
+            for name in (name for name in members(key) if owners.setdefault(name, key) != key):
+                group = max(key, owners[name], key=len)
+                self.document.complain(place, f"{name!r} is one of {group!r}, and is set with them")
+                return None
+        self._check_needs(label, function, set(owners))
+        self._check_family(label, function)
+        if any(
+            is_derived(value) and place not in self._formulas for place, value in written.values()
+        ):
+            return None
+        return self._grids.solver(label, functions, *self._needed(written, functions))
+
+    def _needed(
+        self, written: Written, functions: list[Function]
+    ) -> tuple[Written, dict[str, Formula]]:
+        """Without what only the expressions of other solvers use. The derived ones come apart."""
+        formulas = {k: self._formulas[p] for k, (p, _) in written.items() if p in self._formulas}
+        own = {name for key in written for name in members(key)}
+
+        def is_taken(name: str, takers: list[Function]) -> bool:
+            return any(function.takes(name) for function in takers)
+
+        def lacks_input(name: str, seen: frozenset[str] = frozenset()) -> bool:
+            names = formulas[name].expression.names
+            inner = names & formulas.keys() - seen
+            return bool(names & self._names - own) or any(
+                lacks_input(k, seen | names) for k in inner
+            )
+
+        kept = {name for name in own if is_taken(name, functions)}
+        kept |= {name for name in own - formulas.keys() if is_taken(name, self._takers)}
+        labels = [
+            k for k in formulas if not is_taken(k, self._takers) and k not in self._in_formulas
+        ]
+        kept |= {name for name in labels if not lacks_input(name)}
+        asked = {name for skip in self._skips for name in skip.expression.names} & formulas.keys()
+        kept |= {name for name in asked if not lacks_input(name)}
+        kept |= (
+            own - formulas.keys() - {k for f in self._formulas.values() for k in f.expression.names}
+        )
+        while (
+            more := {k for name in kept & formulas.keys() for k in formulas[name].expression.names}
+            - kept
+        ):
+            kept |= more
+        return (
+            {k: v for k, v in written.items() if k not in formulas and kept & set(members(k))},
+            {name: formula for name, formula in formulas.items() if name in kept},
+        )
+
+    def _check_needs(self, label: str, function: Function, given: set[str]) -> None:
+        for each in (
+            (*self.problem, function) if "grid" in self.document.data or self.complete else ()
+        ):
             for name, parameter in each.parameters.items():
-                given = name in written or (name == "timeout" and each is function)
-                if parameter.default is parameter.empty and not given:
+                is_given = name in given or (name == "timeout" and each is function)
+                if parameter.default is parameter.empty and not is_given:
                     place = ("solvers", label) if each is function else ("problem",)
                     fault = f"{each.name} needs a value for {name!r}"
                     if each is function and name in getattr(self._made, "__annotations__", {}):
                         fault += f"; its first argument is the whole problem, with .{name}"
                     self.document.complain(place, fault)
-        self._check_family(label, function)
-        axes = [self._axis(place, value, functions) for place, value in written.values()]
-        solver = Solver(label, function, tuple(axis for axis in axes if axis))
-        for each in functions if all(axes) else ():
-            try:
-                for _ in solver.hook_calls(hooks_of(each.call).check, each):
-                    pass
-            except ValueError as error:
-                place = ("solvers", label) if each is function else ("problem",)
-                self.document.complain(place, str(error))
-        return solver
 
     def _check_family(self, label: str, solver: Function) -> None:
         """A solver for one scored class of a package is not for that package's others."""
@@ -202,24 +366,6 @@ class _Planner:
                 f"{solver.name} solves a {wanted[0].__name__}, but {self.problem[0].name} makes a "
                 f"{made.__name__}",
             )
-
-    def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
-        name = place[-1]
-        takers = [function for function in functions if name in function.parameters]
-        key = place, *(id(function.call) for function in takers)
-        if key not in self._shared:
-            self._shared[key] = None
-            try:
-                if name in BUILT_IN:
-                    raise ValueError("this is the name of a built-in column; rename the parameter")
-                if fault := name_fault(name):
-                    raise ValueError(f"the name {fault}")
-                self._shared[key] = make_axis(
-                    name, written, takers, self.document.folder, self.limit
-                )
-            except ValueError as error:
-                self.document.complain(place, str(error))
-        return self._shared[key]
 
 
 def _check_analysis(document: Document, study: Study) -> None:

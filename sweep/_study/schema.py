@@ -45,6 +45,9 @@ class Study(Strict):
         problem: A built-in name, "module:function" or a function; or None.
         grid: Parameters for every solver: a list is an axis, a scalar a fixed setting.
         solvers: For each label, its own axes and, under "use", what it runs.
+        skip: Conditions, such as "k > n". A run that meets one is not made.
+        harder: For some parameters, whether runs get harder going "up" or "down". Those beyond one
+            that ran out of time or memory are stored as `pruned`.
         timeout: Limit on a solver's seconds in one run.
         setup_timeout: Limit on building or scoring; by default 10 timeouts, at least a minute.
         repeats: Timings of each run, each on a fresh problem: a count, or "auto".
@@ -59,6 +62,8 @@ class Study(Strict):
     problem: str | Callable[..., Any] | None = None
     grid: Annotated[dict[str, Any], BeforeValidator(lambda grid: {} if grid is None else grid)] = {}
     solvers: Annotated[dict[str, Any], BeforeValidator(_by_label), Field(min_length=1)]
+    skip: Names = []
+    harder: dict[str, Literal["up", "down"]] = {}
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
     repeats: Annotated[Repeats, BeforeValidator(_count_or_auto)] = 1

@@ -21,6 +21,7 @@ class Axis:
     arguments: Sequence[Any] | None  # what functions get; None if they fall back on their default
     swept: bool  # written as a list, so a dimension even with one value
     files: bool = False
+    members: tuple[str, ...] = ()  # of a group, whose own values only count its rows
 
     @cached_property
     def kind(self) -> Kind:
@@ -55,11 +56,17 @@ def _within(count: int, limit: int) -> None:
 
 
 def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
+    kinds = (*_GENERATORS, "expr", "sobol", "random")
+    if "round" in written and len(written) == 2:
+        if not isinstance(written["round"], bool):
+            raise ValueError(f"round is true or false, not {written['round']!r}")
+        exact = _generated({k: v for k, v in written.items() if k != "round"}, limit)
+        return [round(canonical(value)) for value in exact] if written["round"] else exact
     if len(written) != 1:
-        raise ValueError(f"a mapping here has one key: {', '.join(_GENERATORS)}")
+        raise ValueError(f"a mapping here has one of the keys {', '.join(kinds)}")
     ((name, given),) = written.items()
     if name not in _GENERATORS:
-        raise ValueError(f"unknown kind of axis {name!r}{suggestion(name, _GENERATORS)}")
+        raise ValueError(f"unknown kind of axis {name!r}{suggestion(name, kinds)}")
     numbers = canonical(given if isinstance(given, list | tuple) else [given])
     types = [type(number) for number in numbers]
     if name == "range":
@@ -78,6 +85,22 @@ def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
     if first * last <= 0:
         raise ValueError(f"logspace takes values of one sign, not exponents: {given!r}")
     return list(np.geomspace(float(first), float(last), count).tolist())
+
+
+def merged_by_rounding(written: Any, limit: int) -> str:
+    """Two different numbers of an axis that become one, if there are any."""
+    if isinstance(written, Mapping):
+        written = _generated(written, limit)
+    seen: dict[Any, Any] = {}
+    for value in written if isinstance(written, list | tuple | np.ndarray) else ():
+        if (
+            isinstance(value, float)
+            and (other := seen.setdefault(canonical(value), value)) != value
+        ):
+            return f"{float(other)!r} and {float(value)!r}"
+        if type(value) is int and (other := seen.setdefault(value, value)) != value:
+            return f"{other!r} and {value!r}"
+    return ""
 
 
 def distinct(values: Sequence[Any]) -> Sequence[Any]:

@@ -32,7 +32,7 @@ def carry_out(grid, failing=()):
         state = Reconciliation(make_plan({"grid": grid, "solvers": [solve]}), writer, "refuse")
         state.apply(writer)
         recorder, cells = Recorder(writer, state), list(itertools.product(*grid.values()))
-        for run in np.flatnonzero(state.rows < 0):
+        for run in np.flatnonzero(state.open):
             outcome = outcome_of(run, None if run in failing else solve(*cells[run]), Measures(), 0)
             recorder.add(outcome, 0, recorder.origin(0, {"machine": "m"}))
         recorder.flush()

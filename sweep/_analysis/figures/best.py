@@ -10,26 +10,31 @@ from matplotlib.figure import Figure
 from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
 from sweep._analysis.figures.looks import Looks, literal
 from sweep._analysis.medians import median
-from sweep._analysis.selection import Runs, groups, shown
+from sweep._analysis.selection import Runs, groups
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
+from sweep._where import shown
 
 
 def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     x, up = variables(spec, 2)
-    selected = [runs for runs in selected if {x, up, spec.best} <= set(runs.dims)]
+    selected = [
+        runs
+        for runs in (each.against(spec.best) for each in selected)
+        if {x, up, spec.best} <= set(runs.spanning)
+    ]
     if not selected:
         raise InputError(f"no solver has the axes {x}, {up} and {spec.best}")
     require_scalars(selected, spec.y)
     spec = spec.model_copy(update={"col": spec.col or "solver"})
     canvas = Canvas(selected, spec, looks, [x, up, spec.best])
-    choices = pd.unique(np.concatenate([runs.cube[spec.best].values for runs in selected]))
+    choices = pd.unique(np.concatenate([runs.levels(spec.best) for runs in selected]))
     palette = mpl.colormaps["viridis"].resampled(max(len(choices), 2))
     for axes, all_series in canvas.panels(sharey=False, margin=0.5):
         if len(all_series) > 1:
             raise InputError("each panel needs one map; fix the other axes with where, row or col")
         for series in all_series:
-            levels = [pd.Index(series.runs.cube[name].values) for name in (up, x)]
+            levels = [pd.Index(series.runs.levels(name)) for name in (up, x)]
             winners = np.full([len(level) for level in levels], np.nan)
             for key, rows in groups(series.rows, [up, x]):
                 i, j = (level.get_loc(v) for level, v in zip(levels, key.values(), strict=True))
@@ -40,7 +45,7 @@ def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
                 if finite := [pair for pair in medians if np.isfinite(pair[0])]:
                     winners[i, j] = pd.Index(choices).get_loc(winner := min(finite)[1])
                     text, dark = literal(shown(winner)), winners[i, j] < palette.N / 2
-                if len(medians) < series.runs.cube.sizes[spec.best]:
+                if len(medians) < len(series.runs.levels(spec.best)):
                     text += f"\n(of {len(medians)} run)"
                 axes.text(j, i, text, ha="center", va="center", color="w" if dark else "k", size=9)
             axes.imshow(

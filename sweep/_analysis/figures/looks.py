@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from sweep._analysis.selection import shown
 from sweep._analysis.text.typeset import keeping_mathematics
+from sweep._where import shown
 
 # Okabe and Ito's and Paul Tol's colours, the most unlike ones first.
 _COLOURS = (

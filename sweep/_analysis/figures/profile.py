@@ -14,8 +14,8 @@ from sweep._study.schema import PlotSpec
 def profile(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     """The share of tasks that a solver does within a factor of the best."""
     require_scalars(selected, spec.y)
-    own_axes = [set(runs.dims) for runs in selected]
-    tasks = spec.x or [name for name in selected[0].dims if all(name in a for a in own_axes)]
+    own_axes = [set(runs.spanning) for runs in selected]
+    tasks = spec.x or [name for name in selected[0].spanning if all(name in a for a in own_axes)]
     tasks = list(dict.fromkeys([*tasks, *selected[0].over]))
     tasks = [name for name in tasks if name not in (spec.color or ())]
     if not tasks or not all(set(tasks) <= axes for axes in own_axes):

@@ -9,11 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
-from sweep._analysis.figures.canvas import Canvas
+from sweep._analysis.figures.canvas import Canvas, Series
 from sweep._analysis.figures.looks import literal
-from sweep._analysis.selection import Runs, shown
+from sweep._analysis.selection import Runs
 from sweep._errors import InputError
 from sweep._study.schema import PlotSpec
+from sweep._where import shown
 
 _SMALL, _RUNAWAY_GAPS, _RUNAWAY = 1e3, (1e10, 1e25), 1e100
 _GUIDES = ((0, (6, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (12, 3)), (0, (3, 5)))
@@ -84,6 +85,18 @@ def guides(spec: PlotSpec) -> list[tuple[float, dict[str, Any]]]:
         (exponent, {"color": "0.45", "linewidth": 1.0, "linestyle": dashes})
         for exponent, dashes in zip(exponents, itertools.cycle(_GUIDES))
     ]
+
+
+def up_to_stop(series: Series, x: str) -> Series:
+    """Of the values of x at which every run was pruned, only the nearest is worth room."""
+    if x not in (rows := series.rows) or rows[x].dtype.kind not in "if":
+        return series
+    tried = rows[x][rows["status"] != "pruned"]
+    beyond = rows[x][~rows[x].isin(tried)].drop_duplicates()
+    if not len(beyond):
+        return series
+    nearest = beyond.iloc[np.argmin(np.abs(beyond - tried.median()))] if len(tried) else None
+    return series._replace(rows=rows[rows[x].isin([*tried, nearest])])
 
 
 def mark_top(canvas: Canvas, axes: Axes, at: Any, meaning: str, marker: str, colour: Any) -> None:

@@ -18,6 +18,7 @@ from sweep._analysis.figures.scales import (
     mark_top,
     suits_log,
     tag_lines,
+    up_to_stop,
 )
 from sweep._analysis.medians import Quantile, median, quantile
 from sweep._analysis.selection import Runs, groups, require_parameters
@@ -39,6 +40,8 @@ def scaling(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     fitted = across.is_log and logy and spec.slopes
     tags: dict[Axes, list[Tag]] = {}
     for axes, all_series in canvas.panels(margin=_TAG_INCHES * fitted):
+        all_series = [up_to_stop(series, x) for series in all_series]
+        all_series = [series for series in all_series if len(series.rows)]
         across.arrange(axes, [series.rows[x] for series in all_series if x in series.rows])
         axes.set_yscale("log" if logy else "linear")
         for series in all_series:
@@ -98,12 +101,14 @@ def _mark(
     canvas: Canvas, axes: Axes, rows: pd.DataFrame, across: Across, diverged: pd.Series, colour: Any
 ) -> None:
     y, failed = rows[canvas.spec.y], rows["status"].isin(FAILED)
-    unfinished = (rows["status"] != "ok") & ~failed & ~diverged
+    pruned = rows["status"] == "pruned"
+    unfinished = (rows["status"] != "ok") & ~failed & ~diverged & ~pruned
     kinds = {
         "unfinished: a lower bound": (unfinished & y.notna(), "^"),
         "unfinished, with no value": (unfinished & y.isna(), "2"),
         "diverged, or gave no number": (diverged & ~failed, r"$\uparrow$"),
         "error or lost": (failed, "x"),
+        "pruned from here on": (pruned, "8"),
     }
     for meaning, (which, marker) in kinds.items():
         at = across.places(rows[across.name][which])

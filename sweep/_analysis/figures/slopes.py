@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
 from sweep._analysis.figures.looks import Looks
-from sweep._analysis.figures.scales import Across, guides, mark_top, suits_log
+from sweep._analysis.figures.scales import Across, guides, mark_top, suits_log, up_to_stop
 from sweep._analysis.selection import Runs, require_parameters
 from sweep._errors import InputError
 from sweep._laws.growth import growth
@@ -24,6 +24,7 @@ def local_slopes(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
     selected = [runs for runs in selected if x in runs.cube]
     across, canvas = Across.of(selected, x, spec), Canvas(selected, spec, looks, [x])
     for axes, all_series in canvas.panels():
+        all_series = [up_to_stop(series, x) for series in all_series]
         across.arrange(axes, [series.rows[x] for series in all_series])
         for series in all_series:
             stopped = across.places(series.rows[x][series.rows["status"] != "ok"].unique())

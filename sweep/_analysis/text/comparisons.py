@@ -9,8 +9,9 @@ import xarray as xr
 from sweep._analysis.compare import OVERALL
 from sweep._analysis.findings import cells
 from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN, Crossover, Ratio
-from sweep._analysis.selection import describe, shown
+from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet, significant
+from sweep._where import shown
 
 _MEANS = (*OVERALL, "unfinished", "from_zero", "warning")
 

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from sweep._analysis.findings import free
-from sweep._analysis.selection import describe, shown
+from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet, significant
+from sweep._where import shown
 
 _FIELDS = ("median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished")
 

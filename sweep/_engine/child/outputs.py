@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep._columns import BUILT_IN, name_fault
-from sweep._engine.messages import Measures, Outcome
+from sweep._engine.messages import Measures, Outcome, storable
 
 _OWN_STATUSES = ("ok", "unconverged", "timeout")
 _MAX_VALUES = 2**27  # 1 GiB
@@ -59,11 +59,6 @@ def outcome_of(run: int, returned: Any, measures: Measures, overhead: float) -> 
     if faults:
         status, message = "error", "; ".join(faults)
     return Outcome(run, str(status), storable(message), "", measures, overhead, scalars, arrays)
-
-
-def storable(text: str) -> str:
-    """UTF-8 has no lone surrogates, and netCDF and NumPy end text at a NUL."""
-    return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")
 
 
 @lru_cache(maxsize=1024)

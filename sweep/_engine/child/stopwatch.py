@@ -25,6 +25,9 @@ class Stopwatch(event.Listener):
         self.clear()
         event.register("numba:compiler_lock", self)  # held for loading from the cache too
 
+    def close(self) -> None:
+        event.unregister("numba:compiler_lock", self)
+
     def clear(self) -> None:
         self._walls: list[float] = []
         self._cpus: list[float] = []

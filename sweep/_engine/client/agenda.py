@@ -6,11 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sweep._engine.client.durations import History
 from sweep._engine.messages import Batch, Outcome
 from sweep._repeats import spent_on
+from sweep._resume.places import codes_of
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
@@ -25,13 +27,16 @@ class Agenda:
     A task is a value on each axis that all solvers have. They take turns within it, so that a
     machine whose speed drifts favours none.
 
+    Where runs may be pruned, the easiest go first instead.
+
     An instance's reference is computed by the first of its runs, and the others wait for that.
     """
 
     def __init__(self, state: Reconciliation) -> None:
         plan = state.plan
         self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
-        self.open = state.rows < 0
+        self.open = state.open.copy()
+        self._levels = state.pruning.levels if state.pruning else None
         self.left = int(self.open.sum())
         self._queue = np.flatnonzero(self.open)[::-1]  # grids tend to end with their hardest values
         self._returned: deque[int] = deque()
@@ -75,6 +80,8 @@ class Agenda:
             budget = _BATCH_SECONDS * self._expected / self._actual
             count = max(self._predicted[head].cumsum().searchsorted(budget), 1)
             self._queue = self._queue[count:]
+            if not self.open[head].any():  # pruned, and perhaps by the million
+                self._queue = self._queue[self.open[self._queue]]
             runs = [run for run in head[:count].tolist() if self.open[run] and self._may_go(run)]
         return self.batch(runs) if runs else None
 
@@ -93,10 +100,11 @@ class Agenda:
         self._histories[solver].add(run - self._starts[solver], outcome.measures.seconds)
         self._building += outcome.overhead
         self._solving += (seconds := spent if (spent := outcome.measures.spent) > 0 else 0.0)
-        if (expected := float(self._predicted[run])) < _UNKNOWN_SECONDS:
+        expected = float(self._predicted[run])
+        if expected < _UNKNOWN_SECONDS and outcome.status != "pruned":
             self._expected = _MEMORY * self._expected + expected
             self._actual = _MEMORY * self._actual + seconds + outcome.overhead + _LEAST_SECONDS
-        if not self._seen[solver]:
+        if not self._seen[solver] and outcome.status != "pruned":
             self._seen[solver], self._next_review = True, 0
         if self._shares_references or "optimum" in outcome.scalars:
             instance = int(self._instances[run])
@@ -122,6 +130,7 @@ class Agenda:
         building = self._building / max(self._finished, 1)
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
         self._returned.clear()
+        queue = queue[self.open[queue]]
         firsts = []
         for solver, history in enumerate(self._histories):
             start, stop = self._starts[solver : solver + 2]
@@ -149,6 +158,8 @@ class Agenda:
         turn = np.full(len(queue), math.inf, np.float32)
         for places in firsts:
             turn[places] = np.arange(len(places))
+        if self._levels is not None:
+            turn = self._levels[queue]
         self._queue = queue[np.lexsort([*turns, -longest.round(2), *keys, turn])]
 
 
@@ -202,18 +213,24 @@ def _instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
     plan = state.plan
     if plan.problem is None:
         return np.zeros(plan.starts[-1], np.int8), {}
-    numbers: dict[tuple[Any, ...], int] = {}
-    optima: dict[int, float] = {}
-    instances = []
-    stored = state.column("optimum")
-    for solver in plan.solvers:
-        axes = tuple(axis for axis in solver.axes if plan.problem.takes(axis.name))
-        own = _numbered(solver, axes, numbers)
-        instances.append(np.broadcast_to(own, solver.shape).ravel())
-        rows, cells = state.locate(solver, axes)
-        if stored.dtype != object:
-            known = np.isfinite(stored[rows])
-            optima |= dict(
-                zip(own.flat[cells[known]].tolist(), stored[rows[known]].tolist(), strict=True)
-            )
-    return np.concatenate(instances), optima
+    solvers, stored = plan.solvers, state.column("optimum")
+    names = dict.fromkeys(k for each in solvers for k in each.parameters if plan.problem.takes(k))
+    known = np.isfinite(stored) if stored.dtype != object else np.zeros(len(stored), bool)
+    rows = [(own := state.rows_of(solver.label))[known[own]] for solver in solvers]
+    numbers = np.zeros(plan.starts[-1] + sum(map(len, rows)), np.int64)  # runs, and then rows
+    for name in names:
+        scale: dict[str, int] = {}
+        planned, past = [], []
+        for solver, own in zip(solvers, rows, strict=True):
+            if (axis := solver.parameters.get(name)) is None:
+                planned.append(np.zeros(solver.size, np.int32))
+                past.append(np.zeros(len(own), np.int32))
+                continue
+            codes = [scale.setdefault(repr(value), len(scale) + 2) for value in axis.values]
+            shared = np.array([*codes, 1], np.int32)  # the last for values off the grid
+            planned.append(shared[solver.lookups[name](np.arange(solver.size))])
+            past.append(shared[codes_of(axis, own, state.column)])
+        numbers = pd.factorize(numbers * (len(scale) + 2) + np.concatenate([*planned, *past]))[0]
+    instances, theirs = np.split(numbers, [plan.starts[-1]])
+    optima = zip(theirs.tolist(), stored[np.concatenate(rows)].tolist(), strict=True)
+    return instances.astype(np.int32), dict(optima)

@@ -13,13 +13,10 @@ from typing import Any
 
 from distributed import Future, KilledWorker
 
-from sweep._columns import FAILED
-from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.books import NO_WORKER, Books
 from sweep._engine.client.crew import SILENT_SECONDS, Crew
 from sweep._engine.client.demand import Demand
 from sweep._engine.client.link import soon, vanished
-from sweep._engine.client.progress import Progress
-from sweep._engine.client.recorder import Recorder
 from sweep._engine.client.shipment import remote_task
 from sweep._engine.clusters.cluster import Cluster, Work
 from sweep._engine.messages import Batch, Measures, Outcome
@@ -41,29 +38,23 @@ class _Flight:
 
 
 class Dispatcher:
-    def __init__(
-        self,
-        cluster: Cluster,
-        crew: Crew,
-        name: str,
-        agenda: Agenda,
-        recorder: Recorder,
-        progress: Progress,
-    ) -> None:
+    def __init__(self, cluster: Cluster, crew: Crew, name: str, books: Books) -> None:
         self._cluster, self._client, self._crew, self._name = cluster, cluster.client, crew, name
-        self._agenda, self._recorder, self._progress = agenda, recorder, progress
+        self._agenda, self._recorder, self._progress = books.agenda, books.recorder, books.progress
+        self._books = books
         self._task, self._demand = remote_task(), Demand(cluster.client, name)
         self._arrivals: queue.SimpleQueue[tuple[_Flight, Any]] = queue.SimpleQueue()
         self._flights: set[_Flight] = set()
         self._suspects: deque[list[int]] = deque()  # of having killed a worker
         self._strikes: Counter[int] = Counter()
         self._numbers = itertools.count()
-        self._reviewed, self._gains = -math.inf, 0
-        self._note = self._failure = ""
+        self._reviewed, self._note = -math.inf, ""
 
     def run(self, interrupted: Callable[[], bool], *, fail_fast: bool) -> None:
         try:
-            while self._agenda.left and not interrupted() and not (fail_fast and self._failure):
+            while (
+                self._agenda.left and not interrupted() and not (fail_fast and self._books.failure)
+            ):
                 if time.monotonic() - self._reviewed > _REVIEW_SECONDS:
                     self._review()
                 self._submit()
@@ -79,8 +70,8 @@ class Dispatcher:
                 for flight in self._flights:
                     flight.future.release()
                 self._demand.show(0, 0)
-        if fail_fast and self._failure:
-            raise SweepError(f"stopped at the first failure: {self._failure}")
+        if fail_fast and self._books.failure:
+            raise SweepError(f"stopped at the first failure: {self._books.failure}")
 
     def _review(self) -> None:
         crew, agenda = self._crew, self._agenda
@@ -91,7 +82,7 @@ class Dispatcher:
         self._ready, self._threads = set(crew.ready), crew.threads
         self._is_whole = self._ready == crew.present
         if self._demand.is_due:
-            work = Work(agenda.seconds_left, agenda.batches_left, self._gains)
+            work = Work(agenda.seconds_left, agenda.batches_left, self._books.gains)
             self._note = self._cluster.tend(work)
             waiting = work.batches - len(self._flights) if self._cluster.may_adapt else 0
             self._through_client(self._demand.show, waiting, self._threads)
@@ -205,7 +196,7 @@ class Dispatcher:
         elif runs:
             message = "it killed every Dask worker that it was given to"
             outcome = Outcome(runs[0], "lost", message, "", Measures(), 0.0, {}, {})
-            self._record(outcome, {"machine": ""}, {})
+            self._books.enter([outcome], NO_WORKER)
 
     def _accept(self, reply: dict[str, Any]) -> None:
         if "broken" in reply:
@@ -213,23 +204,12 @@ class Dispatcher:
                 f"the worker {reply['worker']} cannot load the study's code: {reply['broken']}. "
                 "Install what it imports on every worker."
             )
-        origins: dict[int, int] = {}
-        for pickled in reply.get("outcomes", ()):
-            self._record(pickle.loads(pickled), reply["origin"], origins)
+        outcomes = map(pickle.loads, reply.get("outcomes", ()))
+        self._books.enter(filter(self._is_final, outcomes), reply.get("origin", NO_WORKER))
 
-    def _record(self, outcome: Outcome, worker: dict[str, Any], origins: dict[int, int]) -> None:
-        if not self._agenda.open[outcome.run]:
-            return  # Dask runs a task at least once, and early outcomes come twice
+    def _is_final(self, outcome: Outcome) -> bool:
         if outcome.is_from_outside:
             self._strikes[outcome.run] += 1
-            if self._strikes[outcome.run] < _ATTEMPTS:
-                return
-        solver = self._agenda.solver_of(outcome.run)
-        if solver not in origins:
-            origins[solver] = self._recorder.origin(solver, worker)
-        outcome = self._recorder.add(outcome, solver, origins[solver])
-        self._agenda.finish(outcome, solver)
-        self._progress.count(outcome, solver)
-        self._gains += outcome.status != "lost"
-        if outcome.status in FAILED and not self._failure:
-            self._failure = self._progress.describe(outcome, solver)
+        elif outcome.has_reached_limit:
+            self._reviewed = -math.inf  # batches that it prunes are withdrawn at once
+        return not outcome.is_from_outside or self._strikes[outcome.run] >= _ATTEMPTS

@@ -79,6 +79,7 @@ def dry_run(
         low, middle, high = map(duration, elapsed)
         spread = f" ({low} to {high})" if low != high else ""
         lines.append(f"predicted on {counted(count, 'worker')}: {middle}{spread}")
+        lines += ["that is if no more runs are pruned"] * bool(plan.study.harder)
     return DryRun(done, left, solvers, seconds, count, outlook.changes, lines)
 
 

@@ -43,12 +43,16 @@ class History:
         self._shape, self._terms, stored = solver.shape, [], [np.ones((len(rows), 1))]
         self.unseen: list[str] = []  # axes on which the store says nothing about the grid
         for axis in solver.axes:
-            grid, past = state.stored(axis), state.column(axis.name)[rows]
-            features = _features(np.concatenate([grid, past]), axis.name)
-            self._terms.append(features[: len(grid)])
-            stored.append(features[len(grid) :])
-            if features.shape[1] and len(pd.unique(past)) == 1:
-                self.unseen.append(axis.name)
+            terms = []
+            for name in axis.members or [axis.name]:
+                grid, past = state.stored(solver.parameters[name]), state.column(name)[rows]
+                grid = grid[solver.lookups[name].codes] if axis.members else grid
+                features = _features(np.concatenate([grid, past]), name)
+                terms.append(features[: len(grid)])
+                stored.append(features[len(grid) :])
+                if features.shape[1] and len(pd.unique(past)) == 1:
+                    self.unseen.append(name)
+            self._terms.append(np.hstack(terms))
         self._design, self._seconds = np.hstack(stored), state.column("seconds")[rows]
         self._cells: list[int] = []
         self._recent: list[float] = []

@@ -24,6 +24,8 @@ class Extrapolation(NamedTuple):
 
 def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> Extrapolation | None:
     """One law for each value of the axes that are no sizes; None unless each cell has one."""
+    if any(axis.members for axis in solver.axes):  # its members' effects cannot be told apart
+        return None
     rows = np.random.default_rng(0).permutation(state.rows_of(solver.label))[:_MOST_RUNS]
     names = [axis.name for axis in solver.axes]
     past = pd.DataFrame({name: state.column(name)[rows] for name in (*names, "seconds", "status")})

@@ -49,13 +49,15 @@ def forecast(plan: Plan, store: Path, on_change: OnChange) -> Forecast:
     exists = store.exists() and not (store.is_dir() and not any(store.iterdir()))
     choice = None if on_change == "refuse" else on_change
     state = Reconciliation(plan, Table(store) if exists else None, choice)
+    for runs, _ in state.pruned:
+        state.open[runs] = False
     starts = zip(state.plan.solvers, state.plan.starts, strict=False)
     return Forecast([_outlook(solver, start, state) for solver, start in starts], state.changes)
 
 
 def _outlook(solver: Solver, start: int, state: Reconciliation) -> Outlook:
-    cells = np.flatnonzero(state.rows[start : start + solver.size] < 0)
-    counts = solver.label, solver.size - len(cells), len(cells)
+    cells = np.flatnonzero(state.open[start : start + solver.size])
+    counts = solver.label, len(solver.cells) - len(cells), len(cells)
     if not len(cells):
         return Outlook(*counts, np.zeros(_DRAWS))
     history = History(solver, state)

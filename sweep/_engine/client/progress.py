@@ -9,17 +9,16 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, Self
 
-import numpy as np
 from rich import progress as bars
 from rich.console import Console
 from rich.text import Text
 
+from sweep._cells import replay_command
 from sweep._columns import FAILED, STATUSES
 from sweep._engine.client.agenda import Agenda
 from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
 from sweep._text import counted, duration, printable
-from sweep._values import spelled
 
 _LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
 _QUIET_SECONDS = 60.0  # without a worker, after which even a quiet sweep says so
@@ -98,11 +97,14 @@ class Progress:
             over.set()
 
     def describe(self, outcome: Outcome, solver: int) -> str:
+        name = self._plan.solvers[solver].naming.name(outcome.run - self._plan.starts[solver])
+        return f"{outcome.status}: {name}: {outcome.message}"
+
+    def replay(self, outcome: Outcome, solver: int) -> str:
         own = self._plan.solvers[solver]
-        places = np.unravel_index(outcome.run - self._plan.starts[solver], own.shape)
-        values = zip(own.axes, map(int, places), strict=True)
-        given = ", ".join(f"{axis.name}={spelled(axis.values[place])}" for axis, place in values)
-        return f"{outcome.status}: {own.label}({given}): {outcome.message}"
+        values = own.naming.values(outcome.run - self._plan.starts[solver])
+        given = {k: v for k, v in values.items() if own.parameters[k].arguments is not None}
+        return replay_command(self._plan.source, own.label, given)
 
     def count(self, outcome: Outcome, solver: int) -> None:
         self.counts[outcome.status] += 1
@@ -114,6 +116,7 @@ class Progress:
             if self._shown <= _FAILURES_SHOWN:
                 style = "red" if outcome.status in FAILED else "yellow"
                 self.say(self.describe(outcome, solver), style)
+                self.say(f"  {self.replay(outcome, solver)}")
             elif self._shown == _FAILURES_SHOWN + 1:
                 self.say("further failures are only counted; `sweep status` lists them")
 

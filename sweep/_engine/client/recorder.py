@@ -18,7 +18,8 @@ _SECONDS, _ROWS, _VALUES = 2.0, 50_000, 8_000_000  # whichever comes first
 
 
 class Recorder:
-    def __init__(self, writer: Writer, state: Reconciliation) -> None:
+    def __init__(self, writer: Writer, state: Reconciliation, git: object = None) -> None:
+        self._git = {"git": git} if git else {}
         self._writer, self._plan, self._ledger = writer, state.plan, state.ledger
         self._starts = np.array(self._plan.starts)
         self._records = [self._ledger.solvers[solver.label] for solver in self._plan.solvers]
@@ -29,7 +30,7 @@ class Recorder:
         self._axes = {
             axis: _values.column(axis.values, text=self._is_text[axis.name])
             for solver in self._plan.solvers
-            for axis in solver.axes
+            for axis in solver.parameters.values()
         }
         self._flushed = time.monotonic()
         self._clear()
@@ -44,10 +45,14 @@ class Recorder:
     def origin(self, solver: int, worker: dict[str, Any]) -> int:
         """The entry of the ledger's provenance for this solver on this worker."""
         problem = self._ledger.problem
-        entry = worker | {
-            "solver": self._records[solver].code.model_dump(mode="json"),
-            "problem": problem and problem.model_dump(mode="json"),
-        }
+        entry = (
+            worker
+            | self._git
+            | {
+                "solver": self._records[solver].code.model_dump(mode="json"),
+                "problem": problem and problem.model_dump(mode="json"),
+            }
+        )
         if entry not in self._ledger.provenance:
             self._ledger.provenance.append(entry)
         return self._ledger.provenance.index(entry)
@@ -136,11 +141,11 @@ class Recorder:
             solver, rows = self._plan.solvers[owner], owners == owner
             columns["solver"][rows] = solver.label
             cells = runs[rows] - self._starts[owner]
-            for axis in reversed(solver.axes):
-                cells, places = np.divmod(cells, len(axis.values))
-                columns[axis.name][rows] = self._axes[axis][places]
+            for name, axis in solver.parameters.items():
+                columns[name][rows] = self._axes[axis][solver.lookups[name](cells)]
         for row, scalars in enumerate(fields["scalars"]):
             for name, value in scalars.items():
                 columns[name][row] = value
         measures = np.array(fields["measures"], np.float64).T
-        return columns, dict(zip(Measures._fields, measures, strict=True))
+        logs = {"log": np.array(fields["log"], object)}
+        return columns, dict(zip(Measures._fields, measures, strict=True)) | logs

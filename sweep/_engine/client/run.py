@@ -12,6 +12,7 @@ import xarray as xr
 from distributed import Client
 
 from sweep._engine.client.agenda import Agenda
+from sweep._engine.client.books import Books
 from sweep._engine.client.crew import Crew
 from sweep._engine.client.dispatch import Dispatcher
 from sweep._engine.client.progress import Progress
@@ -22,9 +23,11 @@ from sweep._engine.clusters import profiles
 from sweep._engine.clusters.connect import connected, described
 from sweep._engine.clusters.local import local_memory
 from sweep._errors import InputError, SweepError
+from sweep._resume.pruning import Pruned
 from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
+from sweep._resume.revision import revision
 from sweep._store.cubes import load
-from sweep._store.table import StorePathLike
+from sweep._store.table import StorePathLike, local_path
 from sweep._store.writer import Writer
 from sweep._study.plan import Plan
 from sweep._study.planner import StudyLike, make_plan
@@ -65,9 +68,7 @@ def run(
 
 
 def store_path(plan: Plan, out: StorePathLike | None) -> Path:
-    if out is not None and "://" in str(out):
-        raise InputError(f"a store is a folder on the client's disk, not {out}")
-    return Path(out if out is not None else f"{plan.name}.zarr").expanduser()
+    return local_path(out if out is not None else f"{plan.name}.zarr")
 
 
 def choose_cluster(
@@ -89,7 +90,7 @@ def choose_cluster(
     if workers is not None:
         profile = profiles.with_workers(profile, workers)
     if isinstance(profile, profiles.Local):
-        plan.check_memory(local_memory(profile))
+        plan.too_large(local_memory(profile))
     return profile
 
 
@@ -106,23 +107,40 @@ def carry_out(
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(contextlib.closing(Writer(store)))
         state = Reconciliation(plan, writer, on_change)
-        left = int((state.rows < 0).sum())
+        left, total = int(state.open.sum()), int(state.plan.wanted.sum())
         progress = stack.enter_context(Progress(state.plan, left, quiet=not show_progress))
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
+        for remark in state.remarks:
+            progress.say(remark)
         if state.undertimed and on_change != "recompute":
             progress.say(
                 f"{counted(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
                 "for; --on-change recompute times them again"
             )
         progress.say(
-            f"{plan.name}: {counted(len(state.rows), 'run')}, {len(state.rows) - left:,} done, "
+            f"{plan.name}: {counted(total, 'run')}, {total - left:,} done, "
             f"{left:,} to do; store {store}"
         )
         if not left:
             _apply(state, writer)
             return progress.counts
         agenda, shipment = Agenda(state), Shipment(state.plan)
+        own_files = [
+            *shipment.sources,
+            *filter(os.path.isfile, [os.path.abspath(os.path.expanduser(plan.source or ""))]),
+        ]
+        git = revision(plan.folder, own_files)
+
+        def open_books(pruned: list[Pruned]) -> Books:
+            _apply(state, writer)  # only now do runs that are to be repeated leave the store
+            books = Books(agenda, Recorder(writer, state, git), progress, state.pruning)
+            books.prune(pruned)
+            return books
+
+        if sum(len(runs) for runs, _ in state.pruned) == left:
+            open_books(state.pruned).recorder.flush()
+            return progress.counts
         interruption = stack.enter_context(Interruption())
 
         @contextlib.contextmanager
@@ -140,12 +158,8 @@ def carry_out(
             time.sleep(0.002)
             crew.update()
             progress.show(agenda, 0)
-        plan.check_memory(shipment.memory or float("inf"))
-        _apply(state, writer)  # only now do runs that are to be repeated leave the store
-        dispatcher = Dispatcher(
-            joined, crew, shipment.name, agenda, Recorder(writer, state), progress
-        )
-        dispatcher.run(interruption, fail_fast=fail_fast)
+        books = open_books([*state.pruned, *plan.too_large(shipment.memory or float("inf"))])
+        Dispatcher(joined, crew, shipment.name, books).run(interruption, fail_fast=fail_fast)
         if interruption():
             raise KeyboardInterrupt  # so that the cluster is closed in haste
         return progress.counts

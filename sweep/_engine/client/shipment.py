@@ -7,6 +7,7 @@ import io
 import marshal
 import math
 import os
+import pickle
 import platform
 import sys
 import uuid
@@ -21,12 +22,13 @@ from typing import Any
 import cloudpickle
 from distributed import Client
 
+from sweep._cells import Naming
 from sweep._digests import package_digest, source_files
 from sweep._engine.messages import Grid, Job
 from sweep._errors import InputError
 from sweep._files import Files, file_digest
 from sweep._study.functions import Function, built_in, is_users, location, top_level
-from sweep._study.plan import Plan
+from sweep._study.plan import Plan, Solver
 
 _MAX_BYTES = 2**30
 _SENT_AT_ONCE = 4  # copies of the input files, which this process holds meanwhile
@@ -63,7 +65,8 @@ class Shipment:
     def __init__(self, plan: Plan) -> None:
         self.name = f"proxsweep-{uuid.uuid4().hex}"
         self._plan = plan
-        self._limits = limits = _limits(plan)
+        self._limits = _limits(plan)
+        self._names = pickle.dumps((plan.starts, [_telling(solver) for solver in plan.solvers]))
         by_value: set[str] = set()
         used: set[str] = set()
         for function, walk in plan.walks.items():
@@ -71,19 +74,26 @@ class Shipment:
             by_value |= in_memory
             used |= set(map(top_level, walk.modules - in_memory)) | walk.imports
             used |= {top_level(function.reference.split(":")[0])} if function.reference else set()
-        self._job = _pickled(_job(plan, limits), by_value - {"__main__"})
+        self._job = _pickled(make_job(plan), by_value - {"__main__"})
         self._modules, shipped = _modules_beside(plan.folder, used)
         read = {top_level(module) for walk in plan.walks.values() for module in walk.modules}
         self._packages = {
             name: package_digest(name)
             for name in ("sweep", *(used & read) - shipped - {"__main__"})
         }
-        arguments = (axis.arguments for solver in plan.solvers for axis in solver.axes)
+        arguments = (
+            axis.arguments for solver in plan.solvers for axis in solver.parameters.values()
+        )
         lists = (each for each in arguments if isinstance(each, list))
         self._inputs = {p for each in lists for v in each if isinstance(v, Files) for p in v.paths}
         self._digests = {path: file_digest(path) for path in (*self._modules, *self._inputs)}
         self._turns = asyncio.Semaphore(_SENT_AT_ONCE)
         self.memory = 0.0  # the most that a run may use, on any worker seen so far
+
+    @property
+    def sources(self) -> list[str]:
+        """The paths of the modules beside the study that its runs use."""
+        return list(self._modules)
 
     async def install(self, client: Client, worker: str) -> str:
         """Why the worker cannot have the job, or "". Raises InputError if its code is not ours."""
@@ -109,7 +119,7 @@ class Shipment:
             modules = {os.path.relpath(path, folder): source for path, source in sources.items()}
             async with self._turns if missing & self._inputs else contextlib.nullcontext():
                 inputs = await asyncio.to_thread(self._contents, missing & self._inputs)
-                job = self.name, self._job, self._limits, folder, modules, inputs
+                job = self.name, self._job, self._names, self._limits, folder, modules, inputs
                 fault = await ask(remote("install"), *job)
         except OSError as error:
             return f"the worker {worker} cannot be reached: {error}"
@@ -152,25 +162,33 @@ def _limits(plan: Plan) -> tuple[float, float]:
     return timeout, plan.study.setup_timeout or max(60.0, 10 * timeout)
 
 
-def _job(plan: Plan, limits: tuple[float, float]) -> Job:
+def _telling(solver: Solver) -> Naming:
+    """By the parameters that tell its runs apart."""
+    varied = {k: v for k, v in solver.naming.parameters.items() if len(v[0]) > 1}
+    return Naming(solver.label, varied)
+
+
+def make_job(plan: Plan) -> Job:
     def given(function: Function) -> Any:
         return function.reference or function.call
 
     grids = []
     for solver, start in zip(plan.solvers, plan.starts, strict=False):
-        axes = [(axis.name, axis.arguments or [None]) for axis in solver.axes]
-        names = [axis.name for axis in solver.axes if axis.arguments is not None]
+        parameters = solver.parameters.items()
+        arguments = {k: (axis.arguments or [None], solver.lookups[k]) for k, axis in parameters}
+        names = [name for name, axis in parameters if axis.arguments is not None]
         grids.append(
             Grid(
                 start,
                 given(solver.function),
-                axes,
+                arguments,
                 [name for name in names if plan.problem and plan.problem.takes(name)],
                 [name for name in names if solver.function.takes(name)],
                 "timeout" in solver.function.parameters and "timeout" not in names,
             )
         )
-    return Job(plan.problem and given(plan.problem), grids, *limits, plan.study.repeats)
+    problem, study = plan.problem and given(plan.problem), plan.study
+    return Job(problem, grids, *_limits(plan), study.repeats, bool(study.harder))
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -61,6 +61,7 @@ def install(
     worker: Worker,
     name: str,
     job: bytes,
+    names: bytes,
     limits: tuple[float, float],
     folder: str,
     modules: dict[str, bytes],
@@ -83,7 +84,7 @@ def install(
     if modules or not os.access(folder, os.R_OK | os.X_OK):
         folder = str(scratch / "study")
     moved = {path: str(scratch / copy) for path, copy in copies.items()}
-    setup = Setup(job, folder, moved, scratch, *limits, _memory(worker))
+    setup = Setup(job, folder, moved, scratch, names, *limits, _memory(worker))
     with lock:
         installed.setdefault((worker.id, name), Installed(setup))
     signal_in_heartbeats(worker)

@@ -1,9 +1,11 @@
 """Drives one runner process from a worker's thread, and holds it to its limits."""
 
+import bisect
 import math
 import os
 import pickle
 import select
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,6 +14,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -19,13 +22,15 @@ import psutil
 
 from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Batch, Measures, Outcome, Setup
 from sweep._engine.usage import Family
+from sweep._engine.worker.printed import Printed
 
 _TICK, _FAMILY_TICK = 0.05, 0.01  # child processes keep no peak for us, so they are watched closely
 _LOOKING_SHARE = 0.05  # of the time, at most, goes to reading the memory of processes
 _STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
+_NAP, _PLENTY = 0.005, 2**15  # after fewer bytes of output than this, more may gather for a while
 _THREADS = ("OMP", "MKL", "OPENBLAS", "NUMBA")
 _START = (
-    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.runner import serve; "
+    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.process import serve; "
     "serve(int(sys.argv[1]), int(sys.argv[2]))"
 )
 # A child is killed when the thread that started it ends, as Dask's do once a task has seceded.
@@ -37,7 +42,7 @@ class BrokenJobError(Exception):
 
 
 class _StoppedError(Exception):
-    """Its arguments are a run's status and message."""
+    """Its arguments are a run's status, its message, and the limit that it has reached."""
 
 
 class Supervisor:
@@ -50,18 +55,24 @@ class Supervisor:
         environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         for end in ours, theirs:
             end.setblocking(True)  # other code on this worker may have set a default timeout
-        with theirs:
+        self._printed = Printed()
+        with theirs, open(self._printed.theirs, "wb") as output:
             self._child = _PARENT.submit(
                 subprocess.Popen,
                 [sys.executable, "-uBc", _START, str(theirs.fileno()), str(os.getpid()), *paths],
                 stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
                 pass_fds=[theirs.fileno()],
                 env=environment,
                 start_new_session=True,
             ).result()
         self._connection = Connection(ours.detach())
-        self._poll = select.poll()
+        self._poll, self._either = select.poll(), select.poll()
         self._poll.register(self._connection, select.POLLIN)
+        self._either.register(self._connection, select.POLLIN)
+        self._either.register(self._printed.descriptor, select.POLLIN)
+        self._last_log, self._napping = "", False
         self._family = Family(self._child.pid)
         self._looked = self._next_weighing = 0.0
         self._patience = _TICK
@@ -82,16 +93,20 @@ class Supervisor:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._child.pid, signal.SIGKILL)
             self._child.wait()
+            self._last_log = self._printed.take()
+            self._printed.close()
+            shutil.rmtree(self._setup.scratch / str(self._child.pid), ignore_errors=True)
 
     def run(self, batch: Batch, outcomes: list[bytes], tick: Callable[[], None]) -> None:
         """Append outcomes for a leading part of the batch, calling `tick` all the while."""
         if not self.versions and not self._load(tick):
             return
         self._await_run()
+        self._printed.begin(lambda index: self._name(batch.runs[min(index, len(batch.runs) - 1)]))
         try:
             self._send(batch)
             while (message := self._receive(tick))[0] != "done":
-                outcomes.append(self._with_family(message[1]))
+                outcomes.append(self._completed(message[1]))
                 self._await_run()
         except _StoppedError as stop:
             self.close()
@@ -100,23 +115,34 @@ class Supervisor:
                 seconds = time.monotonic() - self._since
                 measures = Measures(seconds, repeats=1, started=time.time() - seconds)
             if len(outcomes) < len(batch.runs):
-                run, (status, why) = batch.runs[len(outcomes)], stop.args
-                outcome = Outcome(
-                    run, status, why, "", measures, 0.0, {}, {}, self._was_told_to_stop
+                run, (status, why, limit) = batch.runs[len(outcomes)], stop.args
+                more = self._was_told_to_stop, limit, self._last_log
+                outcomes.append(
+                    pickle.dumps(Outcome(run, status, why, "", measures, 0, {}, {}, *more))
                 )
-                outcomes.append(pickle.dumps(outcome))
+
+    @cached_property
+    def _namings(self) -> Any:
+        return pickle.loads(self._setup.names)
+
+    def _name(self, run: int) -> str:
+        starts, namings = self._namings
+        index = bisect.bisect(starts, run) - 1
+        return str(namings[index].name(run - starts[index]))
 
     def _await_run(self) -> None:
         self._family_peak = 0.0
         self._enter("waiting", 0.0)
 
-    def _with_family(self, pickled: bytes) -> bytes:
-        """The runner knows its own peak. That with its child processes is seen from here."""
-        if not self._family_peak:
+    def _completed(self, pickled: bytes) -> bytes:
+        """With what is seen from here: its output, and the peak with its child processes."""
+        if not (log := self._printed.take()) and not self._family_peak:
             return pickled
         outcome: Outcome = pickle.loads(pickled)
-        peak = max(self._family_peak, outcome.measures.peak_memory)
-        return pickle.dumps(outcome._replace(measures=outcome.measures._replace(peak_memory=peak)))
+        peak = outcome.measures.peak_memory
+        peak = max(self._family_peak, peak) if self._family_peak else peak
+        measures = outcome.measures._replace(peak_memory=peak)
+        return pickle.dumps(outcome._replace(measures=measures, log=log))
 
     def _load(self, tick: Callable[[], None]) -> bool:
         self._enter("starting", 0.0)
@@ -126,10 +152,12 @@ class Supervisor:
         except _StoppedError as stop:
             if self._was_told_to_stop:
                 return False
-            kind, content = "broken", stop.args[1]
+            self.close()
+            kind, content = "broken", f"{stop.args[1]}\n{self._last_log}".strip()
         if kind == "broken":
             raise BrokenJobError(content)
         self.versions = content
+        self._printed.take()
         return True
 
     def _send(self, message: object) -> None:
@@ -150,7 +178,7 @@ class Supervisor:
 
     def _receive(self, tick: Callable[[], None]) -> Any:
         while True:
-            ready = self._poll.poll(1000 * self._patience)
+            ready = self._wait()
             if (now := time.monotonic()) - self._looked > _TICK:
                 self._looked = now
                 tick()
@@ -165,6 +193,16 @@ class Supervisor:
                     return message
                 self._enter(*message[1:])
 
+    def _wait(self) -> bool:
+        """Whether there is a message. Waking for each line printed would slow the run down."""
+        if self._napping:
+            self._napping = False
+            return bool(self._poll.poll(1000 * _NAP))
+        events = dict(self._either.poll(1000 * self._patience))
+        if not (ready := self._connection.fileno() in events):
+            self._napping = self._printed.read() < _PLENTY and bool(events)
+        return ready
+
     def _enforce_limits(self, now: float) -> None:
         if self._poll.poll(0):
             return
@@ -172,9 +210,11 @@ class Supervisor:
             raise self._death()
         if now - self._since > self._allowed:
             if self._phase in SOLVING:
-                raise _StoppedError("timeout", f"stopped at the limit of {self._setup.timeout:g} s")
+                raise _StoppedError(
+                    "timeout", f"stopped at the limit of {self._setup.timeout:g} s", ""
+                )
             raise _StoppedError(
-                "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout"
+                "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout", "time"
             )
         if now >= self._next_weighing:
             with suppress(psutil.Error):
@@ -192,6 +232,7 @@ class Supervisor:
                 f"out of memory: it used {(own + added) / 1e9:.2f} GB"
                 f"{' with its child processes' * bool(added)}, and a run may use "
                 f"{self._setup.memory / 1e9:.2f} GB",
+                "memory",
             )
 
     def _death(self) -> _StoppedError:
@@ -204,4 +245,4 @@ class Supervisor:
             how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
             how += ", perhaps for lack of memory" if code == -signal.SIGKILL else ""
             how += ", perhaps at a job's walltime" if self._was_told_to_stop else ""
-        return _StoppedError("lost", f"its process {how}")
+        return _StoppedError("lost", f"its process {how}", "")

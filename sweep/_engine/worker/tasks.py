@@ -78,6 +78,8 @@ def run_batch(name: str, batch: bytes) -> dict[str, Any]:
             offered, since = len(outcomes), time.monotonic()
 
     try:
+        if supervisor and not supervisor.alive:
+            supervisor.close()
         if supervisor is None or not supervisor.alive:
             supervisor = Supervisor(job.setup)
         supervisor.run(pickle.loads(batch), outcomes, tick)

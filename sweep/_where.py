@@ -1,4 +1,4 @@
-"""Ranges of values in `where`."""
+"""Which values a `where` stands for: single ones, lists and ranges."""
 
 import math
 import re
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep._errors import InputError
+from sweep._values import canonical, spelled
 
 _NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 _BETWEEN = re.compile(rf"({_NUMBER})?\s*(?:\.\.|:)\s*({_NUMBER})?")
@@ -25,7 +26,37 @@ class Range(NamedTuple):
         return np.asarray((self.low < values) & (values < self.high))
 
 
-def as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
+def shown(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    if isinstance(value, float | np.floating):
+        return "null" if np.isnan(value) else f"{value:.6g}"
+    if isinstance(value, slice):
+        return "..".join("" if end is None else shown(end) for end in (value.start, value.stop))
+    return str(value) or "null"
+
+
+def listed(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
+
+
+def matching(axis: Any, wanted: list[Any]) -> NDArray[np.bool_]:
+    """A list is several values, or one value of a parameter that takes lists."""
+    if len(wanted) == 1 and (span := _as_range(wanted[0], axis)):
+        return span.within(np.atleast_1d(axis)) | matching(axis, list(span.ends))
+    have = np.atleast_1d(axis).tolist()
+    spellings = list(map(spelled, have))
+    try:
+        keep = np.isin(spellings, [spelled(canonical(v)) for v in (*wanted, wanted)])
+    except ValueError:
+        raise InputError(f"`where` takes values or one range, not {wanted}") from None
+    # A value may have been copied from a table, which shows six digits.
+    exact = set(spellings)
+    rounded = [shown(v) for v in wanted if spelled(canonical(v)) not in exact]
+    return np.asarray(keep | np.isin(list(map(shown, have)), rounded))
+
+
+def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
     """From a slice, "A..B" or ">=A and <B". On an axis of text, text is a value."""
     if isinstance(wanted, slice):
         try:

@@ -1,0 +1,33 @@
+"""The git commit of a study's folder."""
+
+import subprocess
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+_SECONDS = 10
+
+
+def revision(folder: Path, files: Collection[str]) -> dict[str, Any] | None:
+    """It is clean if no tracked file has changed, and the study's own `files` are all tracked."""
+
+    def git(*arguments: str) -> str | None:
+        options = "--no-optional-locks", "--literal-pathspecs", "-c", "core.fsmonitor=false"
+        try:
+            return subprocess.run(
+                ["git", *options, *arguments],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=_SECONDS,
+                check=True,
+            ).stdout.strip()
+        except (OSError, subprocess.SubprocessError):
+            return None
+
+    if "site-packages" in folder.parts or not (commit := git("rev-parse", "--verify", "HEAD")):
+        return None
+    tracked = not files or git("ls-files", "--error-unmatch", "--", *files) is not None
+    return {"commit": commit, "clean": tracked and git("status", "--porcelain", "-uno") == ""}

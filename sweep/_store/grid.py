@@ -1,0 +1,106 @@
+"""The axes and coordinates of a solver's cube, from the parameters of its rows."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep._store.ledger import Parameter
+from sweep._values import Kind, spelled
+
+
+class Grid:
+    """A group is one axis. A derived value is none, as long as the rows bear that out.
+
+    Attributes:
+        sizes: Of the axes.
+        coords: As xarray takes them.
+    """
+
+    def __init__(
+        self, parameters: dict[str, Parameter], columns: dict[str, NDArray[Any]], count: int
+    ) -> None:
+        self.sizes: dict[str, int] = {}
+        self.coords: dict[str, Any] = {}
+        self._parameters, self._count = parameters, count
+        self._places: dict[str, NDArray[Any]] = {}
+        self._factors = {
+            name: pd.factorize(typed(columns[name], each.kind), sort=True, use_na_sentinel=False)
+            for name, each in parameters.items()
+        }
+        for name, parameter in parameters.items():
+            if parameter.group and parameter.group not in self.sizes:
+                self._add_group(parameter.group)
+            elif not parameter.group and not parameter.expression:
+                self._add_axis(name)
+        strays: list[str] = []
+        for name in (name for name, parameter in parameters.items() if parameter.expression):
+            follows = [
+                parameters[k].group or k for k in parameters[name].follows if k in parameters
+            ]
+            if not self._follow(name, follows) and not self._follow(name, follows + strays):
+                self._add_axis(name)
+                strays.append(name)
+
+    def cells(self, dims: list[str]) -> NDArray[np.int64]:
+        """The place of each row in the grid of these axes."""
+        cells = np.zeros(self._count, np.int64)
+        for dim in dims:
+            cells = cells * self.sizes[dim] + self._places[dim]
+        return cells
+
+    def _attributes(self, name: str) -> dict[str, str]:
+        parameter = self._parameters[name]
+        found = {"kind": "file"} if parameter.kind == "file" else {}
+        found |= {"expr": parameter.expression} if parameter.expression else {}
+        return found | ({"role": "stored only"} if parameter.is_unused else {})
+
+    def _add_axis(self, name: str) -> None:
+        places, levels = self._factors[name]
+        if self._parameters[name].swept or len(levels) > 1:
+            self.coords[name] = name, levels, self._attributes(name)
+            self.sizes[name], self._places[name] = len(levels), places
+        else:
+            self.coords[name] = (), levels[0], self._attributes(name)
+
+    def _add_group(self, group: str) -> None:
+        members = [name for name, each in self._parameters.items() if each.group == group]
+        places = np.zeros(self._count, np.int64)
+        for name in members:
+            codes, levels = self._factors[name]
+            places, rows = pd.factorize(places * len(levels) + codes, sort=True)
+        self.sizes[group], self._places[group] = len(rows), places
+        for name in members:
+            self._follow(name, [group])
+        listed = zip(*(self.coords[name][1].tolist() for name in members), strict=True)
+        labels = np.array([", ".join(spelled(v) or "null" for v in row) for row in listed], object)
+        are_files = all(self._parameters[name].kind == "file" for name in members)
+        self.coords[group] = group, labels, {"kind": "file" if are_files else "group"}
+
+    def _follow(self, name: str, axes: list[str]) -> bool:
+        """Make it a coordinate along those axes, if they decide it."""
+        (codes, levels), dims = self._factors[name], [dim for dim in self.sizes if dim in axes]
+        shape = [self.sizes[dim] for dim in dims]
+        if math.prod(shape) > max(10**8, 2 * self._count):  # the cube is refused
+            return True
+        cells, chosen = self.cells(dims), np.full(math.prod(shape), -1)
+        chosen[cells] = codes
+        if (chosen[cells] != codes).any():
+            return False
+        if (chosen < 0).any():  # no run has these values
+            levels = np.append(levels, "" if levels.dtype == object else np.nan)
+        self.coords[name] = dims, levels[chosen].reshape(shape), self._attributes(name)
+        return True
+
+
+def typed(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
+    if values.dtype == object:
+        if kind in ("text", "file"):
+            return values
+        values = np.array([float(text or "nan") for text in values])  # another solver's text
+    if kind == "bool" and not np.isnan(values).any():
+        return values.astype(bool)
+    whole = (np.abs(values) <= 2**53).all() and (values == np.round(values)).all()
+    return values.astype(np.int64) if whole else values

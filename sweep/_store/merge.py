@@ -1,0 +1,156 @@
+"""Joins stores into a new one."""
+
+import contextlib
+import os
+import shutil
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep._errors import InputError, SweepError, suggestion
+from sweep._store import disk
+from sweep._store.cubes import load
+from sweep._store.heap import Packing
+from sweep._store.rows import Named
+from sweep._store.table import StorePathLike, Table, local_path
+from sweep._store.union import Union
+from sweep._store.writer import Writer
+from sweep._text import counted, printable
+
+Duplicates = Literal["best", "refuse"]
+OnChange = Literal["refuse", "keep"]
+_WORTH = ["ok", "unconverged", "timeout", "pruned", "error", "lost"]  # the first is worth most
+
+
+def merge(
+    stores: Sequence[StorePathLike],
+    out: StorePathLike,
+    *,
+    duplicates: Duplicates = "best",
+    on_change: OnChange = "refuse",
+    progress: bool = True,
+) -> xr.DataTree:
+    """Write the runs of several stores to a new one, and return `load` of it.
+
+    Args:
+        stores: Paths or URLs. They are only read.
+        duplicates: Of a run that several have, keep the "best": the one that got furthest, and of
+            equals that of the first store. Or "refuse".
+        on_change: Whether to "refuse" or to "keep" runs of different code or input files.
+        progress: Whether to say on stderr what was done.
+    """
+    for line in merge_into(stores, out, duplicates, on_change):
+        if progress:
+            print(printable(line), file=sys.stderr)
+    return load(out)
+
+
+def merge_into(
+    stores: Sequence[StorePathLike], out: StorePathLike, duplicates: Duplicates, on_change: OnChange
+) -> list[str]:
+    """Returns what there is to say."""
+    for name, given, kind in (
+        ("duplicates", duplicates, Duplicates),
+        ("on_change", on_change, OnChange),
+    ):
+        if given not in get_args(kind):
+            raise InputError(f"{name} is {given!r}{suggestion(given, get_args(kind))}")
+    if isinstance(stores, str | os.PathLike) or not (tables := list(map(Table, stores))):
+        raise InputError("give a list of stores to merge")
+    path = local_path(out)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{out} exists; merge makes a new store")
+    if any(path.resolve().is_relative_to(Path(table.path).resolve()) for table in tables):
+        raise InputError(f"{out} lies inside one of the stores")
+    union = Union(tables)
+    if union.changes and on_change == "refuse":
+        raise InputError(
+            "the stores were not made alike:\n"
+            + "".join(f"  {change}\n" for change in union.changes)
+            + "To merge them all the same, give --on-change keep (on_change= in Python)."
+        )
+    kept, said = _chosen(union, duplicates)
+    try:
+        with _draft_of(path) as writer:
+            _write(union, kept, writer)
+    except OSError as error:
+        raise SweepError(f"cannot write {out}: {error.strerror or error}") from None
+    shares = (
+        f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, union.parts, strict=True)
+    )
+    total = f"{out}: {counted(int(kept.sum()), 'run')}: {', '.join(shares)}"
+    return [*(f"{change}: kept" for change in union.changes), *said, total]
+
+
+def _chosen(union: Union, duplicates: Duplicates) -> tuple[NDArray[np.bool_], list[str]]:
+    identity = pd.DataFrame(
+        dict(enumerate(map(union.column, ("solver", *union.ledger.parameters))))
+    )
+    runs = identity.groupby(list(identity), dropna=False, sort=False).ngroup().to_numpy()
+    status = union.column("status")
+    limits = np.where(status == "timeout", np.nan_to_num(union.column("time_limit"), nan=np.inf), 0)
+    order = np.lexsort([-limits, pd.Index(_WORTH).get_indexer(status), runs])
+    best = order[np.diff(runs[order], prepend=-1) > 0]  # by run
+    kept = np.zeros(len(runs), bool)
+    kept[best] = True
+    if kept.all():
+        return kept, ["no run was in two stores"]
+    twice = f"{counted(int((~kept).sum()), 'duplicate run')}, such as {_name(union, ~kept)}"
+    if duplicates == "refuse":
+        raise InputError(f"the stores have {twice}")
+    said = [f"left out {twice}; of each, the one that got furthest stays, or else the first"]
+    both = ~kept & (status == "ok")
+    for name in dict.fromkeys(k for each in union.ledger.solvers.values() for k in each.scalars):
+        ours, theirs = (column := union.column(name))[best[runs]], column
+        same = ours == theirs if column.dtype == object else np.isclose(ours, theirs, 1e-9, 0, True)
+        if (differ := both & ~same).any():
+            said.append(
+                f"{name} differs in {differ.sum():,} of them, such as {_name(union, differ)}"
+            )
+    return kept, said
+
+
+def _name(union: Union, which: NDArray[np.bool_]) -> str:
+    table, own = next(
+        each for each in zip(union.tables, union.parts, strict=True) if which[each[1]].any()
+    )
+    return Named(table, np.flatnonzero(which[own])[:1]).name(0)
+
+
+@contextlib.contextmanager
+def _draft_of(path: Path) -> Iterator[Writer]:
+    """The store appears whole or not at all. The next attempt clears away a killed one."""
+    draft = path.with_name(f".{path.name}.merging")
+    if draft.exists():
+        if (draft / "zarr.json").exists() and Table(draft).being_written():
+            raise InputError(f"another merge is writing {path}")
+        shutil.rmtree(draft)
+    with contextlib.closing(Writer(draft)) as writer:
+        try:
+            yield writer
+            draft.rename(path)
+        except BaseException:
+            shutil.rmtree(draft, ignore_errors=True)
+            raise
+    disk.sync(path.parent)
+
+
+def _write(union: Union, kept: NDArray[np.bool_], writer: Writer) -> None:
+    ledger, indexes = union.ledger, union.column("array_index")
+    ledger.place_measures(writer)
+    packings = []
+    for table, own in zip(union.tables, union.parts, strict=True):
+        packings.append(packing := Packing(indexes[own][kept[own]], writer.heap_size))
+        writer.extend_heap(packing.values(table))
+    columns: dict[str, NDArray[Any]] = {name: union.column(name)[kept] for name in union.names}
+    columns["array_index"] = np.concatenate([packing.indexes for packing in packings])
+    columns |= {ledger.measures[name]: values[kept] for name, values in union.measures()}
+    writer.append(columns, np.empty(0))
+    ledger.planned = max(ledger.planned, len(writer))
+    ledger.commit(writer)

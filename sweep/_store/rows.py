@@ -1,0 +1,61 @@
+"""Picks rows of the flat table by their values, and names them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sweep._cells import run_name
+from sweep._columns import STATUSES
+from sweep._errors import InputError, suggestion
+from sweep._store.grid import typed
+from sweep._store.ledger import Ledger
+from sweep._store.table import Table
+from sweep._where import listed, matching
+
+
+def rows_where(table: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
+    """Any column may be named. A run whose solver lacks such a parameter does not match."""
+    ledger, chosen = Ledger.read(table), np.ones(len(table), bool)
+    labels = table.column("solver")
+    for name, wanted in where.items():
+        if name not in table.names:
+            raise InputError(f"no column {name!r} in the store{suggestion(name, table.names)}")
+        known = {"solver": list(ledger.solvers), "status": list(STATUSES)}.get(name, [])
+        for value in (value for value in listed(wanted) if known and value not in known):
+            raise InputError(f"no {name} {value!r}{suggestion(value, known)}")
+        column, found = table.column(name), np.zeros(len(table), bool)
+        for label, record in ledger.solvers.items():
+            if name in record.parameters or name not in ledger.parameters:
+                values = column[own := labels == label]
+                values = (
+                    typed(values, record.parameters[name].kind)
+                    if name in record.parameters
+                    else values
+                )
+                places, levels = pd.factorize(values, use_na_sentinel=False)
+                found[own] = matching(levels, listed(wanted))[places] if own.any() else False
+        chosen &= found
+    return chosen
+
+
+class Named:
+    """Some rows, with their solver's own parameters as a study would give them."""
+
+    def __init__(self, table: Table, rows: NDArray[np.intp]) -> None:
+        self._ledger = Ledger.read(table)
+        names = ("solver", *self._ledger.parameters)
+        self._columns = {name: table.column(name)[rows] for name in names}
+
+    def values(self, at: int) -> tuple[str, dict[str, Any]]:
+        label = self._columns["solver"][at]
+        parameters = self._ledger.solvers[label].parameters.items()
+        values = {
+            k: typed(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
+        }
+        return label, {k: None if v != v or v == "" else v for k, v in values.items()}
+
+    def name(self, at: int) -> str:
+        return run_name(*self.values(at))
