@@ -13,7 +13,7 @@ import sweep
 from benchmarks.timing import header, row
 
 _BYTES_EACH = 180e6  # a worker, and the process that makes its runs
-_SECONDS = 60  # of work for each, if it were always busy
+_SECONDS = 50  # of work for each, if it were always busy
 
 
 def _sleep(i: int, pause: float) -> dict[str, int]:
@@ -53,7 +53,7 @@ def main() -> None:
 
 def _measure(client: Client, count: int, pause: float, store: str) -> None:
     """From when the last worker's process has imported its libraries, to when the first is idle."""
-    runs = int(count * _SECONDS / max(pause, 0.05))
+    runs = int(count * _SECONDS / max(pause, 0.025))
     grid = {"i": range(runs), "pause": pause}
     psutil.cpu_percent()
     wall, cpu = time.perf_counter(), time.process_time()

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
-    """Blocks of Python, of `sweep` commands, and of YAML whose first line names its file."""
+    """Blocks of Python, of `sweep` commands, and of YAML. A first line may name a file."""
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
     starts = {"python": "", "sh": "sweep ", "yaml": "# "}
     return [(kind, text) for kind, text in blocks if text.startswith(starts.get(kind, "\0"))]
@@ -25,10 +25,10 @@ def examples(page):
 def test_examples(page, cli):
     scope = {"__name__": "__main__"}
     for kind, text in examples(page):
-        if kind == "python":
-            exec(text, scope)
-        elif kind == "yaml":
+        if re.match(r"# \S+\.(py|yaml)\n", text):
             Path(text.split()[1]).write_text(text, encoding="utf-8")
+        elif kind == "python":
+            exec(text, scope)
         else:
             for line in text.splitlines():
                 code, printed = cli(*shlex.split(line, comments=True)[1:])

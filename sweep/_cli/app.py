@@ -257,11 +257,11 @@ def plot(
     sweep.plot(
         store,
         x=parse_names(x),
-        kind=kind,
+        kind=kind,  # type: ignore[arg-type]
         color=parse_names(color),
         col=col,
         row=row,
-        best=best,  # type: ignore[arg-type]
+        best=best,
         theory=theory,
         reciprocal=reciprocal,
         logx=logx,

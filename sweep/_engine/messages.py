@@ -52,6 +52,7 @@ class Setup(NamedTuple):
 class Batch(NamedTuple):
     runs: list[int]
     optima: dict[int, float]  # by run, where the instance's reference is known
+    seconds: float  # after which the rest of it goes back to the client
 
 
 class Measures(NamedTuple):

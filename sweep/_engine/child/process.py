@@ -26,7 +26,6 @@ from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
 from sweep._engine.messages import END_OF_RUN, Batch, Job
 
-_BATCH_SECONDS = 1.0  # after this, the rest of a batch goes back to the client
 _PR_SET_PDEATHSIG = 1
 
 
@@ -78,7 +77,7 @@ def serve(descriptor: int, parent: int) -> None:
         connection.send(("ready", _versions()))
         while True:
             batch: Batch = connection.recv()
-            deadline = time.monotonic() + _BATCH_SECONDS
+            deadline = time.monotonic() + batch.seconds
             for run in batch.runs:
                 os.chdir(folder)  # the run before may have left it
                 outcome = runner.run(run, batch.optima.get(run))

@@ -17,7 +17,11 @@ from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan, Solver
 from sweep._study.values import Axis
 
-_BATCH_SECONDS, _BATCH_RUNS, _MEMORY = 0.25, 4000, 0.99
+_BATCH_SECONDS, _BATCH_RUNS = 0.25, 4000
+# A batch costs the client and the scheduler some milliseconds, so many workers get longer ones.
+_BATCHES_A_SECOND, _LONGEST_BATCH = 30, 10.0
+_OVERRUN = 0.75  # seconds, for which a batch that was misjudged goes on
+_MEMORY = 0.99  # of the last runs' predictions and times, at each run
 _UNKNOWN_SECONDS, _LEAST_SECONDS = 1e6, 5e-5  # a solver never seen to finish goes first, alone
 
 
@@ -51,6 +55,7 @@ class Agenda:
         self._parked: dict[int, list[int]] = {}
         self._finished, self._next_review = 0, 0
         self._building = self._solving = 0.0
+        self._batch_seconds = _BATCH_SECONDS
         # Recent predictions and times. Their ratio corrects batch sizes where the model is off.
         self._expected = self._actual = _BATCH_SECONDS
         self._review()
@@ -65,19 +70,20 @@ class Agenda:
 
     @property
     def batches_left(self) -> int:
-        return math.ceil(np.minimum(self._predicted / _BATCH_SECONDS, 1).sum(where=self.open))
+        return math.ceil(np.minimum(self._predicted / self._batch_seconds, 1).sum(where=self.open))
 
     def take(self, threads: int) -> Batch | None:
         if self._finished >= self._next_review:
             self._review()
         most = min(_BATCH_RUNS, 1 + self.left // (4 * threads), 8 * self._finished + 1)
+        self._batch_seconds = min(max(threads / _BATCHES_A_SECOND, _BATCH_SECONDS), _LONGEST_BATCH)
         runs: list[int] = []
         while not runs and (self._returned or len(self._queue)):
             if self._returned:
                 self._queue = np.concatenate([self._returned, self._queue])
                 self._returned.clear()
             head = self._queue[:most]
-            budget = _BATCH_SECONDS * self._expected / self._actual
+            budget = self._batch_seconds * self._expected / self._actual
             count = max(self._predicted[head].cumsum().searchsorted(budget), 1)
             self._queue = self._queue[count:]
             if not self.open[head].any():  # pruned, and perhaps by the million
@@ -87,7 +93,8 @@ class Agenda:
 
     def batch(self, runs: list[int]) -> Batch:
         instances = zip(runs, self._instances[runs].tolist(), strict=True)
-        return Batch(runs, {run: self._optima[i] for run, i in instances if i in self._optima})
+        optima = {run: self._optima[i] for run, i in instances if i in self._optima}
+        return Batch(runs, optima, self._batch_seconds + _OVERRUN)
 
     def give_back(self, runs: list[int]) -> None:
         self._returned.extend(run for run in runs if self.open[run])

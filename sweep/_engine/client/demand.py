@@ -10,7 +10,7 @@ import time
 from distributed import Client, Future
 
 _UNOBTAINABLE = {"proxsweep-work-left": 1}
-_LEAST, _FOR_EACH_THREAD = 200, 80  # at a quarter of a second each, enough to grow fourfold
+_LEAST, _FOR_EACH_THREAD = 200, 80  # even at a quarter of a second each, enough to grow fourfold
 _MOST = 20_000
 _REVIEW_SECONDS = 1.0
 

@@ -14,7 +14,7 @@ from distributed import Worker, get_worker
 from sweep._engine.worker import jobs
 from sweep._engine.worker.supervisor import BrokenJobError, Supervisor
 
-_HOLD_SECONDS = 1.5  # finished runs wait no longer than this behind a slow one
+_GRACE_SECONDS = 0.5  # past its batch's time, for which a finished run waits behind a slow one
 
 
 class _CancelledError(Exception):
@@ -53,7 +53,7 @@ def _claim(worker: Worker, key: jobs.Key) -> jobs.Installed | None:
             jobs.awaited -= Counter([key])
 
 
-def run_batch(name: str, batch: bytes) -> dict[str, Any]:
+def run_batch(name: str, pickled: bytes) -> dict[str, Any]:
     """The outcomes of a leading part of a pickled Batch, or why there are none."""
     worker = get_worker()
     if (job := _claim(worker, key := (worker.id, name))) is None:
@@ -61,7 +61,7 @@ def run_batch(name: str, batch: bytes) -> dict[str, Any]:
     with jobs.lock:
         supervisor = job.idle.pop() if job.idle else None
     outcomes: list[bytes] = []
-    offered, since = 0, time.monotonic()
+    batch, offered, since = pickle.loads(pickled), 0, time.monotonic()
 
     def reply(start: int) -> dict[str, Any]:
         origin = _machine() | {"versions": supervisor and supervisor.versions}
@@ -72,7 +72,7 @@ def run_batch(name: str, batch: bytes) -> dict[str, Any]:
         if _unwanted(worker) or key not in jobs.installed:
             raise _CancelledError
         # Later than a batch returns by itself, so this is rare.
-        if len(outcomes) > offered and time.monotonic() - since > _HOLD_SECONDS:
+        if len(outcomes) > offered and time.monotonic() - since > batch.seconds + _GRACE_SECONDS:
             with jobs.lock:
                 job.held.append(reply(offered))
             offered, since = len(outcomes), time.monotonic()
@@ -82,7 +82,7 @@ def run_batch(name: str, batch: bytes) -> dict[str, Any]:
             supervisor.close()
         if supervisor is None or not supervisor.alive:
             supervisor = Supervisor(job.setup)
-        supervisor.run(pickle.loads(batch), outcomes, tick)
+        supervisor.run(batch, outcomes, tick)
         with jobs.lock:
             if supervisor.alive and key in jobs.installed:
                 job.idle.append(supervisor)
