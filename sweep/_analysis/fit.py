@@ -23,6 +23,7 @@ from sweep._errors import InputError
 from sweep._laws.growth import Along, growth
 from sweep._laws.steps import Slopes
 from sweep._store.ledger import Origin
+from sweep._study.samples import members
 from sweep._study.schema import FitSpec
 
 _COUNTS = ("points", "censored", "omitted", "instances")
@@ -91,12 +92,19 @@ def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree
     laws.declare(Along()._asdict(), inner={"x": len(x)})
     laws.declare(WHOLE | {"warning": NO_RUNS})
     laws.declare(dict.fromkeys(Slopes._fields, "[]"), inner={"x": len(x)})
+    confounded = [
+        f"{other} varies together with {name}, and the exponent includes its effect"
+        for name, dim in runs.stand_ins.items()
+        for other in members(dim)
+        if other not in (dim, *x) and other in runs.cube.coords and len(runs.levels(other)) > 1
+        if "expr" not in runs.cube[name].attrs
+    ]
     for key, rows in groups(runs.frame(y, *x), others):
         found, cell = (
             growth(rows, y, x, runs.replicates),
             dict(zip(dims, key.values(), strict=True)),
         )
-        warning = "; ".join([*found.warnings, *cautions(runs, rows, y, origins)])
+        warning = "; ".join([*found.warnings, *cautions(runs, rows, y, origins), *confounded])
         laws.put(cell, {name: getattr(found, name) for name in WHOLE} | {"warning": warning})
         for name, along in found.along.items():
             laws.put(cell, along._asdict(), x.index(name))

@@ -188,6 +188,7 @@ def test_a_group_is_one_axis_of_numbers(run, cli):
     assert cube.y.sel(rows=8) == cube.y.sel({"rows, columns": "8, 16"}) == 1024
     found = sweep.fit("out.zarr", y="y", x=["rows", "columns"])["s"]
     assert found.exponent.values == pytest.approx([2, 1])
+    assert "columns varies together" in sweep.fit("out.zarr", y="y", x="rows")["s"].warning.item()
     assert sweep.table("out.zarr", y="y", where={"columns": 16})["rows"].tolist() == [8, 64]
     for command in ("plot", "-x", "size"), ("report",), ("export", "-o", "out.nc"):
         assert cli(command[0], "out.zarr", *command[1:])[0] == 0

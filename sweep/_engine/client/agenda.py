@@ -81,6 +81,9 @@ class Agenda:
         while not runs and (self._returned or len(self._queue)):
             if self._returned:
                 self._queue = np.concatenate([self._returned, self._queue])
+                if self._levels is not None:  # the rest of a batch may be harder than what waits
+                    front = self._queue[: len(self._returned) + _BATCH_RUNS]
+                    front[:] = front[self._levels[front].argsort(kind="stable")]
                 self._returned.clear()
             head = self._queue[:most]
             budget = self._batch_seconds * self._expected / self._actual
