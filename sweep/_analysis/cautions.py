@@ -9,6 +9,7 @@ import xarray as xr
 
 from sweep._analysis.selection import Runs
 from sweep._store.ledger import Ledger, Origin
+from sweep._study.samples import members
 
 _BUSY_RATIO, _BUSY_SHARE, _BUSY_SECONDS = 1.5, 0.1, 1e-3
 # Below these, over a fifth of a timing is the clock and cold caches, not the solver.
@@ -32,6 +33,14 @@ def machines(rows: pd.DataFrame) -> set[str]:
 
 
 def cautions(runs: Runs, rows: pd.DataFrame, y: str, origins: list[Origin]) -> Iterator[str]:
+    for name, dim in runs.stand_ins.items():
+        for other in members(dim) if "expr" not in runs.cube[name].attrs else ():
+            if (
+                other not in runs.named
+                and other in runs.cube.coords
+                and len(runs.levels(other)) > 1
+            ):
+                yield f"{other} varies together with {name}, and its effect is included"
     if is_time(y) and (count := len(machines(rows))) > 1:
         yield f"timings from {count} machines are pooled"
     if origins and "provenance" in rows and len(rows):

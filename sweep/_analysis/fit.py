@@ -23,7 +23,6 @@ from sweep._errors import InputError
 from sweep._laws.growth import Along, growth
 from sweep._laws.steps import Slopes
 from sweep._store.ledger import Origin
-from sweep._study.samples import members
 from sweep._study.schema import FitSpec
 
 _COUNTS = ("points", "censored", "omitted", "instances")
@@ -70,15 +69,23 @@ def fit(
     selected, origins = select(tree, spec, *names), origins_of(tree)
     require_parameters(selected, *names)
     require_numbers(selected, spec.y, *names)
+    formulas = (
+        {r.cube[k].attrs.get("expr") for r in selected if k in r.cube} - {None} for k in names
+    )
+    notes = [
+        f"the solvers work {name} out differently"
+        for name, own in zip(names, formulas, strict=True)
+        if len(own) > 1
+    ]
     fits = {
-        runs.label: _fit(runs, spec.y, names, origins)
+        runs.label: _fit(runs, spec.y, names, origins, notes)
         for runs in selected
         if any(name in runs.cube for name in names)
     }
     return Findings(xr.Dataset(attrs={"kind": "fit", "y": spec.y}), fits)
 
 
-def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree:
+def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin], notes: list[str]) -> xr.DataTree:
     others = [dim for dim in runs.spanning if dim not in (*x, *runs.over)]
     for name in (name for name in x if name in runs.dependents and name not in runs.stand_ins):
         follows = " and ".join(map(str, runs.cube[name].dims))
@@ -92,19 +99,12 @@ def _fit(runs: Runs, y: str, x: list[str], origins: list[Origin]) -> xr.DataTree
     laws.declare(Along()._asdict(), inner={"x": len(x)})
     laws.declare(WHOLE | {"warning": NO_RUNS})
     laws.declare(dict.fromkeys(Slopes._fields, "[]"), inner={"x": len(x)})
-    confounded = [
-        f"{other} varies together with {name}, and the exponent includes its effect"
-        for name, dim in runs.stand_ins.items()
-        for other in members(dim)
-        if other not in (dim, *x) and other in runs.cube.coords and len(runs.levels(other)) > 1
-        if "expr" not in runs.cube[name].attrs
-    ]
     for key, rows in groups(runs.frame(y, *x), others):
         found, cell = (
             growth(rows, y, x, runs.replicates),
             dict(zip(dims, key.values(), strict=True)),
         )
-        warning = "; ".join([*found.warnings, *cautions(runs, rows, y, origins), *confounded])
+        warning = "; ".join([*found.warnings, *cautions(runs, rows, y, origins), *notes])
         laws.put(cell, {name: getattr(found, name) for name in WHOLE} | {"warning": warning})
         for name, along in found.along.items():
             laws.put(cell, along._asdict(), x.index(name))

@@ -45,6 +45,17 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
         varies = [name in (*each.dims, *each.dependents) for each in (runs, base)]
         # A setting that follows an axis does so on either side, and says nothing more.
         both = all(name in (*each.dims, *each.stand_ins) for each in (runs, base))
+        formulas = [each.cube[name].attrs.get("expr") for each in (runs, base)]
+        if (
+            all(formulas)
+            and all("role" in each.cube[name].attrs for each in (runs, base))
+            and not both
+        ):
+            continue  # it is only stored, and tells no runs apart
+        if any(formulas) and formulas[0] != formulas[1] and (both or is_task(name)):
+            notes.append(
+                f"{name} is not set alike on both sides, so only runs with equal {name} are paired"
+            )
         if not any(varies):
             a, b = (shown(frame[name].iloc[0]) for frame in (ours, theirs))
             notes += [f"{name} is {a}, but {b} in the baseline"] * (a != b and is_task(name))

@@ -85,7 +85,7 @@ def merge_into(
         f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, union.parts, strict=True)
     )
     total = f"{out}: {counted(int(kept.sum()), 'run')}: {', '.join(shares)}"
-    return [*(f"{change}: kept" for change in union.changes), *said, total]
+    return [*(f"{change}: kept" for change in union.changes), *union.remarks, *said, total]
 
 
 def _chosen(union: Union, duplicates: Duplicates) -> tuple[NDArray[np.bool_], list[str]]:

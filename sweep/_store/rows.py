@@ -1,5 +1,7 @@
 """Picks rows of the flat table by their values, and names them."""
 
+import contextlib
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +15,7 @@ from sweep._errors import InputError, suggestion
 from sweep._store.grid import typed
 from sweep._store.ledger import Ledger
 from sweep._store.table import Table
+from sweep._values import spelled
 from sweep._where import listed, matching
 
 
@@ -41,6 +44,13 @@ def rows_where(table: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
     return chosen
 
 
+def _unspelled(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(("[", "{")):
+        with contextlib.suppress(ValueError):
+            return parsed if spelled(parsed := json.loads(value)) == value else value
+    return None if value != value or value == "" else value
+
+
 class Named:
     """Some rows, with their solver's own parameters as a study would give them."""
 
@@ -55,7 +65,7 @@ class Named:
         values = {
             k: typed(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
         }
-        return label, {k: None if v != v or v == "" else v for k, v in values.items()}
+        return label, {name: _unspelled(value) for name, value in values.items()}
 
     def name(self, at: int) -> str:
         return run_name(*self.values(at))

@@ -21,6 +21,7 @@ class Union:
 
     Attributes:
         parts: Where each table's rows are.
+        remarks: What has been left out.
         changes: The differences in code and in input files.
     """
 
@@ -42,6 +43,7 @@ class Union:
             known = self.ledger.provenance
             known += [entry for entry in ledger.provenance if entry not in known]
             self._origins.append(np.array(list(map(known.index, ledger.provenance)), np.float64))
+        self.remarks = list(self._drop_disputed())
         records = self.ledger.solvers.values()
         outputs = {name for record in records for name in (*record.scalars, *record.arrays)}
         for name in outputs & set(self.ledger.parameters):
@@ -76,6 +78,18 @@ class Union:
             elif ours.inputs[key] != digest:
                 differs(f"the input {key}", ("input", key))
 
+    def _drop_disputed(self) -> Iterator[str]:
+        """A derived value that no function takes is no part of a run, and a sweep works it out."""
+        for label, joined in self.ledger.solvers.items():
+            pairs = zip(self._ledgers, self._labels, strict=True)
+            own = [ledger.solvers[label].parameters for ledger, labels in pairs if label in labels]
+            for name in list(joined.parameters):
+                given = [each[name] for each in own if name in each]
+                is_label = all(each.is_unused and each.expression for each in given)
+                if is_label and (len(given) < len(own) or len({p.expression for p in given}) > 1):
+                    del joined.parameters[name]
+                    yield f"{name} of {label!r} differs, and is left for the next sweep to work out"
+
     def column(self, name: str) -> NDArray[Any]:
         if name == "provenance":
             pairs = zip(self.tables, self._origins, strict=True)
@@ -98,7 +112,10 @@ class Union:
             parts.append(_values.as_text(part) if text and part.dtype != object else part)
             for rows, value in fills:
                 parts[-1][rows] = _values.column([value], text=text)[0]
-        return np.concatenate(parts)
+        having = [k for k, record in self.ledger.solvers.items() if name in record.parameters]
+        column = np.concatenate(parts)
+        column[~np.isin(np.concatenate(self._labels), having)] = "" if text else np.nan
+        return column
 
     def measures(self) -> Iterator[tuple[str, NDArray[Any]]]:
         for measure in MEASURES:

@@ -225,3 +225,20 @@ def test_a_study_s_expressions_may_change(run):
     cube = run(study(m="n * n"))["power"]
     assert cube.y.dims == ("n", "m")
     assert cube.y.sel(n=3, m=[6, 9]).values.tolist() == [36, 81]
+
+
+def test_values_that_are_derived_differently(run):
+    def study(label, m="n"):
+        grid = {"n": [1, 2, 3], "m": {"expr": "n"}} | ({"d": {"expr": label}} if label else {})
+        return {"grid": grid, "solvers": {"a": power, "b": {"use": power, "m": {"expr": m}}}}
+
+    found = sweep.compare(run(study("n", "n * n")), y="y")["b"]
+    assert found.total_pairs == 1 and "m is not set alike" in found.warning.item()
+    tree = run(study("n if solver == 'a' else n + 1"), "a.zarr")
+    assert sweep.compare(tree, y="y")["b"].total_pairs == 3
+    for other, label in ("b.zarr", "3 * n"), ("c.zarr", ""):
+        run(study(label), other)
+        assert sweep.compare(other, y="y", baseline="a.zarr")["a"].total_pairs == 3
+        assert sweep.merge(["a.zarr", other], f"both-{other}")["a"].y.dims == ("n",)
+        assert sweep.dry_run(study("5 * n"), f"both-{other}").left == 0
+        assert run(study("5 * n"), f"both-{other}")["a"].d.values.tolist() == [5, 10, 15]

@@ -70,7 +70,16 @@ def study(write):
 
 
 def test_the_command_that_a_failure_prints_replays_it(study, cli, client):
-    options = "--cluster", client.scheduler.address, "--set", "n=2,7", "-o", "s.zarr"
+    options = (
+        "--cluster",
+        client.scheduler.address,
+        "--set",
+        "n=2,7",
+        "--set",
+        "a,b=[[[9, 9], 1]]",
+        "-o",
+        "s.zarr",
+    )
     during = cli("run", study, *options)[1]
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     pairs = re.findall(r"(ValueError: .*)\n  sweep (replay .*)", during)

@@ -103,6 +103,31 @@ EDITS = {
     "Generator": ("R = np.random.default_rng(N)", "R.random()"),
     "RandomState": ("R = np.random.RandomState(N)", "R"),
     "Random": ("SEED = N\nR = random.Random(SEED)", "R.random()"),
+    "seeded later": ("R = random.Random()\nif True:\n R.seed(N)", "R"),
+    "factors": (
+        "LU = {}\nfor n in [2]:\n"
+        " LU[n] = scipy.sparse.linalg.splu(scipy.sparse.eye(n).tocsc() * N)",
+        "LU",
+    ),
+    "k-d tree": (
+        "import scipy.spatial\nT = scipy.spatial.KDTree(np.arange(99.0)[:, None] * N)",
+        "T",
+    ),
+    "Dataset": ("D = xr.Dataset({'a': ('x', [N])})", "D"),
+    "a setting named cache": ("C = argparse.Namespace(cache_size=N)", "C"),
+    "Cython": (
+        "from numpy.random import default_rng, normal\nC = [N, normal]",
+        "(C, default_rng(0))",
+    ),
+    "a function of another package": (
+        "import scipy.linalg\ninv = (scipy.linalg, scipy.sparse.linalg)[N - 2].inv",
+        "inv",
+    ),
+    "a built-in of another": ("import math, cmath\nsqrt = (math, cmath)[N - 2].sqrt", "sqrt"),
+    "beside the moment": (
+        "import uuid\nT = datetime.datetime.now()\nU = uuid.uuid4()\nC = N",
+        "(T, U, C)",
+    ),
     "long chain": ("C = N\nfor _ in range(200): C = types.SimpleNamespace(next=C)", "C"),
     "beside what differs each time": (
         "from os import environ\nC = [N, np.random.default_rng(), np.random.RandomState(), environ,"

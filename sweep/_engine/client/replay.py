@@ -23,8 +23,7 @@ from sweep._study.functions import beside
 from sweep._study.plan import Plan, Solver
 from sweep._study.planner import StudyLike, make_plan
 from sweep._text import printable
-from sweep._values import spelled
-from sweep._where import matching
+from sweep._values import canonical, spelled
 
 _PROFILE_LINES = 25
 
@@ -132,8 +131,8 @@ def _cells(solver: Solver, where: dict[str, Any]) -> Any:
     cells = solver.cells
     for name, wanted in where.items():
         if name in solver.parameters:
-            values = np.fromiter(solver.parameters[name].values, object)
-            cells = cells[matching(values, [wanted])[solver.lookups[name](cells)]]
+            spellings = np.array(list(map(spelled, solver.parameters[name].values)), object)
+            cells = cells[(spellings == spelled(canonical(wanted)))[solver.lookups[name](cells)]]
         elif wanted is not None:  # a store has null for an axis that the study has dropped
             return cells[:0]
     return cells

@@ -91,7 +91,7 @@ class _Keeper:
 
     def tend(self, work: Work) -> str:
         if work.gains > self._work.gains:
-            self._fruitless = 0
+            self._fruitless = self._widest = 0
         self._work = work
         if self._keeping and self._keeping.done():
             self._keeping.result()

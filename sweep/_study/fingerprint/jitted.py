@@ -17,12 +17,12 @@ _SOURCES = (
 
 
 def is_numbas(value: object) -> bool:
-    return any(base.__module__.startswith("numba.") for base in type(value).__mro__)
+    return any(str(base.__module__).startswith("numba.") for base in type(value).__mro__)
 
 
 def numba_parts(value: Any) -> list[Any]:
     kinds = ("numba.core.types", "numba.core.typing")
-    if any(base.__module__.startswith(kinds) for base in type(value).__mro__):
+    if any(str(base.__module__).startswith(kinds) for base in type(value).__mro__):
         return [type(value), str(value)]
     if hasattr(value, "class_type"):  # a jitclass
         return [*value.__bases__, dict(value.class_type.struct)]

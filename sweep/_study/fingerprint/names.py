@@ -60,7 +60,10 @@ class NameWalk(Reach):
         if hasattr(type(value), "tocoo"):
             return [value.shape, value.tocoo().coords, value.tocoo().data]
         if hasattr(type(value), "__array__"):
-            array = np.asarray(value)
+            try:
+                array = np.asarray(value)
+            except (TypeError, ValueError, RuntimeError):  # xarray's Dataset refuses, for one
+                return []
             self._add(repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
             return [array.shape, array.dtype.str]
         return []

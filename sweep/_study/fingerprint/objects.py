@@ -1,9 +1,8 @@
 """Takes any object apart as pickle would, but without what differs from process to process."""
 
-import ast
+import copy
 import copyreg
 import functools
-import inspect
 import os
 import random
 import sys
@@ -25,12 +24,24 @@ class OpaqueError(Exception):
     """Its state cannot be read, or is new in every process."""
 
 
+def module_of(value: object) -> str:
+    """Cython's types have a descriptor in its place."""
+    module = getattr(value, "__module__", None)
+    return module if isinstance(module, str) else "builtins"
+
+
+def public_name(name: str, module: str) -> str:
+    """With the leading part of its module, which a library keeps when it moves its files."""
+    first, second, *_ = *module.lstrip("_").split("."), "_"
+    return f"{first}.{name}" if second.startswith("_") else f"{first}.{second}.{name}"
+
+
 def library_name(value: object, module: str) -> str | None:
     """The name under which that module, or a package above it, offers this very object."""
     while module:
         scope = getattr(sys.modules.get(module), "__dict__", {})
         if names := [name for name, member in scope.copy().items() if member is value]:
-            return min(names)
+            return public_name(min(names), module)
         module = module.rpartition(".")[0]
     return None
 
@@ -46,12 +57,13 @@ def portable(path: PurePath, folder: Path) -> str:
     return f"~/{path.relative_to(home)}" if path.is_relative_to(home) else path.as_posix()
 
 
-def is_cache(owner: object, name: object) -> bool:
+def _is_cache(owner: object, name: object, part: object) -> bool:
     """Whether a library fills this attribute as the object is used."""
     if not isinstance(name, str):
         return False
     lazy = isinstance(getattr(type(owner), name, None), functools.cached_property)
-    return lazy or "cache" in name or name in ("__doc__", "_ufunc", "_hash")
+    holds = "cache" in name and (name.startswith("_") or isinstance(part, dict))
+    return lazy or holds or name in ("__doc__", "_ufunc", "_hash")
 
 
 def array_parts(value: Any) -> list[Any]:
@@ -89,6 +101,7 @@ def object_parts(value: Any, *, is_users: bool) -> list[Any]:
             if isinstance(reduced, str):
                 raise OpaqueError
             _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
+            state = _without_addresses(value, state)
             content = [arguments, list(items or ()), list(pairs or ())]
     except Exception:
         raise OpaqueError from None
@@ -96,6 +109,15 @@ def object_parts(value: Any, *, is_users: bool) -> list[Any]:
         return [*content, own_state(value, is_users=True)]
     states = state if type(state) is tuple else (state,)
     return content + [_uncached(value, each) if type(each) is dict else each for each in states]
+
+
+def _without_addresses(value: Any, state: Any) -> Any:
+    """Compiled classes pickle raw memory, as a k-d tree does. A copy shows what is an address."""
+    if type(state) is not tuple or not any(type(part) is np.ndarray for part in state):
+        return state
+    copied = copy.copy(value).__reduce_ex__(4)[2]
+    pairs = zip(state, copied, strict=True)
+    return tuple(a for a, b in pairs if type(a) is not np.ndarray or a.tobytes() == b.tobytes())
 
 
 def own_state(value: object, *, is_users: bool) -> list[dict[str, Any]]:
@@ -108,24 +130,4 @@ def own_state(value: object, *, is_users: bool) -> list[dict[str, Any]]:
 
 
 def _uncached(owner: object, state: dict[Any, Any]) -> dict[Any, Any]:
-    return {name: part for name, part in state.items() if not is_cache(owner, name)}
-
-
-def definition(scope: dict[str, Any], name: str) -> tuple[str, list[str]]:
-    """The statements of a module that bind a name, and the names that they use."""
-    try:
-        body = ast.parse(inspect.getsource(sys.modules[scope["__name__"]])).body
-    except (KeyError, OSError, TypeError, SyntaxError):
-        return "", []
-
-    def binds(statement: ast.stmt) -> bool:
-        if isinstance(statement, ast.FunctionDef):
-            return statement.name == name and bool(statement.decorator_list)
-        if not isinstance(statement, ast.Assign | ast.AnnAssign):
-            return False
-        names = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
-        return any(node.id == name and isinstance(node.ctx, ast.Store) for node in names)
-
-    own = list(filter(binds, body))
-    used = {node.id for each in own for node in ast.walk(each) if isinstance(node, ast.Name)}
-    return "\n".join(map(ast.unparse, own)), sorted(used - {name, "__file__"})
+    return {name: part for name, part in state.items() if not _is_cache(owner, name, part)}

@@ -1,10 +1,14 @@
 """The walk that follows the state of objects, whoever wrote their classes."""
 
+import contextlib
 import dataclasses
+import datetime
 import enum
 import functools
 import inspect
 import re
+import tempfile
+import uuid
 from pathlib import Path, PurePath
 from types import (
     FunctionType,
@@ -18,10 +22,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep._study.fingerprint import jitted, objects
+from sweep._study.fingerprint.definitions import definition
 from sweep._study.fingerprint.reach import Reach, closed_over, read
 
 _LIBRARY_OBJECTS = 100_000  # past this many, a walk has strayed into a library's own workings
 _PLAIN = type(None), bool, float, complex, str, range, type(...)
+_OF_THE_MOMENT = datetime.date, uuid.UUID, PurePath, tempfile.TemporaryDirectory
 _DECLARED = re.compile(r"(_fields|_attrs|private_attributes)__$")  # dataclasses, pydantic, attrs
 
 
@@ -47,6 +53,8 @@ class StateWalk(Reach):
             if type(value) is _Global:
                 owner, value = value, value.scope[value.name]
                 self._add(owner.name)
+                if isinstance(value, _OF_THE_MOMENT) and definition(*owner).is_new_each_time:
+                    value = object()
             if type(value) in _PLAIN or type(value) in (int, bytes):
                 text = hex(value) if type(value) is int else value
                 self._add(value if type(value) is bytes else repr(text))
@@ -95,24 +103,26 @@ class StateWalk(Reach):
         if kind is FunctionType:
             return self._function(value)
         if issubclass(kind, type):
-            return self._class(value) if self._follows(value.__module__) else [value.__name__]
+            return (
+                self._class(value)
+                if self._follows(module := objects.module_of(value))
+                else [objects.public_name(value.__name__, module)]
+            )
         return self._instance(value)
 
     def _instance(self, value: Any) -> list[Any]:
         kind = type(value)
-        if is_users := self._follows(kind.__module__):
+        if is_users := self._follows(module := objects.module_of(kind)):
             own = objects.own_state(value, is_users=True) if hasattr(kind, "__array__") else None
-        elif name := objects.library_name(value, "numpy" if kind is np.ufunc else kind.__module__):
+        elif name := objects.library_name(value, "numpy" if kind is np.ufunc else module):
             return [name]
         else:
             own, self._budget = None, self._budget - 1
             if self._budget < 0:
                 raise objects.OpaqueError
         if hasattr(kind, "__array__") or hasattr(kind, "tocoo"):
-            try:
+            with contextlib.suppress(Exception):  # not all that have the method can be converted
                 return [kind, own, *objects.array_parts(value)]
-            except Exception:  # a tensor on another device, say
-                raise objects.OpaqueError from None
         return [kind, *objects.object_parts(value, is_users=is_users)]
 
     def _opaque(self, value: Any, owner: _Global | None) -> list[Any]:
@@ -120,13 +130,15 @@ class StateWalk(Reach):
         attributes = getattr(value, "__dict__", {})
         if "__wrapped__" in attributes:
             return [attributes["__wrapped__"]]
-        if self._follows(type(value).__module__):
+        if self._follows(objects.module_of(type(value))):
             return objects.own_state(value, is_users=True)
-        parts = [value.__name__ if inspect.isroutine(value) or type(value) is np.ufunc else None]
+        is_named = inspect.isroutine(value) or type(value) is np.ufunc
+        name = getattr(value, "__name__", "") if is_named else ""
+        parts = [name and objects.public_name(name, objects.module_of(value))]
         if owner is None or (id(owner.scope), owner.name) in self._defined:
             return parts
         self._defined.add((id(owner.scope), owner.name))
-        text, used = objects.definition(*owner)
+        text, used, _ = definition(*owner)
         return [*parts, text, *(_Global(owner.scope, name) for name in used if name in owner.scope)]
 
     def _class(self, cls: type) -> list[Any]:
@@ -155,7 +167,7 @@ class StateWalk(Reach):
                 not self._follows(function.__module__)
                 and objects.library_name(function, function.__module__)
             ):
-                return [function.__name__]
+                return [objects.public_name(function.__name__, objects.module_of(function))]
             kept = {k: v for k, v in (cells | vars(function)).items() if "cache" not in k}
             return [function.__name__, *given, kept]
         self._add_code(function)
