@@ -13,6 +13,7 @@ from benchmarks import (
     many_workers,
     matrix_free_peers,
     processes,
+    rivals,
     robustness,
     transport,
 )
@@ -27,6 +28,7 @@ sections = {
     "iteration": iteration.main,
     "exact": lambda: transport.against_exact(options.photographs),
     "families": robustness.main,
+    "rivals": rivals.main,
     "entropic": transport.against_entropic,
     "accuracy": lambda: transport.time_against_accuracy(options.figure),
     "grids": lambda: large.against_exact(options.dotmark),

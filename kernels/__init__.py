@@ -2,8 +2,15 @@
 Objective": arrays in, frozen results out."""
 
 from kernels._barycenter import BarycenterResult, ibp, prox_ibp, solve_barycenter
+from kernels._baselines import accelerated_sinkhorn, apdagd, greenkhorn
 from kernels._certificate.result import ScalingTrace
 from kernels._costs.geometry import Grid, PointCloud
+from kernels._entropic import (
+    EntropicBarycenterResult,
+    EntropicResult,
+    entropic_barycenter,
+    entropic_transport,
+)
 from kernels._exact import (
     ExactBarycenterResult,
     ExactTransportResult,
@@ -25,6 +32,8 @@ __all__ = [
     "Box",
     "ClusteringResult",
     "Domain",
+    "EntropicBarycenterResult",
+    "EntropicResult",
     "ExactBarycenterResult",
     "ExactTransportResult",
     "GradientResult",
@@ -36,11 +45,16 @@ __all__ = [
     "ScalingTrace",
     "Simplex",
     "TransportResult",
+    "accelerated_sinkhorn",
+    "apdagd",
     "electoral_clustering",
     "electoral_model",
+    "entropic_barycenter",
+    "entropic_transport",
     "exact_barycenter",
     "exact_transport",
     "gradient_method",
+    "greenkhorn",
     "ibp",
     "inexact_model",
     "paper_example",

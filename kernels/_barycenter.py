@@ -16,6 +16,7 @@ from kernels._arrays import (
     check_room,
     common_total,
     measure,
+    one_of,
     read_only,
     real_array,
     refuse_sparse,
@@ -181,7 +182,7 @@ def _check_labels(P: Any, C: Any, weights: Any) -> None:
             check_labels(f"P[{index}]", own, "P[0]", bins[0])
 
 
-def _measures(P: Any, C: Any, weights: ArrayLike | None) -> tuple[list[Floats], Floats]:
+def checked_measures(P: Any, C: Any, weights: ArrayLike | None) -> tuple[list[Floats], Floats]:
     """Checked, with their weights."""
     for name, value in ("P", P), ("C", C):
         for part in (value, *(value if isinstance(value, list | tuple) else ())):
@@ -211,7 +212,7 @@ def _check_shapes(measures: list[Floats], shapes: Sequence[tuple[int, ...]]) -> 
             raise ValueError(f"C has shape {shape} for P[{index}], which needs {needed}")
 
 
-def _with_matrix(measures: list[Floats], C: Any, weights: Floats) -> BarycenterArrays:
+def with_matrix(measures: list[Floats], C: Any, weights: Floats) -> BarycenterArrays:
     m = len(measures)
     if _depth(C) == 3 and len(C) != m:
         raise ValueError(f"C holds {len(C)} costs, but P holds {m} measures")
@@ -241,6 +242,18 @@ def stacked(arrays: list[Floats]) -> Floats | tuple[Floats, ...]:
     return np.array(arrays) if len({array.shape for array in arrays}) == 1 else tuple(arrays)
 
 
+def on_matrix(arrays: BarycenterArrays) -> Problem:
+    active = support(arrays.weights)
+    supports = {int(index): support(arrays.measures[index]) for index in active}
+    return Problem(
+        DenseCost(arrays.C, [arrays.offsets[index] + rows for index, rows in supports.items()]),
+        [arrays.measures[index][rows] for index, rows in supports.items()],
+        arrays.weights[active],
+        None,
+        Places(active, np.concatenate(list(supports.values())), np.arange(arrays.C.shape[1])),
+    )
+
+
 def solve(
     P: Arrays,
     C: Arrays | PointCloud,
@@ -250,22 +263,17 @@ def solve(
     on_points: result.Method | None = None,
 ) -> BarycenterResult:
     """A method with no counterpart `on_points` is given their matrix."""
-    measures, weights = _measures(P, C, weights)
+    one_of("stop", settings.stop, ("gap", "theory"))
+    measures, weights = checked_measures(P, C, weights)
     if isinstance(C, PointCloud):
         _check_shapes(measures, [C.shape] * len(measures))
         if on_points:
             return _on_points(measures, C, weights, settings, on_points)
         C = matrix_for(C, len(measures), "solve_barycenter")
-    arrays = _with_matrix(measures, C, weights)
-    active = support(arrays.weights)
-    supports = {int(index): support(arrays.measures[index]) for index in active}
-    problem = Problem(
-        DenseCost(arrays.C, [arrays.offsets[index] + rows for index, rows in supports.items()]),
-        [arrays.measures[index][rows] for index, rows in supports.items()],
-        arrays.weights[active],
-        None,
-        Places(active, np.concatenate(list(supports.values())), np.arange(arrays.C.shape[1])),
-    )
+    arrays = with_matrix(measures, C, weights)
+    problem = on_matrix(arrays)
+    active, rows, _ = problem.places
+    supports = {index: rows[problem.block(at)] for at, index in enumerate(active.tolist())}
     run = Run(problem, settings, arrays.mass)
     fields = result.solve(run, method)
     g = np.zeros((len(arrays.measures), problem.n))

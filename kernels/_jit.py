@@ -95,6 +95,11 @@ def lean_kernel(function: _F) -> _F:
     return _compile(function, fastmath={"contract"}, _nrt=False)
 
 
+def lean_summing_kernel(function: _F) -> _F:
+    """The same, for sums that may be reordered, and compiled into each caller."""
+    return _compile(function, fastmath=_FLAGS, _nrt=False, forceinline=True)
+
+
 def inlined(function: _F) -> _F:
     """Compile a few such lines into each caller."""
     return _compile(function, fastmath={"contract"}, _nrt=False, forceinline=True)

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from kernels._arrays import Floats
-from kernels._jit import ordered_kernel
+from kernels._jit import inlined, ordered_kernel
 
 _LN2_HIGH = 0.6931471803691238
 _LN2_LOW = 1.9082149292705877e-10
@@ -61,17 +61,22 @@ def exponentiate(values: Floats) -> None:
         values[i] = series * power if x > -700.0 else 0.0
 
 
+@inlined
+def logarithm(x: float) -> float:
+    """Anything below 1e-300 is read as 1e-300."""
+    bits = _bits(larger(x, 1e-300)) - _ROOT_HALF_BITS + (1023 << 52)
+    biased = np.int64(np.uint64(bits) >> np.uint64(52))
+    k = _from_bits(biased | _TWO_52_BITS) - (2.0**52 + 1023.0)
+    mantissa = _from_bits((bits & (2**52 - 1)) + _ROOT_HALF_BITS)
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    z2 = z * z
+    low = 2 / 3 + z * (2 / 5) + z2 * (2 / 7 + z * (2 / 9))
+    high = 2 / 11 + z * (2 / 13) + z2 * (2 / 15 + z * (2 / 17) + z2 * (2 / 19))
+    return k * _LN2_HIGH + (2.0 * s + (s * z * (low + z2 * z2 * high) + k * _LN2_LOW))
+
+
 @ordered_kernel
 def take_logarithm(values: Floats) -> None:
-    """Replace x by ln(x), reading anything below 1e-300 as 1e-300."""
     for i in range(values.size):
-        bits = _bits(larger(values[i], 1e-300)) - _ROOT_HALF_BITS + (1023 << 52)
-        biased = np.int64(np.uint64(bits) >> np.uint64(52))
-        k = _from_bits(biased | _TWO_52_BITS) - (2.0**52 + 1023.0)
-        mantissa = _from_bits((bits & (2**52 - 1)) + _ROOT_HALF_BITS)
-        s = (mantissa - 1.0) / (mantissa + 1.0)
-        z = s * s
-        z2 = z * z
-        low = 2 / 3 + z * (2 / 5) + z2 * (2 / 7 + z * (2 / 9))
-        high = 2 / 11 + z * (2 / 13) + z2 * (2 / 15 + z * (2 / 17) + z2 * (2 / 19))
-        values[i] = k * _LN2_HIGH + (2.0 * s + (s * z * (low + z2 * z2 * high) + k * _LN2_LOW))
+        values[i] = logarithm(values[i])

@@ -12,7 +12,14 @@ from kernels._certificate import result
 from kernels._certificate.primal import Primal
 from kernels._certificate.result import Plans
 from kernels._certificate.run import Run
-from kernels._certificate.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._certificate.settings import (
+    DEFAULT_RTOL,
+    Progress,
+    Schedule,
+    Settings,
+    Start,
+    TransportStop,
+)
 from kernels._costs.dense import DenseCost
 from kernels._costs.geometry import PointCloud, flattened
 from kernels._entries import Entries
@@ -55,7 +62,7 @@ def sinkhorn(
     eps: float | None = None,
     rtol: float | None = None,
     gamma: float | None = None,
-    stop: Stop = "gap",
+    stop: TransportStop = "gap",
     max_iter: int | None = None,
     timeout: float | None = None,
     truncate: bool = True,
@@ -69,7 +76,8 @@ def sinkhorn(
         eps: Absolute accuracy of the unregularised cost; 0.01 unless rtol is given.
         rtol: Accuracy relative to the optimum. Of the two, either suffices.
         gamma: Entropic regularisation; by default the theory's eps / (4 ln n).
-        stop: "gap" ends once the accuracy is certified; "theory" follows the paper's rule.
+        stop: "gap" ends once the accuracy is certified; "theory" follows the paper's rule, and
+            "authors" that of the notebook which it links to.
         max_iter: Limit on iterations; by default a million.
         timeout: Limit on seconds.
         truncate: Whether negligible entries may be dropped, to make the matrix sparse.
@@ -87,8 +95,9 @@ def prox_sinkhorn(
     rtol: float | None = None,
     L: float | None = None,
     schedule: Schedule | None = None,
-    stop: Stop = "gap",
+    stop: TransportStop = "gap",
     warm_start: bool | None = None,
+    inner_start: Start | None = None,
     inner_iterations: int | None = None,
     inner_tol: float | None = None,
     max_outer: int | None = None,
@@ -104,6 +113,8 @@ def prox_sinkhorn(
             ten times the first) or "auto" (the default otherwise, and the fastest).
         warm_start: Whether a step starts from the last step's scalings. By default it does, except
             under stop="theory".
+        inner_start: Says the same, as "warm" or "unit"; or "marginals", for the scalings p and q
+            with which the paper's Algorithm 3 starts. With `warm_start` it is the first step's.
         inner_iterations: Make exactly this many iterations in each step.
         inner_tol: Solve each step to this l1 marginal error.
         max_outer: Limit on proximal steps.
@@ -113,6 +124,7 @@ def prox_sinkhorn(
     settings = Settings(
         eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
         max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
+        inner_start=inner_start,
     )  # fmt: skip
     if settings.schedule != "auto":
         return solve(p, q, C, settings, proximal.solve)
@@ -152,7 +164,7 @@ def solve_transport(
     return replace(dense, work=found.work + dense.work)
 
 
-def _checked(p: ArrayLike, q: ArrayLike, C: Costs) -> tuple[Floats, Floats, Floats | PointCloud]:
+def checked(p: ArrayLike, q: ArrayLike, C: Costs) -> tuple[Floats, Floats, Floats | PointCloud]:
     p, q = flattened("p", p, C), flattened("q", q, C)
     given, sides = (p, q), (labels_of(p, 0), labels_of(q, 0))
     check_labels("p", sides[0], "C's rows", labels_of(C, 0))
@@ -167,6 +179,16 @@ def _checked(p: ArrayLike, q: ArrayLike, C: Costs) -> tuple[Floats, Floats, Floa
     return p, q, C
 
 
+def on_matrix(p: Floats, q: Floats, C: Floats) -> Problem:
+    rows, columns = support(p), support(q)
+    used, used_rows = C, rows
+    if len(columns) < len(q):
+        used, used_rows = C[np.ix_(rows, columns)], np.arange(len(rows))
+    places = Places(np.zeros(1, np.int64), rows, columns)
+    cost = DenseCost(np.ascontiguousarray(used), [used_rows])
+    return Problem(cost, [p[rows]], np.ones(1), q[columns], places)
+
+
 def solve(
     p: ArrayLike,
     q: ArrayLike,
@@ -176,7 +198,7 @@ def solve(
     on_points: result.Method | None = None,
 ) -> TransportResult:
     """A method with no counterpart `on_points` is given their matrix."""
-    p, q, C = _checked(p, q, C)
+    p, q, C = checked(p, q, C)
     if isinstance(C, PointCloud) and on_points:
         posed = OnPoints(C, [p], np.ones(1), q)
         run = Run(posed.problem, settings, total(p))
@@ -185,13 +207,8 @@ def solve(
         return TransportResult(**fields, potentials=(f, g), _plans=posed.plans(run))
     if isinstance(C, PointCloud):
         C = matrix_for(C, 1, "solve_transport")
-    rows, columns = support(p), support(q)
-    used, used_rows = C, rows
-    if len(columns) < len(q):
-        used, used_rows = C[np.ix_(rows, columns)], np.arange(len(rows))
-    places = Places(np.zeros(1, np.int64), rows, columns)
-    cost = DenseCost(np.ascontiguousarray(used), [used_rows])
-    run = Run(Problem(cost, [p[rows]], np.ones(1), q[columns], places), settings, total(p))
+    run = Run(on_matrix(p, q, C), settings, total(p))
+    _, rows, columns = run.problem.places
     fields = result.solve(run, method)
     g = np.full(len(q), -np.inf)
     g[columns] = run.dual.g[0]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,16 @@ def outputs_of(result: Any) -> dict[str, Any]:
         outputs["trace"] = {"index": steps} | {k: v[steps - 1] for k, v in columns.items()}
     if outputs.get("outer_iterations"):
         outputs["mean_inner_iterations"] = result.iterations / result.outer_iterations
+    return outputs
+
+
+def transport_outputs(problem: Any, result: Any, *, is_scored: bool) -> dict[str, Any]:
+    """A scorer gets the potentials, and a way to the plan that costs the solver no time."""
+    outputs = outputs_of(result)
+    if is_scored:
+        on_points = isinstance(problem.C, kernels.PointCloud)
+        name = "sparse_plan" if on_points and hasattr(type(result), "sparse_plan") else "plan"
+        outputs |= {"plan": partial(getattr, result, name), "potentials": result.potentials}
     return outputs
 
 
@@ -66,6 +76,20 @@ def check_options(
         )  # fmt: skip
 
 
+def check_transport_options(
+    schedule: Any,
+    stop: Any,
+    inner_iterations: int | None,
+    inner_tol: float | None,
+    warm_start: bool | None,
+    inner_start: Any,
+) -> None:
+    check_options(schedule, stop, inner_iterations, inner_tol)
+    if inner_start:
+        starts = {"warm_start": warm_start, "inner_start": inner_start}
+        kernels.prox_sinkhorn([1], [1], [[0]], schedule=schedule, **starts)
+
+
 @cache
 def warm_up_scaling() -> None:
     """Compile or load every path, so that a kernel's own clock and trace never see it."""
@@ -81,6 +105,13 @@ def warm_up_scaling() -> None:
         for eps in 1.0, 1e-4:
             for costs in C, np.where(C < 0.9, C, np.inf):
                 solve(*measures, costs, eps=eps, max_iter=200)
+
+
+@cache
+def warm_up_steps() -> None:
+    x = np.linspace(0, 1, 200)
+    p, C = np.exp(-x), np.abs(x[:, None] - x)
+    kernels.prox_sinkhorn(p, p[::-1], C, eps=1e-9, L=0.02, inner_iterations=1, max_outer=60)
 
 
 @cache
@@ -113,6 +144,7 @@ def _is_on_points(problem: Any) -> bool:
 
 def warm_up_proximal(problem: Any) -> None:
     warm_up_scaling()
+    warm_up_steps()
     if _is_on_points(problem):
         _warm_up_points()
 

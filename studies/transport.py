@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 import kernels
 import sweep
 from studies import _adapters as adapters
 from studies import _scoring as scoring
 from studies._files.measures import read_measure
-from studies._geometry import Costs, between, mnist, on_grid, resized
+from studies._geometry import Costs, between, mnist, on_grid, pixels, resized
 from studies._parameters import (
     Count,
     Decimal,
@@ -23,13 +24,17 @@ from studies._parameters import (
     Metric,
     Positive,
     Schedule,
+    Share,
     Square,
-    Stop,
+    Start,
+    TransportStop,
     seeded,
 )
 
 __all__ = [
     "Transport",
+    "altschuler_pair",
+    "authors_pair",
     "exact",
     "file_pair",
     "mnist_pair",
@@ -144,6 +149,34 @@ def random_pair(
     )
 
 
+@sweep.hooks(memory=_dense_bytes)
+def altschuler_pair(
+    n: Square,
+    instance: Index = 0,
+    *,
+    foreground: Share = 0.2,
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Transport:
+    """Altschuler, Weed and Rigollet's images: noise with a brighter square, at l1 distances."""
+    random, side = seeded(instance, n), math.isqrt(n)
+    images, inner = random.rand(2, side, side), round(side * math.sqrt(foreground))
+    for image in images:
+        top, left = random.randint(side - inner + 1, size=2)
+        image[top : top + inner, left : left + inner] = 50 * random.rand(inner, inner)
+    p, q = (image.ravel() / image.sum() for image in images)
+    C = cdist(points := pixels((side, side)), points, "cityblock")
+    return Transport(p, q, C, exact_up_to=exact_up_to, keep_plan=keep_plan)
+
+
+def authors_pair(*, keep_plan: bool = False) -> Transport:
+    """The two images of 3 by 3 pixels in the notebook that the paper links to."""
+    p = np.array([125, 116, 126, 180, 187, 168, 152, 199, 142])
+    q = np.array([160, 160, 160, 166, 200, 166, 118, 192, 118])
+    C = on_grid((3, 3), "euclidean", matrix=True)
+    return Transport(p / p.sum(), q / q.sum(), C, keep_plan=keep_plan)
+
+
 @sweep.hooks(memory=_cloud_bytes)
 def point_clouds(
     n: Count,
@@ -219,14 +252,7 @@ def file_pair(
 
 
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:
-    outputs = adapters.outputs_of(result)
-    if isinstance(problem, Transport):
-        is_sparse = isinstance(problem.C, kernels.PointCloud) and hasattr(
-            type(result), "sparse_plan"
-        )
-        plan = partial(getattr, result, "sparse_plan" if is_sparse else "plan")
-        outputs |= {"plan": plan, "potentials": result.potentials}
-    return outputs
+    return adapters.transport_outputs(problem, result, is_scored=isinstance(problem, Transport))
 
 
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
@@ -236,7 +262,7 @@ def sinkhorn(
     eps: Positive | None = None,
     rtol: Positive | None = None,
     gamma: Positive | None = None,
-    stop: Stop = "gap",
+    stop: TransportStop = "gap",
     max_iter: Count | None = None,
     truncate: bool = True,
     timeout: float | None = None,
@@ -255,7 +281,7 @@ def sinkhorn(
     return _outputs(problem, result)
 
 
-@sweep.hooks(check=adapters.check_options, warm_up=adapters.warm_up_proximal)
+@sweep.hooks(check=adapters.check_transport_options, warm_up=adapters.warm_up_proximal)
 def prox_sinkhorn(
     problem: Transport | Any,
     *,
@@ -263,8 +289,9 @@ def prox_sinkhorn(
     rtol: Positive | None = None,
     L: Positive | None = None,
     schedule: Schedule | None = None,
-    stop: Stop = "gap",
+    stop: TransportStop = "gap",
     warm_start: bool | None = None,
+    inner_start: Start | None = None,
     inner_iterations: Count | None = None,
     inner_tol: Positive | None = None,
     max_outer: Count | None = None,
@@ -281,6 +308,7 @@ def prox_sinkhorn(
         schedule=schedule,
         stop=stop,
         warm_start=warm_start,
+        inner_start=inner_start,
         inner_iterations=inner_iterations,
         inner_tol=inner_tol,
         max_outer=max_outer,

@@ -11,7 +11,13 @@ FORBIDDEN = {
     "sweep": {"kernels", "studies", "ot"},
 }
 LAYERS = ["_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"]
-KERNELS = [["_costs"], ["_scaling"], ["_levels"], ["_certificate", "_simplex"], ["_methods"]]
+KERNELS = [
+    ["_costs"],
+    ["_scaling"],
+    ["_levels", "_rivals"],
+    ["_certificate", "_simplex"],
+    ["_methods"],
+]
 
 
 def imported(package):

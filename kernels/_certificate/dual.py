@@ -30,20 +30,21 @@ NO_BOUND = Dual(-math.inf, np.empty(0), np.empty(0), 0.0)
 
 def lower_bound(problem: Problem, guess: Floats) -> Dual:
     """From any column potentials, shape (m, n)."""
-    return _proved(problem, *problem.cost.transforms(_finite(guess)))
+    return proved(problem, *problem.cost.transforms(_finite(guess)))
 
 
 def with_products(problem: Problem, guess: Floats, missing: Floats) -> tuple[Dual, Floats]:
     """The same and, from one pass over a matrix, each row's cost against `missing`."""
     f, g, products = problem.dense.read(_finite(guess), missing)
-    return _proved(problem, f, g), products
+    return proved(problem, f, g), products
 
 
 def _finite(guess: Floats) -> Floats:
     return np.where(np.isfinite(guess), guess, 0.0)
 
 
-def _proved(problem: Problem, f: Floats, g: Floats) -> Dual:
+def proved(problem: Problem, f: Floats, g: Floats) -> Dual:
+    """From potentials that are transforms of each other against all of C."""
     stack = problem.stack
     if problem.forbids and (closed := np.isinf(g)).any():
         # Any potential is feasible there. This one keeps the column from setting the bound.

@@ -1,8 +1,8 @@
 """One run of any method: its target, its best bounds so far, and its trace."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from kernels._certificate.settings import Settings
 from kernels._entries import Entries
 from kernels._problem import Problem
 from kernels._scaling.iterate import FAITHFUL, Iterate
+from kernels._scaling.matrix import Matrix
 from kernels._simplex import program
 
 SMALLEST_TOLERANCE = 1e-13  # a marginal error that float64 still reaches reliably
@@ -65,10 +66,14 @@ class Run:
                 )
         return taming.tamed(problem, found, f, g)
 
+    @property
+    def working(self) -> Problem:
+        """What an iteration is given."""
+        return self.tamed.problem if self.tamed else self.problem
+
     @cached_property
     def iterate(self) -> Iterate:
-        problem = self.tamed.problem if self.tamed else self.problem
-        return Iterate(problem, self.budget, FAITHFUL if self.settings.truncate else None)
+        return Iterate(self.working, self.budget, FAITHFUL if self.settings.truncate else None)
 
     @property
     def work(self) -> int:
@@ -107,15 +112,31 @@ class Run:
 
     def certify(self, guess: Floats) -> None:
         """Round the iterate to feasible plans, and bound the optimum from the potentials given."""
-        problem, iterate, tamed = self.problem, self.iterate, self.tamed
-        u, v = iterate.scalings.u, iterate.scalings.v
-        self.count(problem.size + 2 * iterate.K.entries)
+        iterate, s = self.iterate, self.iterate.scalings
+        self._certify(iterate.K, iterate.rebuild, (s.u, s.v), iterate.q, guess, iterate.error)
+
+    def certify_plan(self, K: Matrix, u: Floats, v: Floats, guess: Floats, error: float) -> None:
+        """The same for a transport plan diag(u) K diag(v) that nobody will change."""
+        assert self.problem.q is not None
+        self._certify(K, partial(Matrix, *K), (u, v), self.problem.q, guess, error)
+
+    def _certify(
+        self,
+        K: Matrix,
+        rebuild: Callable[[], Matrix],
+        scalings: tuple[Floats, Floats],
+        columns: Floats,
+        guess: Floats,
+        error: float,
+    ) -> None:
+        problem, tamed, (u, v) = self.problem, self.tamed, scalings
+        self.count(problem.size + 2 * K.entries)
         if tamed is None:
-            guess = dual.centred(problem, guess, iterate.q)
-            plans, bound = primal.rounded(problem, iterate.K, iterate.rebuild, u, v, guess)
+            guess = dual.centred(problem, guess, columns)
+            plans, bound = primal.rounded(problem, K, rebuild, u, v, guess)
         else:
-            bound = dual.lower_bound(problem, dual.centred(problem, guess + tamed.g, iterate.q))
-            entries = tamed.entries(iterate.K, u, v, iterate.q, iterate.error)
+            bound = dual.lower_bound(problem, dual.centred(problem, guess + tamed.g, columns))
+            entries = tamed.entries(K, u, v, columns, error)
             f, g, q = bound.f, bound.g, problem.q
             if q is None:
                 f, g, q = tamed.f, tamed.g, program.mean_columns(problem, entries)

@@ -1,5 +1,7 @@
 """A cost that is held as a matrix."""
 
+from functools import cached_property
+
 import numpy as np
 
 from kernels._arrays import Floats, Integers, read_only
@@ -86,6 +88,10 @@ class DenseCost:
         self.C, self.n, self.rows = read_only(C), C.shape[1], np.concatenate(rows)
         self._blocks, self._starts = rows, np.cumsum([0, *map(len, rows)])
         self.low, self.high, self.forbids = _extremes(self.C)
+
+    @cached_property
+    def least_in_rows(self) -> Floats:
+        return np.asarray(self.C.min(axis=1)[self.rows])
 
     def typical(self) -> float:
         return _typical_excess(self.C, self.rows)

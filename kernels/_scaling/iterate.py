@@ -12,10 +12,10 @@ from kernels._budget import Budget
 from kernels._problem import NEGLIGIBLE, Problem
 from kernels._scaling import gibbs, loops
 from kernels._scaling.bands import aligned_empty
-from kernels._scaling.matrix import Matrix
+from kernels._scaling.matrix import Matrix, scale_rows
 
 _ENTRIES_PER_CALL = 30_000_000  # some tens of milliseconds, between looks at the clock
-_SPARSE_BELOW = 0.18  # a sparse entry costs about five dense ones
+SPARSE_BELOW = 0.18  # a sparse entry costs about five dense ones
 _SHARED_BELOW = 200.0  # spread / gamma up to which exp(-C / gamma) needs no absorption
 
 
@@ -37,6 +37,10 @@ def _first(build: Callable[..., tuple[Matrix, Floats]], *arguments: object) -> M
     return build(*arguments)[0]
 
 
+def _same(K: Matrix) -> Matrix:
+    return K
+
+
 class Iterate:
     """The plans exp((f + g - C) / gamma), with recent changes to f and g held as scalings."""
 
@@ -49,7 +53,7 @@ class Iterate:
         self.gamma = self.error = math.inf
         self.work = 0
         self.q = np.full(problem.n, 1 / problem.n) if problem.q is None else problem.q
-        self._columns_due = False
+        self._columns_due = self._is_ahead = False
         self._no_cap = np.full(len(problem.owner), np.inf)
 
     @property
@@ -66,14 +70,14 @@ class Iterate:
 
     def start_from_columns(self, gamma: float, g: Floats, f: Floats | None = None) -> None:
         """Absorb g into a new K, ready for a row update. The plans are only defined given f."""
-        self.gamma, self._columns_due = gamma, False
+        self.gamma, self._columns_due, self._is_ahead = gamma, False, False
         self.release()
         problem = self.problem
         self._g, (v, sums) = g, aligned_empty((2, *g.shape))
         v.fill(1)
         limits, log_q, built = self.truncation, np.log(self.q), None
         if limits is not None:
-            built = gibbs.build_sparse(problem, g, gamma, log_q, limits.cutoff, _SPARSE_BELOW)
+            built = gibbs.build_sparse(problem, g, gamma, log_q, limits.cutoff, SPARSE_BELOW)
         self.rebuild = partial(_first, gibbs.build_dense, problem, g, gamma, log_q)
         if limits is None or built is None:
             limits = UNTRUNCATED._replace(floor=self._floor)
@@ -112,6 +116,27 @@ class Iterate:
             loops.normalise_barycenter(self.q, self._floor)
         self.start_from_columns(gamma, g + gamma * np.log(self.q), f)
 
+    def adopt(self, gamma: float, f: Floats, g: Floats) -> None:
+        """K has become exp((f + g - C) / gamma) in place. If dense, its rows are updated too."""
+        self.gamma, self._f, self._g, self._columns_due = gamma, f, g, False
+        self.rebuild, self._is_ahead = partial(_same, self.K), bool(self.K.dense.size)
+        self.scalings.v.fill(1)
+
+    def fit_rows(self) -> None:
+        s = self.scalings
+        scale_rows(self.problem.stack, self.K, s.no_cap, s.u, s.v, s.sums)
+        self.work += self.K.entries
+
+    def solve_by_rows(self, tolerance: float) -> None:
+        """As `solve` for transport, but to an error in the rows, after the columns' update."""
+        while count := self.allowance(math.inf):
+            arguments = self.problem.stack, self.K, self.scalings, tolerance, count
+            done, error, outcome = loops.alternate_by_rows(*arguments)
+            self.record(done, error)
+            self.repair(outcome)
+            if error <= tolerance:
+                break
+
     def solve(self, tolerance: float, limit: float = math.inf) -> None:
         """Iterate until the marginal error is within `tolerance`, for at most `limit` iterations.
 
@@ -119,6 +144,10 @@ class Iterate:
         """
         stack = self.problem.stack
         stop = self.budget.iterations + limit
+        if self._is_ahead:
+            self._is_ahead, self._columns_due = False, True
+            self.record(1, float(np.abs(self.scalings.sums[0] - self.q).sum()))
+            stop = self.budget.iterations if self.error <= tolerance else stop
         while count := self.allowance(stop):
             done, error, outcome = loops.alternate(
                 stack, self.K, self.scalings, self._columns_due, tolerance, count

@@ -138,3 +138,27 @@ def alternate(
         if error <= tolerance:
             return done + 1, error, FINE
     return count, error, FINE
+
+
+@kernel
+def alternate_by_rows(
+    stack: Stack, K: Matrix, s: Scalings, tolerance: float, count: int
+) -> tuple[int, float, int]:
+    """The same, ending on the columns. The next row update shows the rows' error, and is undone."""
+    u, before, error = s.u, np.empty(s.u.size), 2.0
+    scale_rows(stack, K, s.no_cap, u, s.v, s.sums)
+    for done in range(1, count + 1):
+        outcome = scale_columns(stack.weights, s)
+        if outcome != FINE:
+            return done, 2.0, outcome
+        for r in range(u.size):
+            before[r] = u[r]
+        scale_rows(stack, K, s.no_cap, u, s.v, s.sums)
+        error = 0.0
+        for r in range(u.size):
+            error += stack.p[r] * abs(before[r] / u[r] - 1.0)
+        if error <= tolerance or done == count:
+            for r in range(u.size):
+                u[r] = before[r]
+            return done, error, FINE
+    return count, error, FINE

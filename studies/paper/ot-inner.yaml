@@ -5,9 +5,9 @@ grid:
   eps: [0.4, 0.2, 0.1, 0.05, 0.025]
   instance: {range: 5}
 solvers:
-  prox_sinkhorn: {L: [0.1, 0.3, 1, 3, 10], warm_start: false}
+  prox_sinkhorn: {L: [0.1, 0.3, 1, 3, 10], inner_start: marginals}
   long_run:   # goes on past the certified gap, to the theorem's last step
-    {use: prox_sinkhorn, L: [0.3, 1, 3], stop: theory, inner_tol: 1e-3, n: 100, eps: 0.025}
+    {use: prox_sinkhorn, L: [0.3, 1, 3], inner_start: marginals, stop: theory, inner_tol: 1e-3, n: 100, eps: 0.025}
 timeout: 60
 
 fits:

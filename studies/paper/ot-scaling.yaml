@@ -6,7 +6,7 @@ grid:
   instance: {range: 5}
 solvers:
   sinkhorn:
-  prox_sinkhorn: {L: [0.1, 1, 10], warm_start: false}   # the paper's start for each step
+  prox_sinkhorn: {L: [0.1, 1, 10], inner_start: marginals}   # each step starts as Algorithm 3 does
   prox_auto: {use: prox_sinkhorn, n: [49, 100, 225, 400, 900, 1600, 3600]}
   no_matrix: {use: solve_transport, matrix: false, n: [49, 100, 225, 400, 900, 1600, 3600, 8100]}
   exact: {eps: null, n: [49, 100, 225, 400, 900, 1600]}
@@ -18,6 +18,7 @@ fits:
   - {y: seconds, x: [n, eps]}
 comparisons:
   - {baseline: exact, where: {eps: 0.025}}
+  - {baseline: sinkhorn, solvers: prox_sinkhorn, where: {eps: 0.025}}
 figures:
   iterations-eps: {y: iterations, x: eps, reciprocal: true, theory: -2, where: {n: [100, 400, 900]}}
   seconds-eps: {y: seconds, x: eps, reciprocal: true, where: {n: [100, 400, 900]}}

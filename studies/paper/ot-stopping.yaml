@@ -7,7 +7,7 @@ grid:
   instance: {range: 5}
 solvers:
   sinkhorn:
-  prox_sinkhorn: {L: 1, warm_start: false, max_iter: 1e7}
+  prox_sinkhorn: {L: 1, inner_start: marginals, max_iter: 1e7}
 timeout: 120
 
 fits:

@@ -14,6 +14,11 @@ TRANSPORT = {
     "auto": (kernels.prox_sinkhorn, {"max_iter": 200}),
     "fixed": (kernels.prox_sinkhorn, {"L": 1, "max_iter": 10}),
     "quickest": (kernels.solve_transport, {}),
+    "steps": (kernels.prox_sinkhorn, {"L": 30, "inner_iterations": 2, "max_iter": 24}),
+    "authors": (kernels.prox_sinkhorn, {"L": 1, "stop": "authors", "max_iter": 30}),
+    "greenkhorn": (kernels.greenkhorn, {"max_iter": 300}),
+    "apdagd": (kernels.apdagd, {"max_iter": 60}),
+    "accelerated": (kernels.accelerated_sinkhorn, {"max_iter": 60}),
     "exact": (kernels.exact_transport, None),
 }
 BARYCENTER = {

@@ -2,16 +2,18 @@
 
 import dataclasses
 import json
+import typing
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import ot
 import pytest
+from scipy.signal import find_peaks
 
 import kernels
 import sweep
-from studies import barycenters, clustering, gradient, transport
+from studies import barycenters, clustering, gradient, rivals, transport
 from sweep._analysis.digest import digest
 from sweep._study.functions import built_in_studies
 
@@ -20,6 +22,9 @@ SHRUNK = {
     "ot-scaling": FEW | {"n": [16, 100], "eps": [0.4, 0.025], "repeats": 1},
     "ot-large": FEW
     | {"n": [100, 800, 1600, 2400], "eps": [0.1, 0.01], "sinkhorn.n": [100], "repeats": 1},
+    "ot-authors": {"halvings": [1, 2, 3], "repeats": 1},
+    "ot-authors-mnist": FEW | {"n": [16, 100], "eps": [0.4, 0.025], "L": [1]},
+    "ot-rivals": FEW | {"n": [16, 100, 196], "eps": [0.8, 0.1], "pot_sinkhorn.n": [16]},
     "ot-inner": FEW | {"n": [16, 25], "eps": [0.4, 0.025], "L": [0.3, 1]},
     "ot-choice-of-L": FEW | {"n": 16, "L": [0.1, 1]},
     "ot-stopping": FEW | {"n": 16, "eps": [1.6, 0.8]},
@@ -211,3 +216,43 @@ def test_the_scorer_keeps_the_bound_beside_a_far_point():
     C[:, -1] = 1e15
     scored = barycenters.Barycenter(P, C).score(kernels.solve_barycenter(P, C), np.nan, rtol=1e-3)
     assert scored["status"] == "ok"
+
+
+def test_the_notebook_s_recorded_counts_and_its_two_peaks(run):
+    tree = run("ot-authors", overrides={"L": [1, 10], "repeats": 1, "figure_8.L": 4})
+    assert tree["sinkhorn"].iterations.values.tolist() == [
+        37,
+        121,
+        332,
+        888,
+        2055,
+        4329,
+        8826,
+        17771,
+        35613,
+    ]
+    assert tree["prox_sinkhorn"].iterations.transpose("L", ...).values.tolist() == [
+        [25, 63, 63, 134, 229, 371, 577, 1227, 2188],
+        [58, 131, 229, 363, 492, 672, 1211, 1994, 2531],
+    ]
+    inner = tree["figure_8"].trace_inner_iterations.values.ravel()
+    assert inner[find_peaks(inner, prominence=3)[0]] == pytest.approx([37, 100], abs=2)
+    assert inner[-1] == 19
+
+
+@pytest.mark.parametrize("variant", typing.get_args(rivals.Variant))
+def test_pot_s_variants_are_scored_like_any_solver(variant):
+    problem = transport.altschuler_pair(16)
+    scored = problem.score(
+        rivals.pot_sinkhorn(problem, eps=0.5, variant=variant), problem.reference(), 0.5
+    )
+    assert scored.get("status", "ok") == "ok" and 0 <= scored["suboptimality"] <= 0.5
+    assert scored["infeasibility"] <= 0.5 / (8 * problem.C.max()) * 2
+
+
+def test_altschuler_s_images():
+    problem = transport.altschuler_pair(400, 3)
+    image = problem.p.reshape(20, 20)
+    rows, columns = np.nonzero(image > 2 * np.quantile(image, 0.75))
+    assert (np.ptp(rows), np.ptp(columns)) == (8, 8)
+    assert problem.C[0, [1, 21, 399]].tolist() == [1, 2, 38]
