@@ -40,6 +40,7 @@ Start = Literal["warm", "unit", "marginals"]
 Schedule = Literal["fixed", "adaptive", "auto"]
 Method = Literal["fixed", "adaptive", "adaptive_strong"]
 Layout = Literal["auto", "grid", "points", "weighted"]
+ColumnKey = Count | str  # its place from 1, or its heading
 Decimal = Literal["auto", "point", "comma"]
 
 

@@ -14,9 +14,13 @@ import kernels
 import sweep
 from studies import _adapters as adapters
 from studies import _scoring as scoring
-from studies._files.measures import Measure, common_support, read_measures
+from studies._files.contents import Reading
+from studies._files.hooks import reading_hooks
+from studies._files.matching import common_support, described, matched
+from studies._files.measures import Measure, read_measures
 from studies._geometry import Costs, between, costs, mnist, on_grid, resized
 from studies._parameters import (
+    ColumnKey,
     Count,
     Decimal,
     Floats,
@@ -219,30 +223,25 @@ def mnist_square(
     return _of_images(images, n, weights, matrix, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
-def _from_files(
-    files: list[Path], n: int | None, m: int | None, instance: int, weights: list[float] | None,
-    invert: bool, layout: Layout, decimal: Decimal,
-) -> tuple[Floats, Measure]:  # fmt: skip
+def _from_files(reading: Reading, files: list[Path], m: int | None, instance: int) -> list[Measure]:
     chosen = slice(None) if m is None else slice(instance * m, (instance + 1) * m)
-    P, support = common_support(read_measures(files, chosen, n, invert, layout, decimal))
-    _check_weights(len(P), weights)
-    return P, support
+    return matched(read_measures(files, chosen, reading))
 
 
-def _file_bytes(
-    files: list[Path],
-    n: int | None,
-    m: int | None,
-    invert: bool,
-    layout: Layout,
-    decimal: Decimal,
-    matrix: bool,
-) -> float:
-    m, n = _from_files(files, n, m, 0, None, invert, layout, decimal)[0].shape
+def _check_files(
+    reading: Reading, files: list[Path], m: int | None, instance: int, weights: list[float] | None
+) -> str:
+    measures = _from_files(reading, files, m, instance)
+    _check_weights(len(common_support(measures)[0]), weights)
+    return described((each.account, each) for each in measures)
+
+
+def _file_bytes(reading: Reading, files: list[Path], m: int | None, matrix: bool) -> float:
+    m, n = common_support(_from_files(reading, files, m, 0))[0].shape
     return _bytes(n, m, matrix)
 
 
-@sweep.hooks(check=_from_files, memory=_file_bytes)
+@reading_hooks(_check_files, _file_bytes)
 def file_measures(
     files: list[Path],
     n: Square | None = None,
@@ -255,11 +254,17 @@ def file_measures(
     invert: bool = False,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
+    has_header: bool | None = None,
+    has_index: bool | None = None,
+    coordinate_columns: ColumnKey | None = None,
+    weight_column: ColumnKey | None = None,
+    label_column: ColumnKey | None = None,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Barycenter:
     """All the measures in some files or, given m, the instance's own run of m of them."""
-    P, support = _from_files(files, n, m, instance, weights, invert, layout, decimal)
+    P, support = common_support(_from_files(Reading.of(locals()), files, m, instance))
+    _check_weights(len(P), weights)
     if support.shape:
         C = on_grid(support.shape, metric, matrix)
     else:

@@ -11,8 +11,21 @@ from scipy.stats.contingency import crosstab
 import kernels
 import sweep
 from studies import _adapters as adapters
-from studies._files.measures import read_points
-from studies._parameters import Count, Decimal, Floats, Index, Layout, Positive, Square, seeded
+from studies._files.contents import Reading
+from studies._files.hooks import reading_hooks
+from studies._files.matching import described, matched
+from studies._files.measures import Measure, read_cloud
+from studies._parameters import (
+    ColumnKey,
+    Count,
+    Decimal,
+    Floats,
+    Index,
+    Layout,
+    Positive,
+    Square,
+    seeded,
+)
 
 __all__ = ["Points", "blobs", "electoral_clustering", "file_points"]
 
@@ -60,17 +73,35 @@ def blobs(
     return Points(centres + spread * random.randn(n, 2), classes, keep_points=keep_points)
 
 
-@sweep.hooks(check=read_points)
+def _clouds(reading: Reading, files: list[Path]) -> tuple[list[Measure], list[Any]]:
+    clouds, classes = zip(*(read_cloud(path, reading) for path in files), strict=True)
+    return matched(clouds), list(classes)
+
+
+def _check_files(reading: Reading, files: list[Path]) -> str:
+    return described((cloud.account, cloud) for cloud in _clouds(reading, files)[0])
+
+
+@reading_hooks(_check_files)
 def file_points(
     files: list[Path],
     n: Square | None = None,
     *,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
+    has_header: bool | None = None,
+    has_index: bool | None = None,
+    coordinate_columns: ColumnKey | None = None,
+    label_column: ColumnKey | None = None,
     keep_points: bool = False,
 ) -> Points:
     """The rows of tables as points; or each image, resized to n pixels, as one point."""
-    return Points(*read_points(files, n, layout, decimal), keep_points=keep_points)
+    clouds, classes = _clouds(Reading.of(locals()), files)
+    known = [each.astype(str) for each in classes if each is not None]
+    points, labels = np.vstack([cloud.points for cloud in clouds]), None
+    if len(known) == len(files):
+        labels = np.concatenate(known)
+    return Points(points, labels, keep_points=keep_points)
 
 
 def _outputs(result: kernels.ClusteringResult) -> dict[str, Any]:

@@ -13,9 +13,14 @@ import kernels
 import sweep
 from studies import _adapters as adapters
 from studies import _scoring as scoring
-from studies._files.measures import read_measure
+from studies._files.contents import Reading
+from studies._files.costs import read_problem
+from studies._files.hooks import reading_hooks
+from studies._files.matching import described, matched
+from studies._files.measures import Measure, read_measure
 from studies._geometry import Costs, between, mnist, on_grid, pixels, resized
 from studies._parameters import (
+    ColumnKey,
     Count,
     Decimal,
     Floats,
@@ -36,6 +41,7 @@ __all__ = [
     "altschuler_pair",
     "authors_pair",
     "exact",
+    "file_costs",
     "file_pair",
     "mnist_pair",
     "point_clouds",
@@ -196,34 +202,22 @@ def point_clouds(
     return Transport(masses, masses, C, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
-def _file_pair(
-    source: Path, target: Path, n: int | None, instance: int, invert: bool, layout: Layout,
-    decimal: Decimal,
-) -> list[Any]:  # fmt: skip
-    pair = [
-        read_measure(path, 2 * instance + side, n, invert, layout, decimal)
-        for side, path in enumerate((source, target))
-    ]
-    if len(dimensions := {measure.points.shape[1] for measure in pair}) > 1:
-        raise ValueError(f"{source} and {target} have points of {sorted(dimensions)} coordinates")
-    return pair
+def _file_pair(reading: Reading, source: Path, target: Path, instance: int) -> list[Measure]:
+    items = enumerate((source, target), 2 * instance)
+    return matched([read_measure(path, item, reading) for item, path in items])
 
 
-def _file_bytes(
-    source: Path,
-    target: Path,
-    n: int | None,
-    invert: bool,
-    layout: Layout,
-    decimal: Decimal,
-    matrix: bool,
-) -> float:
-    pair = _file_pair(source, target, n, 0, invert, layout, decimal)
+def _check_pair(reading: Reading, source: Path, target: Path, instance: int) -> str:
+    return described((each.account, each) for each in _file_pair(reading, source, target, instance))
+
+
+def _file_bytes(reading: Reading, source: Path, target: Path, matrix: bool) -> float:
+    pair = _file_pair(reading, source, target, 0)
     (n, dimension), k = pair[0].points.shape, len(pair[1].points)
     return _dense_bytes(math.sqrt(n * k)) if matrix else adapters.bytes_on_points(n + k, dimension)
 
 
-@sweep.hooks(check=_file_pair, memory=_file_bytes)
+@reading_hooks(_check_pair, _file_bytes)
 def file_pair(
     source: Path,
     target: Path,
@@ -235,11 +229,16 @@ def file_pair(
     invert: bool = False,
     layout: Layout = "auto",
     decimal: Decimal = "auto",
+    has_header: bool | None = None,
+    has_index: bool | None = None,
+    coordinate_columns: ColumnKey | None = None,
+    weight_column: ColumnKey | None = None,
+    label_column: ColumnKey | None = None,
     exact_up_to: Index = _EXACT_UP_TO,
     keep_plan: bool = False,
 ) -> Transport:
     """Two images, grids or point clouds from files; from a stack, items 2i and 2i + 1."""
-    a, b = _file_pair(source, target, n, instance, invert, layout, decimal)
+    a, b = _file_pair(Reading.of(locals()), source, target, instance)
     return Transport(
         a.masses,
         b.masses,
@@ -249,6 +248,36 @@ def file_pair(
         exact_up_to=exact_up_to,
         keep_plan=keep_plan,
     )
+
+
+def _check_costs(reading: Reading, costs: Path, source: Path | None, target: Path | None) -> str:
+    C, masses = read_problem(costs, [source, target], [reading] * 3)
+    given = [each for each, path in zip(masses, (source, target), strict=True) if path]
+    return described([(C.account, C), *((each.account, each) for each in given)])
+
+
+def _costs_bytes(reading: Reading, costs: Path, source: Path | None, target: Path | None) -> float:
+    return _dense_bytes(math.sqrt(read_problem(costs, [source, target], [reading] * 3)[0].C.size))
+
+
+@reading_hooks(_check_costs, _costs_bytes)
+def file_costs(
+    costs: Path,
+    source: Path | None = None,
+    target: Path | None = None,
+    instance: Index = 0,
+    *,
+    decimal: Decimal = "auto",
+    has_header: bool | None = None,
+    has_index: bool | None = None,
+    weight_column: ColumnKey | None = None,
+    label_column: ColumnKey | None = None,
+    exact_up_to: Index = _EXACT_UP_TO,
+    keep_plan: bool = False,
+) -> Transport:
+    """A cost matrix from a file, and the masses of its rows and columns; by default equal ones."""
+    C, (p, q) = read_problem(costs, [source, target], [Reading.of(locals())] * 3)
+    return Transport(p.values, q.values, C.C, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:

@@ -88,6 +88,8 @@ def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
+        if raw[:200].count(0) < len(raw[:200]) / 5:  # too few for UTF-16
+            raise InputError(f"{path} is not a text file, or is damaged: byte {raw.find(0)} is NUL")
         encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
     try:
         text, guessed = raw.decode(encoding or "utf-8"), False
@@ -96,7 +98,9 @@ def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
             raise InputError(f"{path} is not a text file, or is damaged: {error}") from None
         text, guessed = raw.decode("cp1252", errors="replace"), True
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return re.sub(r"\r+\n|\r", "\n", text), guessed
+    while "\r\n" in text:
+        text = text.replace("\r\n", "\n")
+    return text.replace("\r", "\n"), guessed
 
 
 def file_digest(path: str) -> str:

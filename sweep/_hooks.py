@@ -22,7 +22,8 @@ def hooks(
     """Decorate a problem or a solver. `check` and `memory` get the parameters that they name.
 
     Args:
-        check: Raises ValueError for a bad combination, before anything runs.
+        check: Raises ValueError for a bad combination, before anything runs. Text that it returns
+            is shown when a sweep starts.
         memory: The bytes that a run needs. A study that no worker can hold is refused.
         warm_up: Called once in each process, untimed, before the function's first use. A solver's
             that requires an argument is called before every run instead, with the problem.

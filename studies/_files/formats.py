@@ -1,139 +1,99 @@
 """Opens a file by what its first bytes say it is."""
 
-import gzip
-import math
+import re
 import struct
-import warnings
 import zipfile
 import zlib
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
 
 import sweep
-from studies._files.tables import Table, read_table
-from studies._parameters import Decimal, Floats
+from studies._files.arrays import Arrays, bounded
+from studies._files.contents import Images, Reading, Table
+from studies._files.images import read_images
+from studies._files.text import read_table
 
-_MAX_BYTES, _MAX_PIXELS = 2**30, 64_000_000
-_IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
-_LUMA = np.array([0.299, 0.587, 0.114])
+# Each needs a byte that text does not have, where text could begin alike.
+_SIGNATURES = {
+    "npy": rb"\x93NUMPY",
+    "npz": rb"PK(\x03\x04|\x05\x06)",
+    "gzip": rb"\x1f\x8b",
+    "IDX": rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x05]",
+    "mat": rb"MATLAB 5.{116}(\0\x01IM|\x01\0MI)",
+    "mat 7.3": rb"MATLAB 7\.3.{114}\0\x02IM",
+    "Parquet": rb"PAR1.{0,30}[\0-\x08\x15]",
+    "PNG": rb"\x89PNG",
+    "JPEG": rb"\xff\xd8\xff",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "BMP": rb"BM.{12}.\0\0\0",
+    "GIF": rb"GIF8[79]a",
+    "WEBP": rb"RIFF.{4}WEBP",
+}
+_NOT_READ = {
+    "HDF5 or netCDF": rb"\x89HDF|CDF[\x01\x02\x05]",
+    "Feather or Arrow": rb"ARROW1\0|FEA1",
+    "an old Excel or Office file": rb"\xd0\xcf\x11\xe0",
+    "a PDF": rb"%PDF-",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "an R data file": rb"RD[AX][23]\n|X\n\0\0\0",
+    "an SQLite database": rb"SQLite format 3\0",
+    "a compressed archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
+    "HEIC, AVIF or a video": rb".{4}ftyp",
+    "JPEG 2000 or JPEG XL": rb"\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|\xff\x0a",
+    "a Netpbm image": rb"P[4-7f]\n",
+    "FITS": rb"SIMPLE  =",
+    "DICOM": rb".{128}DICM",
+    "a Stata, SPSS or SAS file": rb"<stata_dta>|\$FL[23]|\0{12}\xc2\xea\x81",
+}
+_ADVICE = "save it as CSV, .npy or PNG"
 
 
-class Images(NamedTuple):
-    stack: NDArray[Any]  # (items, height, width)
-    white: float | None = None  # where the format defines it
-    opacity: Floats | float = 1.0
-    classes: NDArray[Any] | None = None
-
-
-def read_file(path: Path, decimal: Decimal) -> Images | Table:
+def read_file(path: Path, reading: Reading, *, may_be_infinite: bool = False) -> Images | Table:
     """The result is shared, and must not be changed."""
+    own = Reading(
+        "auto", reading.decimal, reading.has_header, reading.has_index, variable=reading.variable
+    )
     try:
         status = path.stat()
-        return _read(path, decimal, status.st_mtime_ns, _bounded(path, status.st_size))
+        version = status.st_mtime_ns, bounded(status.st_size)
+        return _read(path, own, may_be_infinite, (path.absolute(), *version))
     except sweep.InputError:
         raise
+    except MemoryError as error:
+        raise sweep.InputError(f"cannot read {path}: not enough memory. {error}") from None
     except (OSError, ValueError, EOFError, struct.error, zipfile.BadZipFile, zlib.error) as error:
         reason = getattr(error, "strerror", None) or error
         raise sweep.InputError(f"cannot read {path}: {reason}") from None
 
 
-def _bounded(path: Path, size: int) -> int:
-    if size > _MAX_BYTES:
-        raise sweep.InputError(f"{path} holds {size:,} bytes, past the limit of {_MAX_BYTES:,}")
-    return size
+def _kind(start: bytes, signatures: dict[str, bytes]) -> str:
+    return next((kind for kind, mark in signatures.items() if re.match(mark, start, re.S)), "")
 
 
 @lru_cache(maxsize=16)
-def _read(path: Path, decimal: Decimal, *_version: int) -> Images | Table:
+def _read(path: Path, reading: Reading, may_be_infinite: bool, _version: object) -> Images | Table:
     with path.open("rb") as file:
-        start = file.read(6)
-    if start == b"\x93NUMPY":
-        return _from_array(np.array(np.load(path, mmap_mode="r")))
-    if start.startswith(b"PK"):
-        return _npz(path)
-    if start.startswith(b"\x1f\x8b") or (start[:2] == b"\0\0" and start[2:3] != b"\xfe"):
-        return _from_array(_idx(path, compressed=start[0] != 0))
+        start = file.read(512)
+    kind = _kind(start, _SIGNATURES)
+    if kind in ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP"):
+        return read_images(path, kind)
+    if kind:
+        return _arrays(Arrays(path, reading.variable, may_be_infinite=may_be_infinite), kind)
+    if other := _kind(start, _NOT_READ):
+        raise sweep.InputError(f"{path} is {other}, which is not read; {_ADVICE}")
+    if re.search(rb"[\x01-\x08\x0e-\x19]", start) and b"\0" not in start[:4] and start[0] < 0xFE:
+        raise sweep.InputError(f"{path} is neither text nor of a format that is read; {_ADVICE}")
+    return read_table(path, reading, may_be_infinite=may_be_infinite)
+
+
+def _arrays(arrays: Arrays, kind: str) -> Images | Table:
     try:
-        return _image(path)
-    except UnidentifiedImageError:
-        return read_table(path, decimal)
-
-
-def _image(path: Path) -> Images:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # our limit is lower
-        try:
-            opened = Image.open(path, formats=["PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP"])
-        except Image.DecompressionBombError as error:
-            raise ValueError(error) from None
-    with opened:
-        if (count := math.prod(opened.size)) > _MAX_PIXELS:
-            raise ValueError(f"its {count:,} pixels are past the limit of {_MAX_PIXELS:,}")
-        image = ImageOps.exif_transpose(opened)
-        if image.mode.startswith(("I", "F")):  # converting would clip these to 8 bits
-            grey = np.asarray(image, np.float64)
-            opaque = grey != image.info.get("transparency")
-            return Images(grey[None], None if image.mode == "F" else 65535.0, opaque * 1.0)
-        rgba = np.asarray(image.convert("RGBA"))
-    grey = rgba[..., 0] * 1.0
-    if (rgba[..., :2] != rgba[..., 1:3]).any():
-        grey = sum(weight * rgba[..., band] for band, weight in enumerate(_LUMA)).clip(0, 255)  # type: ignore[union-attr]
-    return Images(grey[None], 255.0, rgba[..., 3] / 255)
-
-
-def _idx(path: Path, *, compressed: bool) -> NDArray[Any]:
-    with gzip.open(path) if compressed else path.open("rb") as file:
-        zeros, kind, dimensions = struct.unpack(">HBB", file.read(4))
-        if zeros or kind not in _IDX_TYPES:
-            raise ValueError("it is not an IDX file; unpack other compressed files first")
-        shape = struct.unpack(f">{dimensions}I", file.read(4 * dimensions))
-        size = _bounded(path, math.prod(shape) * np.dtype(_IDX_TYPES[kind]).itemsize)
-        if dimensions == 1:
-            raise ValueError("it holds labels, not images")
-        if len(content := file.read(size)) < size:
-            raise ValueError(f"it ends after {len(content):,} of {size:,} bytes")
-    return np.frombuffer(content, _IDX_TYPES[kind]).reshape(shape)
-
-
-def _npz(path: Path) -> Images | Table:
-    with zipfile.ZipFile(path) as archive:
-        _bounded(path, sum(member.file_size for member in archive.infolist()))
-        if not all(name.endswith(".npy") for name in archive.namelist()):
-            raise ValueError("it is a workbook or an archive, not an .npz file; save it as CSV")
-    with np.load(path) as file:
-        arrays = dict(file)
-    if "points" in arrays:
-        points = _numeric(arrays["points"]).reshape(len(arrays["points"]), -1)
-        columns = {f"x{axis}": column for axis, column in enumerate(points.T)}
-        columns |= {"weight": _numeric(arrays["weights"])} if "weights" in arrays else {}
-        texts = {"label": list(map(str, arrays["labels"]))} if "labels" in arrays else {}
-        return Table(np.column_stack(list(columns.values())) * 1.0, list(columns), texts)
-    if "images" in arrays and arrays["images"].ndim == 3:
-        return Images(_numeric(arrays["images"]), classes=arrays.get("labels"))
-    if len(arrays) != 1:
-        raise ValueError(f"it holds {', '.join(arrays)}; save one array, `points` or `images`")
-    return _from_array(*arrays.values())
-
-
-def _numeric(array: NDArray[Any]) -> NDArray[Any]:
-    if array.dtype.kind not in "biuf" or not array.ndim or not array.size:
-        raise ValueError(f"it holds {array.dtype} of shape {array.shape}, not an array of numbers")
-    if not np.isfinite(array).all():
-        raise ValueError("it holds NaN or infinite entries")
-    return array
-
-
-def _from_array(array: NDArray[Any]) -> Images | Table:
-    if _numeric(array).ndim > 3 or (array.ndim == 3 and array.shape[2] <= 4 < array.shape[1]):
-        raise ValueError(
-            f"its shape is {array.shape}; a stack is (items, height, width), and colours must be "
-            "made grey first"
-        )
-    if array.ndim == 3:
-        return Images(array)
-    return Table(np.atleast_2d(array).astype(np.float64), [], {})
+        if kind in ("IDX", "gzip"):
+            return arrays.idx(compressed=kind == "gzip")
+        if kind.startswith("mat"):
+            return arrays.mat(is_hdf5=kind != "mat")
+        return {"npy": arrays.npy, "npz": arrays.npz, "Parquet": arrays.parquet}[kind]()
+    except (ValueError, OSError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own
+        raise ValueError(f"it is a damaged {kind} file ({error})") from None

@@ -2,29 +2,40 @@
 
 import itertools
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import psutil
-from PIL import Image
 from pydantic import BaseModel, BeforeValidator, ValidationError
-from scipy import sparse
 
 import kernels
-from studies._files.measures import Measure, common_support, read_measure, read_measures
+from studies._files.contents import Reading
+from studies._files.costs import read_problem
+from studies._files.matching import common_support, matched, warn_of
+from studies._files.measures import Measure, read_measure, read_measures
+from studies._files.names import are_numbered
 from studies._geometry import Costs
-from studies._parameters import Decimal, Floats, Layout, Metric, Positive, Square, Weights
+from studies._parameters import Decimal, Layout, Metric, Positive, Square, Weights
 from studies._solve.display import reporting, show
+from studies._solve.saving import Labels, save_array, save_points, save_sparse
 from sweep import InputError, find_files
 
 _RTOL = 1e-3
 _SMALL = 300**2  # entries, up to which a matrix is quicker
 _MOST_DIMENSIONS = 4  # beyond it trees rule little out, so a matrix that fits is quicker too
+_LEAST_PIXEL_BYTES = 100  # masses, coordinates and trees, before any level is solved
+_SHOWN = "status", "cost", "lower_bound", "gap", "relative_gap", "method", "iterations", "message"
+
+_Posed = tuple[Sequence[Any], Callable[[], Any]]  # what was read from each file, and the solve
 
 
 class _Request(BaseModel):
-    files: list[str]
+    files: list[str] | None
+    cost: Path | None
     eps: Positive | None
     rtol: Positive | None
     n: Square | None
@@ -38,6 +49,12 @@ class _Request(BaseModel):
     invert: bool
     layout: Layout
     decimal: Decimal
+    has_header: bool | None
+    has_index: bool | None
+    coordinate_columns: str | None
+    weight_column: str | None
+    label_column: str | None
+    variable: list[str] | None
     timeout: Positive | None
     as_json: bool
 
@@ -50,52 +67,108 @@ def answer(options: dict[str, Any]) -> None:
             f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
         )
         raise InputError("\n".join(faults)) from None
-    paths = [path for pattern in request.files for path in find_files(pattern)]
-    _check_target(request.plan, paths, ".npy", ".csv")
-    _check_target(request.sparse_plan, paths, ".npz", ".csv")
-    _check_target(request.picture, paths, ".png", ".pdf", ".svg")
-    if (
-        request.plan
-        and request.sparse_plan
-        and request.plan.resolve() == request.sparse_plan.resolve()
-    ):
+    try:
+        _answer(request)
+    except MemoryError as error:
+        raise InputError(
+            f"not enough memory: {str(error) or 'an allocation has failed'}. Resize images with "
+            "--n, or use fewer points"
+        ) from None
+
+
+def _answer(request: _Request) -> None:
+    paths = [path for pattern in request.files or () for path in find_files(pattern)]
+    inputs = [*paths, *filter(None, [request.cost])]
+    _check_targets(request, inputs, is_pair=len(paths) == 2 or (not paths and bool(request.cost)))
+    for name, files in ("item", paths), ("variable", inputs):
+        if (given := getattr(request, name)) and len(given) != len(files):
+            raise InputError(f"give --{name} once for each of the {len(files)} files")
+    if (needed := _LEAST_PIXEL_BYTES * len(paths) * (request.n or 0)) > (free := _free_bytes()):
+        raise InputError(
+            f"not enough memory: --n {request.n} needs at least {needed / 1e9:,.1f} GB, and "
+            f"{free / 1e9:.1f} GB are free"
+        )
+    reading = Reading.of(dict(request))
+    variables: Sequence[str | None] = request.variable or [None for _ in inputs]
+    readings = [replace(reading, variable=name) for name in variables]
+    request.rtol = _RTOL if request.eps is None and request.rtol is None else request.rtol
+    read, solve = (_on_costs if request.cost else _on_measures)(request, paths, readings)
+    doubts = warn_of(each.account for each in read)
+    result = solve()
+    fields: dict[str, Any] = {"files": list(map(str, inputs)), "read_as": list(map(str, read))}
+    fields["parts"] = [", ".join(each.account.notes) for each in read]
+    fields |= {name: getattr(result, name) for name in _SHOWN}
+    # As `eps`, the absolute accuracy that was asked for, by either option.
+    size = max(result.lower_bound, -result.cost, 0)
+    fields |= {"eps": max(request.eps or 0, (request.rtol or 0) * size), "rtol": request.rtol}
+    fields |= {"barycenter": str(request.out)} if request.out else {}
+    show(fields | ({"warnings": doubts} if request.as_json else {}), request.as_json)
+
+
+def _on_measures(request: _Request, paths: list[Path], readings: list[Reading]) -> _Posed:
+    if request.item or not request.out:
+        items = itertools.zip_longest(paths, request.item or (), readings)
+        measures = [read_measure(*each) for each in items]
+        for measure, item in zip(measures, request.item or (), strict=False):
+            if item and not any(note.startswith("item ") for note in measure.account.notes):
+                doubt = f"it holds one measure, so --item {item} is ignored"
+                warn_of([measure.account._replace(doubts=(doubt,))])
+    else:
+        files = zip(paths, readings, strict=True)
+        measures = [each for path, own in files for each in read_measures([path], slice(None), own)]
+    if len(measures) < 2:
+        raise InputError("give two files for transport, or more for a barycenter")
+    measures = matched(measures)
+    if request.out:
+        return measures, partial(_barycenter, request, measures, request.out)
+    return measures, partial(_transport, request, *measures)
+
+
+def _on_costs(request: _Request, paths: list[Path], readings: list[Reading]) -> _Posed:
+    for name in "metric", "n", "invert", "item", "picture", "coordinate_columns":
+        if getattr(request, name):
+            raise InputError(f"--{name.replace('_', '-')} has no meaning with --cost")
+    if len(paths) == 1 or (request.out and not paths):
+        raise InputError("give two files of masses with --cost, more for a barycenter, or none")
+    if request.out and request.out.suffix.lower() == ".png":
+        raise InputError(f"{request.out} needs images or grids; save these as .npy or .csv")
+    (path,) = find_files(str(request.cost))[:1]
+    given: list[Any] = paths or [None, None]
+    costs, masses = read_problem(
+        path, given, readings * (1 if paths else 3), is_barycenter=bool(request.out)
+    )
+    arrays = [each.values for each in masses]
+
+    def solve() -> Any:
+        try:
+            if not request.out:
+                return _planned(request, *arrays, costs.C, labels=[each.labels for each in masses])
+            result = _solved(
+                request, kernels.solve_barycenter, arrays, costs.C, weights=request.weights
+            )
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"{path}: {error} (rows and columns count from 0)") from None
+        save_array(request.out, result.barycenter, costs.labels[1:])
+        return result
+
+    return [*masses[: len(paths)], costs], solve
+
+
+def _check_targets(request: _Request, inputs: list[Path], *, is_pair: bool) -> None:
+    _check_target(request.plan, inputs, ".npy", ".csv")
+    _check_target(request.sparse_plan, inputs, ".npz", ".csv")
+    _check_target(request.picture, inputs, ".png", ".pdf", ".svg")
+    plans = [path.resolve() for path in (request.plan, request.sparse_plan) if path]
+    if len(set(plans)) < len(plans):
         raise InputError("--plan and --sparse-plan name the same file")
-    two = len(paths) == 2 and not (request.out or request.weights)
-    if not two:
+    if not is_pair or request.out or request.weights:
         for name in "plan", "sparse_plan", "picture":
             if getattr(request, name):
                 raise InputError(f"--{name.replace('_', '-')} is for transport between two files")
         request.out = request.out or Path("barycenter.npy")
-    _check_target(request.out, paths, ".npy", ".csv", ".png")
-    reading = request.n, request.invert, request.layout, request.decimal
-    if request.item and len(request.item) != len(paths):
-        raise InputError(f"give --item once for each of the {len(paths)} files")
-    if request.item or two:
-        items = itertools.zip_longest(paths, request.item or ())
-        measures = [read_measure(path, item, *reading) for path, item in items]
-    else:
-        measures = read_measures(paths, slice(None), *reading)
-    if len(measures) < 2:
-        raise InputError("give two files for transport, or more for a barycenter")
-    out = request.out
-    request.rtol = _RTOL if request.eps is None and request.rtol is None else request.rtol
-    result = _barycenter(request, measures, out) if out else _transport(request, *measures)
-    names = (
-        "status",
-        "cost",
-        "lower_bound",
-        "gap",
-        "relative_gap",
-        "method",
-        "iterations",
-        "message",
-    )
-    fields: dict[str, Any] = {"files": list(map(str, paths)), "read_as": list(map(str, measures))}
-    fields |= {name: getattr(result, name) for name in names}
-    # As `eps`, the absolute accuracy that was asked for, by either option.
-    size = max(result.lower_bound, -result.cost, 0)
-    fields |= {"eps": max(request.eps or 0, (request.rtol or 0) * size), "rtol": request.rtol}
-    show(fields | ({"barycenter": str(out)} if out else {}), request.as_json)
+    _check_target(request.out, inputs, ".npy", ".csv", ".png")
 
 
 def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:
@@ -103,18 +176,20 @@ def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None
         return
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path} must end in {' or '.join(suffixes)}")
-    if path.exists() and any(path.samefile(each) for each in inputs):
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is one of the inputs, and would be overwritten; name another")
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
 def _free_bytes() -> int:
-    return int(psutil.virtual_memory().available)
+    free, process = int(psutil.virtual_memory().available), psutil.Process()
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        return min(free, int(limit - process.memory_info().vms))
+    return free
 
 
 def _costs(request: _Request, a: Measure, b: Measure, metric: Metric, copies: int) -> Costs:
-    if (dimension := a.points.shape[1]) != b.points.shape[1]:
-        raise InputError(f"the points have {dimension} and {b.points.shape[1]} coordinates")
+    dimension = a.points.shape[1]
     try:
         C = kernels.PointCloud(a.points, b.points, request.metric or metric)
     except ValueError as error:
@@ -130,18 +205,23 @@ def _solved(request: _Request, solve: Any, *arrays: Any, **options: Any) -> Any:
         return solve(*arrays, **limits, **options, progress=progress)
 
 
-def _transport(request: _Request, a: Measure, b: Measure) -> Any:
-    C = _costs(request, a, b, "euclidean", 3)
+def _planned(request: _Request, *arrays: Any, labels: Labels = (None, None)) -> Any:
+    C = arrays[-1]
     if request.plan and (needed := 8 * math.prod(C.shape)) > (free := _free_bytes()):
         raise InputError(
             f"--plan needs {needed / 1e9:,.1f} GB for {C.shape[0]:,} by {C.shape[1]:,} entries, "
             f"and {free / 1e9:.1f} GB are free; use --sparse-plan"
         )
-    result = _solved(request, kernels.solve_transport, a.masses, b.masses, C)
+    result = _solved(request, kernels.solve_transport, *arrays)
     if request.plan:
-        _save(request.plan, result.plan)
+        save_array(request.plan, result.plan, labels)
     if request.sparse_plan:
-        _save_sparse(request.sparse_plan, result.sparse_plan)
+        save_sparse(request.sparse_plan, result.sparse_plan, labels)
+    return result
+
+
+def _transport(request: _Request, a: Measure, b: Measure) -> Any:
+    result = _planned(request, a.masses, b.masses, _costs(request, a, b, "euclidean", 3))
     if request.picture:
         from studies._solve import picture
 
@@ -159,29 +239,17 @@ def _barycenter(request: _Request, measures: list[Measure], out: Path) -> Any:
     result = _solved(request, kernels.solve_barycenter, P, C, weights=request.weights)
     q = result.barycenter
     if support.shape is None:
-        names = [f"x{axis + 1}" for axis in range(support.points.shape[1])]
-        _save(out, np.column_stack([support.points, q]), header=",".join([*names, "weight"]))
+        given = itertools.zip_longest(range(support.points.shape[1]), support.names)
+        names = [f"x{axis + 1}" if not name or name.isdigit() else name for axis, name in given]
+        save_points(
+            out, np.column_stack([support.points, q]), [*names, support.weight_name or "weight"]
+        )
     else:
-        _save(out, q.reshape(support.shape), invert=request.invert)
+        worded = [own if own and not are_numbered(own) else None for own in support.labels]
+        save_array(
+            out,
+            q.reshape(support.shape),
+            worded[:1] if len(worded) == 1 else (),
+            invert=request.invert,
+        )
     return result
-
-
-def _save_sparse(path: Path, plan: Any) -> None:
-    if path.suffix.lower() == ".csv":
-        plan = plan.tocoo()
-        entries = np.column_stack([plan.row, plan.col, plan.data])
-        np.savetxt(path, entries, "%d,%d,%.17g", header="source,target,mass", comments="")
-    else:
-        with path.open("wb") as file:
-            sparse.save_npz(file, plan, compressed=False)
-
-
-def _save(path: Path, array: Floats, *, header: str = "", invert: bool = False) -> None:
-    if path.suffix.lower() == ".png":
-        grey = np.round(255 * array / array.max()).astype(np.uint8)
-        Image.fromarray(255 - grey if invert else grey).save(path)
-    elif path.suffix.lower() == ".csv":
-        np.savetxt(path, np.atleast_2d(array), "%.17g", ",", header=header, comments="")
-    else:
-        with path.open("wb") as file:
-            np.save(file, array)

@@ -43,6 +43,7 @@ def show(fields: dict[str, Any], as_json: bool) -> None:
     cost, (low, high) = _rounded(fields["cost"], _digits(*bounds)), _bracket(*bounds)
     fields = fields | {
         "read_as": list(dict.fromkeys(fields["read_as"])),
+        "parts": list(filter(None, dict.fromkeys(fields["parts"]))),
         "cost": cost if float(cost) >= float(low) else high,
         "lower_bound": low,
         "gap": _rounded(fields["gap"], 2, ROUND_CEILING),

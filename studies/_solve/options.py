@@ -7,7 +7,12 @@ from typer import Argument, Option
 
 
 def command(
-    files: Annotated[list[str], Argument(help="Images, CSV, .npy, .npz or IDX; globs; folders.")],
+    files: Annotated[
+        list[str] | None, Argument(help="Images, CSV, NumPy, MATLAB, Parquet, IDX; globs; folders.")
+    ] = None,
+    cost: Annotated[
+        Path | None, Option(help="A cost matrix. The files are then its masses, by default equal.")
+    ] = None,
     eps: Annotated[float | None, Option(help="Absolute accuracy of the cost.")] = None,
     rtol: Annotated[
         float | None, Option(help="Accuracy relative to the optimum [default: 0.001, without eps].")
@@ -25,6 +30,21 @@ def command(
     invert: Annotated[bool, Option("--invert", help="Dark pixels are the mass.")] = False,
     layout: Annotated[str, Option(help="Of a table: auto, grid, points or weighted.")] = "auto",
     decimal: Annotated[str, Option(help="Of a table: auto, point or comma.")] = "auto",
+    has_header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether a table's first row is one.")
+    ] = None,
+    has_index: Annotated[
+        bool | None, Option("--index/--no-index", help="Whether its first column names the rows.")
+    ] = None,
+    coordinate_columns: Annotated[
+        str | None, Option(metavar="X,Y", help="By heading, or by place from 1.")
+    ] = None,
+    weight_column: Annotated[str | None, Option(metavar="NAME", help="That of the masses.")] = None,
+    label_column: Annotated[str | None, Option(metavar="NAME", help="One that is no data.")] = None,
+    variable: Annotated[
+        list[str] | None,
+        Option(help="For each file, and then the cost: which array of a .mat or .npz."),
+    ] = None,
     timeout: Annotated[float | None, Option(help="Limit on seconds.")] = None,
     sparse_plan: Annotated[
         Path | None, Option(help="Save the plan's entries as .npz (SciPy) or .csv.")

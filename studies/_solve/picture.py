@@ -86,6 +86,8 @@ def draw(path: Path, a: Measure, b: Measure, plan: Any) -> None:
         ):
             _draw_masses(axes, measure, box, alpha)
             axes.set(title=title, xlim=box[0], ylim=box[1][:: -1 if turned else 1], aspect="equal")
+        if not turned and all(a.names):
+            panels[0].set(xlabel=a.names[0], ylabel=a.names[1])
         arrows = _draw_arrows(panels[2], x, plan @ y, a.masses, box)
         figure.colorbar(arrows, label="length of the mean displacement")
     figure.savefig(path, dpi=150, bbox_inches="tight")

@@ -119,6 +119,7 @@ class Plan:
 
     Attributes:
         source: The study as the command line would name it; None if it is no file.
+        remarks: What the `check` hooks have said.
     """
 
     study: Study
@@ -128,6 +129,7 @@ class Plan:
     problem: Function | None
     solvers: tuple[Solver, ...]
     walks: dict[Function, Walk]
+    remarks: list[str]
 
     @cached_property
     def starts(self) -> list[int]:

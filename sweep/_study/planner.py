@@ -25,6 +25,7 @@ from sweep._study.samples import members
 from sweep._study.schema import TABULATED, BuiltInFigure, PlotSpec, Study
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
+_REMARKS_SHOWN = 10
 
 
 def make_plan(
@@ -56,7 +57,13 @@ def make_plan(
         next(iter(planner.problem), None),
         solvers,
         {function: walks[id(function.call)] for function in functions},
+        _shortened(list(planner.remarks)),
     )
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - _REMARKS_SHOWN
+    return lines if more < 2 else [*lines[:_REMARKS_SHOWN], f"and {more:,} more such lines"]
 
 
 def _is_setting(key: str) -> bool:
@@ -99,6 +106,7 @@ class _Planner:
         self.problem = [found] if found else []
         self._made = found.hints.get("return") if found else None
         self._added: set[str] = set()  # by overrides
+        self.remarks: dict[str, None] = {}
 
     def _tidied(self, place: Place, written: Mapping[str, Any]) -> dict[str, Any]:
         """With one spelling for the key of a group."""
@@ -238,7 +246,8 @@ class _Planner:
             check: Any = hooks_of(each.call).check
             for arguments, _ in solver.hook_arguments(check, each):
                 try:
-                    check(**arguments)
+                    if isinstance(said := check(**arguments), str):
+                        self.remarks |= dict.fromkeys(said.splitlines())
                 except ValueError as error:
                     place = ("solvers", solver.label) if each is solver.function else ("problem",)
                     given = {k: str(v) for k, v in arguments.items() if k in solver.parameters}

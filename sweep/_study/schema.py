@@ -69,7 +69,7 @@ class Study(Strict):
     repeats: Annotated[Repeats, BeforeValidator(_count_or_auto)] = 1
     max_runs: Annotated[int, Field(gt=0)] = 10_000_000
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
-    description: str = ""
+    description: Annotated[str, BeforeValidator(lambda text: "" if text is None else text)] = ""
     fits: list[dict[str, Any]] = []
     comparisons: list[dict[str, Any]] = []
     tables: list[dict[str, Any]] = []

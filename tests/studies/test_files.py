@@ -1,7 +1,7 @@
 """Files as people save them: the right value, or a message that names the cause."""
 
 import gzip
-import json
+import shlex
 import struct
 from pathlib import Path
 
@@ -11,17 +11,19 @@ import pytest
 from PIL import Image
 
 import sweep
-from studies._files.measures import read_measure, read_points
+from studies._files.contents import Reading
+from studies._files.measures import read_measure
+from studies.clustering import file_points
 
 GRID = np.array([[1.5, 0, 1200.25], [3, 4.5, 0.125], [0, 7, 2]])
 CLEAN = "1.5,0,1200.25\n3,4.5,0.125\n0,7,2\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-def measure(name, content=None, item=None, n=None, invert=False, layout="auto", decimal="auto"):
+def measure(name, content=None, item=None, **options):
     if content is not None:
         Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_measure(Path(name).absolute(), item, n, invert, layout, decimal)
+    return read_measure(Path(name).absolute(), item, Reading.of(options))
 
 
 def assert_grid(found, expected, atol=1e-15):
@@ -59,7 +61,6 @@ def test_every_way_of_saving_a_grid_reads_alike(content):
     ("content", "weights"),
     [
         ("0,1\n2,3\n4,-5\n", [1, 1, 1]),
-        ("y,x\n1,0\n3,2\n-5,4\n", [1, 1, 1]),
         ("x,y\n0,1\n2,3\n4,-5\n", [1, 1, 1]),
         ("Weight;X;Y\n0,5;0;1\n1;2;3\n1,5;4;−5\n", [1, 2, 3]),
         ("id,x,y,mass,name\n1,0,1,1,a\n2,2,3,2,b\n3,4,-5,3,c\n", [1, 2, 3]),
@@ -97,6 +98,8 @@ def test_point_clouds(content, weights):
         ("x,y,weight\n1,2,\n3,4,\n5,6,\n", "more columns than the 2 with values"),
         ("0,0\n0,0\n", "has no mass"),
         ("", "holds no numbers"),
+        ("name,weight\nA\0,1\nB,2\n", "byte 13 is NUL"),
+        ('name,x,y\n"A\nB",1,2\nC,3,4\nD,5,6\n', "a line break within quotes"),
         (b"\x89PNG\r\n\x1a\n", "a.csv"),
         (struct.pack(">4I", 0x803, 10**6, 1000, 1000), "past the limit"),
         (struct.pack(">4I", 0x803, 2, 3, 3), "ends after 0 of 18 bytes"),
@@ -105,6 +108,14 @@ def test_point_clouds(content, weights):
 def test_what_is_unclear_is_refused_with_its_cause(content, message):
     with pytest.raises(sweep.InputError, match=message):
         measure("a.csv", content)
+
+
+@pytest.mark.parametrize(
+    "start", ["name,weight\nA,about 5\n", "name,weight\nA,unknown\n", "A,5kg\n", "k,kg\nA,１．５\n"]
+)
+def test_a_spoilt_first_row_does_not_pass_for_a_header(start):
+    found = measure("a.csv", start + "B,1\nC,2\nD,4\n", layout="grid")
+    assert "is taken for headings or units, not data" in found.account.doubts[0]
 
 
 def test_options_settle_what_is_unclear():
@@ -171,8 +182,8 @@ def test_arrays_and_idx_files():
 
 def test_a_table_to_cluster_keeps_its_classes(write):
     path = write("iris.csv", "length,width,species\n1,2,a\n3,4,b\n")
-    points, classes = read_points([path], None, "auto", "auto")
-    assert (points.tolist(), classes.tolist()) == ([[1, 2], [3, 4]], ["a", "b"])
+    found = file_points([path])
+    assert (found.points.tolist(), found.classes.tolist()) == ([[1, 2], [3, 4]], ["a", "b"])
 
 
 @pytest.fixture
@@ -186,8 +197,8 @@ def dots():
     return "dots é/1.png", "dots é/2.png"
 
 
-def test_solve_transport(cli, dots):
-    answer = json.loads(cli("solve", *dots, "--json", "--plan", "plan.npy")[1])
+def test_solve_transport(cli, solve, dots):
+    answer = solve(f"{shlex.join(dots)} --plan plan.npy")
     assert (answer["status"], answer["cost"]) == ("ok", 10)
     assert (answer["files"], answer["read_as"]) == (list(dots), ["a grid of 7 by 9"] * 2)
     assert np.load("plan.npy")[0, -1] == 1

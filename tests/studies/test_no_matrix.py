@@ -130,7 +130,7 @@ def squares():
 
 def test_solve_needs_no_matrix_for_large_images(cli, squares):
     options = "--json", "--sparse-plan", "plan.npz", "--picture", "moved.png"
-    answer = json.loads(cli("solve", *squares, "--metric", "squared", *options)[1])
+    answer = json.loads(cli("solve", *squares, "--metric", "squared", *options)[1].splitlines()[0])
     assert answer["lower_bound"] <= 150**2 <= answer["cost"] * (1 + 1e-12)
     plan = sparse.load_npz("plan.npz")
     np.testing.assert_allclose(plan.sum(axis=1), np.ravel(Image.open("a.png")) / 255 / 2500)

@@ -63,6 +63,7 @@ def dry_run(
     lines = [
         f"{c}; counted as {'kept' if on_change == 'keep' else 'left'}" for c in outlook.changes
     ]
+    lines[:0] = plan.remarks
     lines += [line for each in outlook.solvers for line in each.laws]
     rows, cells = [], [["solver", "done", "left", "solver time left"]]
     for each in outlook.solvers:

@@ -111,7 +111,7 @@ def carry_out(
         progress = stack.enter_context(Progress(state.plan, left, quiet=not show_progress))
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
-        for remark in state.remarks:
+        for remark in (*plan.remarks, *state.remarks):
             progress.say(remark)
         if state.undertimed and on_change != "recompute":
             progress.say(
