@@ -1,8 +1,8 @@
 description: The protocol of the paper's notebook, on MNIST
 problem: mnist_pair
 grid:
-  n: [25, 49, 100, 196, 400]
-  eps: [0.4, 0.2, 0.1, 0.05, 0.025]
+  n: [25, 49, 100, 196, 400, 784]
+  eps: [0.4, 0.2, 0.1, 0.05, 0.025, 0.0125, 0.00625]
   instance: {range: 5}
   stop: authors
 solvers:
@@ -12,9 +12,11 @@ timeout: 60
 
 fits:
   - {y: iterations, x: [n, eps]}
+  - {y: seconds, x: [n, eps]}
   - {y: mean_inner_iterations, x: [n, eps], solvers: prox_sinkhorn}
 comparisons:
-  - {y: iterations, x: eps, baseline: sinkhorn, where: {n: 100}}
+  - {y: iterations, x: eps, baseline: sinkhorn, where: {n: 400}}
+  - {y: seconds, x: eps, baseline: sinkhorn, where: {n: 400}}
 figures:
   iterations-eps: {y: iterations, x: eps, reciprocal: true, where: {n: [100, 400]}}
   iterations-n: {y: iterations, x: n, where: {eps: [0.4, 0.025]}}
