@@ -120,10 +120,20 @@ def prox_ibp(
 ) -> BarycenterResult:
     """Solve the problem of `ibp` by proximal steps, with the options of `prox_sinkhorn`."""
     settings = Settings(
-        eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
-        max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
+        eps,
+        rtol,
+        stop,
+        max_iter,
+        timeout,
+        truncate,
+        L=L,
+        schedule=schedule,
+        warm_start=warm_start,
+        max_outer=max_outer,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
         trace_barycenter=trace_barycenter,
-    )  # fmt: skip
+    )
     if settings.schedule != "auto":
         return solve(P, C, weights, settings, proximal.solve)
     return solve(P, C, weights, settings, automatic.solve, multiscale.solve if truncate else None)

@@ -122,10 +122,20 @@ def prox_sinkhorn(
     The other arguments are those of `sinkhorn`.
     """
     settings = Settings(
-        eps, rtol, stop, max_iter, timeout, truncate, L=L, schedule=schedule, warm_start=warm_start,
-        max_outer=max_outer, inner_iterations=inner_iterations, inner_tol=inner_tol,
+        eps,
+        rtol,
+        stop,
+        max_iter,
+        timeout,
+        truncate,
+        L=L,
+        schedule=schedule,
+        warm_start=warm_start,
+        max_outer=max_outer,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
         inner_start=inner_start,
-    )  # fmt: skip
+    )
     if settings.schedule != "auto":
         return solve(p, q, C, settings, proximal.solve)
     return solve(p, q, C, settings, automatic.solve, multiscale.solve if truncate else None)

@@ -71,9 +71,14 @@ def check_options(
     """The rules are the kernel's, so it is asked, on a problem of one point."""
     if schedule or inner_iterations or inner_tol:
         kernels.prox_sinkhorn(
-            [1], [1], [[0]], schedule=schedule, stop=stop, inner_iterations=inner_iterations,
+            [1],
+            [1],
+            [[0]],
+            schedule=schedule,
+            stop=stop,
+            inner_iterations=inner_iterations,
             inner_tol=inner_tol,
-        )  # fmt: skip
+        )
 
 
 def check_transport_options(

@@ -125,7 +125,15 @@ def electoral_clustering(
     """Clustering by the electoral model."""
     points: Any = getattr(problem, "points", problem)
     result = kernels.electoral_clustering(
-        points, k, mu1=mu1, mu2=mu2, kind=kind, method=method, eps=eps,
-        seed=seed, max_iter=max_iter, timeout=timeout,
-    )  # fmt: skip
+        points,
+        k,
+        mu1=mu1,
+        mu2=mu2,
+        kind=kind,
+        method=method,
+        eps=eps,
+        seed=seed,
+        max_iter=max_iter,
+        timeout=timeout,
+    )
     return _outputs(result)

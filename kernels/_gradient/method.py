@@ -272,9 +272,20 @@ class _Descent:
             values, L, attempts.astype(np.int64), bound, distance, contraction, gap, kept
         )
         return GradientResult(
-            *ending, value, self.gap, self.bound, self.theorem.iterate, self.theorem.steps,
-            self.attempts, x, self.last.x, self.best.x, self.average, L, trace,
-        )  # fmt: skip
+            *ending,
+            value,
+            self.gap,
+            self.bound,
+            self.theorem.iterate,
+            self.theorem.steps,
+            self.attempts,
+            x,
+            self.last.x,
+            self.best.x,
+            self.average,
+            L,
+            trace,
+        )
 
 
 def _gap_within(model: Model, y: Floats, weight: float, distance: float) -> float:

@@ -21,6 +21,13 @@ _MOSTLY_ROUNDING = 0.75  # of the gap: a smaller gamma would not help then, and 
 _TIGHTEN = 4.0
 _PATIENCE = 8  # steps in a row that may leave the gap as it was, at the smallest tolerance
 _ITERATIONS_PER_CHECK = 500  # at first; later as many as have been made
+_LOOSEST = 4  # in gammas: what a step's marginal error may cost, since more would spoil the next
+_ROUNDING_SHARE = 0.25  # of the marginal error times the spread: what rounding typically costs
+_DUE_TO_GAMMA = 0.8  # of the aim: with so much of the gap not from rounding, iterating cannot do
+# The truncation, in logarithms: how far below the tolerance entries are dropped, and how far a
+# scaling may move before the matrix is built anew. Then a barycenter's floor, as a share of it.
+_MARGIN, _DRIFT, _FLOOR = 4, 10.0, 1e-3
+_COARSEST = 0.01  # tolerance by which to truncate
 
 
 def solve(run: Run, passes: float = math.inf) -> Ending:
@@ -38,7 +45,7 @@ def solve(run: Run, passes: float = math.inf) -> Ending:
     # The marginal error is weighted, and must not hide the lightest measure's.
     lightest = problem.m * problem.stack.weights.min()
     while True:
-        slack = max(lightest * gamma, min(_aim(run), 4 * gamma))
+        slack = max(lightest * gamma, min(_aim(run), _LOOSEST * gamma))
         tolerance = max(min(slack / problem.spread, tolerance), SMALLEST_TOLERANCE)
         _restart(run, gamma, start, tolerance)
         run.outer_iterations += 1
@@ -69,8 +76,9 @@ def _aim(run: Run) -> float:
 def _restart(run: Run, gamma: float, g: Floats, tolerance: float, f: Floats | None = None) -> None:
     """Drop what is small beside the tolerance: the certificate reads all of C in any case."""
     if run.settings.truncate:
-        cutoff, floor = 4 - math.log(min(tolerance, 0.01)), 1e-3 * min(tolerance, 1) / run.problem.n
-        run.iterate.truncation = Truncation(cutoff, drift=10.0, starved=cutoff + 4, floor=floor)
+        cutoff = _MARGIN - math.log(min(tolerance, _COARSEST))
+        floor = _FLOOR * min(tolerance, 1) / run.problem.n
+        run.iterate.truncation = Truncation(cutoff, _DRIFT, cutoff + _MARGIN, floor)
     run.release_plans()
     run.iterate.start_from_columns(gamma, g, f)
 
@@ -83,7 +91,7 @@ def _solve_step(
     Returns the step's own potentials, and the tolerance that later steps must not exceed.
     """
     iterate, built_for, ceiling = run.iterate, tolerance, tolerance
-    accelerator = Accelerator(iterate)
+    accelerator, spread = Accelerator(iterate), iterate.problem.spread
     # g is nearly linear in gamma, and the step's potentials are its extrapolation to gamma = 0.
     lever = run.L / iterate.gamma - 1
     while True:
@@ -102,7 +110,7 @@ def _solve_step(
             return step, tolerance
         if rounding > _MOSTLY_ROUNDING * gap:
             ceiling = tolerance = max(iterate.error / _TIGHTEN, SMALLEST_TOLERANCE)
-        elif gap - iterate.error * iterate.problem.spread / 4 > 0.8 * _aim(run):
+        elif gap - _ROUNDING_SHARE * iterate.error * spread > _DUE_TO_GAMMA * _aim(run):
             return step, ceiling
         else:
             tolerance = max(iterate.error / 2, SMALLEST_TOLERANCE)

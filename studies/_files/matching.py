@@ -40,7 +40,7 @@ def _with_columns_of(model: Measure, measure: Measure, everyone: Sequence[Measur
     if sorted(own) == sorted(wanted) and len(set(own)) == len(own):
         order = [own.index(name) for name in wanted]
         if own != wanted:
-            note = f"its columns are matched by name with those of {model.account.path.name}"
+            note = "matched by name"
             measure = measure._replace(
                 account=measure.account._replace(notes=(*measure.account.notes, note))
             )

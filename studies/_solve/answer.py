@@ -96,7 +96,8 @@ def _answer(request: _Request) -> None:
     doubts = warn_of(each.account for each in read)
     result = solve()
     fields: dict[str, Any] = {"files": list(map(str, inputs)), "read_as": list(map(str, read))}
-    fields["parts"] = [", ".join(each.account.notes) for each in read]
+    accounts = [each.account for each in read if each.account.notes]
+    fields["parts"] = [f"{each.path.name}: {', '.join(each.notes)}" for each in accounts]
     fields |= {name: getattr(result, name) for name in _SHOWN}
     # As `eps`, the absolute accuracy that was asked for, by either option.
     size = max(result.lower_bound, -result.cost, 0)

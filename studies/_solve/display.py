@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from typing import Any
 
-_MOST_DIGITS, _QUIET_SECONDS = 12, 3.0
+_MOST_DIGITS, _MOST_LISTED, _QUIET_SECONDS = 12, 6, 3.0
 
 
 def _rounded(value: float, digits: int, way: str = ROUND_HALF_EVEN) -> str:
@@ -43,7 +43,7 @@ def show(fields: dict[str, Any], as_json: bool) -> None:
     cost, (low, high) = _rounded(fields["cost"], _digits(*bounds)), _bracket(*bounds)
     fields = fields | {
         "read_as": list(dict.fromkeys(fields["read_as"])),
-        "parts": list(filter(None, dict.fromkeys(fields["parts"]))),
+        "parts": list(dict.fromkeys(fields["parts"])),
         "cost": cost if float(cost) >= float(low) else high,
         "lower_bound": low,
         "gap": _rounded(fields["gap"], 2, ROUND_CEILING),
@@ -52,7 +52,10 @@ def show(fields: dict[str, Any], as_json: bool) -> None:
     }
     for name, value in fields.items():
         if isinstance(value, list):
-            value = "; ".join(value[:6]) + f"; ... {len(value):,} in all" * (len(value) > 6)
+            shown = value[:_MOST_LISTED] + [f"... {len(value):,} in all"] * (
+                len(value) > _MOST_LISTED
+            )
+            value = (f"\n{name:<14}" if name == "parts" else "; ").join(shown)
         if value not in ("", None):
             print(f"{name:<14}{value}")
     return None

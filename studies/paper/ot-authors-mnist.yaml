@@ -8,6 +8,7 @@ grid:
 solvers:
   sinkhorn:
   prox_sinkhorn: {L: [0.1, 1, 10]}
+  adaptive: {use: prox_sinkhorn, schedule: adaptive, n: [25, 49, 100, 196, 400]}
 timeout: 60
 
 fits:

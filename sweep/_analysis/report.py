@@ -51,10 +51,17 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
         for name, version in (entry.get("versions") or {}).items():
             versions.setdefault(name, set()).add(version)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source).render(
-        summary=summary, made=made, images=images, study=study.getvalue(), versions=versions,
-        statuses=summary.statuses, duration=duration, render=render,
-    )  # fmt: skip
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    page = template.render(
+        summary=summary,
+        made=made,
+        images=images,
+        study=study.getvalue(),
+        versions=versions,
+        statuses=summary.statuses,
+        duration=duration,
+        render=render,
+    )
     if is_url(out):
         raise InputError(f"a report is written on this machine's disk, not at {out}")
     path = Path(out) if out is not None else figures_folder(store) / "report.html"

@@ -31,9 +31,15 @@ class Changes:
     """
 
     def __init__(
-        self, plan: Plan, ledger: Ledger, having: Callable[[str, str], Rows], failed: Rows,
-        provenance: NDArray[Any], *, also_kept: bool,
-    ) -> None:  # fmt: skip
+        self,
+        plan: Plan,
+        ledger: Ledger,
+        having: Callable[[str, str], Rows],
+        failed: Rows,
+        provenance: NDArray[Any],
+        *,
+        also_kept: bool,
+    ) -> None:
         self._plan, self._ledger, self._having, self._failed = plan, ledger, having, failed
         self._provenance, self._origins, self._also_kept = provenance, ledger.origins, also_kept
         self.stale = np.zeros_like(failed)

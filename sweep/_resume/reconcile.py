@@ -56,9 +56,13 @@ class Reconciliation:
         self._codes, self._labels = pd.factorize(self.column("solver", text=True))
 
         changes = Changes(
-            plan, self.ledger, self._having, self._failed, self.column("provenance"),
+            plan,
+            self.ledger,
+            self._having,
+            self._failed,
+            self.column("provenance"),
             also_kept=on_change == "recompute",
-        )  # fmt: skip
+        )
         self.changes = changes.notes
         self.remarks: list[str] = []
         if self.changes and on_change == "refuse":

@@ -220,17 +220,8 @@ def test_the_scorer_keeps_the_bound_beside_a_far_point():
 
 def test_the_notebook_s_recorded_counts_and_its_two_peaks(run):
     tree = run("ot-authors", overrides={"L": [1, 10], "repeats": 1, "figure_8.L": 4})
-    assert tree["sinkhorn"].iterations.values.tolist() == [
-        37,
-        121,
-        332,
-        888,
-        2055,
-        4329,
-        8826,
-        17771,
-        35613,
-    ]
+    recorded = [37, 121, 332, 888, 2055, 4329, 8826, 17771, 35613]
+    assert tree["sinkhorn"].iterations.values.tolist() == recorded
     assert tree["prox_sinkhorn"].iterations.transpose("L", ...).values.tolist() == [
         [25, 63, 63, 134, 229, 371, 577, 1227, 2188],
         [58, 131, 229, 363, 492, 672, 1211, 1994, 2531],

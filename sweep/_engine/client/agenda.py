@@ -23,6 +23,13 @@ _BATCHES_A_SECOND, _LONGEST_BATCH = 30, 10.0
 _OVERRUN = 0.75  # seconds, for which a batch that was misjudged goes on
 _MEMORY = 0.99  # of the last runs' predictions and times, at each run
 _UNKNOWN_SECONDS, _LEAST_SECONDS = 1e6, 5e-5  # a solver never seen to finish goes first, alone
+_BATCHES_LEFT = 4  # for each thread, at least, so that all end together
+_RAMP = 8  # runs in a batch for each that has finished: early predictions rest on little
+_SAMPLES = 7  # runs from all over a solver's grid, which teach the model which ones are long
+# The queue is sorted anew when the finished runs have grown so much: rarely, once it is slow.
+_GROWTH, _LATE_GROWTH, _LATE, _FIRST_REVIEW = 1.5, 4, 10_000, 4
+_DEAR_BUILDING = 0.25  # of the solving time; beyond it, the runs of an instance stay together
+_UNTIMED, _ALL_SHORT = _BATCH_SECONDS / 4, _BATCH_SECONDS / 8  # a guess; no order is needed below
 
 
 class Agenda:
@@ -75,7 +82,9 @@ class Agenda:
     def take(self, threads: int) -> Batch | None:
         if self._finished >= self._next_review:
             self._review()
-        most = min(_BATCH_RUNS, 1 + self.left // (4 * threads), 8 * self._finished + 1)
+        most = min(
+            _BATCH_RUNS, 1 + self.left // (_BATCHES_LEFT * threads), _RAMP * self._finished + 1
+        )
         self._batch_seconds = min(max(threads / _BATCHES_A_SECOND, _BATCH_SECONDS), _LONGEST_BATCH)
         runs: list[int] = []
         while not runs and (self._returned or len(self._queue)):
@@ -134,8 +143,8 @@ class Agenda:
 
     def _review(self) -> None:
         """Predict anew, and sort the queue. It happens ever more rarely."""
-        growth = 1.5 if self._finished < 10_000 else 4
-        self._next_review = 4 + int(growth * self._finished)
+        growth = _GROWTH if self._finished < _LATE else _LATE_GROWTH
+        self._next_review = _FIRST_REVIEW + int(growth * self._finished)
         self._expected = self._actual = _BATCH_SECONDS
         building = self._building / max(self._finished, 1)
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
@@ -145,7 +154,7 @@ class Agenda:
         for solver, history in enumerate(self._histories):
             start, stop = self._starts[solver : solver + 2]
             model = history.fit()
-            seconds = _BATCH_SECONDS / 4
+            seconds = _UNTIMED
             if model:
                 seconds = spent_on(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + building + _LEAST_SECONDS
@@ -153,18 +162,17 @@ class Agenda:
                 self._predicted[start:stop] = _UNKNOWN_SECONDS
                 own = np.flatnonzero((start <= queue) & (queue < stop))
                 self._seen[solver] = not self.open[start:stop].any()
-                # A few runs from all over the grid teach the model which ones are long.
-                firsts.append([*own[:1], *np.random.default_rng(0).permutation(own[1:])[:7]])
+                firsts.append([*own[:1], *np.random.default_rng(0).permutation(own[1:])[:_SAMPLES]])
         instances, predicted = self._instances[queue], self._predicted[queue]
         turns: list[NDArray[Any]] = []
         longest = predicted
         if self._tasks is not None:
             owners = self._starts.searchsorted(queue, side="right")
             longest, turns = _taking_turns(self._tasks[queue], owners, predicted)
-        if self._building > self._solving / 4:
+        if self._building > _DEAR_BUILDING * self._solving:
             keys = [instances, -np.bincount(instances, predicted)[instances]]
         else:
-            keys = [instances, -np.log2(np.maximum(longest, _BATCH_SECONDS / 8)).round()]
+            keys = [instances, -np.log2(np.maximum(longest, _ALL_SHORT)).round()]
         turn = np.full(len(queue), math.inf, np.float32)
         for places in firsts:
             turn[places] = np.arange(len(places))
