@@ -1,6 +1,7 @@
 """The entropic plan, and the entropic barycenter, at a given regularisation."""
 
 import math
+import time
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +19,9 @@ from kernels._methods import entropic
 from kernels._on_points import matrix_for
 from kernels._problem import Problem
 from kernels._sums import total
+
+_LEAST_GAMMA, _MOST_GAMMA = 1e-290, 1e290
+_INSTANT = 1e-9  # a time limit that allows only the first iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ def entropic_transport(
 
     The other arguments are those of `sinkhorn`.
     """
-    settings = Settings(max_iter=max_iter, timeout=timeout, gamma=positive("gamma", gamma))
+    settings = _settings(gamma, max_iter, timeout)
     p, q, C = _transport.checked(p, q, C)
     C = matrix_for(C, 2, "solve_transport") if isinstance(C, PointCloud) else C
     problem = _transport.on_matrix(p, q, C)
@@ -97,41 +101,48 @@ def entropic_barycenter(
 ) -> EntropicBarycenterResult:
     """Minimise sum_l w_l (<C_l, plan_l> + gamma sum plan_l ln(plan_l)) under the rules of `ibp`.
 
-    The options are those of `entropic_transport`. A measure of weight 0 gets its own entropic plan
-    to the others' barycenter.
+    The options are those of `entropic_transport`. A measure whose weight is too small to hold
+    its plan to `tol`, or is 0, gets its own entropic plan to the barycenter.
     """
-    settings = Settings(max_iter=max_iter, timeout=timeout, gamma=positive("gamma", gamma))
+    settings, start_time = _settings(gamma, max_iter, timeout), time.perf_counter()
     measures, weights = _barycenter.checked_measures(P, C, weights)
     C = matrix_for(C, 2 * len(measures), "solve_barycenter") if isinstance(C, PointCloud) else C
     arrays = _barycenter.with_matrix(measures, C, weights)
     problem = _barycenter.on_matrix(arrays)
     active, shape = problem.places.measures.tolist(), (len(measures), problem.n)
-    start = None if potentials is None else _start(potentials, shape)[active]
+    given = None if potentials is None else _start(potentials, shape)
+    start = None if given is None else given[active]
     fields, found, own_f, own_g = _solve(
         problem, settings, arrays.mass, positive("tol", tol), start
     )
     q = problem.stack.weights @ np.array([plan.sum(axis=0) for plan in found])
     plans, f, g = [], [], []
     for index, masses in enumerate(measures):
+        pair: Any = None if given is None else (None, given[index])
+        error = math.inf
         if index in active:
             block = problem.block(at := active.index(index))
             rows = problem.places.rows[block]
-            plan, pair = (
-                spread_rows(found[at], rows, len(masses)),
-                (_spread(own_f[block], rows, len(masses)), own_g[at]),
-            )
-        else:
+            plan = spread_rows(found[at], rows, len(masses))
+            pair = _spread(own_f[block], rows, len(masses)), own_g[at]
+            error = float(np.abs(plan.sum(axis=0) - q).sum() / arrays.mass)
+        if index not in active or (error > tol and fields["status"] == "ok"):
             own = entropic_transport(
                 masses,
                 q,
                 arrays.cost(index),
                 gamma=gamma,
                 tol=tol,
-                max_iter=max_iter,
-                timeout=timeout,
+                potentials=pair,
+                max_iter=max_iter and max(max_iter - fields["iterations"], 1),
+                timeout=timeout and max(timeout - (time.perf_counter() - start_time), _INSTANT),
             )
-            plan, pair = own.plan, own.potentials
-            fields |= {"status": own.status, "message": own.message} if own.status != "ok" else {}
+            plan, pair, error = own.plan, own.potentials, own.marginal_error
+            fields |= {name: fields[name] + getattr(own, name) for name in ("iterations", "work")}
+            if own.status != "ok" and fields["status"] == "ok":
+                why = f"the plan of measure {index} alone misses tol, by an error of {error:.3g}"
+                fields |= {"status": own.status, "message": why}
+        fields["marginal_error"] = max(fields["marginal_error"], error)
         plans.append(plan)
         f.append(pair[0])
         g.append(pair[1])
@@ -141,13 +152,23 @@ def entropic_barycenter(
     )
 
 
+def _settings(gamma: float, max_iter: int | None, timeout: float | None) -> Settings:
+    if not _LEAST_GAMMA <= positive("gamma", gamma) <= _MOST_GAMMA:
+        raise ValueError(
+            f"gamma must lie between {_LEAST_GAMMA:g} and {_MOST_GAMMA:g}, not {gamma}"
+        )
+    return Settings(max_iter=max_iter, timeout=timeout, gamma=float(gamma))
+
+
 def _start(potentials: Any, shape: tuple[int, ...]) -> Floats:
     """The columns' potentials, which decide the rows'."""
     try:
         _, g = potentials
-        g = np.asarray(g, np.float64)
+        g = np.asarray(g).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
-        raise ValueError("potentials must be a pair (f, g) of arrays, as a result has") from None
+        raise ValueError(
+            "potentials must be a pair (f, g) of real arrays, as a result has"
+        ) from None
     if g.shape != shape or np.isnan(g).any() or (g == np.inf).any():
         raise ValueError(f"potentials[1] must have shape {shape}, and neither NaN nor inf")
     return g
@@ -164,7 +185,7 @@ def _solve(
 ) -> tuple[dict[str, Any], list[Floats], Floats, Floats]:
     """The common fields, the plans and the potentials, at the caller's mass."""
     run, gamma = Run(problem, settings, mass), settings.gamma or math.nan
-    ending, plans, error, iterate = entropic.solve(run, gamma, tol, start)
+    ending, plans, error, f, g, work = entropic.solve(run, gamma, tol, start)
     cost = entropy = 0.0
     for block, (weight, plan) in enumerate(zip(problem.stack.weights, plans, strict=True)):
         plan *= mass
@@ -179,6 +200,6 @@ def _solve(
         "objective": float(cost - gamma * entropy),
         "marginal_error": error,
         "iterations": run.budget.iterations,
-        "work": iterate.work,
+        "work": work,
     }
-    return fields, plans, iterate.f + gamma * math.log(mass), iterate.g
+    return fields, plans, f + gamma * math.log(mass), g

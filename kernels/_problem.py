@@ -19,6 +19,7 @@ from kernels._sums import total
 
 # Smaller masses count as empty bins, which keeps every product in the loops a normal number.
 NEGLIGIBLE = 1e-100
+_LARGEST = 1e290  # of a cost or a gamma, with room for sums and for logarithms of masses
 
 
 class Stack(NamedTuple):
@@ -67,7 +68,7 @@ class Problem:
         self.side = max(math.sqrt(max(sizes) * self.n), 2.0)  # the paper's n, for any shape
         self.low, self.high, self.forbids = cost.low, cost.high, cost.forbids
         self.spread = max(self.high - self.low, 0.0)
-        if not (magnitude := max(self.high, -self.low)) < 1e290:
+        if not (magnitude := max(self.high, -self.low)) < _LARGEST:
             raise ValueError(
                 f"C is too large for float64: it runs from {self.low:g} to {self.high:g}; "
                 "write inf for a forbidden pair"
@@ -86,6 +87,10 @@ class Problem:
         """For the methods that work from coarse to fine."""
         assert isinstance(self.cost, PointCost)
         return self.cost
+
+    def resolvable(self, gamma: float) -> float:
+        """The nearest gamma, or L, that float64 can work with."""
+        return min(max(gamma, self.smallest_gamma), _LARGEST)
 
     def block(self, index: int) -> slice:
         return slice(self.stack.starts[index], self.stack.starts[index + 1])

@@ -41,6 +41,7 @@ Schedule = Literal["fixed", "adaptive", "auto"]
 Method = Literal["fixed", "adaptive", "adaptive_strong"]
 Layout = Literal["auto", "grid", "points", "weighted"]
 ColumnKey = Count | str  # its place from 1, or its heading
+ColumnKeys = list[ColumnKey]
 Decimal = Literal["auto", "point", "comma"]
 
 

@@ -17,6 +17,7 @@ from studies._files.matching import described, matched
 from studies._files.measures import Measure, read_cloud
 from studies._parameters import (
     ColumnKey,
+    ColumnKeys,
     Count,
     Decimal,
     Floats,
@@ -91,7 +92,7 @@ def file_points(
     decimal: Decimal = "auto",
     has_header: bool | None = None,
     has_index: bool | None = None,
-    coordinate_columns: ColumnKey | None = None,
+    coordinate_columns: ColumnKeys | None = None,
     label_column: ColumnKey | None = None,
     keep_points: bool = False,
 ) -> Points:

@@ -114,7 +114,9 @@ def pot_sinkhorn(
     p, q, C = (np.asarray(each, np.float64) for each in adapters.arrays_of(problem, "p", "q", "C"))
     mass, side = p.sum(), max(math.sqrt(C.size), 2)
     gamma = gamma or eps / mass / (4 * math.log(side))
-    error = eps / (8 * np.ptp(C) or 1)  # in l1. POT's is in l2 or, for Greenkhorn, the greatest.
+    error = eps / (
+        8 * np.ptp(C[np.isfinite(C)]) or 1
+    )  # in l1. POT's is in l2 or, for Greenkhorn, the greatest.
     error /= {"greenkhorn": 2 * side, "sinkhorn_epsilon_scaling": side / error}.get(
         variant, side**0.5
     )
@@ -128,4 +130,6 @@ def pot_sinkhorn(
     entries = {"greenkhorn": side, "sinkhorn_epsilon_scaling": math.nan}.get(variant, C.size)
     outputs = {"iterations": iterations, "work": iterations * entries}
     outputs["message"] = str(raised[0].message) if raised else ""
-    return outputs | ({"plan": plan} if isinstance(problem, Transport) else {})
+    if isinstance(problem, Transport):
+        return outputs | {"plan": plan}
+    return outputs | {"status": "unconverged" if raised else "ok"}  # there is no scorer to judge

@@ -21,6 +21,7 @@ from studies._files.measures import Measure, read_measure
 from studies._geometry import Costs, between, mnist, on_grid, pixels, resized
 from studies._parameters import (
     ColumnKey,
+    ColumnKeys,
     Count,
     Decimal,
     Floats,
@@ -231,7 +232,7 @@ def file_pair(
     decimal: Decimal = "auto",
     has_header: bool | None = None,
     has_index: bool | None = None,
-    coordinate_columns: ColumnKey | None = None,
+    coordinate_columns: ColumnKeys | None = None,
     weight_column: ColumnKey | None = None,
     label_column: ColumnKey | None = None,
     exact_up_to: Index = _EXACT_UP_TO,

@@ -39,7 +39,7 @@ def solve(run: Run, passes: float = math.inf) -> Ending:
     iterate, most_work = run.iterate, run.work + passes * run.problem.size
     problem = iterate.problem
     run.methods.append("prox_sinkhorn" if problem.q is not None else "prox_ibp")
-    gamma = run.L = max(run.settings.L or _FIRST_GAMMA * problem.spread, problem.smallest_gamma)
+    gamma = run.L = problem.resolvable(run.settings.L or _FIRST_GAMMA * problem.spread)
     g = start = np.tile(gamma * np.log(iterate.q), (problem.m, 1))
     best_gap, idle_steps, tolerance = math.inf, 0, math.inf
     # The marginal error is weighted, and must not hide the lightest measure's.

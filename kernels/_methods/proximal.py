@@ -67,10 +67,10 @@ def solve(run: Run) -> Ending:
             is_multiplied = False
         inner.learn()
         # 4. Stop, or go on.
-        if ending := rule.ending(gamma, L):
-            multiplier.settle(run.best)
+        ending = rule.ending(gamma, L)
         run.note(error, gamma)
         if ending:
+            multiplier.settle(run.best)
             return ending
 
 
@@ -78,7 +78,7 @@ class _Weights:
     """L, which is fixed, or is halved until a step gets hard."""
 
     def __init__(self, run: Run) -> None:
-        self.L = max(run.settings.L or run.working.spread, run.working.smallest_gamma)
+        self.L = run.working.resolvable(run.settings.L or run.working.spread)
         self._is_halving, self._first_effort = run.settings.schedule == "adaptive", 0
 
     def follow(self, effort: int) -> None:

@@ -24,7 +24,7 @@ def solve(run: Run) -> Ending:
     gamma = settings.gamma or (
         authors.gamma(run, eps) if by_authors else theory.default_gamma(problem, eps)
     )
-    gamma = max(gamma, problem.smallest_gamma)
+    gamma = problem.resolvable(gamma)
     if problem.q is None:
         iterate.start_from_rows(gamma, np.zeros(len(problem.owner)))
     else:

@@ -26,7 +26,8 @@ _ENTRIES_PER_CALL = 10_000_000
 _SWEEPS = 16  # of updates over all lines, after which the running sums are made afresh
 _CHECKS = 4  # of the marginal error, in as many updates as there are lines
 _BAR, _CROWD = 0.9, 12  # of the best score; and the contenders beyond which it is raised again
-_TRUSTED = 1e-7  # a running sum above this has lost few digits, since none exceeds 1
+# A running sum has lost few digits if it is not small: beside 1, which none exceeds, or its mass.
+_TRUSTED, _TRUSTED_SHARE = 1e-7, 0.5
 _LOWEST_BAR = 1e-300
 
 
@@ -110,7 +111,7 @@ def _remake(own: Side, other: Side, at: int, gamma: float) -> None:
 def _scale(own: Side, other: Side, at: int) -> bool:
     """Unless its scaling would leave its range."""
     line, v, sums, total = own.K[at], other.scalings, other.sums, 0.0
-    if min(own.sums[at], own.masses[at]) > _TRUSTED:
+    if own.masses[at] > _TRUSTED and own.sums[at] > _TRUSTED_SHARE * own.masses[at]:
         total = own.sums[at] / own.scalings[at]
     else:
         for j in range(line.size):

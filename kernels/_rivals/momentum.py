@@ -24,7 +24,9 @@ from kernels._simd import exponentiate, larger, logarithm, smaller
 
 _HELD = 32  # plans whose scalings wait to be added to the average in one product
 _ENTRIES_PER_CALL = 30_000_000
-_LIPSCHITZ = 2.0  # times gamma. From there on a step that fails the test does so by rounding.
+# L is held in units of gamma, so that the costs' scale cannot make a step overflow.
+_LIPSCHITZ = 2.0  # from there on, a step that fails the test does so by rounding
+_LEAST_L, _MOST_L = 1e-30, 1e30
 _FINE, _DRIFTED = 0, 1
 _L, _WEIGHT, _COUNT, _IS_TRYING, _PASSES = range(5)  # of the scalar state
 
@@ -186,7 +188,10 @@ def _advance(d: Dual, base: Base, s: State, tolerance: float, count: int) -> tup
     error, done = np.inf, 0
     while done < count and error > tolerance:
         # 1. Try half of the last L, and then its doubles.
-        L, weight = scalars[_L] if scalars[_IS_TRYING] else scalars[_L] / 2, scalars[_WEIGHT]
+        L, weight = (
+            scalars[_L] if scalars[_IS_TRYING] else max(scalars[_L] / 2, _LEAST_L),
+            scalars[_WEIGHT],
+        )
         scalars[_L], scalars[_IS_TRYING] = L, 1.0
         step = (1 + math.sqrt(1 + 4 * L * weight)) / (2 * L)
         share = step / (weight + step)
@@ -207,17 +212,17 @@ def _advance(d: Dual, base: Base, s: State, tolerance: float, count: int) -> tup
             gain = _half_step(d, base, x, log_total, sums, marginals, trial)
         else:
             for j in range(x.size):
-                trial[j] = x[j] - d.gamma * (marginals[j] - d.masses[j]) / L
+                trial[j] = x[j] - (marginals[j] - d.masses[j]) / L
             gain = _gradient_gain(d, base, x, trial, row_top + column_top, total)
         scalars[_PASSES] += 1 if d.is_alternating else 2
-        if gain < d.gamma * square / (2 * L) and _LIPSCHITZ * d.gamma > L:
+        if gain < square / (2 * L) and _LIPSCHITZ > L:
             scalars[_L] = 2 * L
             continue
         # 4. Move, and add X(x) to the average.
         held, error = s.held[int(scalars[_COUNT])], 0.0
         for j in range(x.size):
             y[j] = trial[j]
-            z[j] -= step * d.gamma * (marginals[j] - d.masses[j])
+            z[j] -= step * (marginals[j] - d.masses[j])
             s.marginals[j] += step * marginals[j]
             error += abs(s.marginals[j] / (weight + step) - d.masses[j])
             held[j] = scalings[j] * (step / total if j < n else 1.0)
@@ -271,7 +276,7 @@ class Momentum:
         stack = self._problem.stack = problem.stack._replace(p=masses[: self._n].copy())
         self._dual = Dual(stack, cost.C, cost.rows, gamma, masses, is_alternating)
         x, y, z, marginals = np.zeros((4, len(masses)))
-        scalars = np.array([L, 0, 0, 0, 0], np.float64)
+        scalars = np.array([min(L / gamma, _MOST_L), 0, 0, 0, 0], np.float64)
         self._state = State(x, y, z, scalars, marginals, np.empty((_HELD, len(masses))))
         self._total = np.zeros((self._n, problem.n))
         self.lines, self.work, self.error = 1, 0, math.inf

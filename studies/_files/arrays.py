@@ -30,6 +30,9 @@ class Arrays:
         self._path, self._variable, self._may_be_infinite = path, variable, may_be_infinite
 
     def npy(self) -> Images | Table:
+        with self._path.open("rb") as file:
+            if b"'|O'" in file.read(512):
+                raise ValueError("it holds Python objects, not an array of numbers")
         return self._one(np.array(np.load(self._path, mmap_mode="r")))
 
     def idx(self, *, compressed: bool = False) -> Images | Table:
@@ -51,7 +54,17 @@ class Arrays:
             if not all(name.endswith(".npy") for name in archive.namelist()):
                 raise ValueError("it is a workbook or an archive, not an .npz file; save it as CSV")
         with np.load(self._path) as file:
-            return self._named(dict(file))
+            if not {"format", "shape", "data"} <= set(file):
+                return self._named(dict(file))
+        from scipy import sparse
+
+        return self._one(self._dense(sparse.load_npz(self._path)))
+
+    def _dense(self, matrix: Any) -> NDArray[Any]:
+        if self._may_be_infinite:
+            raise ValueError("a sparse matrix does not say if an absent pair is free or forbidden")
+        bounded(8 * math.prod(matrix.shape))
+        return np.asarray(matrix.toarray())
 
     def mat(self, *, is_hdf5: bool) -> Images | Table:
         from scipy import io, sparse
@@ -67,16 +80,17 @@ class Arrays:
         else:
             bounded(8 * sum(math.prod(shape) for _, shape, _ in io.whosmat(self._path)))
             found = {k: v for k, v in io.loadmat(self._path).items() if not k.startswith("__")}
-        if self._may_be_infinite and sparse.issparse(
-            found.get(self._variable or next(iter(found), ""))
-        ):
-            raise ValueError("a sparse matrix does not say if an absent pair is free or forbidden")
-        found = {k: v.toarray() if sparse.issparse(v) else v for k, v in found.items()}
-        # MATLAB counts images along the last axis, as it does colours.
-        stacks = {
-            k: np.moveaxis(v, 2, 0) for k, v in found.items() if v.ndim == 3 and v.shape[2] > 4
-        }
-        return self._named(found | stacks)
+        found = {k: v for k, v in found.items() if self._variable not in found.keys() - {k}}
+        for name, array in found.items():
+            if sparse.issparse(array):
+                found[name] = self._dense(array)
+            elif array.ndim == 3 and (array.shape[2] > 4 or name == "images"):
+                found[name] = np.moveaxis(array, 2, 0)  # MATLAB counts images last, like colours
+            elif name == "points" and len(array) == 1:  # any vector is saved as a row
+                found[name] = array.T
+            elif name == "labels" and array.dtype == object:
+                found[name] = np.array(["".join(map(str, np.ravel(cell))) for cell in array.flat])
+        return self._named(found)
 
     def parquet(self) -> Table:
         import pandas as pd
@@ -86,8 +100,9 @@ class Arrays:
         except ImportError:
             raise ValueError("Parquet needs pyarrow: install proxsweep's extra [parquet]") from None
         has_index = not frame.index.equals(pd.RangeIndex(len(frame)))
-        named = [(str(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
-        named = [(str(frame.index.name or ""), frame.index.to_series())] * has_index + named
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels * has_index))
+        named = [(str(level.name or ""), level.to_series()) for level in levels]
+        named += [(str(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
         columns = []
         for name, series in named:
             first = series.dropna().iloc[:1].tolist()
@@ -140,8 +155,8 @@ class Arrays:
             return Images(list(map(Frame, self._numeric(arrays["images"]))), arrays.get("labels"))
         if len(arrays) != 1:
             raise ValueError(
-                f"it holds {', '.join(arrays) or 'nothing'}; choose with --variable, or save one "
-                "array, `points` or `images`"
+                f"it holds {', '.join(arrays) or 'nothing'}; choose with sweep solve's "
+                "--variable, or save one array, `points` or `images`"
             )
         return self._one(*arrays.values())
 

@@ -26,10 +26,11 @@ class Reading:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Reading":
-        """From those of a function's arguments that it knows. Several columns are "x, y"."""
+        """From those of a function's arguments that it knows. Columns may be "x, y"."""
         known = {each.name: options[each.name] for each in fields(cls) if each.name in options}
         if (columns := known.get("coordinate_columns")) is not None:
-            known["coordinate_columns"] = [name.strip() for name in str(columns).split(",")]
+            listed = columns if not isinstance(columns, str) else columns.rstrip(", ").split(",")
+            known["coordinate_columns"] = [str(name).strip() for name in listed]
         return cls(**known)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -11,10 +12,11 @@ from typing import NamedTuple
 import sweep
 from studies._files import names
 from studies._files.contents import Reading
-from studies._files.numbers import MISSING, NUMBER
+from studies._files.numbers import MISSING, NUMBER, value_of
 
 _COMMENT = re.compile(r"\s*#(?![A-Z#][^\s,;|]*[,;|\t]\s*[-+.\d])")  # but not #N/A,1,2
 _SPOILT = re.compile(r"^\W*\d|\s[-+]?\d+[.,]\d|^[a-z]+ \d+$")  # 5kg, about 1.5
+_PROSE = re.compile(r"\w: |(^| )(per|of|the|my|our|in|for|and|by|with|from|on|is|are|this) ", re.I)
 _SAMPLE = 200
 
 
@@ -47,7 +49,9 @@ def _split(number: int, line: str, delimiter: str) -> Row:
 
 def _delimiter(lines: list[str], reading: Reading) -> str:
     """The first that splits most of the later lines. Commas come last: they may be decimal."""
-    sample = [re.sub(r'"[^"]*"', "0", line.strip()) for line in lines[len(lines) // 2 :][:_SAMPLE]]
+    later = lines[len(lines) // 2 :][:_SAMPLE]
+    later = [line for line in later if re.search(r"\d", line)] or later
+    sample = [re.sub(r'"[^"]*"', "0", line.strip()) for line in later]
     for delimiter in ";\t|" if reading.decimal == "comma" else ";\t|,":
         if sum(delimiter in line for line in sample) > len(sample) / 2:
             spaced = delimiter == "," and any(re.search(r",\d+ +[-+]?\d+,", s) for s in sample)
@@ -123,6 +127,9 @@ class Layout:
 
     def _is_total(self, row: Row) -> bool:
         words = [cell for cell in row.cells if cell and not NUMBER.fullmatch(cell)]
+        if [word.casefold() for word in words] == ["all"]:  # pandas' word, and an ordinary one
+            *above, last = ([value_of(cell, ".") for cell in self._numbers(r)] for r in self.body)
+            return math.isclose(sum(each[-1] for each in above), last[-1], rel_tol=1e-3)
         return len(words) == 1 and bool(names.TOTAL.fullmatch(words[0]))
 
     def _divided(self, rows: list[Row]) -> tuple[list[Row], list[Row]]:
@@ -148,12 +155,19 @@ class Layout:
         raise sweep.InputError(f"{self._path} has no row of numbers below its header")
 
     def _numbers_columns(self, rows: list[Row]) -> bool:
-        """Whether the first row heads the columns by numbers, and leaves the corner empty."""
+        """Whether the first row heads the columns by numbers, beside a corner that is none."""
         first, *others = rows
         corner, *headings = first.cells
-        if corner or not others or len(first.cells) != self.width or not all(headings):
+        if not others or len(first.cells) != self.width or not all(headings):
             return False
-        if headings == list(map(str, range(len(headings)))) or not self.is_numeric[0]:
+        if headings and names.TOTAL.fullmatch(headings[-1]) and others[-1].cell(0) == headings[-1]:
+            headings, others = headings[:-1], others[:-1]
+        if corner:  # pandas names the rows there
+            if not self.is_numeric[0] or re.search(r"\d", corner) or MISSING.fullmatch(corner):
+                return False
+        elif len(headings) > 1 and sorted(headings) == sorted({row.cell(0) for row in others}):
+            return True
+        elif headings == list(map(str, range(len(headings)))) or not self.is_numeric[0]:
             return headings[0] == "0" or (
                 len(set(headings)) == len(headings) and all(r.cell(0) for r in others)
             )
@@ -219,6 +233,7 @@ class Layout:
             for delimiter in dict.fromkeys([self.delimiter, *",;\t "]):
                 row = _split(number, text, delimiter)
                 is_meant = delimiter == self.delimiter or any(map(names.is_known, row.cells))
+                is_meant &= delimiter != " " or not _PROSE.search(text)
                 if len(row.cells) == self.width and not row.has_number and is_meant:
                     del self._comments[number]
                     return row.cells

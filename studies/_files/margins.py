@@ -1,5 +1,6 @@
 """Takes from a table what surrounds its data: a header of numbers, an index, and totals."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,15 +9,18 @@ from numpy.typing import NDArray
 
 from studies._files import names
 from studies._files.contents import Column, Reading, Table
+from studies._files.numbers import NUMBER
 from sweep import InputError
 
 _SURELY_SQUARE = 4  # a larger table that is square without its numbering has not begun so by chance
 _FEWEST_SUMMED = 4  # numbers, for a sum without a heading to be more than chance
+_SEARCHED = 10_000  # rows, for a total among them
+_TOTAL_LIKE = re.compile(r"((grand |sub)?totals?\b|(all|sum)$)", re.I)
 _PRINTED = 2e-3  # a total may differ from the sum of rounded numbers by this share
 
 
 def counts_up(values: NDArray[Any], *starts: int) -> bool:
-    if values.dtype == object or not len(values):
+    if values.dtype == object or not len(values) or not np.isfinite(values).all():
         return False
     return bool((np.diff(values) == 1).all() and (not starts or values[0] in starts))
 
@@ -32,9 +36,16 @@ class Margins:
     """
 
     def __init__(
-        self, path: Path, table: Table, reading: Reading, *, shape: tuple[int, int] | None = None
+        self,
+        path: Path,
+        table: Table,
+        reading: Reading,
+        *,
+        is_matrix: bool = False,
+        shape: tuple[int, int] | None = None,
     ) -> None:
-        """`shape` is that of the data, if it is known from elsewhere."""
+        """A matrix may have any words as headings. `shape` is its own, if that is known."""
+        self._is_matrix = is_matrix
         self._path, self._table, self._reading, self._shape = path, table, reading, shape
         self.notes, self.doubts = list(table.notes), list(table.doubts)
         self.has_header, self.columns = table.has_header, list(table.columns)
@@ -44,6 +55,7 @@ class Margins:
             self._find_header()
         self._find_index()
         self._find_total_column()
+        self._doubt_totals_among_rows()
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
@@ -83,7 +95,11 @@ class Margins:
         numeric, rows = self.numeric, len(self) - 1
         first, count = np.array([column.values[0] for column in numeric]), len(numeric)
         is_years = count > 1 and counts_up(first) and first[0] > 1000
-        if not rows or not (counts_up(first, *[0, 1][: 1 + (count > 2)]) or is_years):
+        is_counted = counts_up(first, *[0, 1][: 1 + (count > 2)]) or is_years
+        # Numbers that name a matrix's columns, beside a word that names its rows.
+        is_coded = self._is_matrix and self.columns[0].is_text and not (first % 1).any()
+        is_coded &= rows == self._shape[0] if self._shape else rows == count
+        if not rows or not (is_counted or is_coded):
             return
         if self._shape:
             is_header = is_sure = rows == self._shape[0]
@@ -110,13 +126,36 @@ class Margins:
         stated, first = self._reading.has_index, self.columns[0]
         if stated is False:
             return
-        found = [c for c in self.columns if names.INDEX.fullmatch(c.name) and not self._is_named(c)]
-        is_unheaded = self.has_header and not first.name and not self._is_named(first)
+        found = [column for column in self.columns if self._is_index(column)]
+        is_unheaded = self.has_header and self._is_corner(first) and not self._is_named(first)
         if stated or is_unheaded or self._is_bare_numbering(first):
             found = [first, *(column for column in found if column is not first)]
         self.index = next(iter(found), None)
         for column in found:
             self.remove(column, "the index")
+
+    def _is_index(self, column: Column) -> bool:
+        name, values = column.name, column.values
+        if self._is_named(column) or (self._is_matrix and column.place > 1):
+            return False
+        if name == "X" and column.place == 1 and counts_up(values, 1):  # R's, read and saved again
+            return self._table.has_quoted_header and len(self) > 2 and len(self.columns) > 2
+        if not names.INDEX.fullmatch(name):
+            return False
+        if self._is_matrix and self._shape and self._shape[1] == len(self.columns):
+            return False
+        if name.casefold() == "no" and not column.is_text:  # nitric oxide, or an answer
+            return counts_up(values, 0, 1)
+        if not column.is_text and not column.fault and (values % 1).any():
+            self.doubts.append(f"{column} is left out as an index; else set has_index (--no-index)")
+        return True
+
+    def _is_corner(self, first: Column) -> bool:
+        """Whether it has no heading, or a word where the others have numbers."""
+        headings = [c.name for c in self.columns[1:] if not names.TOTAL.fullmatch(c.name)]
+        are_numbers = len(headings) > 1 and all(map(NUMBER.fullmatch, headings))
+        is_word = not NUMBER.fullmatch(first.name) and not names.COORDINATE.fullmatch(first.name)
+        return not first.name or (are_numbers and is_word and not names.is_known(first.name))
 
     def _is_bare_numbering(self, first: Column) -> bool:
         rows, others = len(self), len(self.numeric) - 1
@@ -148,6 +187,12 @@ class Margins:
             )
             if len(self) * len(numeric) > _FEWEST_SUMMED and _is_sum(sums, ends):
                 self.doubts.append("the last row is the sum of the others, but is taken for data")
+
+    def _doubt_totals_among_rows(self) -> None:
+        texts = [c for c in (self.index, *self.columns) if c and c.is_text]
+        cells = (cell for c in texts for cell in (*c.values[:_SEARCHED], c.values[-1]))
+        if found := next(filter(_TOTAL_LIKE.match, cells), None):
+            self.doubts.append(f"the row {found!r:.40} is taken for data, and not for a total")
 
 
 def _is_sum(sums: Any, totals: NDArray[Any]) -> bool:

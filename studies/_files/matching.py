@@ -40,13 +40,15 @@ def _with_columns_of(model: Measure, measure: Measure, everyone: Sequence[Measur
     if sorted(own) == sorted(wanted) and len(set(own)) == len(own):
         order = [own.index(name) for name in wanted]
         if own != wanted:
-            note = "matched by name"
-            measure = measure._replace(
-                account=measure.account._replace(notes=(*measure.account.notes, note))
-            )
+            measure = measure._replace(account=measure.account.noting("matched by name"))
         measure = measure._replace(
             points=measure.points[:, order], names=[measure.names[at] for at in order]
         )
+    units = {names.spelling(name): names.unit(name) for name in model.names}
+    for name in measure.names:
+        if (unit := names.unit(name)) and (units.get(names.spelling(name)) or unit) != unit:
+            doubt = f"{name} has another unit in {model.account.path.name}; nothing is converted"
+            measure = measure._replace(account=measure.account.doubting(doubt))
     others = [{names.spelling(name) for name in each.names} for each in everyone]
     is_mixed = any(name in wanted and at != wanted.index(name) for at, name in enumerate(own))
     is_turned = own[:2] in (["y", "x"], ["lat", "lon"]) and any(set(own) != each for each in others)

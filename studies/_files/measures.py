@@ -23,6 +23,9 @@ class Account(NamedTuple):
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
+    def noting(self, note: str) -> "Account":
+        return self._replace(notes=(*self.notes, note))
+
     def doubting(self, doubt: str) -> "Account":
         return self._replace(doubts=(*self.doubts, doubt))
 

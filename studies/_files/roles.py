@@ -15,6 +15,7 @@ from studies._parameters import Floats, Layout
 from sweep import InputError
 
 _QUANTITY = re.compile(r"[-+(\[<>~]?[.,]?\d[\d.,]*(.*)")
+_GEOMETRY = re.compile(r"(MULTI)?(POINT|LINESTRING|POLYGON) ?[(Z]")
 _FEW_COORDINATES = 4  # with no more columns, a table is as likely to list points
 _READINGS = (
     "set layout to grid, points or weighted (weights last), name the columns with "
@@ -97,7 +98,7 @@ class Roles:
         weight = weight or (self._last_column() if layout == "weighted" else None)
         coordinates = chosen or [column for column in numeric if column is not weight]
         if not chosen:
-            self._doubt_coordinates(coordinates)
+            self._doubt_coordinates(coordinates, weight)
         listed = ", ".join(map(str, coordinates[:6])) + ", ..." * (len(coordinates) > 6)
         self.notes[:0] = [f"coordinates ({listed})", *[f"{weight} is the weight"] * bool(weight)]
         weights = stacked([weight])[:, 0] if weight else None
@@ -195,11 +196,13 @@ class Roles:
 
     def _doubt_text(self, column: Column, given: list[str]) -> None:
         units = [match[1].strip() for match in map(_QUANTITY.fullmatch, given) if match]
-        is_quantity = len(units) == len(given) > 1 and len(set(units)) == 1
-        if is_quantity or (names.COORDINATE.fullmatch(column.name) and (units or not given)):
+        if names.COORDINATE.fullmatch(column.name) and (units or not given):
             raise self._not_numbers(column)
         if not given and not self.margins.has_header:
             raise InputError(f"{self._path}: {column} is empty; fill it or remove it")
+        if given and _GEOMETRY.match(given[0]):
+            raise InputError(f"{self._path}: {column} holds shapes; save their x and y as columns")
+        units = [unit for unit in units if not re.match(r"[-/:]\d", unit)]  # dates, times, ranges
         if 2 * len(units) > len(given) or names.COORDINATE.fullmatch(column.name):
             self.doubts.append(f"{column} is text, such as {given[0]!r:.40}, and is not used")
 
@@ -207,9 +210,18 @@ class Roles:
         """pandas leaves the values that it has counted without a heading, as it does an index."""
         index, weights = self.margins.index, stacked([weight])
         self.notes.insert(0, f"{weight} is the weight")
-        if index is None or index.is_text or index.name or self._table.has_row_names:
-            named = label or (index if index and index.is_text else None)
-            return Grid(weights, (named and as_labels(named.values), None))  # type: ignore[arg-type]
+        is_bare = index and not (index.is_text or index.name or self._table.has_row_names)
+        if not index or not is_bare:
+            named = label or index
+            labels = as_labels(named.values) if named else None
+            steps = np.diff(names.numbers_in(labels or []))
+            is_even = (steps == 1).all() if named and not named.is_text else (steps > 0).all()
+            if not is_even and not self._reading.has_index:
+                self.doubts.append(
+                    f"its bins are taken to lie 1 apart in the order of the file, whatever {named} "
+                    "says; for positions, give numbers in the coordinate_columns"
+                )
+            return Grid(weights, (labels, None))
         if counts_up(index.values, 0) or self._reading.has_index:
             return Grid(weights, (None, None))
         self.notes[:] = [note for note in self.notes if note != f"{index} is the index"]
@@ -276,17 +288,18 @@ class Roles:
             )
         return "points"
 
-    def _doubt_coordinates(self, coordinates: list[Column]) -> None:
-        known = [column for column in coordinates if names.COORDINATE.fullmatch(column.name)]
+    def _doubt_coordinates(self, coordinates: list[Column], weight: Column | None) -> None:
+        is_mixed = any(names.COORDINATE.fullmatch(column.name) for column in coordinates)
+        is_mixed &= self._reading.layout != "points" and self._has_masses
         for column in coordinates if len(coordinates) > 1 and self._table.has_header else ():
-            if not names.COORDINATE.fullmatch(column.name):
-                is_counter = (
-                    column.place == 1 and len(column.values) > 2 and counts_up(column.values, 0, 1)
+            name, values = column.name, column.values
+            is_counter = column.place == 1 and len(values) > 2 and counts_up(values, 0, 1)
+            is_derived = weight is not None and names.DERIVED.fullmatch(name)
+            is_odd = is_mixed or is_counter or is_derived or names.SERIAL.fullmatch(name)
+            if is_odd and not names.COORDINATE.fullmatch(name):
+                self.doubts.append(
+                    f"{column} is taken for a coordinate; else set coordinate_columns"
                 )
-                if is_counter or (known and self._reading.layout != "points" and self._has_masses):
-                    self.doubts.append(
-                        f"{column} is taken for a coordinate; else set coordinate_columns"
-                    )
 
     def _grid(self, text: Column | None) -> Grid:
         margins = self.margins

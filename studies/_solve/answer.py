@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -51,9 +50,9 @@ class _Request(BaseModel):
     decimal: Decimal
     has_header: bool | None
     has_index: bool | None
-    coordinate_columns: str | None
-    weight_column: str | None
-    label_column: str | None
+    coordinate_columns: list[str] | None
+    weight_column: list[str] | None
+    label_column: list[str] | None
     variable: list[str] | None
     timeout: Positive | None
     as_json: bool
@@ -80,17 +79,12 @@ def _answer(request: _Request) -> None:
     paths = [path for pattern in request.files or () for path in find_files(pattern)]
     inputs = [*paths, *filter(None, [request.cost])]
     _check_targets(request, inputs, is_pair=len(paths) == 2 or (not paths and bool(request.cost)))
-    for name, files in ("item", paths), ("variable", inputs):
-        if (given := getattr(request, name)) and len(given) != len(files):
-            raise InputError(f"give --{name} once for each of the {len(files)} files")
     if (needed := _LEAST_PIXEL_BYTES * len(paths) * (request.n or 0)) > (free := _free_bytes()):
         raise InputError(
             f"not enough memory: --n {request.n} needs at least {needed / 1e9:,.1f} GB, and "
             f"{free / 1e9:.1f} GB are free"
         )
-    reading = Reading.of(dict(request))
-    variables: Sequence[str | None] = request.variable or [None for _ in inputs]
-    readings = [replace(reading, variable=name) for name in variables]
+    readings = _readings(request, len(paths), len(inputs))
     request.rtol = _RTOL if request.eps is None and request.rtol is None else request.rtol
     read, solve = (_on_costs if request.cost else _on_measures)(request, paths, readings)
     doubts = warn_of(each.account for each in read)
@@ -104,6 +98,22 @@ def _answer(request: _Request) -> None:
     fields |= {"eps": max(request.eps or 0, (request.rtol or 0) * size), "rtol": request.rtol}
     fields |= {"barycenter": str(request.out)} if request.out else {}
     show(fields | ({"warnings": doubts} if request.as_json else {}), request.as_json)
+
+
+def _readings(request: _Request, files: int, inputs: int) -> list[Reading]:
+    """For each of the inputs: the files of measures, and then the cost."""
+    options = [dict(request) for _ in range(inputs)]
+    if len(lists := request.coordinate_columns or ()) > 1 and not all("," in own for own in lists):
+        raise InputError("give a file's --coordinate-columns together, as x,y; a single one as x,")
+    for name in "item", "variable", "coordinate_columns", "weight_column", "label_column":
+        given, count = getattr(request, name) or [], inputs if name == "variable" else files
+        given = given * count if len(given) == 1 and "column" in name else given
+        if given and len(given) != count:
+            option = name.replace("_", "-")
+            raise InputError(f"give --{option} once for each of the {count} files")
+        for own, value in itertools.zip_longest(options, given):
+            own[name] = value
+    return list(map(Reading.of, options))
 
 
 def _on_measures(request: _Request, paths: list[Path], readings: list[Reading]) -> _Posed:

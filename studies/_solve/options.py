@@ -37,10 +37,14 @@ def command(
         bool | None, Option("--index/--no-index", help="Whether its first column names the rows.")
     ] = None,
     coordinate_columns: Annotated[
-        str | None, Option(metavar="X,Y", help="By heading, or by place from 1.")
+        list[str] | None, Option(metavar="X,Y", help="By heading, or by place from 1.")
     ] = None,
-    weight_column: Annotated[str | None, Option(metavar="NAME", help="That of the masses.")] = None,
-    label_column: Annotated[str | None, Option(metavar="NAME", help="One that is no data.")] = None,
+    weight_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="That of the masses.")
+    ] = None,
+    label_column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="That which names the rows.")
+    ] = None,
     variable: Annotated[
         list[str] | None,
         Option(help="For each file, and then the cost: which array of a .mat or .npz."),
@@ -57,6 +61,7 @@ def command(
     """Solve one problem: transport between two files, or a barycenter.
 
     Each measure is scaled to mass 1. More than two, --out or --weights ask for a barycenter.
+    An option that names columns is given once for all files, or once for each.
     """
     options = dict(locals())
 

@@ -3,8 +3,8 @@
 import atexit
 import io
 import os
-import signal
 import sys
+import threading
 import warnings
 from importlib.metadata import entry_points, version
 from pathlib import Path
@@ -300,8 +300,9 @@ for command in care.status, care.replay, care.merge, care.drop, care.export:
 def _leave_soon(code: int) -> None:
     """Dask's own tidying up at exit would wait for a frozen peer."""
     sys.stdout.flush()
-    signal.signal(signal.SIGALRM, lambda *_: os._exit(code))
-    signal.alarm(2)
+    timer = threading.Timer(2, os._exit, [code])
+    timer.daemon = True
+    timer.start()
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:

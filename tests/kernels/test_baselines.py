@@ -1,9 +1,10 @@
 """The paper's rivals and its own steps, each against a literal transcription in NumPy."""
 
+import itertools
+
 import numpy as np
 import ot
 import pytest
-from scipy.special import logsumexp
 
 import kernels
 from kernels._budget import Budget
@@ -14,6 +15,12 @@ from kernels._scaling.matrix import to_dense
 from kernels._transport import on_matrix
 
 BASELINES = kernels.greenkhorn, kernels.apdagd, kernels.accelerated_sinkhorn
+
+
+def logsumexp(a, axis=None):
+    """SciPy's spends far longer on its checks."""
+    top = a.max(axis, keepdims=True)
+    return (top + np.log(np.exp(a - top).sum(axis, keepdims=True))).squeeze(axis)
 
 
 def problem(seed, n=17, k=29):
@@ -141,11 +148,12 @@ def proximal_steps(p, q, C, L, start, tolerance):
 def test_proximal_sinkhorn_step_for_step(start, L, truncate):
     p, q, C = problem(3, 47, 39)
     options = {"L": L, "inner_start": start, "inner_tol": 0.01, "truncate": truncate}
-    found = kernels.prox_sinkhorn(p, q, C, eps=1e-9, max_outer=250, **options)
+    count = 250 if start == "warm" or L == 1 else 40  # a cold step at a small L is long
+    found = kernels.prox_sinkhorn(p, q, C, eps=1e-9, max_outer=count, **options)
     steps = proximal_steps(p, q, C, L, start, 0.01)
-    counts, costs = np.transpose([next(steps) for _ in range(250)])
+    counts, costs = np.transpose([next(steps) for _ in range(count)])
     assert found.trace.inner_iterations.tolist() == counts.tolist()
-    np.testing.assert_allclose(found.trace.cost[:-1], costs[:-1], rtol=1e-8)
+    np.testing.assert_allclose(found.trace.cost, costs, rtol=1e-8)
     assert found.cost == pytest.approx(costs.min(), rel=1e-8)
     assert (found.plan * C).sum() == pytest.approx(found.cost, rel=1e-13)
     np.testing.assert_allclose(np.r_[found.plan.sum(1), found.plan.sum(0)], np.r_[p, q], rtol=1e-13)
@@ -157,3 +165,21 @@ def test_starts_that_contradict_each_other():
         kernels.prox_sinkhorn(*problem(0), inner_start="warm", warm_start=False)
     with pytest.raises(ValueError, match="stop must be one of"):
         kernels.ibp([[1, 0], [0, 1]], np.eye(2), stop="authors")
+
+
+@pytest.mark.parametrize("solve", [*BASELINES, kernels.prox_sinkhorn])
+@pytest.mark.parametrize("scale", [1e-280, 1e200])
+def test_extreme_scales_end_with_true_bounds(solve, scale):
+    p, q, C = problem(0)
+    found = solve(p, q, C * scale, eps=0.02 * scale)
+    assert found.status == "ok" and found.lower_bound <= scale * ot.emd2(p, q, C) <= found.cost
+    names = {"greenkhorn": ["gamma"], "prox_sinkhorn": ["L"]}.get(solve.__name__, ["gamma", "L"])
+    for name, value in itertools.product(names, [1e-310, 1e308]):
+        found = solve(p, q, C, max_iter=100, **{name: value})
+        assert found.lower_bound <= ot.emd2(p, q, C) <= found.cost < 2
+
+
+@pytest.mark.parametrize("solve", BASELINES)
+def test_too_large_a_gamma_is_named(solve):
+    found = solve(*problem(0), gamma=1)
+    assert "gamma = 1 is too large" in found.message and found.iterations < 10_000

@@ -75,7 +75,7 @@ def test_it_is_pot_s_barycenter(gamma, weights):
     again = kernels.entropic_barycenter(
         P, C, gamma=gamma, weights=weights, potentials=found.potentials
     )
-    assert again.iterations <= 3
+    assert again.iterations <= 6  # a measure of weight 0 has a solve of its own
 
 
 def test_a_barycenter_keeps_off_forbidden_pairs():
@@ -83,3 +83,41 @@ def test_a_barycenter_keeps_off_forbidden_pairs():
     found = kernels.entropic_barycenter(P, banded, gamma=0.01)
     assert found.status == "ok" and not found.plans[:, np.isinf(banded)].any()
     assert kernels.entropic_barycenter(P, kernels.Grid(40), gamma=4).status == "ok"
+
+
+def test_a_start_for_other_weights_is_not_taken_for_the_answer():
+    old = kernels.entropic_barycenter(P, C, gamma=0.01)
+    options = {"gamma": 0.01, "weights": [0.8, 0.1, 0.1], "potentials": old.potentials}
+    assert kernels.entropic_barycenter(P, C, **options, max_iter=1).status == "unconverged"
+    found = kernels.entropic_barycenter(P, C, **options)
+    expected = ot.barycenter(
+        P.T, C, 0.01, np.array(options["weights"]), "sinkhorn_log", 10**4, 1e-12
+    )
+    np.testing.assert_allclose(found.barycenter, expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("weight", [0, 1e-12, 1e-6])
+def test_the_lightest_measure_s_plan_meets_the_barycenter_too(weight):
+    found = kernels.entropic_barycenter(P[:2], C, gamma=0.01, weights=[1 - weight, weight])
+    assert found.status == "ok"
+    error = np.abs(found.plans.sum(axis=1) - found.barycenter).sum(axis=1).max()
+    assert error <= found.marginal_error + 1e-15 <= 1.001e-9
+
+
+def test_a_poor_start_does_no_harm():
+    half, costs = [0.5, 0.5], 1 - np.eye(2)
+    start = kernels.entropic_transport(half, [0.7, 0.3], costs, gamma=1e-5).potentials
+    found = kernels.entropic_transport(half, [0.3, 0.7], costs, gamma=1e-5, potentials=start)
+    assert (found.status, found.cost) == ("ok", pytest.approx(0.2))
+
+
+def test_offsets_change_nothing():
+    plain = kernels.entropic_transport(P[0], P[1], C, gamma=1e-3)
+    start = P[0], np.full(40, 1e12)
+    found = kernels.entropic_transport(P[0], P[1], C + 1e6, gamma=1e-3, potentials=start)
+    assert found.status == "ok"
+    np.testing.assert_allclose(found.plan, plain.plan, atol=1e-7)
+    f, g = found.potentials
+    np.testing.assert_allclose(np.exp((f[:, None] - 1e6 + g - C) / 1e-3), found.plan, atol=1e-7)
+    constant = kernels.entropic_transport(P[0], P[1], 0 * C + 1, gamma=1e-20)
+    np.testing.assert_allclose(constant.plan, np.outer(P[0], P[1]), atol=1e-12)

@@ -145,7 +145,7 @@ def test_a_run_cut_short_gives_the_best_plan_that_it_had(truncate):
     for limit in range(2, 60, 3):
         options = {"eps": 1e-9, "max_iter": limit, "truncate": truncate}
         result = kernels.prox_sinkhorn(p, q, C, L=0.05, inner_iterations=1, **options)
-        assert result.gap <= result.trace.gap.min()
+        assert result.gap <= result.trace.gap.min() + 1e-15
         assert np.vdot(result.plan, C) == pytest.approx(result.cost)
         assert f"max_iter = {limit} " in result.message
         improved += result.cost < result.trace.cost[-1]

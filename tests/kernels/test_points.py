@@ -279,6 +279,7 @@ def test_a_limit_leaves_a_certificate(solve, limit, status):
 
 def test_ctrl_c_ends_a_search_of_all_pairs():
     x, y = np.random.default_rng(0).normal(size=(2, 200_000, 20))  # hours of work
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         kernels.solve_transport(np.ones(len(x)), np.ones(len(x)), PointCloud(x, y))

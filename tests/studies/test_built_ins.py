@@ -23,12 +23,12 @@ SHRUNK = {
     "ot-large": FEW
     | {"n": [100, 800, 1600, 2400], "eps": [0.1, 0.01], "sinkhorn.n": [100], "repeats": 1},
     "ot-authors": {"halvings": [1, 2, 3], "repeats": 1},
-    "ot-authors-mnist": FEW | {"n": [16, 100], "eps": [0.4, 0.025], "L": [1]},
+    "ot-authors-mnist": FEW | {"n": [100, 400], "eps": [0.4, 0.025], "L": [1]},
     "ot-rivals": FEW | {"n": [16, 100, 196], "eps": [0.8, 0.1], "pot_sinkhorn.n": [16]},
     "ot-inner": FEW | {"n": [16, 25], "eps": [0.4, 0.025], "L": [0.3, 1]},
     "ot-choice-of-L": FEW | {"n": 16, "L": [0.1, 1]},
     "ot-stopping": FEW | {"n": 16, "eps": [1.6, 0.8]},
-    "ot-warm-start": FEW | {"n": [16], "L": [0.1, 1]},
+    "ot-warm-start": FEW | {"n": [400], "L": [0.1, 1]},
     "barycenter-gaussians": {"n": 15, "m": 3, "eps": [0.1]},
     "barycenter-sevens": {"n": 49, "m": 3, "eps": 0.1},
     "barycenter-weights": {"n": 49, "right": [0, 0.5, 1], "down": [0, 1]},
@@ -48,6 +48,9 @@ def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
         if "suboptimality" in cube and "gap" in cube:
             assert cube.suboptimality.min() >= -1e-8
             assert (cube.suboptimality - cube.gap).max() <= 1e-8
+        if cube.name == "pot_sinkhorn":  # it proves nothing, and leaves rounding to the scorer
+            assert (cube.suboptimality <= cube.eps).all()
+            continue
         if "eps" in cube.coords:
             assert ((cube.gap <= cube.eps) | (cube.status != "ok")).all()
         if "infeasibility" in cube:
@@ -247,3 +250,10 @@ def test_altschuler_s_images():
     rows, columns = np.nonzero(image > 2 * np.quantile(image, 0.75))
     assert (np.ptp(rows), np.ptp(columns)) == (8, 8)
     assert problem.C[0, [1, 21, 399]].tolist() == [1, 2, 38]
+
+
+def test_pot_is_judged_without_a_scorer_and_stops_beside_forbidden_pairs():
+    p, q, C = np.array([0.3, 0.7]), np.array([0.6, 0.4]), np.array([[0, np.inf], [1, 0.5]])
+    assert rivals.pot_sinkhorn((p, q, C), eps=1e-3, max_iter=2)["status"] == "unconverged"
+    found = rivals.pot_sinkhorn((p, q, C), eps=0.1, max_iter=3000)
+    assert found["status"] == "ok" and found["iterations"] < 1000

@@ -66,7 +66,7 @@ def test_a_distance_on_a_line_is_not_taken_for_a_numbering(solve, write):
     np.savetxt("C.csv", abs(np.arange(6)[:, None] - np.arange(6)), "%d", ",")
     write("a.csv", "1,0,0,0,0,0"), write("b.csv", "0,0,0,0,0,1")
     assert solve("a.csv b.csv --cost C.csv")["cost"] == 5
-    assert solve("--cost C.csv")["read_as"] == ["costs of 6 rows by 6 columns"]
+    assert solve("--cost C.csv")["read_as"] == ["costs of 6 by 6"]
 
 
 def test_forbidden_pairs(solve, refusal):
@@ -89,15 +89,16 @@ def test_a_barycenter_on_given_costs(solve, write):
 @pytest.mark.parametrize(
     ("table", "arguments", "message"),
     [
-        (TABLE.T, "p.csv q.csv", "p.csv has 4 masses, but C.csv has 3 rows"),
+        (TABLE.T, "p.csv q.csv", "p.csv names the columns of C.csv"),
         (TABLE.rename({"Bern": "Biel"}), "p.csv q.csv", "'Bern' is not just one of the rows"),
-        (TABLE.mask(C[1, 1] == C), "", "east is empty on line 3; write inf for a forbidden pair"),
+        (TABLE.mask(C[1, 1] == C), "", "east is empty on line 3; fill every cell, with inf"),
         (TABLE.mask(C[1, 1] == C, -np.inf), "", "'-inf' is not a finite number"),
         (TABLE.assign(note="far"), "", "note holds 'far', which is no cost"),
+        (TABLE[:3], "p.txt q.txt", "p.txt has 4 masses, but C.csv has 3 rows"),
         (TABLE, "p.csv", "give two files of masses"),
         (TABLE, "--metric squared", "--metric has no meaning with --cost"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_refusals(refusal, table, arguments, message):
     table.to_csv("C.csv")
@@ -115,5 +116,5 @@ def test_a_study_on_costs(run):
     results = run(study)
     assert results["exact"].cost == pytest.approx(OPTIMUM)
     assert 0 <= results["sinkhorn"].cost - OPTIMUM <= 0.01
-    with pytest.raises(sweep.InputError, match="has 3 masses, but"):
+    with pytest.raises(sweep.InputError, match="names the columns of"):
         run(study | {"grid": grid | {"source": "q.csv"}}, "other.zarr")

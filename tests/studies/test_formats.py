@@ -108,7 +108,7 @@ def test_matlab_files():
     io.savemat("a.mat", {"ink": GREY, "stack": np.dstack([BYTES] * 4 + [GREY])})
     assert_masses(measure("a.mat", variable="ink"), GREY)
     assert_masses(measure("a.mat", 4, variable="stack"), GREY)
-    with pytest.raises(sweep.InputError, match="holds ink, stack; choose with --variable"):
+    with pytest.raises(sweep.InputError, match=r"holds ink, stack; choose with .* --variable"):
         measure("a.mat")
     with h5py.File("b.mat", "w", userblock_size=512) as file:
         file["ink"] = GREY.T

@@ -144,7 +144,7 @@ def test_solve_needs_no_matrix_for_large_images(cli, squares):
 
 def test_a_rough_cost_is_not_printed_below_its_bound(capsys):
     bounds = {"cost": 1549.0, "lower_bound": 1536.3, "gap": 12.7, "relative_gap": 0.008}
-    display.show(bounds | {"read_as": [], "eps": 15.0}, as_json=False)
+    display.show(bounds | {"read_as": [], "parts": [], "eps": 15.0}, as_json=False)
     assert capsys.readouterr().out.split()[:4] == ["cost", "1550", "lower_bound", "1530"]
 
 

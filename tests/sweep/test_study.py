@@ -207,4 +207,4 @@ def test_the_shipped_cluster_file_is_valid_with_its_examples_uncommented(write):
 
     text = (Path(__file__).parents[2] / "cluster.yaml").read_text().replace("\n  # ", "\n  ")
     chosen = choose("hpc", write("cluster.yaml", text), Path())
-    assert json.loads(chosen.model_dump_json())["jobs"] == 10
+    assert json.loads(chosen.model_dump_json())["jobs"] == [1, 10]
