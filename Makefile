@@ -9,11 +9,13 @@ demo: .venv/.base
 		--set prox_auto.n=49,100,225,400,900,1600 --set no_matrix.eps=0.4,0.1,0.025
 
 test: .venv/.dev
+	$(BIN)/python -m compileall -q kernels sweep studies  # the tests start hundreds of processes
 	$(BIN)/pytest -q -n 2
 
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
+	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 tests -k 'misread_in_silence or between_any_two_writes'
 
 # As root, with iproute2, openssh-server, slurmctld, slurmd, slurm-client and munge installed.
 trials: .venv/.dev

@@ -9,6 +9,7 @@ import pytest
 from nbclient import NotebookClient
 
 import sweep
+from sweep._cli import views
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,7 +23,11 @@ def examples(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples(page, cli):
+def test_examples(page, cli, client, monkeypatch):
+    """For speed, most pages share workers, and leave the demo's own figures to another test."""
+    if "sweep run ot-scaling --out" in page.read_text(encoding="utf-8"):
+        monkeypatch.setattr(views, "analysis", lambda *_: None)
+    shared = [] if page.name == "README.md" else ["--cluster", client.scheduler.address]
     scope = {"__name__": "__main__"}
     for kind, text in examples(page):
         if re.match(r"# \S+\.(py|yaml)\n", text):
@@ -31,7 +36,8 @@ def test_examples(page, cli):
             exec(text, scope)
         else:
             for line in text.splitlines():
-                code, printed = cli(*shlex.split(line, comments=True)[1:])
+                words = shlex.split(line, comments=True)[1:]
+                code, printed = cli(*words, *shared * (words[0] == "run"))
                 assert code == 0, printed
     if Path("cluster.yaml").exists():
         sweep.run({"solvers": {"one": lambda: {"y": 1}}})

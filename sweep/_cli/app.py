@@ -298,11 +298,14 @@ for command in care.status, care.replay, care.merge, care.drop, care.export:
 
 
 def _leave_soon(code: int) -> None:
-    """Dask's own tidying up at exit would wait for a frozen peer."""
+    """Dask's tidying up would wait for a frozen peer: in its exit hooks, and in `__del__`."""
     sys.stdout.flush()
     timer = threading.Timer(2, os._exit, [code])
     timer.daemon = True
     timer.start()
+    atexit.unregister(_leave_soon)
+    atexit._run_exitfuncs()
+    os._exit(code)
 
 
 def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
