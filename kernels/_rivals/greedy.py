@@ -26,8 +26,8 @@ _ENTRIES_PER_CALL = 10_000_000
 _SWEEPS = 16  # of updates over all lines, after which the running sums are made afresh
 _CHECKS = 4  # of the marginal error, in as many updates as there are lines
 _BAR, _CROWD = 0.9, 12  # of the best score; and the contenders beyond which it is raised again
-# A running sum has lost few digits if it is not small: beside 1, which none exceeds, or its mass.
-_TRUSTED, _TRUSTED_SHARE = 1e-7, 0.5
+# A running sum's error starts near 1e-16, and grows with its line's scaling.
+_TRUSTED_MASS, _TRUSTED_GROWTH = 1e-7, 4.0
 _LOWEST_BAR = 1e-300
 
 
@@ -39,6 +39,7 @@ class Side(NamedTuple):
     potentials: Floats  # F or G
     scalings: Floats
     sums: Floats  # of the plan's lines
+    anchors: Floats  # the least of each line's scalings since its sum was made afresh
     flags: NDArray[np.uint8]  # whether each line may pass the bar
     words: NDArray[np.uint64]  # the same memory
     contenders: Integers  # those lines
@@ -104,14 +105,18 @@ def _remake(own: Side, other: Side, at: int, gamma: float) -> None:
     for j in range(line.size):
         other.K[j, at] = line[j]
         sums[j] += line[j] * v[j]
-    own.potentials[at], own.scalings[at] = shift - top, 1.0
+    own.potentials[at], own.scalings[at], own.anchors[at] = shift - top, 1.0, 1.0
 
 
 @lean_summing_kernel
 def _scale(own: Side, other: Side, at: int) -> bool:
     """Unless its scaling would leave its range."""
     line, v, sums, total = own.K[at], other.scalings, other.sums, 0.0
-    if own.masses[at] > _TRUSTED and own.sums[at] > _TRUSTED_SHARE * own.masses[at]:
+    is_trusted = (
+        own.masses[at] * own.scalings[at] < _TRUSTED_GROWTH * own.anchors[at] * own.sums[at]
+    )
+    is_trusted &= own.masses[at] > _TRUSTED_MASS
+    if is_trusted:
         total = own.sums[at] / own.scalings[at]
     else:
         for j in range(line.size):
@@ -120,6 +125,7 @@ def _scale(own: Side, other: Side, at: int) -> bool:
         return False
     change = own.masses[at] / total - own.scalings[at]
     own.scalings[at] = own.masses[at] / total
+    own.anchors[at] = min(own.anchors[at], own.scalings[at]) if is_trusted else own.scalings[at]
     for j in range(line.size):
         sums[j] += change * line[j] * v[j]
     return True
@@ -142,7 +148,7 @@ def _fill(entries: Floats, least: float, gamma: float) -> float:
 @kernel
 def _add_up(rows: Side, columns: Side) -> None:
     K, u, v, sums = rows.K, rows.scalings, columns.scalings, columns.sums
-    sums[:] = 0.0
+    sums[:], rows.anchors[:], columns.anchors[:] = 0.0, u, v
     for i in range(u.size):
         total = 0.0
         for j in range(v.size):
@@ -259,7 +265,7 @@ def _side(K: Floats, masses: Floats, potential: float) -> Side:
     words, contenders = np.zeros((n + 7) // 8, np.uint64), np.zeros(n + 8, np.int64)
     own, scalings, sums = (aligned_empty((n,)) for _ in range(3))
     own[:], scalings[:] = masses, 1
-    masses, state = own, (np.full(n, potential), scalings, sums)
+    masses, state = own, (np.full(n, potential), scalings, sums, np.ones(n))
     return Side(
         K, masses, *state, words.view(np.uint8), words, contenders, np.empty(n), np.empty(n)
     )

@@ -183,3 +183,14 @@ def test_extreme_scales_end_with_true_bounds(solve, scale):
 def test_too_large_a_gamma_is_named(solve):
     found = solve(*problem(0), gamma=1)
     assert "gamma = 1 is too large" in found.message and found.iterations < 10_000
+
+
+def test_greenkhorn_s_running_sums_stay_true_while_scalings_grow():
+    p, q, C = problem(0, 60, 60)
+    method = Greedy(on_matrix(p, q, C), Budget(10**6, None), 2e-4)
+    for _ in range(100):
+        method.solve(-1.0, 333)
+        K, u, v = method.plan()
+        plan = u[:, None] * to_dense(K, slice(0, 60), 60) * v
+        error = np.abs(np.r_[plan.sum(axis=1) - p, plan.sum(axis=0) - q]).sum()
+        assert method.error == pytest.approx(error, abs=1e-12)
