@@ -16,6 +16,7 @@ from kernels._jit import ordered_kernel
 from kernels._sums import ROUNDING, two_sum
 
 UNITS = 2.0**61  # of flow in a mass of 1
+_LEAST_BLOCK, _MOST_BLOCK = 16, 256  # arcs priced for a pivot; in a long list each misses the cache
 Nodes = NDArray[np.int32]
 
 
@@ -159,7 +160,7 @@ def _pivot(tree: Tree, tail: int, head: int, cost: float) -> int:
 def improve(tree: Tree, arcs: Arcs, most_pivots: int, most_work: int) -> tuple[int, int, bool]:
     """Pivot on the best arc of each block. Returns pivots, work, and whether none is left."""
     tails, heads, costs, potential = arcs.tails, arcs.heads, arcs.costs, tree.potential
-    block = max(int(np.sqrt(costs.size)), 16)
+    block = min(max(int(np.sqrt(costs.size)), _LEAST_BLOCK), _MOST_BLOCK)
     start = idle = pivots = work = 0
     while idle < costs.size:
         if pivots >= most_pivots or work >= most_work:
