@@ -196,3 +196,21 @@ def test_a_rise_in_the_last_step_alone_gives_no_steep_exponent():
     fit = fitted(cube(lambda n: xr.where(n > 1000, 4, 1) / n**0.05, n=[100, 1000, 10000]))
     assert fit.leading < 1.6
     assert not fit.settled
+
+
+@pytest.mark.parametrize(("sizes", "easier"), [("n", 2), ("1 / n", 0.5)])
+def test_a_slow_first_size_does_not_make_easier_runs_look_endless(run, write, sizes, easier):
+    write(
+        "mine.py",
+        f"""
+        import time
+        def nap(n, instance):
+            time.sleep(0.04 * (16 / max({sizes}, 16)) ** 8 + 2e-6 * ({sizes}) ** 2)
+            return {{}}
+        """,
+    )
+    values = [n if sizes == "n" else 1 / n for n in (16, 24, 32, 64, 128, 256, 384)]
+    write("s.yaml", f"{{grid: {{n: {values}, instance: [0, 1]}}, solvers: {{s: 'mine:nap'}}}}")
+    run("s.yaml", "s.zarr")
+    ahead = sweep.dry_run("s.yaml", overrides={"n": [easier]}, workers=1)
+    assert ahead.left == 2 and ahead.seconds[1] < 60

@@ -1,5 +1,6 @@
 """Predicts the runs that are left from the law that a solver's stored times follow."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,11 +57,12 @@ def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> E
         if found is None or found.choice is None or len(found.along) < len(sizes):
             return None
         chosen, laws = kinds[len(past) :] == kind, [found.choice.best, *found.choice.rivals]
-        logs = np.array([law.logs(np.log(left[sizes][chosen].to_numpy())) for law in laws])
+        timed = past[own & np.isfinite(past["seconds"])]
+        seen, ahead = np.log(timed[sizes].to_numpy()), np.log(left[sizes][chosen].to_numpy())
+        logs = np.array([_predicted(law.logs, seen, ahead) for law in laws])
         logs = np.clip(logs, logs[0] - _FARTHEST, logs[0] + _FARTHEST)
         # A law gives the geometric mean over instances, and a total needs the arithmetic one.
-        timed = past[own & np.isfinite(past["seconds"])]
-        level = timed["seconds"].sum() / np.exp(laws[0].logs(np.log(timed[sizes].to_numpy()))).sum()
+        level = timed["seconds"].sum() / np.exp(laws[0].logs(seen)).sum()
         parts.append((chosen, level * np.exp(np.minimum(logs, 25))))
         setting = "".join(
             f", {k}={_written(v, k in flags)}" for k, v in zip(others, labels[kind], strict=True)
@@ -70,6 +72,22 @@ def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> E
     for chosen, part in parts:
         seconds[:, chosen] = part[np.arange(len(seconds)) % len(part)]
     return Extrapolation(seconds, lines)
+
+
+def _predicted(law: Callable[[Floats], Floats], seen: Floats, ahead: Floats) -> Floats:
+    """Beyond a size's quick end, no more than at its slow end. All are logarithms.
+
+    A term that fits the start-up costs of the easiest runs would grow without bound there.
+    """
+    ahead = ahead.copy()
+    for axis, ends in enumerate(zip(seen.min(axis=0), seen.max(axis=0), strict=True)):
+        low, high = (np.where(np.arange(seen.shape[1]) == axis, end, ahead) for end in ends)
+        rises = law(low) < law(high)
+        is_beyond = np.where(rises, ahead[:, axis] < ends[0], ahead[:, axis] > ends[1])
+        slowest = np.where(rises[:, None], high, low)
+        is_capped = is_beyond & (law(ahead) > law(slowest))
+        ahead[is_capped] = slowest[is_capped]
+    return law(ahead)
 
 
 def _written(value: str, is_flag: bool) -> str:
