@@ -27,15 +27,17 @@ class Family:
     def __init__(self, pid: int) -> None:
         self._head = psutil.Process(pid)
         self._members: list[psutil.Process] = []
-        self._newest = ""
+        self._newest = self._confirmed = ""
 
     def descendants(self) -> list[psutil.Process]:
         """Finding them reads all of /proc, so it is done only once some process has begun."""
         newest = ""
         with suppress(OSError, IndexError):
             newest = Path("/proc/loadavg").read_text().split()[4]
-        if not newest or newest != self._newest:
-            self._newest, self._members = newest, self._head.children(recursive=True)
+        # A process has its number a moment before it is listed, so each change gets two looks.
+        if not newest or not newest == self._newest == self._confirmed:
+            self._confirmed, self._newest = self._newest, newest
+            self._members = self._head.children(recursive=True)
         self._members = [member for member in self._members if member.is_running()]
         return self._members
 
@@ -46,9 +48,11 @@ class Family:
             return own, 0
         if _LINUX and b"Pss_Anon" in (ours := _rollup(self._head)):
             # A fork shares pages, so shares are summed. Until its exec, a child is our twin.
-            theirs = [text for text in map(_rollup, members) if text != ours]
-            shares = _bytes(ours, b"Pss_Anon") + _bytes(b"".join(theirs), b"Pss_Anon", b"Pss_Shmem")
-            return own, max(shares - _bytes(ours, b"Anonymous"), 0)
+            # Pages that one side frees meanwhile would count twice, but not in both of two looks.
+            theirs, looks = list(map(_rollup, members)), (ours, _rollup(self._head) or ours)
+            others = b"".join(text for text in theirs if text not in looks)
+            shares = _bytes(others, b"Pss_Anon", b"Pss_Shmem")
+            return min((_with_shares(look, shares) for look in looks), key=sum)
         added = 0
         for member in members:
             with suppress(psutil.Error):
@@ -61,6 +65,11 @@ def _rollup(process: psutil.Process) -> bytes:
         return Path(f"/proc/{process.pid}/smaps_rollup").read_bytes()
     except OSError:
         return b""
+
+
+def _with_shares(rollup: bytes, shares: int) -> tuple[int, int]:
+    added = _bytes(rollup, b"Pss_Anon") + shares - _bytes(rollup, b"Anonymous")
+    return _bytes(rollup, b"Rss"), max(added, 0)
 
 
 def _has_children() -> bool:

@@ -1,6 +1,7 @@
 """What the engine measures of a run: repeats, memory, child processes and the order of runs."""
 
 import multiprocessing
+import os
 import subprocess
 import sys
 import threading
@@ -8,10 +9,14 @@ import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster
 
 import sweep
+from sweep._engine import usage
+from sweep._engine.usage import Family
 
 MB = 2**20
 
@@ -135,6 +140,70 @@ def test_child_processes_count(write):
     assert tree["pooled"].status == "ok"
     assert tree["pooled"].cpu_seconds >= 0.55
     assert tree["pooled"].peak_memory / MB == pytest.approx(250, abs=25)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_child_is_found_though_its_number_came_before_its_entry(spawn, monkeypatch):
+    family, child = Family(os.getpid()), spawn("code", stdin=subprocess.PIPE)
+    monkeypatch.setattr(Path, "read_text", lambda _path: f"0 0 0 1/1 {child.pid}")
+    with monkeypatch.context() as too_early:
+        too_early.setattr(psutil.Process, "children", lambda *_, **__: [])
+        assert not family.descendants()
+    assert child.pid in [member.pid for member in family.descendants()]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_pages_freed_in_the_middle_of_a_look_count_once(monkeypatch):
+    held, rollup = [np.ones(200 * MB // 8)], usage._rollup
+    child = multiprocessing.get_context("fork").Process(target=time.sleep, args=[60], daemon=True)
+    child.start()
+    family = Family(os.getpid())
+    monkeypatch.setattr(family, "descendants", lambda: [psutil.Process(child.pid)])
+    before = sum(family.memory())
+
+    def freeing(process):
+        if process.pid == child.pid:
+            held.clear()
+        return rollup(process)
+
+    monkeypatch.setattr(usage, "_rollup", freeing)
+    during = sum(family.memory())
+    child.kill()
+    assert during / MB == pytest.approx(before / MB, abs=30)
+
+
+def test_slow_looks_do_not_hide_a_child(write):
+    write(
+        "stall.py",
+        """
+        import itertools, time
+        from sweep._engine.usage import Family
+
+        def dask_setup(worker):
+            memory, looks = Family.memory, itertools.count()
+
+            def stalling(self):
+                found = memory(self)
+                if self.descendants() and next(looks) < 2:
+                    time.sleep(0.2)
+                    return found[0], 0
+                return found
+
+            Family.memory = stalling
+        """,
+    )
+
+    def solve():
+        subprocess.run([sys.executable, "-c", HUNGRY.format(100 * MB)], check=True)
+        return {}
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "preload": ["stall.py"]}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cube = sweep.run({"solvers": [solve]}, cluster=client)["solve"]
+    assert cube.peak_memory / MB == pytest.approx(100, abs=15)
 
 
 def test_a_users_names_win_even_when_they_come_later(run):

@@ -74,7 +74,7 @@ class Supervisor:
         self._either.register(self._printed.descriptor, select.POLLIN)
         self._last_log, self._napping = "", False
         self._family = Family(self._child.pid)
-        self._looked = self._next_weighing = 0.0
+        self._looked = self._next_weighing = self._last_weighing_took = 0.0
         self._patience = _TICK
         self._await_run()
         self.versions: dict[str, str] = {}
@@ -217,9 +217,13 @@ class Supervisor:
                 "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout", "time"
             )
         if now >= self._next_weighing:
+            before = time.thread_time()
             with suppress(psutil.Error):
                 self._weigh()
-            self._next_weighing = now + (time.monotonic() - now) / _LOOKING_SHARE
+            # CPU time, and the lesser of two: a look that was held up must not stop the next ones.
+            took = time.thread_time() - before
+            self._next_weighing = now + min(took, self._last_weighing_took) / _LOOKING_SHARE
+            self._last_weighing_took = took
 
     def _weigh(self) -> None:
         own, added = self._family.memory()
