@@ -15,7 +15,8 @@ test: .venv/.dev
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
-	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 tests -k 'misread_in_silence or between_any_two_writes'
+	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 --timeout 0 tests \
+		-k 'misread_in_silence or between_any_two_writes or kill_at_any_point'
 
 # As root, with iproute2, openssh-server, slurmctld, slurmd, slurm-client and munge installed.
 trials: .venv/.dev
