@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from kernels import _barycenter, _transport
 from kernels._arrays import Floats, Integers, positive, read_only
 from kernels._budget import Status
-from kernels._certificate.result import spread_rows
+from kernels._certificate.result import spread_plan, spread_rows
 from kernels._certificate.run import Run
 from kernels._certificate.settings import Settings
 from kernels._costs.geometry import PointCloud
@@ -83,7 +83,7 @@ def entropic_transport(
     _, rows, columns = problem.places
     start = None if potentials is None else _start(potentials, (len(q),))[None, columns]
     fields, (plan,), f, g = _solve(problem, settings, total(p), positive("tol", tol), start)
-    plan = np.ascontiguousarray(spread_rows(spread_rows(plan.T, columns, len(q)).T, rows, len(p)))
+    plan = spread_plan(plan, rows, columns, (len(p), len(q)))
     found = _spread(f, rows, len(p)), _spread(g[0], columns, len(q))
     return EntropicResult(**fields, plan=plan, potentials=found)
 

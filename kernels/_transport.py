@@ -240,8 +240,7 @@ class _MatrixPlan(NamedTuple):
     def dense(self, _index: int) -> Floats:
         plan = self.primal.plan(0)
         plan *= self.mass
-        plan = result.spread_rows(plan.T, self.columns, self.shape[1]).T
-        return np.ascontiguousarray(result.spread_rows(plan, self.rows, self.shape[0]))
+        return result.spread_plan(plan, self.rows, self.columns, self.shape)
 
     def sparse(self, _index: int) -> "csr_array":
         rows, columns, masses = self.primal.entries(0)

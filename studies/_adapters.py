@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,16 +27,6 @@ def outputs_of(result: Any) -> dict[str, Any]:
         outputs["trace"] = {"index": steps} | {k: v[steps - 1] for k, v in columns.items()}
     if outputs.get("outer_iterations"):
         outputs["mean_inner_iterations"] = result.iterations / result.outer_iterations
-    return outputs
-
-
-def transport_outputs(problem: Any, result: Any, *, is_scored: bool) -> dict[str, Any]:
-    """A scorer gets the potentials, and a way to the plan that costs the solver no time."""
-    outputs = outputs_of(result)
-    if is_scored:
-        on_points = isinstance(problem.C, kernels.PointCloud)
-        name = "sparse_plan" if on_points and hasattr(type(result), "sparse_plan") else "plan"
-        outputs |= {"plan": partial(getattr, result, name), "potentials": result.potentials}
     return outputs
 
 
@@ -113,7 +103,7 @@ def warm_up_scaling() -> None:
 
 
 @cache
-def warm_up_steps() -> None:
+def _warm_up_products() -> None:
     x = np.linspace(0, 1, 200)
     p, C = np.exp(-x), np.abs(x[:, None] - x)
     kernels.prox_sinkhorn(p, p[::-1], C, eps=1e-9, L=0.02, inner_iterations=1, max_outer=60)
@@ -149,9 +139,13 @@ def _is_on_points(problem: Any) -> bool:
 
 def warm_up_proximal(problem: Any) -> None:
     warm_up_scaling()
-    warm_up_steps()
     if _is_on_points(problem):
         _warm_up_points()
+
+
+def warm_up_prox_sinkhorn(problem: Any) -> None:
+    warm_up_proximal(problem)
+    _warm_up_products()
 
 
 def warm_up_quickest(problem: Any) -> None:

@@ -13,7 +13,7 @@ import kernels
 import sweep
 from studies import _adapters as adapters
 from studies._parameters import Count, Positive
-from studies.transport import Transport
+from studies.transport import Transport, _outputs
 
 __all__ = ["accelerated_sinkhorn", "apdagd", "greenkhorn", "ipot", "pot_sinkhorn"]
 
@@ -23,8 +23,7 @@ Variant = Literal[
 
 
 def _solved(solve: Callable[..., Any], problem: Any, **options: Any) -> dict[str, Any]:
-    result = solve(*adapters.arrays_of(problem, "p", "q", "C"), **options)
-    return adapters.transport_outputs(problem, result, is_scored=isinstance(problem, Transport))
+    return _outputs(problem, solve(*adapters.arrays_of(problem, "p", "q", "C"), **options))
 
 
 def _warm_up(solve: Callable[..., Any]) -> Callable[[], None]:
@@ -82,7 +81,7 @@ def accelerated_sinkhorn(
     return _solved(kernels.accelerated_sinkhorn, problem, eps=eps, rtol=rtol, gamma=gamma, **more)
 
 
-@sweep.hooks(warm_up=adapters.warm_up_proximal)
+@sweep.hooks(warm_up=adapters.warm_up_prox_sinkhorn)
 def ipot(
     problem: Transport | Any,
     *,
@@ -114,9 +113,8 @@ def pot_sinkhorn(
     p, q, C = (np.asarray(each, np.float64) for each in adapters.arrays_of(problem, "p", "q", "C"))
     mass, side = p.sum(), max(math.sqrt(C.size), 2)
     gamma = gamma or eps / mass / (4 * math.log(side))
-    error = eps / (
-        8 * np.ptp(C[np.isfinite(C)]) or 1
-    )  # in l1. POT's is in l2 or, for Greenkhorn, the greatest.
+    # In l1. POT's is in l2 or, for Greenkhorn, the greatest.
+    error = eps / (8 * np.ptp(C[np.isfinite(C)]) or 1)
     error /= {"greenkhorn": 2 * side, "sinkhorn_epsilon_scaling": side / error}.get(
         variant, side**0.5
     )

@@ -282,7 +282,13 @@ def file_costs(
 
 
 def _outputs(problem: Any, result: Any) -> dict[str, Any]:
-    return adapters.transport_outputs(problem, result, is_scored=isinstance(problem, Transport))
+    """A scorer gets the potentials, and a way to the plan that costs the solver no time."""
+    outputs = adapters.outputs_of(result)
+    if isinstance(problem, Transport):
+        on_points = isinstance(problem.C, kernels.PointCloud)
+        name = "sparse_plan" if on_points and hasattr(type(result), "sparse_plan") else "plan"
+        outputs |= {"plan": partial(getattr, result, name), "potentials": result.potentials}
+    return outputs
 
 
 @sweep.hooks(warm_up=adapters.warm_up_scaling)
@@ -311,7 +317,7 @@ def sinkhorn(
     return _outputs(problem, result)
 
 
-@sweep.hooks(check=adapters.check_transport_options, warm_up=adapters.warm_up_proximal)
+@sweep.hooks(check=adapters.check_transport_options, warm_up=adapters.warm_up_prox_sinkhorn)
 def prox_sinkhorn(
     problem: Transport | Any,
     *,

@@ -107,6 +107,12 @@ def spread_rows(block: Floats, rows: Integers, size: int) -> Floats:
     return plan
 
 
+def spread_plan(block: Floats, rows: Integers, columns: Integers, shape: tuple[int, int]) -> Floats:
+    """The same for rows and columns."""
+    wide = spread_rows(block.T, columns, shape[1]).T
+    return np.ascontiguousarray(spread_rows(wide, rows, shape[0]))
+
+
 def extend_potential(known: Floats, rows: Integers, C: Floats, other: Floats) -> Floats:
     """Give the empty rows the largest potential that is feasible against `other`."""
     potential = np.full(len(C), np.nan)

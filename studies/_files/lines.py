@@ -88,7 +88,9 @@ class Layout:
             raise sweep.InputError(f"{path} is not a table of numbers: {error}") from None
         data = [row for row in hashed if self._is_labelled_by_hash(row)]
         rows = sorted(rows + data)
-        self._comments = {k: v for k, v in comments.items() if k not in {row.line for row in data}}
+        for row in data:
+            del comments[row.line]
+        self._comments = comments
         self.preamble, self.body = self._divided(rows)
         self.total = (
             self.body.pop() if len(self.body) > 1 and self._is_total(self.body[-1]) else None

@@ -19,10 +19,14 @@ def matched(measures: Sequence[Measure]) -> list[Measure]:
             f"the files have points of {sorted(dimensions)} coordinates: "
             f"{measures[0].account.path} is {measures[0]}, and {odd.account.path} is {odd}"
         )
-    model = next((measure for measure in measures if any(measure.names)), measures[0])
+    model = _first_named(measures)
     found = [_with_columns_of(model, measure, measures) for measure in measures]
     sizes = {len(measure.masses) for measure in found}
     return [_with_bins_of(found[0], _doubting_first_bin(measure, sizes)) for measure in found]
+
+
+def _first_named(measures: Sequence[Measure]) -> Measure:
+    return next((measure for measure in measures if any(measure.names)), measures[0])
 
 
 def _doubting_first_bin(measure: Measure, sizes: set[int]) -> Measure:
@@ -91,7 +95,7 @@ def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
     owners = np.repeat(np.arange(len(measures)), [len(measure.masses) for measure in measures])
     P = np.zeros((len(measures), len(points)))
     np.add.at(P, (owners, places.ravel()), np.concatenate([m.masses for m in measures]))
-    model = next((measure for measure in measures if any(measure.names)), measures[0])
+    model = _first_named(measures)
     return P, model._replace(masses=P.mean(axis=0), points=points, shape=None)
 
 
