@@ -43,11 +43,11 @@ def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] =
     if not os.path.exists(base / pattern):
         pattern = pattern.replace("\\", "/")
     if os.path.isfile(base / pattern):
-        return [Path(os.path.normpath(pattern))]
+        return [Path(_normalised(pattern, base))]
     if os.path.isdir(base / pattern):
         pattern = os.path.join(glob.escape(pattern), "*")
     found = [
-        os.path.normpath(name)
+        _normalised(name, base)
         for name in glob.glob(pattern, root_dir=base, recursive=True)
         if os.path.isfile(base / name) and Path(name).name not in ("Thumbs.db", "desktop.ini")
     ]
@@ -57,6 +57,14 @@ def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] =
         hint = did_you_mean(Path(pattern).name, nearby)
         raise InputError(f"no file {pattern!r} in {base.absolute()}{hint}")
     return list(map(Path, sorted(found, key=_natural)))
+
+
+def _normalised(name: str, base: Path) -> str:
+    """Return the shortest spelling of a path, unless a `..` after a link makes it another file."""
+    short = os.path.normpath(name)
+    if ".." in name and os.path.realpath(base / short) != os.path.realpath(base / name):
+        return name
+    return short
 
 
 def _natural(name: str) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,7 @@ from studies._files.names import are_numbered
 from studies._geometry import Costs
 from studies._parameters import Decimal, Layout, Metric, Positive, Square, Weights
 from studies._solve.display import reporting, show
+from studies._solve.paths import SUFFIXES, find_cost, flag, prepare_outputs
 from studies._solve.saving import Labels, save_array, save_points, save_sparse
 from sweep import InputError, find_files
 
@@ -30,19 +32,20 @@ _LEAST_PIXEL_BYTES = 100  # masses, coordinates and trees, before any level is s
 _SHOWN = "status", "cost", "lower_bound", "gap", "relative_gap", "method", "iterations", "message"
 
 _Posed = tuple[Sequence[Any], Callable[[], Any]]  # what was read from each file, and the solve
+_Output = Annotated[Path, BeforeValidator(os.path.expanduser)]
 
 
 class _Request(BaseModel):
     files: list[str] | None
-    cost: Path | None
+    cost: str | None
     eps: Positive | None
     rtol: Positive | None
     n: Square | None
     metric: Metric | None
-    plan: Path | None
-    sparse_plan: Path | None
-    picture: Path | None
-    out: Path | None
+    plan: _Output | None
+    sparse_plan: _Output | None
+    picture: _Output | None
+    out: _Output | None
     weights: Annotated[Weights | None, BeforeValidator(lambda text: text and text.split(","))]
     item: list[int] | None
     invert: bool
@@ -77,8 +80,10 @@ def answer(options: dict[str, Any]) -> None:
 
 def _answer(request: _Request) -> None:
     paths = [path for pattern in request.files or () for path in find_files(pattern)]
-    inputs = [*paths, *filter(None, [request.cost])]
-    _check_targets(request, inputs, is_pair=len(paths) == 2 or (not paths and bool(request.cost)))
+    cost = None if request.cost is None else find_cost(request.cost)
+    inputs = [*paths, cost] if cost else paths
+    is_pair = len(paths) == 2 or (not paths and cost is not None)
+    prepare_outputs(_outputs(request, is_pair=is_pair), inputs)
     if (needed := _LEAST_PIXEL_BYTES * len(paths) * (request.n or 0)) > (free := _free_bytes()):
         raise InputError(
             f"not enough memory: --n {request.n} needs at least {needed / 1e9:,.1f} GB, and "
@@ -86,7 +91,10 @@ def _answer(request: _Request) -> None:
         )
     readings = _readings(request, len(paths), len(inputs))
     request.rtol = _RTOL if request.eps is None and request.rtol is None else request.rtol
-    read, solve = (_on_costs if request.cost else _on_measures)(request, paths, readings)
+    if cost:
+        read, solve = _on_costs(request, cost, paths, readings)
+    else:
+        read, solve = _on_measures(request, paths, readings)
     doubts = warn_of(each.account for each in read)
     result = solve()
     fields: dict[str, Any] = {"files": list(map(str, inputs)), "read_as": list(map(str, read))}
@@ -109,8 +117,7 @@ def _readings(request: _Request, files: int, inputs: int) -> list[Reading]:
         given, count = getattr(request, name) or [], inputs if name == "variable" else files
         given = given * count if len(given) == 1 and "column" in name else given
         if given and len(given) != count:
-            option = name.replace("_", "-")
-            raise InputError(f"give --{option} once for each of the {count} files")
+            raise InputError(f"give {flag(name)} once for each of the {count} files")
         for own, value in itertools.zip_longest(options, given):
             own[name] = value
     return list(map(Reading.of, options))
@@ -135,15 +142,14 @@ def _on_measures(request: _Request, paths: list[Path], readings: list[Reading]) 
     return measures, partial(_transport, request, *measures)
 
 
-def _on_costs(request: _Request, paths: list[Path], readings: list[Reading]) -> _Posed:
+def _on_costs(request: _Request, path: Path, paths: list[Path], readings: list[Reading]) -> _Posed:
     for name in "metric", "n", "invert", "item", "picture", "coordinate_columns":
         if getattr(request, name):
-            raise InputError(f"--{name.replace('_', '-')} has no meaning with --cost")
+            raise InputError(f"{flag(name)} has no meaning with --cost")
     if len(paths) == 1 or (request.out and not paths):
         raise InputError("give two files of masses with --cost, more for a barycenter, or none")
     if request.out and request.out.suffix.lower() == ".png":
         raise InputError(f"{request.out} needs images or grids; save these as .npy or .csv")
-    (path,) = find_files(str(request.cost))[:1]
     given: list[Any] = paths or [None, None]
     costs, masses = read_problem(
         path, given, readings * (1 if paths else 3), is_barycenter=bool(request.out)
@@ -167,29 +173,14 @@ def _on_costs(request: _Request, paths: list[Path], readings: list[Reading]) -> 
     return [*masses[: len(paths)], costs], solve
 
 
-def _check_targets(request: _Request, inputs: list[Path], *, is_pair: bool) -> None:
-    _check_target(request.plan, inputs, ".npy", ".csv")
-    _check_target(request.sparse_plan, inputs, ".npz", ".csv")
-    _check_target(request.picture, inputs, ".png", ".pdf", ".svg")
-    plans = [path.resolve() for path in (request.plan, request.sparse_plan) if path]
-    if len(set(plans)) < len(plans):
-        raise InputError("--plan and --sparse-plan name the same file")
+def _outputs(request: _Request, *, is_pair: bool) -> dict[str, Path]:
+    """Return the files to be written, by option, after giving a barycenter its default one."""
     if not is_pair or request.out or request.weights:
         for name in "plan", "sparse_plan", "picture":
             if getattr(request, name):
-                raise InputError(f"--{name.replace('_', '-')} is for transport between two files")
+                raise InputError(f"{flag(name)} is for transport between two files")
         request.out = request.out or Path("barycenter.npy")
-    _check_target(request.out, inputs, ".npy", ".csv", ".png")
-
-
-def _check_target(path: Path | None, inputs: list[Path], *suffixes: str) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in suffixes:
-        raise InputError(f"{path} must end in {' or '.join(suffixes)}")
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is one of the inputs, and would be overwritten; name another")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    return {name: path for name in SUFFIXES if (path := getattr(request, name))}
 
 
 def _free_bytes() -> int:

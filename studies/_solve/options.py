@@ -1,6 +1,5 @@
 """The options of `sweep solve`. The work is in `answer`, so that --help stays quick."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -11,7 +10,10 @@ def command(
         list[str] | None, Argument(help="Images, CSV, NumPy, MATLAB, Parquet, IDX; globs; folders.")
     ] = None,
     cost: Annotated[
-        Path | None, Option(help="A cost matrix. The files are then its masses, by default equal.")
+        str | None,
+        Option(
+            metavar="PATH", help="A cost matrix. The files are then its masses, by default equal."
+        ),
     ] = None,
     eps: Annotated[float | None, Option(help="Absolute accuracy of the cost.")] = None,
     rtol: Annotated[
@@ -21,9 +23,12 @@ def command(
     metric: Annotated[
         str | None, Option(help="euclidean (transport's default) or squared (a barycenter's).")
     ] = None,
-    plan: Annotated[Path | None, Option(help="Save the dense plan as .npy or .csv.")] = None,
+    plan: Annotated[
+        str | None, Option(metavar="PATH", help="Save the dense plan as .npy or .csv.")
+    ] = None,
     out: Annotated[
-        Path | None, Option("--out", "-o", help="Save the barycenter as .npy, .csv or .png.")
+        str | None,
+        Option("--out", "-o", metavar="PATH", help="Save the barycenter as .npy, .csv or .png."),
     ] = None,
     weights: Annotated[str | None, Option(help="A barycenter's, such as 0.3,0.7.")] = None,
     item: Annotated[list[int] | None, Option(help="For each file, which image of a stack.")] = None,
@@ -51,10 +56,10 @@ def command(
     ] = None,
     timeout: Annotated[float | None, Option(help="Limit on seconds.")] = None,
     sparse_plan: Annotated[
-        Path | None, Option(help="Save the plan's entries as .npz (SciPy) or .csv.")
+        str | None, Option(metavar="PATH", help="Save the plan's entries as .npz (SciPy) or .csv.")
     ] = None,
     picture: Annotated[
-        Path | None, Option(help="Draw the displacement as .png, .pdf or .svg.")
+        str | None, Option(metavar="PATH", help="Draw the displacement as .png, .pdf or .svg.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
