@@ -5,6 +5,7 @@ import glob
 import hashlib
 import os
 import re
+import warnings
 from collections.abc import Container, Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -80,13 +81,23 @@ def name_apart(folder: Path, name: str, suffix: str = "", taken: Container[str] 
     return name
 
 
-def read_text(path: str | os.PathLike[str], *, max_bytes: int = 256 * 2**20) -> str:
-    """A file's text, from UTF-8, UTF-16 or UTF-32, or else Windows-1252, with plain newlines."""
-    return decoded(Path(path), max_bytes)[0]
+def read_text(
+    path: str | os.PathLike[str], *, max_bytes: int = 256 * 2**20, encoding: str | None = None
+) -> str:
+    """Return a file's text, with plain newlines.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Any other file is decoded with `encoding`, such as
+    "cp1251". Without one it is taken for Windows-1252, with a `UnicodeWarning`.
+    """
+    text, guessed = decoded(Path(path), max_bytes, encoding)
+    if guessed:
+        message = f"{path} is not Unicode, and is read as Windows-1252; give its encoding"
+        warnings.warn(message, UnicodeWarning, stacklevel=2)
+    return text
 
 
-def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
+def decoded(path: Path, max_bytes: int, code_page: str | None = None) -> tuple[str, bool]:
+    """Return the text, and whether its code page had to be guessed."""
     try:
         if (size := path.stat().st_size) > max_bytes:
             raise InputError(f"{path} has {size:,} bytes, past the limit of {max_bytes:,}")
@@ -104,11 +115,27 @@ def decoded(path: Path, max_bytes: int) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path} is not a text file, or is damaged: {error}") from None
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        text, guessed = _from_code_page(path, raw, code_page), code_page is None
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     while "\r\n" in text:
         text = text.replace("\r\n", "\n")
     return text.replace("\r", "\n"), guessed
+
+
+def _from_code_page(path: Path, raw: bytes, code_page: str | None) -> str:
+    if code_page is None:
+        return raw.decode("cp1252", errors="replace")
+    try:
+        return raw.decode(code_page)
+    except LookupError:
+        raise InputError(
+            f"{code_page!r} is no text encoding; give one of Python's names, such as cp1251 or gbk"
+        ) from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}:{line}: this is not {code_page}; give the encoding that it was saved in"
+        ) from None
 
 
 def file_digest(path: str) -> str:

@@ -4,23 +4,47 @@ import gzip
 import math
 import struct
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from studies._files.contents import Column, Frame, Images, Table
+from studies._files.contents import Column, Frame, Images, Table, Variable
+from studies._files.limits import ARRAY_BYTES, STRING_BYTES, bounded, unpacked_size
 
-MAX_BYTES = 2**30
 IDX_TYPES = {0x08: "u1", 0x09: "i1", 0x0B: ">i2", 0x0C: ">i4", 0x0D: ">f4", 0x0E: ">f8"}
 
 
-def bounded(size: int) -> int:
-    if size > MAX_BYTES:
-        raise ValueError(f"it holds {size:,} bytes, past the limit of {MAX_BYTES:,}")
-    return size
+def _text(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    """Return values as Python strings, so that one long string does not widen all the others."""
+    if values.dtype.kind not in "OS":
+        bounded(STRING_BYTES * len(values))
+        return values.astype(str, copy=False).astype(object)
+    try:
+        return np.array([v.decode() if isinstance(v, bytes) else str(v) for v in values], object)
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{name} holds {error.object!r:.40}, which is not UTF-8; save it as Unicode text"
+        ) from None
+
+
+def _npz_variable(archive: zipfile.ZipFile, member: str) -> Variable:
+    npy = np.lib.format
+    with archive.open(member) as file:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+
+    def load() -> NDArray[Any]:
+        with archive.open(member) as file:
+            return npy.read_array(file)
+
+    fault = ""
+    if dtype.hasobject:
+        fault = f"{member.removesuffix('.npy')} holds Python objects; save numbers or strings"
+    return Variable(unpacked_size(shape, dtype), load, fault)
 
 
 class Arrays:
@@ -41,7 +65,8 @@ class Arrays:
             if zeros or kind not in IDX_TYPES:
                 raise ValueError("it is not an IDX file; unpack other compressed files first")
             shape = struct.unpack(f">{dimensions}I", file.read(4 * dimensions))
-            size = bounded(math.prod(shape) * np.dtype(IDX_TYPES[kind]).itemsize)
+            bounded(unpacked_size(shape, np.dtype(IDX_TYPES[kind])))
+            size = math.prod(shape) * np.dtype(IDX_TYPES[kind]).itemsize
             if dimensions == 1:
                 raise ValueError("it holds labels, not images")
             if len(content := file.read(size)) < size:
@@ -50,115 +75,119 @@ class Arrays:
 
     def npz(self) -> Images | Table:
         with zipfile.ZipFile(self._path) as archive:
-            bounded(sum(member.file_size for member in archive.infolist()))
             if not all(name.endswith(".npy") for name in archive.namelist()):
                 raise ValueError("it is a workbook or an archive, not an .npz file; save it as CSV")
-        with np.load(self._path) as file:
-            if not {"format", "shape", "data"} <= set(file):
-                return self._named(dict(file))
+            variables = {
+                name.removesuffix(".npy"): _npz_variable(archive, name)
+                for name in archive.namelist()
+            }
+            if not {"format", "shape", "data"} <= set(variables):
+                return self._named(variables)
+            bounded(sum(member.file_size for member in archive.infolist()))
         from scipy import sparse
 
         return self._one(self._dense(sparse.load_npz(self._path)))
 
     def _dense(self, matrix: Any) -> NDArray[Any]:
+        if isinstance(matrix, np.ndarray):
+            return matrix
         if self._may_be_infinite:
             raise ValueError("a sparse matrix does not say if an absent pair is free or forbidden")
-        bounded(8 * math.prod(matrix.shape))
+        bounded(unpacked_size(matrix.shape, matrix.dtype))
         return np.asarray(matrix.toarray())
 
     def mat(self, *, is_hdf5: bool) -> Images | Table:
-        from scipy import io, sparse
+        import h5py
 
-        if is_hdf5:
-            import h5py
+        from studies._files import matlab
 
-            with h5py.File(self._path) as file:
-                sets = {k: v for k, v in file.items() if isinstance(v, h5py.Dataset)}
-                bounded(sum(each.nbytes for each in sets.values()))
-                kinds = {k: v.attrs.get("MATLAB_class") for k, v in sets.items()}
-                found = {k: v[()].T for k, v in sets.items() if kinds[k] != b"char"}
-        else:
-            bounded(8 * sum(math.prod(shape) for _, shape, _ in io.whosmat(self._path)))
-            found = {k: v for k, v in io.loadmat(self._path).items() if not k.startswith("__")}
-        found = {k: v for k, v in found.items() if self._variable not in found.keys() - {k}}
-        for name, array in found.items():
-            if sparse.issparse(array):
-                found[name] = self._dense(array)
-            elif array.ndim == 3 and (array.shape[2] > 4 or name == "images"):
-                found[name] = np.moveaxis(array, 2, 0)  # MATLAB counts images last, like colours
-            elif name == "points" and len(array) == 1:  # any vector is saved as a row
-                found[name] = array.T
-            elif name == "labels" and array.dtype == object:
-                found[name] = np.array(["".join(map(str, np.ravel(cell))) for cell in array.flat])
-        return self._named(found)
+        if not is_hdf5:
+            return self._named(matlab.variables_v5(self._path))
+        with h5py.File(self._path) as file:
+            return self._named(matlab.variables_v73(file))
 
     def parquet(self) -> Table:
-        import pandas as pd
+        from studies._files.parquet import read_columns
 
-        try:
-            frame = pd.read_parquet(self._path)
-        except ImportError:
-            raise ValueError("Parquet needs pyarrow: install proxsweep's extra [parquet]") from None
-        has_index = not frame.index.equals(pd.RangeIndex(len(frame)))
-        levels = map(frame.index.get_level_values, range(frame.index.nlevels * has_index))
-        named = [(str(level.name or ""), level.to_series()) for level in levels]
-        named += [(str(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
-        columns = []
-        for name, series in named:
-            first = series.dropna().iloc[:1].tolist()
-            is_number = (
-                series.dtype.kind in "iuf" or type(next(iter(first), 0)).__name__ == "Decimal"
-            )
-            values = (
-                series.to_numpy(float, na_value=np.nan)
-                if is_number
-                else series.astype(str).fillna("")
-            )
-            columns.append((name, np.asarray(values, float if is_number else object)))
-        return self._table(columns)
+        return self._table(read_columns(self._path))
 
     def _table(self, named: list[tuple[str, NDArray[Any]]]) -> Table:
-        if not named or not len(named[0][1]) or len({len(values) for _, values in named}) > 1:
-            raise ValueError("its columns are empty, or of different lengths")
+        if not named or not (rows := len(named[0][1])):
+            raise ValueError("its columns are empty")
         columns = []
         for place, (name, values) in enumerate(named, 1):
+            if len(values) != rows:
+                raise ValueError(f"it has {rows:,} rows, but {len(values):,} values of {name}")
             if values.ndim != 1 or values.dtype.kind == "c":
                 raise ValueError(f"{name} is no plain column")
             if values.dtype.kind not in "biuf":
-                columns.append(Column(place, name, values.astype(str).astype(object)))
+                columns.append(Column(place, name, _text(name, values)))
                 continue
             bad = np.flatnonzero(~self._is_valid(values))
             fault = (
                 f"{self._path}: {name} is {values[bad[0]]} in row {bad[0] + 1}" if len(bad) else ""
             )
-            columns.append(Column(place, name, values.astype(np.float64), fault))
+            columns.append(Column(place, name, values.astype(np.float64, copy=False), fault))
         return Table(columns, has_header=True)
 
-    def _named(self, arrays: Mapping[str, NDArray[Any]]) -> Images | Table:
+    def _named(self, variables: Mapping[str, Variable]) -> Images | Table:
+        """Read the variable that was asked for, or `points`, or `images`, or the only one."""
+        found: Images | Table
         if self._variable is not None:
-            if self._variable not in arrays:
-                raise ValueError(f"it has no {self._variable!r}, but {', '.join(arrays)}")
-            return self._one(arrays[self._variable])
-        if "points" in arrays:
-            points = self._numeric(arrays["points"]).reshape(len(arrays["points"]), -1)
-            named = [(f"x{axis}", column) for axis, column in enumerate(points.T, 1)]
-            parts = {"weights": "weight", "labels": "label"}
-            table = self._table(
-                named + [(v, arrays[k].ravel()) for k, v in parts.items() if k in arrays]
-            )
-            if others := [name for name in arrays if name not in ("points", *parts)]:
-                table.doubts.append(
-                    f"only points, weights and labels are read, not {', '.join(others)}"
+            if self._variable not in variables:
+                raise ValueError(f"it has no {self._variable!r}, but {', '.join(variables)}")
+            return self._one(self._loaded(variables, [self._variable])[self._variable])
+        if "points" in variables:
+            used = [name for name in ("points", "weights", "labels") if name in variables]
+            found = self._points(self._loaded(variables, used))
+        elif "images" in variables and (stack := self._stack(variables)):
+            return stack
+        else:
+            used = [name for name, variable in variables.items() if not variable.is_metadata]
+            if len(used) != 1:
+                raise ValueError(
+                    f"it holds {', '.join(variables) or 'nothing'}; choose with sweep solve's "
+                    "--variable, or save one array, `points` or `images`"
                 )
-            return table
-        if "images" in arrays and arrays["images"].ndim == 3:
-            return Images(list(map(Frame, self._numeric(arrays["images"]))), arrays.get("labels"))
-        if len(arrays) != 1:
-            raise ValueError(
-                f"it holds {', '.join(arrays) or 'nothing'}; choose with sweep solve's "
-                "--variable, or save one array, `points` or `images`"
-            )
-        return self._one(*arrays.values())
+            found = self._one(self._loaded(variables, used)[used[0]])
+        if others := [name for name in variables if name not in used]:
+            found.doubts.append(f"it is read from {', '.join(used)}, not {', '.join(others)}")
+        return found
+
+    def _loaded(
+        self, variables: Mapping[str, Variable], names: Sequence[str]
+    ) -> dict[str, NDArray[Any]]:
+        for name in names:
+            if variables[name].fault:
+                raise ValueError(variables[name].fault)
+        bounded(sum(variables[name].size for name in names))
+        return {name: self._dense(variables[name].load()) for name in names}
+
+    def _points(self, arrays: Mapping[str, NDArray[Any]]) -> Table:
+        points = self._numeric(arrays["points"]).reshape(len(arrays["points"]), -1)
+        bounded(8 * points.size + ARRAY_BYTES * points.shape[1])
+        named = [(f"x{axis}", column) for axis, column in enumerate(points.T, 1)]
+        parts = {"weights": "weight", "labels": "label"}
+        return self._table(
+            named + [(v, arrays[k].ravel()) for k, v in parts.items() if k in arrays]
+        )
+
+    def _stack(self, variables: Mapping[str, Variable]) -> Images | None:
+        """Read `images` if it is a stack. Only clustering uses the labels, so their faults wait."""
+        images = self._loaded(variables, ["images"])["images"]
+        if images.ndim != 3:
+            return None
+        frames = list(map(Frame, self._numeric(images)))
+        if "labels" not in variables:
+            return Images(frames)
+        try:
+            labels = self._loaded(variables, ["labels"])["labels"].ravel()
+            if len(labels) != len(frames):
+                raise ValueError(f"it has {len(frames):,} images, but {len(labels):,} labels")
+            is_numeric = labels.dtype.kind in "biuf"
+            return Images(frames, labels if is_numeric else _text("labels", labels))
+        except ValueError as error:
+            return Images(frames, class_fault=f"cannot read {self._path}: {error}")
 
     def _is_valid(self, array: NDArray[Any]) -> NDArray[np.bool_]:
         return np.asarray(array > -np.inf if self._may_be_infinite else np.isfinite(array))
@@ -184,5 +213,6 @@ class Arrays:
             )
         if array.ndim == 3:
             return Images(list(map(Frame, array)))
-        values = np.atleast_2d(array).astype(np.float64)
+        bounded(ARRAY_BYTES * array.shape[-1])
+        values = np.atleast_2d(array).astype(np.float64, copy=False)
         return Table([Column(place, "", column) for place, column in enumerate(values.T, 1)])

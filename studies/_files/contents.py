@@ -1,6 +1,6 @@
 """What a file holds, before its numbers have a meaning; and what the user says about it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ class Reading:
     weight_column: str | int | None = None
     label_column: str | int | None = None
     variable: str | None = None  # of a file with several arrays
+    encoding: str | None = None  # of a text file that is not Unicode
     n: int | None = None
     invert: bool = False
 
@@ -32,6 +33,20 @@ class Reading:
             listed = columns if not isinstance(columns, str) else columns.rstrip(", ").split(",")
             known["coordinate_columns"] = [str(name).strip() for name in listed]
         return cls(**known)
+
+    def for_contents(self) -> "Reading":
+        """Keep the options that decide a file's contents, and drop those that give them roles."""
+        kept = "decimal", "has_header", "has_index", "variable", "encoding"
+        return Reading(**{name: getattr(self, name) for name in kept})
+
+
+class Variable(NamedTuple):
+    """One of the named arrays of a file, before it is loaded."""
+
+    size: int  # an estimate of its bytes once it is loaded
+    load: Callable[[], Any]  # returns an array, or a sparse matrix
+    fault: str = ""  # why it cannot be loaded
+    is_metadata: bool = False  # whether the file's only other variable is read without a choice
 
 
 class Column(NamedTuple):
@@ -56,6 +71,7 @@ class Table:
     totals: The numbers of a last row that calls itself a total, by place.
     notes: What was not data, and where.
     doubts: Where a rule has decided what a person might read otherwise.
+    guessed_text: The headings and text cells whose spelling depends on a guessed code page.
     """
 
     columns: list[Column]
@@ -66,6 +82,7 @@ class Table:
     totals: dict[int, float] | None = None
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+    guessed_text: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
@@ -77,6 +94,9 @@ class Frame(NamedTuple):
     opacity: Floats | float = 1.0
 
 
-class Images(NamedTuple):
+@dataclass(frozen=True)
+class Images:
     frames: Sequence[Frame]
     classes: NDArray[Any] | None = None
+    class_fault: str = ""  # why the file's labels cannot be used as classes
+    doubts: list[str] = field(default_factory=list)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from studies._files import names
+from studies._files import code_pages, names
 from studies._files.contents import Reading
 from studies._files.margins import Margins, as_labels
 from studies._files.masses import Labels, Masses, read_masses, table_in
@@ -61,14 +61,16 @@ class Costs(NamedTuple):
         if not labels or names.are_numbered(labels):
             return given.by_position(is_doubtful=sorted(ranks := names.numbers_in(own)) != ranks)
         odd = sorted(set(own) - set(labels)) or [each for each in own if own.count(each) > 1] or own
-        raise InputError(f"{path}: {odd[0]!r} is not just one of the {_SIDES[axis]} of {cost}")
+        message = f"{path}: {odd[0]!r} is not just one of the {_SIDES[axis]} of {cost}"
+        for account in given.account, self.account:
+            if account.guessed_text:
+                message += f"; {account.path} is in an unknown code page: {code_pages.ADVICE}"
+        raise InputError(message)
 
 
 def read_costs(path: Path, reading: Reading, sizes: Sequence[int] = ()) -> Costs:
     """`sizes` are those of the masses, which tell a numbering from costs."""
-    own = Reading(
-        "grid", reading.decimal, reading.has_header, reading.has_index, variable=reading.variable
-    )
+    own = reading.for_contents()
     try:
         table = table_in(path, own, may_be_infinite=True)
         is_square = len(table) == sum(not column.is_text for column in table.columns)
@@ -95,7 +97,7 @@ def read_costs(path: Path, reading: Reading, sizes: Sequence[int] = ()) -> Costs
         )
     doubts = *margins.doubts, *_doubts(C, has_masses=bool(sizes))
     labels = as_labels(side.values) if side else None, headings
-    return Costs(C, labels, Account(path, tuple(margins.notes), doubts))
+    return Costs(C, labels, Account(path, tuple(margins.notes), doubts, table.guessed_text))
 
 
 def _refuse_other_tables(path: Path, headings: list[str]) -> None:

@@ -8,9 +8,10 @@ from functools import lru_cache
 from pathlib import Path
 
 import sweep
-from studies._files.arrays import Arrays, bounded
+from studies._files.arrays import Arrays
 from studies._files.contents import Images, Reading, Table
 from studies._files.images import read_images
+from studies._files.limits import bounded
 from studies._files.text import read_table
 
 # Each needs a byte that text does not have, where text could begin alike.
@@ -50,9 +51,7 @@ _ADVICE = "save it as CSV, .npy or PNG"
 
 def read_file(path: Path, reading: Reading, *, may_be_infinite: bool = False) -> Images | Table:
     """The result is shared, and must not be changed."""
-    own = Reading(
-        "auto", reading.decimal, reading.has_header, reading.has_index, variable=reading.variable
-    )
+    own = reading.for_contents()
     try:
         status = path.stat()
         version = status.st_mtime_ns, bounded(status.st_size)

@@ -4,8 +4,10 @@ Pillow reads most. It cuts colour to 8 bits, and misses or misreads some kinds o
 """
 
 import itertools
+import lzma
 import math
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,35 +16,53 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageSequence
 
+from studies._files import tiff_stacks
 from studies._files.contents import Frame, Images
+from studies._files.limits import bounded
 
 _MAX_PIXELS = 64_000_000
+_SHRINK = "save fewer or smaller images"
 _LUMA = np.array([0.299, 0.587, 0.114])
 _ORIENTATION = 0x0112  # the tag
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB = 0, 1, 2
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
+_DECOMPRESSORS: dict[int, Any] = {
+    8: zlib.decompressobj,
+    32946: zlib.decompressobj,
+    34925: lzma.LZMADecompressor,
+}
+_PADDING = 2**20  # bytes that a writer may compress beyond those of the pixels
 
 
 def read_images(path: Path, kind: str) -> Images:
     """Raises ValueError or OSError."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of sizes below our own limit, and of tags
-            frames = list(_tiff(path) if kind == "TIFF" else _by_pillow(path, kind))
+            images = _tiff(path) if kind == "TIFF" else Images(list(_by_pillow(path, kind)))
+    except Image.DecompressionBombError:
+        raise ValueError(f"its pixels are past the limit of {_MAX_PIXELS:,}; {_SHRINK}") from None
     except Image.UnidentifiedImageError:
         raise ValueError(f"it is a damaged {kind}, or one of a kind that cannot be read") from None
     except (ValueError, OSError, MemoryError):
         raise
     except Exception as error:  # each decoder has errors of its own
         raise ValueError(f"it is a damaged {kind} ({error})") from None
-    if not frames:
+    if not images.frames:
         raise ValueError(f"it is a damaged {kind}, with no image in it")
-    if not all(np.isfinite(frame.grey).all() for frame in frames):
+    if not all(np.isfinite(frame.grey).all() for frame in images.frames):
         raise ValueError("it holds NaN or infinite pixels")
-    return Images(frames)
+    return images
 
 
 def _check_size(count: int) -> None:
     if count > _MAX_PIXELS:
-        raise ValueError(f"its {count:,} pixels are past the limit of {_MAX_PIXELS:,}")
+        raise ValueError(f"its {count:,} pixels are past the limit of {_MAX_PIXELS:,}; {_SHRINK}")
+
+
+def _check_stream(decompressor: Any, stream: bytes, expected: int) -> None:
+    """Refuse a stream far longer than its pixels, which pypng and tifffile would unpack whole."""
+    most = 2 * expected + _PADDING
+    if len(decompressor.decompress(stream, most)) == most:
+        raise ValueError("it is damaged: it unpacks to far more than its pixels; save it again")
 
 
 def _frame(samples: NDArray[Any], white: float | None, orientation: int | None) -> Frame:
@@ -66,9 +86,11 @@ def _by_pillow(path: Path, kind: str) -> Iterator[Frame]:
         if kind == "PNG" and _is_beyond_pillow(path, opened):
             if count > 1:
                 raise ValueError("it is an animated PNG of a depth that cannot be read")
-            yield _png(path, opened.getexif().get(_ORIENTATION))
+            yield _png(path, opened)
             return
+        pixels = 0
         for image in itertools.islice(ImageSequence.Iterator(opened), count):
+            _check_size(pixels := pixels + math.prod(image.size))  # a GIF's frames can grow
             yield _pillow_frame(image)
 
 
@@ -90,31 +112,46 @@ def _is_beyond_pillow(path: Path, image: Image.Image) -> bool:
     )
 
 
-def _png(path: Path, orientation: int | None) -> Frame:
+def _png(path: Path, image: Image.Image) -> Frame:
     import png
 
     with path.open("rb") as file:
+        stream = b"".join(data for kind, data in png.Reader(file).chunks() if kind == b"IDAT")
+        _check_stream(zlib.decompressobj(), stream, 8 * math.prod(image.size))
+        file.seek(0)
         width, height, rows, info = png.Reader(file).read()
         samples = np.array([np.asarray(row) for row in rows]).reshape(height, width, -1)
     white = 2.0 ** info["bitdepth"] - 1
     if "transparent" in info:
         samples = np.dstack([samples, white * (samples != info["transparent"]).any(axis=2)])
-    return _frame(samples, white, orientation)
+    return _frame(samples, white, image.getexif().get(_ORIENTATION))
 
 
-def _tiff(path: Path) -> Iterator[Frame]:
+def _tiff(path: Path) -> Images:
     import tifffile
 
     with tifffile.TiffFile(path) as file:
         pages: list[Any] = [page for page in file.pages if not getattr(page, "is_reduced", False)]
-        _check_size(sum(page.imagelength * page.imagewidth for page in pages))
-        for page in pages:
-            is_deep = np.max(page.bitspersample) > 8 or page.sampleformat != 1
-            is_odd = page.samplesperpixel > 1 + 2 * (page.photometric != _BLACK_IS_ZERO)
-            if is_deep or (is_odd and page.photometric <= _RGB and page.compression == 1):
-                yield _deep_page(path, page)
-            else:
-                yield _pillow_page(path, page)
+        if not pages:
+            return Images([])
+        tiff_stacks.check_complete(file)
+        runs = list(zip(pages, tiff_stacks.plane_counts(file, pages), strict=True))
+        _check_size(sum(count * page.imagelength * page.imagewidth for page, count in runs))
+        bounded(sum(count * page.nbytes for page, count in runs))
+        frames = [frame for page, count in runs for frame in _page_frames(path, page, count)]
+        return Images(frames, doubts=tiff_stacks.stack_doubts(file, len(frames)))
+
+
+def _page_frames(path: Path, page: Any, count: int) -> list[Frame]:
+    if count > 1:
+        return [_plane(page, samples) for samples in tiff_stacks.contiguous_planes(page, count)]
+    # A tile is unpacked whole, even where it overhangs the image.
+    segment_bytes = bounded(math.prod(page.chunks) * math.ceil(np.max(page.bitspersample) / 8))
+    is_deep = np.max(page.bitspersample) > 8 or page.sampleformat != 1
+    is_odd = page.samplesperpixel > 1 + 2 * (page.photometric != _BLACK_IS_ZERO)
+    if is_deep or (is_odd and page.photometric <= _RGB and page.compression == 1):
+        return [_deep_page(path, page, segment_bytes)]
+    return [_pillow_page(path, page)]
 
 
 def _pillow_page(path: Path, page: Any) -> Frame:
@@ -123,28 +160,57 @@ def _pillow_page(path: Path, page: Any) -> Frame:
         return _pillow_frame(image)
 
 
-def _deep_page(path: Path, page: Any) -> Frame:
-    colours, extra = 3 if page.photometric == _RGB else 1, list(page.extrasamples)
-    is_plain = page.photometric <= _RGB and page.imagedepth == 1 and page.dtype is not None
-    if not is_plain or page.dtype.kind not in "iuf" or extra not in ([], [1], [2]):
-        raise ValueError("it is a TIFF of a kind that cannot be read: neither grey nor RGB")
-    white = 2.0**page.bitspersample - 1 if page.dtype.kind == "u" else None
+def _deep_page(path: Path, page: Any, segment_bytes: int) -> Frame:
+    _check_plain(page)
+    if decompressor := _DECOMPRESSORS.get(page.compression):
+        for stream, _ in page.parent.filehandle.read_segments(
+            page.dataoffsets, page.databytecounts
+        ):
+            _check_stream(decompressor(), stream or b"", segment_bytes)
     try:
-        samples = np.moveaxis(page.asarray(squeeze=False)[:, 0], 0, -1)
-        samples = samples.reshape(page.imagelength, page.imagewidth, -1).astype(np.float64)
-        if extra == [1]:  # the colours have been multiplied by the opacity
-            samples[..., :-1] *= (white or 1) / np.where(samples[..., -1:], samples[..., -1:], 1)
-        frame = _frame(samples, white, page.tags.valueof(_ORIENTATION))
+        samples = page.asarray(squeeze=False)
     except (ValueError, ImportError, NotImplementedError, AttributeError) as error:
         if "imagecodecs" not in str(error):
             raise
-        if colours + len(extra) > 1 or page.dtype.name not in ("uint16", "float32"):
+        if page.samplesperpixel > 1 or page.dtype.name not in ("uint16", "float32"):
             raise ValueError(
                 "its compression needs the package imagecodecs; or save it uncompressed"
             ) from None
-        frame = _pillow_page(path, page)._replace(white=white)
+        return _with_polarity(page, _pillow_page(path, page)._replace(white=_white(page)))
+    return _plane(page, samples)
+
+
+def _check_plain(page: Any) -> None:
+    is_plain = page.photometric <= _RGB and page.imagedepth == 1 and page.dtype is not None
+    if (
+        not is_plain
+        or page.dtype.kind not in "iuf"
+        or list(page.extrasamples) not in ([], [1], [2])
+    ):
+        raise ValueError("it is a TIFF of a kind that cannot be read: neither grey nor RGB")
+
+
+def _white(page: Any) -> float | None:
+    return 2.0**page.bitspersample - 1 if page.dtype.kind == "u" else None
+
+
+def _plane(page: Any, samples: NDArray[Any]) -> Frame:
+    """Make a frame from samples in tifffile's five dimensions, as the page's tags describe them."""
+    samples = np.moveaxis(samples[:, 0], 0, -1).reshape(page.imagelength, page.imagewidth, -1)
+    orientation = page.tags.valueof(_ORIENTATION)
+    if page.photometric == _PALETTE:
+        return _frame((page.colormap.T >> 8)[samples[..., 0]], 255.0, orientation)
+    _check_plain(page)
+    if list(page.extrasamples) == [1]:  # the colours have been multiplied by the opacity
+        bounded(8 * samples.size)
+        samples = samples.astype(np.float64)
+        samples[..., :-1] *= (_white(page) or 1) / np.where(samples[..., -1:], samples[..., -1:], 1)
+    return _with_polarity(page, _frame(samples, _white(page), orientation))
+
+
+def _with_polarity(page: Any, frame: Frame) -> Frame:
     if page.photometric != _WHITE_IS_ZERO:
         return frame
-    if white is None:
+    if frame.white is None:
         raise ValueError("it is a TIFF in which 0 is white, but nothing says what is black")
-    return frame._replace(grey=white - frame.grey)
+    return frame._replace(grey=frame.white - frame.grey)

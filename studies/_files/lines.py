@@ -12,11 +12,14 @@ from typing import NamedTuple
 import sweep
 from studies._files import names
 from studies._files.contents import Reading
+from studies._files.headers import Candidate, Form, choose_header, is_placeholder
 from studies._files.numbers import MISSING, NUMBER, value_of
 
 _COMMENT = re.compile(r"\s*#(?![A-Z#][^\s,;|]*[,;|\t]\s*[-+.\d])")  # but not #N/A,1,2
 _SPOILT = re.compile(r"^\W*\d|\s[-+]?\d+[.,]\d|^[a-z]+ \d+$")  # 5kg, about 1.5
 _PROSE = re.compile(r"\w: |(^| )(per|of|the|my|our|in|for|and|by|with|from|on|is|are|this) ", re.I)
+_RULE = re.compile(r"(?=.*[-=_]{2})[-=_:+|,; \t]+")  # a line drawn under the header
+_DASH = re.compile(r"[-—_.…:*/]+")  # for a missing value, or for no unit
 _SAMPLE = 200
 
 
@@ -97,6 +100,7 @@ class Layout:
         )
         self.header = self._header()
         self._check_body()
+        self._doubt_numeric_units()
 
     def _measure(self, rows: list[Row]) -> None:
         if not (numeric := [row for row in rows if row.has_number]):
@@ -149,7 +153,7 @@ class Layout:
                 and stated is not False
                 and (stated or self._numbers_columns(rows[at:]))
             ):
-                if stated and self._has_short_header(rows[:at], rows[at:]):
+                if stated and at and self._is_short_header(rows[at - 1], rows[at:]):
                     return rows[:at], rows[at:]
                 has_header = True
             else:
@@ -181,34 +185,29 @@ class Layout:
             a < b for side in sides for a, b in itertools.pairwise(side)
         )
 
-    def _has_short_header(self, preamble: list[Row], body: list[Row]) -> bool:
+    def _is_short_header(self, row: Row, body: list[Row]) -> bool:
         """R leaves out the heading of the row names, and quotes them unless it is told not to."""
-        if not preamble or len(preamble[-1].cells) != self.width - 1 or preamble[-1].has_number:
+        if len(row.cells) != self.width - 1 or row.has_number:
             return False
         is_marked = body[0].text.startswith('"') or not self.is_numeric[0]
-        is_marked |= names.are_numbered([row.cell(0) for row in body[:_SAMPLE]])
-        is_marked &= preamble[-1].width == self.width - 1 and self._reading.has_index is not False
-        return is_marked and (self.width > 2 or preamble[-1].text.startswith('"'))
+        is_marked |= names.are_numbered([each.cell(0) for each in body[:_SAMPLE]])
+        is_marked &= row.width == self.width - 1 and self._reading.has_index is not False
+        return is_marked and (self.width > 2 or row.text.startswith('"'))
 
     def _header(self) -> list[str]:
         first, width = self.body[0], self.width
         fitting = [row for row in self.preamble if len(row.cells) >= width]
-        chosen = fitting[-1] if fitting and self._reading.has_header is not False else None
-        known = [row for row in fitting if any(map(names.is_known, row.cells))]
-        if chosen and known and known[-1] is not chosen:
-            chosen = known[-1]  # the later one has the units
-        header = chosen.cells if chosen else []
-        if not chosen and self._reading.has_header is not False:
-            if self._has_short_header(self.preamble, self.body):
-                chosen, header = self.preamble[-1], ["", *self.preamble[-1].cells]
-            else:
-                header = self._commented_header(first.line)
+        candidates = self._candidates() if self._reading.has_header is not False else []
+        chosen, doubts = choose_header(candidates, self.is_numeric, self._room)
+        header, line = (chosen.cells, chosen.line) if chosen else ([], 0)
+        self._comments.pop(line, None)
         self.has_quoted_header = bool(chosen and chosen.text.startswith('"'))
         self.has_row_names = bool(header and not header[0] and first.text.startswith('"'))
         self.has_row_names &= not first.text.endswith('"') or not self.is_numeric[-1]
-        others = [row for row in self.preamble if row is not chosen]
+        others = [row for row in self.preamble if row.line != line]
         self.notes += [f"line {row.line} is no data" for row in others[:3]]
-        self.notes += [f"{len(self._comments)} comment lines"] * bool(self._comments)
+        if self._comments:
+            self.notes.append(f"{len(self._comments)} comment lines")
         for row in (row for row in others if row.has_number and row.width >= width):
             self.doubts.append(f"line {row.line}, {row.text!r:.40}, is taken for a title")
         for row in fitting if self._reading.has_header is not True else fitting[1:]:
@@ -216,30 +215,59 @@ class Layout:
                 self.doubts.append(
                     f"line {row.line}, {row.text!r:.40}, is taken for headings or units, not data"
                 )
+        self.doubts += doubts
         return header
 
+    def _candidates(self) -> list[Candidate]:
+        """List the lines above the body that have a cell for each column, or for each but R's."""
+        found = []
+        is_short = bool(self.preamble) and self._is_short_header(self.preamble[-1], self.body)
+        has_full_row = any(len(row.cells) >= self.width for row in self.preamble)
+        for row in self.preamble:
+            if len(row.cells) >= self.width:
+                found.append(Candidate(row.line, row.text, row.cells, Form.FULL))
+            elif (is_short or has_full_row) and self._is_short_header(row, self.body):
+                found.append(Candidate(row.line, row.text, ["", *row.cells], Form.SHORT))
+        for line, text in self._comments.items():
+            if line < self.body[0].line and (cells := self._commented_headings(line)):
+                found.append(Candidate(line, text.strip(), cells, Form.COMMENT))
+        return found
+
     def _may_be_data(self, row: Row, *, is_first: bool) -> bool:
-        """Whether a row before the body is like one whose numbers are spoilt."""
+        """Whether a row before the body is like one whose numbers are spoilt or missing."""
         cells = self._numbers(row)
-        if row.has_number or any(map(names.is_known, cells)):
+        if row.has_number or any(map(names.is_known, cells)) or _RULE.fullmatch(row.text):
             return False
+        if all(_DASH.fullmatch(cell) or MISSING.fullmatch(cell) for cell in cells):
+            return self.is_numeric[0] or not is_placeholder(row.cells[0])  # data has a label
         if is_first and self.width == 1 and row is not self.preamble[-1]:
             return False  # a title
         is_labelled = not is_first and sum(map(bool, row.cells)) > len(cells)
         return is_labelled or all(map(_SPOILT.search, cells))
 
-    def _commented_header(self, before: int) -> list[str]:
-        """NumPy writes it so, with whatever delimiter the user has typed in it."""
-        for number in sorted((k for k in self._comments if k < before), reverse=True):
-            text = self._comments[number].lstrip("# \t")
-            for delimiter in dict.fromkeys([self.delimiter, *",;\t "]):
-                row = _split(number, text, delimiter)
-                is_meant = delimiter == self.delimiter or any(map(names.is_known, row.cells))
-                is_meant &= delimiter != " " or not _PROSE.search(text)
-                if len(row.cells) == self.width and not row.has_number and is_meant:
-                    del self._comments[number]
-                    return row.cells
+    def _commented_headings(self, line: int) -> list[str]:
+        """NumPy writes them in a comment, with whatever delimiter the user has typed in it."""
+        text = self._comments[line].lstrip("# \t")
+        for delimiter in dict.fromkeys([self.delimiter, *",;\t "]):
+            row = _split(line, text, delimiter)
+            is_meant = delimiter == self.delimiter or any(map(names.is_known, row.cells))
+            is_meant &= delimiter != " " or not _PROSE.search(text)
+            if len(row.cells) == self.width and not row.has_number and is_meant:
+                return row.cells
         return []
+
+    def _doubt_numeric_units(self) -> None:
+        """Warn of a row of numbers whose label suggests units, such as 1 or 1000."""
+        first, *others = self.body
+        if self.is_numeric[0] or not others:
+            return
+        suspects = [row for row in (first, others[-1]) if names.UNITS.fullmatch(row.cell(0))]
+        if is_placeholder(first.cell(0)) and not any(is_placeholder(row.cell(0)) for row in others):
+            suspects.append(first)
+        self.doubts += [
+            f"line {row.line}, {row.text!r:.40}, is taken for data; if it gives units, remove it"
+            for row in suspects
+        ]
 
     def _check_body(self) -> None:
         for row in self.body:

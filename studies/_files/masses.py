@@ -1,6 +1,7 @@
 """Masses without positions, for the rows or the columns of a cost matrix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ def table_in(path: Path, reading: Reading, *, may_be_infinite: bool = False) -> 
 
 def read_masses(path: Path, reading: Reading) -> Masses:
     """One row or one column of numbers, or the column of weights in a table."""
-    table = table_in(path, Reading(decimal=reading.decimal, variable=reading.variable))
+    table = table_in(path, replace(reading, has_header=None, has_index=None))
     is_wide = len(table.columns) > 1
     own = Reading(
         "grid",
@@ -65,7 +66,7 @@ def read_masses(path: Path, reading: Reading) -> Masses:
     weights = weights or [c for c in numeric if names.LIKELY_WEIGHT.fullmatch(c.name)]
     if len(margins) == 1 < len(numeric) and not (weights or own.weight_column):
         labels = [column.name for column in numeric] if margins.has_header else None
-        account = Account(path, tuple(notes), tuple(doubts))
+        account = Account(path, tuple(notes), tuple(doubts), table.guessed_text)
         return Masses(normalised(path, stacked(numeric)[0]), labels, account)
     label = None
     if own.label_column is not None:
@@ -84,4 +85,5 @@ def read_masses(path: Path, reading: Reading) -> Masses:
     notes = [f"{weights[0]} is the weight", *notes]
     labels = as_labels(others[0].values) if others else None
     values = normalised(path, stacked(weights)[:, 0])
-    return Masses(values, labels, Account(path, tuple(notes), tuple(doubts)), others)
+    account = Account(path, tuple(notes), tuple(doubts), table.guessed_text)
+    return Masses(values, labels, account, others)

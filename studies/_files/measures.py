@@ -22,6 +22,7 @@ class Account(NamedTuple):
     path: Path
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    guessed_text: frozenset[str] = frozenset()  # as in `Table`
 
     def noting(self, note: str) -> "Account":
         return self._replace(notes=(*self.notes, note))
@@ -52,9 +53,9 @@ def _contents(
     path: Path, reading: Reading, *, has_masses: bool
 ) -> tuple[Images | Grid | Cloud, Account]:
     if isinstance(found := read_file(path, reading), Images):
-        return found, Account(path)
+        return found, Account(path, doubts=tuple(found.doubts))
     roles = Roles(path, found, reading, has_masses=has_masses)
-    return roles.read(), Account(path, tuple(roles.notes), tuple(roles.doubts))
+    return roles.read(), Account(path, tuple(roles.notes), tuple(roles.doubts), found.guessed_text)
 
 
 def _count(found: Images | Grid | Cloud) -> int:
@@ -128,6 +129,8 @@ def read_cloud(path: Path, reading: Reading) -> tuple[Measure, NDArray[Any] | No
     if isinstance(found, Cloud):
         points, names, classes = found.points, found.names, found.labels
     else:
+        if isinstance(found, Images) and found.class_fault:
+            raise InputError(found.class_fault)
         frames = [Frame(found.values)] if isinstance(found, Grid) else found.frames
         images = [frame.grey * frame.opacity / (frame.white or 1) for frame in frames]
         rows = [(resized(image, reading.n) if reading.n else image).ravel() for image in images]

@@ -10,6 +10,7 @@ COORDINATE = re.compile(rf"([xyz]|[xd]_?\d+|dim_?\d+|lat(itude)?|lon(g|gitude)?|
 LABEL = re.compile(r"labels?|class|species|target|cluster", re.I)
 INDEX = re.compile(r"id|index|#|no\.?|unnamed: 0(\.\d+)?|level_0|\.\.\.1", re.I)
 TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|all|gesamt|totale|somme|σ", re.I)
+UNITS = re.compile(r"\W*(units?|einheit(en)?|unités?|unidad(es)?|unità)\W*", re.I)
 SERIAL = re.compile(r"(.*[ _.])?id|.*(?-i:[a-z]I[dD])|code|key", re.I)
 DERIVED = re.compile(r"(percent(age)?|pct|%|cum(ulative|sum)?([ _.].*)?)", re.I)
 NUMBERED = re.compile(r"(v|x|c|col(umn)?|var)?[ _.]?\d+", re.I)  # as programs head a matrix

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sweep
-from studies._files import numbers
+from studies._files import code_pages, numbers
 from studies._files.contents import Column, Reading, Table
 from studies._files.lines import Layout, Row, is_empty
 from studies._files.numbers import MISSING, NUMBER
@@ -34,7 +34,7 @@ Block = tuple[int, NDArray[Any]]  # its first line's number, and its rows as rec
 
 
 def read_table(path: Path, reading: Reading, *, may_be_infinite: bool = False) -> Table:
-    text = sweep.read_text(path)
+    text, is_guessed = code_pages.read_text(path, reading.encoding)
     for odd, plain in _LOOKALIKES.items() if not text.isascii() else ():
         text = text.replace(odd, plain)
     for pattern, kind in _OTHER_FORMATS.items():
@@ -59,8 +59,12 @@ def read_table(path: Path, reading: Reading, *, may_be_infinite: bool = False) -
         for at, cell in enumerate(layout.total.cells)
         if math.isfinite(value := numbers.value_of(cell, mark))
     }
+    columns = _joined(own, layout.body, blocks)
+    guessed_text = code_pages.non_ascii_text(columns) if is_guessed else frozenset[str]()
+    if guessed_text:
+        doubts.append(code_pages.doubt(guessed_text))
     return Table(
-        _joined(own, layout.body, blocks),
+        columns,
         bool(layout.header),
         is_text=True,
         has_row_names=layout.has_row_names,
@@ -68,6 +72,7 @@ def read_table(path: Path, reading: Reading, *, may_be_infinite: bool = False) -
         totals=totals,  # type: ignore[arg-type]
         notes=layout.notes,
         doubts=doubts,
+        guessed_text=guessed_text,
     )
 
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +13,7 @@ import psutil
 from pydantic import BaseModel, BeforeValidator, ValidationError
 
 import kernels
+from studies._files import code_pages
 from studies._files.contents import Reading
 from studies._files.costs import read_problem
 from studies._files.matching import common_support, matched, warn_of
@@ -57,6 +58,7 @@ class _Request(BaseModel):
     weight_column: list[str] | None
     label_column: list[str] | None
     variable: list[str] | None
+    encoding: str | None
     timeout: Positive | None
     as_json: bool
 
@@ -155,11 +157,13 @@ def _on_costs(request: _Request, path: Path, paths: list[Path], readings: list[R
         path, given, readings * (1 if paths else 3), is_barycenter=bool(request.out)
     )
     arrays = [each.values for each in masses]
+    saved = costs.labels[1:] if request.out else [each.labels for each in masses]
+    _check_saved_labels(request, [costs, *masses], saved)
 
     def solve() -> Any:
         try:
             if not request.out:
-                return _planned(request, *arrays, costs.C, labels=[each.labels for each in masses])
+                return _planned(request, *arrays, costs.C, labels=saved)
             result = _solved(
                 request, kernels.solve_barycenter, arrays, costs.C, weights=request.weights
             )
@@ -167,7 +171,7 @@ def _on_costs(request: _Request, path: Path, paths: list[Path], readings: list[R
             raise
         except ValueError as error:
             raise InputError(f"{path}: {error} (rows and columns count from 0)") from None
-        save_array(request.out, result.barycenter, costs.labels[1:])
+        save_array(request.out, result.barycenter, saved)
         return result
 
     return [*masses[: len(paths)], costs], solve
@@ -181,6 +185,17 @@ def _outputs(request: _Request, *, is_pair: bool) -> dict[str, Path]:
                 raise InputError(f"{flag(name)} is for transport between two files")
         request.out = request.out or Path("barycenter.npy")
     return {name: path for name in SUFFIXES if (path := getattr(request, name))}
+
+
+def _check_saved_labels(
+    request: _Request, read: Sequence[Any], labels: Iterable[Sequence[str] | None]
+) -> None:
+    """Refuse to write labels to a CSV file if they were decoded with the wrong code page."""
+    outputs = request.plan, request.sparse_plan, request.out
+    if any(path and path.suffix.lower() == ".csv" for path in outputs):
+        saved = {label for own in labels for label in own or ()}
+        for each in read:
+            code_pages.refuse_garbled(each.account.path, each.account.guessed_text & saved)
 
 
 def _free_bytes() -> int:
@@ -238,6 +253,8 @@ def _barycenter(request: _Request, measures: list[Measure], out: Path) -> Any:
     if out.suffix.lower() == ".png" and len(support.shape or ()) != 2:
         raise InputError(f"{out} needs images or grids; save these as .npy or .csv")
     C = _costs(request, support, support, "squared", 2 + len(P) // 2)
+    bins = support.labels if len(support.labels) == 1 else ()
+    _check_saved_labels(request, measures, [support.names, [support.weight_name], *bins])
     result = _solved(request, kernels.solve_barycenter, P, C, weights=request.weights)
     q = result.barycenter
     if support.shape is None:

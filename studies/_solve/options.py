@@ -61,6 +61,9 @@ def command(
     picture: Annotated[
         str | None, Option(metavar="PATH", help="Draw the displacement as .png, .pdf or .svg.")
     ] = None,
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Of text that is not Unicode, such as cp1251.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve one problem: transport between two files, or a barycenter.
