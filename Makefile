@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 
-.PHONY: trials demo test lint bench paper proofs
+.PHONY: releases trials demo test lint bench paper proofs
 
 demo: .venv/.base
 	$(BIN)/sweep run ot-scaling --set prox_sinkhorn.n=49,100,225,400 \
@@ -16,7 +16,11 @@ proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
 	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 --timeout 0 tests \
-		-k 'misread_in_silence or between_any_two_writes or kill_at_any_point'
+		-k 'misread_in_silence or between_any_two_writes or kill_at_any_point or interrupted_export'
+
+# In a clone with its history. ONLY is a commit, or options for pytest such as "-k docs".
+releases: .venv/.dev
+	$(BIN)/python -m tests.releases $(ONLY)
 
 # As root, with iproute2, openssh-server, slurmctld, slurmd, slurm-client and munge installed.
 trials: .venv/.dev
