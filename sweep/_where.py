@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,20 +41,30 @@ def listed(wanted: Any) -> list[Any]:
     return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
 
 
-def matching(axis: Any, wanted: list[Any]) -> NDArray[np.bool_]:
-    """A list is several values, or one value of a parameter that takes lists."""
-    if len(wanted) == 1 and (span := _as_range(wanted[0], axis)):
-        return span.within(np.atleast_1d(axis)) | matching(axis, list(span.ends))
-    have = np.atleast_1d(axis).tolist()
-    spellings = list(map(spelled, have))
+def matching(axis: Any, wanted: Any, stored: Collection[str] | None = None) -> NDArray[np.bool_]:
+    """Return which of an axis's values are wanted.
+
+    Args:
+        wanted: A value, a range, or a list. A list is several values, or one value of a parameter
+            that takes lists.
+        stored: The spellings of the parameter's values in all solvers. Given these, a number that
+            is not among them matches those that a table shows alike, to six digits.
+    """
+    values = listed(wanted)
+    if len(values) == 1 and (span := _as_range(values[0], axis)):
+        return span.within(np.atleast_1d(axis)) | matching(axis, span.ends, stored)
+    have, whole = np.atleast_1d(axis).tolist(), values if isinstance(wanted, range) else wanted
     try:
-        keep = np.isin(spellings, [spelled(canonical(v)) for v in (*wanted, wanted)])
+        exact = {spelled(canonical(value)) for value in (*values, whole)}
     except ValueError:
-        raise InputError(f"`where` takes values or one range, not {wanted}") from None
-    # A value may have been copied from a table, which shows six digits.
-    exact = set(spellings)
-    rounded = [shown(v) for v in wanted if spelled(canonical(v)) not in exact]
-    return np.asarray(keep | np.isin(list(map(shown, have)), rounded))
+        raise InputError(f"`where` takes values or one range, not {values}") from None
+    rounded = {shown(v) for v in values if stored and spelled(canonical(v)) not in stored}
+    return np.array([spelled(v) in exact or shown(v) in rounded for v in have], bool)
+
+
+def spellings(axes: Iterable[Any]) -> set[str]:
+    """Return the exact spellings of all the values on some axes."""
+    return {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
 
 
 def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:

@@ -28,8 +28,8 @@ from sweep._analysis.selection import (
 from sweep._errors import InputError, suggestion
 from sweep._laws.sample import numbered
 from sweep._laws.steps import is_hard_when_large
+from sweep._paths import is_url
 from sweep._store.ledger import Origin, same_code
-from sweep._store.remote import is_url
 from sweep._study.samples import members
 from sweep._study.schema import CompareSpec
 from sweep._text import counted

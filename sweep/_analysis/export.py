@@ -12,11 +12,11 @@ import xarray as xr
 
 from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
+from sweep._paths import expanded, is_url, output_file
 from sweep._store import remote
+from sweep._store.copying import copy_store
 from sweep._store.cubes import load
 from sweep._store.ledger import Ledger
-from sweep._store.merge import merge_into
-from sweep._store.remote import is_url
 from sweep._store.table import StorePathLike, Table
 
 
@@ -28,50 +28,31 @@ def export(store: StorePathLike, out: str | os.PathLike[str], *, overwrite: bool
             for a copy of the store.
         overwrite: Whether such a copy may replace a store that is there.
     """
-    table, name = Table(store), Path(str(out).partition("?")[0]).name
-    if Path(name).suffix.lower() not in (".csv", ".nc", ".zarr"):
+    table = Table(store)
+    suffix = Path(remote.local_name(out)).suffix.lower()
+    if suffix not in (".csv", ".nc", ".zarr"):
         raise InputError(f"{out} must end in .csv, .nc or .zarr")
-    if name.lower().endswith(".zarr"):
-        _copy(table, out, overwrite)
+    if suffix == ".zarr":
+        copy_store(table, out, overwrite=overwrite)
     elif is_url(out):
         with tempfile.TemporaryDirectory() as scratch:
-            _write(table, draft := Path(scratch, name))
-            remote.put_file(draft, str(out))
+            _write(table, draft := Path(scratch, "export"), suffix)
+            remote.RemotePath(str(out)).upload(draft)
     else:
-        _write(table, Path(out))
-    return out if is_url(out) else Path(out)
+        _write(table, output_file(out).resolve(), suffix)  # a link stays, and its target changes
+    return out if is_url(out) else expanded(out)
 
 
-def _copy(table: Table, out: str | os.PathLike[str], overwrite: bool) -> None:
-    url = str(out) if is_url(out) else str(Path(out).expanduser().absolute())
-    system, path = remote.file_system(url)
-    with remote.reaching(url):
-        is_taken = system.exists(path) and bool(system.ls(path))
-    if is_taken and not overwrite:
-        raise InputError(f"{out} exists; to replace a store there, give --overwrite")
-    if is_taken and (Table(url).being_written() or _is_same(table, system, path)):
-        raise InputError(f"{out} is in use, and is left alone")
-    with tempfile.TemporaryDirectory() as scratch:
-        merge_into([table.path], draft := Path(scratch, "copy"), "best", "refuse")
-        remote.put_store(draft, url, replace=is_taken)
-
-
-def _is_same(table: Table, system: Any, path: str) -> bool:
-    own_system, own = remote.file_system(str(table.path))
-    return own_system == system and os.path.realpath(own) == os.path.realpath(path)
-
-
-def _write(table: Table, path: Path) -> None:
+def _write(table: Table, path: Path, suffix: str) -> None:
     ledger = Ledger.read(table)
     outputs = [name for record in ledger.solvers.values() for name in record.scalars]
     measures = [name for name in ledger.measures.values() if name in table.names]
     leading = ["solver", *ledger.parameters, "status", *outputs]
     names = dict.fromkeys([*leading, *NUMBERS, *TEXT, *measures])
     columns = {name: table.column(name) for name in names if name != "array_index"}
-    path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         draft = Path(scratch, path.name)
-        if path.suffix.lower() == ".csv":
+        if suffix == ".csv":
             as_csv(pd.DataFrame(columns), draft)
         else:
             tree = load(table.path)

@@ -12,16 +12,16 @@ from ruamel.yaml import YAML
 from sweep._analysis.digest import Digest, digest
 from sweep._analysis.figures.canvas import save
 from sweep._analysis.text.render import render
-from sweep._errors import InputError
+from sweep._paths import expanded, output_file
 from sweep._store.cubes import load
-from sweep._store.remote import is_url, local_name
+from sweep._store.remote import local_name
 from sweep._store.summary import summarise
 from sweep._store.table import StorePathLike
 from sweep._text import duration, printable
 
 
 def figures_folder(store: StorePathLike) -> Path:
-    path = Path(os.path.normpath(Path(local_name(store)).expanduser()))
+    path = Path(os.path.normpath(expanded(local_name(store))))
     path = path if path.name not in ("", "..") else path.resolve()
     return path.with_name(f"{path.name.removesuffix('.zarr')}-figures")
 
@@ -62,9 +62,6 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
         duration=duration,
         render=render,
     )
-    if is_url(out):
-        raise InputError(f"a report is written on this machine's disk, not at {out}")
-    path = Path(out) if out is not None else figures_folder(store) / "report.html"
-    path.parent.mkdir(parents=True, exist_ok=True)
+    path = output_file(out if out is not None else figures_folder(store) / "report.html")
     path.write_text(printable(page), encoding="utf-8")
     return path

@@ -19,7 +19,7 @@ from sweep._store.table import StorePathLike
 from sweep._study.document import Document
 from sweep._study.schema import Selection
 from sweep._values import canonical, spelled
-from sweep._where import listed, matching, shown
+from sweep._where import listed, matching, shown, spellings
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
 _CIRCUMSTANCES = ("status", "machine", "provenance", "seconds", "cpu_seconds")
@@ -172,11 +172,12 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
     for name in (spec.y, *needed, *where, *(spec.over or ())):
         if name not in known and name != "solver":
             raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
+    stored = {}
     for name, wanted in where.items():
-        _check_values(name, listed(wanted), list(cubes.values()))
+        stored[name] = _checked_values(name, wanted, list(cubes.values()))
     selected = []
     for label, whole in cubes.items():
-        cube = _narrowed(whole, where) if spec.y in whole.variables else None
+        cube = _narrowed(whole, where, stored) if spec.y in whole.variables else None
         if cube is not None and (cube.status != "").any():
             if cube[spec.y].dtype == object:
                 raise InputError(f"{spec.y!r} is text, and y must be a number")
@@ -194,35 +195,37 @@ def _replicates(cube: xr.Dataset) -> list[str]:
     return [d for d in dims if d in REPLICATES or cube[d].attrs.get("kind") == "file"]
 
 
-def _check_values(name: str, wanted: list[Any], cubes: list[xr.Dataset]) -> None:
+def _checked_values(name: str, wanted: Any, cubes: list[xr.Dataset]) -> set[str]:
+    """Return the spellings of a parameter's stored values, once some wanted one is among them."""
     if any(name in cube.data_vars for cube in cubes):
         raise InputError(f"`where` selects by parameters, and {name!r} is an output")
     axes = [pd.unique(cube[name].values.ravel()) for cube in cubes if name in cube.coords]
-    stored = list(dict.fromkeys(shown(value) for axis in axes for value in np.atleast_1d(axis)))
-    have = f"{name} has {', '.join(stored[:20])}{', ...' * (len(stored) > 20)}"
-    if not any(matching(axis, wanted).any() for axis in axes):
-        raise InputError(f"no run has {name} = {', '.join(map(shown, wanted))}; {have}")
-    if len(wanted) == 1:
-        return
-    exact = {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
-    doubtful = (v for v in wanted if spelled(canonical(v)) not in exact)
-    absent = [v for v in doubtful if not any(matching(axis, [v]).any() for axis in axes)]
-    if 0 < len(absent) < len(wanted):
+    stored, values = spellings(axes), listed(wanted)
+    levels = list(dict.fromkeys(shown(value) for axis in axes for value in np.atleast_1d(axis)))
+    have = f"{name} has {', '.join(levels[:20])}{', ...' if len(levels) > 20 else ''}"
+    if not any(matching(axis, wanted, stored).any() for axis in axes):
+        raise InputError(f"no run has {name} = {', '.join(map(shown, values))}; {have}")
+    doubtful = (v for v in values if len(values) > 1 and spelled(canonical(v)) not in stored)
+    absent = [v for v in doubtful if not any(matching(axis, [v], stored).any() for axis in axes)]
+    if 0 < len(absent) < len(values):
         message = f"no run has {name} = {', '.join(map(shown, absent))}; {have}"
         warnings.warn(message, AbsentValueWarning, stacklevel=4)
+    return stored
 
 
-def _narrowed(cube: xr.Dataset, where: dict[str, Any]) -> xr.Dataset | None:
+def _narrowed(
+    cube: xr.Dataset, where: dict[str, Any], stored: dict[str, set[str]]
+) -> xr.Dataset | None:
     """A solver without the parameter stays whole."""
     for name in (name for name in where if name in cube.coords):
         coordinate = cube[name].variable
-        if not (keep := matching(coordinate.values.ravel(), listed(where[name]))).any():
+        if not (keep := matching(coordinate.values.ravel(), where[name], stored[name])).any():
             return None
         mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
         cube = cube.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in mask.dims})
         if mask.ndim > 1:  # what is left of the grid may have other values too
             coordinate = cube[name].variable
-            keep = matching(coordinate.values.ravel(), listed(where[name]))
+            keep = matching(coordinate.values.ravel(), where[name], stored[name])
             mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
             cube = cube.assign(status=cube["status"].variable.where(mask, ""))
     return cube

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from sweep._cli.options import Overrides, Store, Study, Where, parse_assignments, parse_conditions
 from sweep._errors import InputError
+from sweep._paths import expanded
 from sweep._text import counted, printable
 
 
@@ -89,14 +90,17 @@ def drop(
         list[str] | None,
         Option(metavar="NAME=VALUES", help="Of any column: solver=exact, machine=a or 'n>=100'."),
     ] = None,
+    damaged: Annotated[
+        bool, Option("--damaged", help="Those that have lost values, as in an incomplete copy.")
+    ] = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Do not ask.")] = False,
 ) -> None:
     """Remove runs, so that the next sweep makes them again."""
     from sweep._cli import views
     from sweep._store.drop import drop_if
 
-    def agrees(doomed: Any) -> bool:
-        views.doomed(doomed)
+    def agrees(preview: Any) -> bool:
+        views.drop_preview(preview)
         try:
             if yes or input("Drop them? [y/N] ").strip().lower() in ("y", "yes"):
                 return True
@@ -105,8 +109,11 @@ def drop(
         print("nothing was dropped")
         raise typer.Exit(1)
 
-    count = drop_if(store, parse_conditions(where), agrees)
-    print(f"dropped {counted(count, 'run')}" if count else "no run matches")
+    count = drop_if(store, parse_conditions(where), agrees, damaged=damaged)
+    if damaged:
+        print(f"the store is whole; dropped {counted(count, 'run')}")
+    else:
+        print(f"dropped {counted(count, 'run')}" if count else "no run matches")
 
 
 def export(
@@ -124,7 +131,7 @@ def export(
 
     target: str | Path | None = out or file
     if target is None:
-        target = Path(local_name(store)).absolute().with_suffix(".csv")
+        target = expanded(local_name(store)).absolute().with_suffix(".csv")
         if target.exists() and not is_export(target):
             raise InputError(f"{target} exists, and is no earlier export; name the file to write")
     print(printable(sweep.export(store, target, overwrite=overwrite)))

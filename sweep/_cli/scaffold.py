@@ -6,11 +6,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sweep._errors import InputError
+from sweep._paths import expanded
 
 _TEMPLATE = Path(__file__).with_name("template")
 
 
 def write_study(name: Path) -> tuple[Path, Path]:
+    name = expanded(name)
     if name.is_dir():
         name /= "my-study"
     study = name if name.suffix in (".yaml", ".yml") else name.with_name(f"{name.name}.yaml")

@@ -15,7 +15,7 @@ from sweep._text import aligned, counted, duration, printable
 from sweep._values import spelled
 
 if TYPE_CHECKING:
-    from sweep._store.drop import Doomed
+    from sweep._store.drop import DropPreview
 
 _FAILURES_SHOWN, _LINES_SHOWN = 20, 5
 
@@ -104,11 +104,17 @@ def logs(store: str, where: dict[str, Any]) -> None:
         _say("no such run printed anything")
 
 
-def doomed(runs: "Doomed") -> None:
+def drop_preview(runs: "DropPreview") -> None:
+    for line in runs.damage:
+        _say(line)
     total = runs.counts.total()
     _say(f"{total:,} of {counted(runs.stored, 'run')} match, which took {duration(runs.seconds)}:")
-    _table([["solver", "status", "runs"], *([*key, f"{n:,}"] for key, n in runs.counts.items())])
-    _say("\n".join(runs.examples + ["..."] * (total > len(runs.examples))))
+    counts = ([label or "?", status or "?", f"{n:,}"] for (label, status), n in runs.counts.items())
+    _table([["solver", "status", "runs"], *counts])
+    for example in runs.examples:
+        _say(example)
+    if 0 < len(runs.examples) < total:
+        _say("...")
 
 
 def replayed(outputs: dict[str, Any]) -> None:

@@ -31,6 +31,7 @@ def load(store: StorePathLike) -> xr.DataTree:
     table = Table(store)
     ledger = Ledger.read(table)
     columns = {name: table.column(name) for name in table.names}
+    table.verify_heap()
     cubes = {}
     for label, record in ledger.solvers.items():
         if len(rows := np.flatnonzero(columns["solver"] == label)):

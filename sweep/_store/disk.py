@@ -1,8 +1,8 @@
 """Files that are replaced whole, and that a power cut leaves either old or new."""
 
 import errno
-import fcntl
 import os
+import sys
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,7 +14,9 @@ _WAITING_FILES = 256
 def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        if hasattr(fcntl, "F_FULLFSYNC") and path.name == "metadata.partial":
+        if sys.platform == "darwin" and path.name == "metadata.partial":
+            import fcntl
+
             fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)  # macOS's fsync stops at the drive's cache
         else:
             os.fsync(descriptor)
@@ -55,9 +57,9 @@ class Drafts:
         if len(self._waiting) >= _WAITING_FILES:
             self.settle()
 
-    def read(self, key: str) -> bytes | None:
-        path = self._waiting.get(self._root / key, self._root / key)
-        return path.read_bytes() if path.exists() else None
+    def current(self, key: str) -> str:
+        """Return the key under which a file's latest content lies for now."""
+        return f"{key}.partial" if self._root / key in self._waiting else key
 
     def settle(self) -> None:
         waiting, self._waiting = self._waiting, {}

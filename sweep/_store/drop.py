@@ -1,77 +1,134 @@
 """Removes runs from a store."""
 
 import contextlib
+import json
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep._errors import InputError, SweepError
 from sweep._store.heap import Packing
+from sweep._store.layout import VALUES
 from sweep._store.ledger import Ledger
 from sweep._store.rows import Named, rows_where
-from sweep._store.table import StorePathLike, Table
+from sweep._store.table import Damage, StorePathLike, Table
 from sweep._store.writer import Writer
 
 _EXAMPLES = 5
 
 
-class Doomed(NamedTuple):
+class DropPreview(NamedTuple):
+    """What a drop is about to remove."""
+
     counts: Counter[tuple[str, str]]  # by solver and status
     examples: list[str]
     seconds: float
     stored: int
+    damage: list[str]  # a line for each damaged column
 
 
-def drop(store: StorePathLike, where: Mapping[str, Any], *, dry_run: bool = False) -> int:
+def drop(
+    store: StorePathLike,
+    where: Mapping[str, Any] | None = None,
+    *,
+    damaged: bool = False,
+    dry_run: bool = False,
+) -> int:
     """Remove the runs that match, so that the next sweep makes them again. Returns their number.
 
     Args:
         where: Values or ranges of any columns, such as {"machine": "node7", "n": slice(100, None)}.
-            A run must match them all.
+            A run must match them all, exactly.
+        damaged: Remove instead the runs that have lost values, which makes the store whole again.
         dry_run: Only count them.
     """
     if dry_run:
-        return int(rows_where(Table(store), _checked(where)).sum())
-    return drop_if(store, where, lambda _doomed: True)
-
-
-def _checked(where: Mapping[str, Any]) -> Mapping[str, Any]:
-    if not isinstance(where, Mapping) or not where:
-        raise InputError("say which runs to drop, as in --where n=100 or where={'n': 100}")
-    return where
+        _check_choice(where, damaged)
+        return int(_chosen(Table(store, salvage=damaged), where)[0].sum())
+    return drop_if(store, where, lambda _preview: True, damaged=damaged)
 
 
 def drop_if(
-    store: StorePathLike, where: Mapping[str, Any], agrees: Callable[[Doomed], bool]
+    store: StorePathLike,
+    where: Mapping[str, Any] | None,
+    agrees: Callable[[DropPreview], bool],
+    *,
+    damaged: bool,
 ) -> int:
-    """No sweep can write between the question and the commit."""
-    _checked(where)
+    """Do as `drop` if the caller agrees. No sweep can write between the question and the commit."""
+    _check_choice(where, damaged)
     Table(store)  # a writer would make a store where there is none
-    with contextlib.closing(Writer(store)) as writer:
-        going = rows_where(writer, where)
-        if not len(rows := np.flatnonzero(going)):
-            return 0
-        labels, status, seconds = (writer.column(k)[rows] for k in ("solver", "status", "seconds"))
-        named = Named(writer, first := rows[:_EXAMPLES])
-        counts = Counter(zip(labels, status, strict=True))
-        examples = list(map(named.name, range(len(first))))
-        if not agrees(Doomed(counts, examples, float(np.nansum(seconds)), len(writer))):
+    with contextlib.closing(Writer(store, salvage=damaged)) as writer:
+        going, damage = _chosen(writer, where)
+        rows = np.flatnonzero(going)
+        if not (len(rows) or damage) or (len(rows) and not agrees(_preview(writer, rows, damage))):
             return 0
         try:
-            _remove(writer, ~going)
+            _remove(writer, ~going, damage)
         except OSError as error:
             raise SweepError(
-                f"cannot write to {writer.path}: {error.strerror or error}. The store is whole; "
+                f"cannot write to {writer.path}: {error.strerror or error}. Nothing was harmed; "
                 "`sweep status` shows whether the runs have gone."
             ) from None
         return len(rows)
 
 
-def _remove(writer: Writer, kept: np.ndarray) -> None:
+def _check_choice(where: Mapping[str, Any] | None, damaged: bool) -> None:
+    if damaged and where:
+        raise InputError("drop either the damaged runs or those that match, not both at once")
+    if not damaged and not (isinstance(where, Mapping) and where):
+        raise InputError("say which runs to drop, as in --where n=100 or where={'n': 100}")
+
+
+def _chosen(table: Table, where: Mapping[str, Any] | None) -> tuple[NDArray[np.bool_], Damage]:
+    """Return the rows that match or, with no `where`, those that are damaged; and the damage."""
+    if where:
+        table.verify()
+        return rows_where(table, where, exactly=True), {}
+    damage = table.damage(read_heap=True)
+    return _damaged_rows(table, damage), damage
+
+
+def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
+    """Return the rows that may have had a result in a lost chunk.
+
+    A solver's runs have nothing in another's columns. A lost log, message or traceback does not
+    make a run worth repeating.
+    """
+    ledger, labels, rows = Ledger.read(table), table.column("solver"), np.zeros(len(table), bool)
+    for name in damage.keys() - {VALUES, "message", "traceback", ledger.measures.get("log")}:
+        owners = [
+            label
+            for label, record in ledger.solvers.items()
+            if name in (*record.parameters, *record.scalars)
+            or (name == "array_index" and record.arrays)
+        ]
+        for span in damage[name]:
+            part = slice(span.start, span.stop)
+            rows[part] |= np.isin(labels[part], owners) if owners or name == "array_index" else True
+    for row, index in enumerate(table.column("array_index") if VALUES in damage else ()):
+        for start, shape in json.loads(index or "{}").values():
+            stop = start + math.prod(shape)
+            rows[row] |= any(start < span.stop and span.start < stop for span in damage[VALUES])
+    return rows
+
+
+def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPreview:
+    labels, status, seconds = (table.column(k)[rows] for k in ("solver", "status", "seconds"))
+    first = rows[: 0 if damage else _EXAMPLES]  # a damaged run may have lost its parameters
+    examples = list(map(Named(table, first).name, range(len(first))))
+    counts = Counter(zip(labels, status, strict=True))
+    spent = float(np.nansum(seconds))
+    return DropPreview(counts, examples, spent, len(table), table.describe(damage))
+
+
+def _remove(writer: Writer, kept: NDArray[np.bool_], damage: Damage) -> None:
     writer.repair()
-    before, ledger = Table(writer.path), Ledger.read(writer)
+    before, ledger = Table(writer.path, salvage=bool(damage)), Ledger.read(writer)
     packing = Packing(before.column("array_index")[kept], 0)
     if is_packed := packing.size < before.heap_size:
         writer.replace_heap(packing.values(before))

@@ -9,6 +9,7 @@ VALUES = f"{HEAP}/values"
 ROWS_PER_CHUNK, VALUES_PER_CHUNK = 16_384, 65_536
 GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 OWN_NAME = "long_name"  # the attribute of a column whose folder could not take its name
+CHECKSUMS = "checksums"  # the root's attribute that holds those of every chunk
 
 Metadata = dict[str, Any]
 
@@ -43,3 +44,8 @@ def chunk_length(array: Metadata) -> int:
 
 def separator_of(array: Metadata) -> str:
     return str(array["chunk_key_encoding"]["configuration"]["separator"])
+
+
+def extent(array: Metadata) -> list[Any]:
+    """Return what decides an array's chunks: its length, theirs, and their keys' separator."""
+    return [array["shape"][0], chunk_length(array), separator_of(array)]

@@ -50,6 +50,7 @@ class SolverRecord(BaseModel):
     parameters: dict[str, Parameter] = {}
     scalars: list[str] = []
     arrays: dict[str, list[str]] = {}  # the dimensions of each
+    not_held: list[str] = []  # the accuracies that the scorer was not given for some stored run
 
 
 class Ledger(BaseModel):

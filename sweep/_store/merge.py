@@ -1,26 +1,22 @@
 """Joins stores into a new one."""
 
-import contextlib
 import os
-import shutil
 import sys
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any, Literal, get_args
+from collections.abc import Sequence
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep._errors import InputError, SweepError, suggestion
-from sweep._store import disk
+from sweep._errors import InputError, suggestion
+from sweep._store.copying import check_outside, new_store, write_rows, writing
 from sweep._store.cubes import load
-from sweep._store.heap import Packing
 from sweep._store.rows import Named
 from sweep._store.table import StorePathLike, Table, local_path
 from sweep._store.union import Union
-from sweep._store.writer import Writer
+from sweep._store.writer import is_occupied
 from sweep._text import counted, printable
 
 Duplicates = Literal["best", "refuse"]
@@ -63,11 +59,10 @@ def merge_into(
             raise InputError(f"{name} is {given!r}{suggestion(given, get_args(kind))}")
     if isinstance(stores, str | os.PathLike) or not (tables := list(map(Table, stores))):
         raise InputError("give a list of stores to merge")
-    path = local_path(out)
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    path = local_path(out).resolve()
+    if is_occupied(path):
         raise InputError(f"{out} exists; merge makes a new store")
-    if any(path.resolve().is_relative_to(Path(table.path).resolve()) for table in tables):
-        raise InputError(f"{out} lies inside one of the stores")
+    check_outside(path, tables)
     union = Union(tables)
     if union.changes and on_change == "refuse":
         raise InputError(
@@ -76,11 +71,8 @@ def merge_into(
             + "To merge them all the same, give --on-change keep (on_change= in Python)."
         )
     kept, said = _chosen(union, duplicates)
-    try:
-        with _draft_of(path) as writer:
-            _write(union, kept, writer)
-    except OSError as error:
-        raise SweepError(f"cannot write {out}: {error.strerror or error}") from None
+    with writing(out), new_store(path) as writer:
+        write_rows(union, kept, writer)
     shares = (
         f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, union.parts, strict=True)
     )
@@ -121,36 +113,3 @@ def _name(union: Union, which: NDArray[np.bool_]) -> str:
         each for each in zip(union.tables, union.parts, strict=True) if which[each[1]].any()
     )
     return Named(table, np.flatnonzero(which[own])[:1]).name(0)
-
-
-@contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Writer]:
-    """The store appears whole or not at all. The next attempt clears away a killed one."""
-    draft = path.with_name(f".{path.name}.merging")
-    if draft.exists():
-        if (draft / "zarr.json").exists() and Table(draft).being_written():
-            raise InputError(f"another merge is writing {path}")
-        shutil.rmtree(draft)
-    with contextlib.closing(Writer(draft)) as writer:
-        try:
-            yield writer
-            draft.rename(path)
-        except BaseException:
-            shutil.rmtree(draft, ignore_errors=True)
-            raise
-    disk.sync(path.parent)
-
-
-def _write(union: Union, kept: NDArray[np.bool_], writer: Writer) -> None:
-    ledger, indexes = union.ledger, union.column("array_index")
-    ledger.place_measures(writer)
-    packings = []
-    for table, own in zip(union.tables, union.parts, strict=True):
-        packings.append(packing := Packing(indexes[own][kept[own]], writer.heap_size))
-        writer.extend_heap(packing.values(table))
-    columns: dict[str, NDArray[Any]] = {name: union.column(name)[kept] for name in union.names}
-    columns["array_index"] = np.concatenate([packing.indexes for packing in packings])
-    columns |= {ledger.measures[name]: values[kept] for name, values in union.measures()}
-    writer.append(columns, np.empty(0))
-    ledger.planned = max(ledger.planned, len(writer))
-    ledger.commit(writer)

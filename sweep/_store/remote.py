@@ -1,4 +1,8 @@
-"""Stores and files at any URL that fsspec knows."""
+"""Folders and files at any URL that fsspec knows.
+
+Only the calls that take a path literally are used. Those that expand globs, such as `rm` and
+`fsspec.open`, would take run[1].zarr for run1.zarr.
+"""
 
 import contextlib
 import posixpath
@@ -7,76 +11,92 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from zarr.abc.store import Store
-
 from sweep._errors import InputError
+from sweep._paths import is_url
 
-
-def is_url(place: object) -> bool:
-    return isinstance(place, str) and "://" in place
+_EXTRAS = {"http": "https", "https": "https", "s3": "s3", "s3a": "s3"}  # by protocol
 
 
 def local_name(store: Any) -> Any:
-    """What is made from a store lies beside it; or, for one at a URL, in the current folder."""
-    return re.split(r"[/:]", store.partition("?")[0].rstrip("/"))[-1] if is_url(store) else store
+    """Return the path after which outputs are named: a URL's last part, or the path itself."""
+    if not is_url(store):
+        return store
+    without_query = re.sub(r"(https?://[^?]*)\?.*", r"\1", store)
+    return re.split(r"[/:]", without_query.rstrip("/"))[-1]
 
 
 @contextlib.contextmanager
 def reaching(url: str) -> Iterator[None]:
-    """Each protocol has errors of its own."""
+    """Turn the errors of any protocol into an `InputError` that names the URL."""
     try:
         yield
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"cannot reach {url}: {str(error) or type(error).__name__}") from None
+        reason = str(error) or type(error).__name__
+        extras = [_EXTRAS[name] for name in re.findall(r"(\w+)://", url) if name in _EXTRAS]
+        if isinstance(error, ImportError) and extras:
+            reason = f"it needs an extra of proxsweep: pip install 'proxsweep[{extras[0]}]'"
+        raise InputError(f"cannot reach {url}: {reason}") from None
 
 
-def file_system(url: str) -> tuple[Any, str]:
-    """And the path in it. Credentials come from the protocol's usual places, or fsspec's."""
-    import fsspec
+class RemotePath:
+    """A file or a folder at a URL. A key names a file in the folder, and "" the file itself.
 
-    with reaching(url):
-        system, path = fsspec.core.url_to_fs(url)
-    system.invalidate_cache()
-    return system, path.rstrip("/")
+    Credentials come from the protocol's usual places, or from fsspec's configuration.
+    """
 
+    def __init__(self, url: str) -> None:
+        import fsspec
 
-def read_only(url: str) -> tuple[bytes, Store]:
-    """A store's root metadata, and its chunks."""
-    from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-    from zarr.storage import FsspecStore
+        self.url = url
+        with reaching(url):
+            self._system, path = fsspec.core.url_to_fs(url)
+        self._system.invalidate_cache()
+        self._query = ""
+        if path.startswith(("http://", "https://")) and "?" in path:
+            path, self._query = path[: path.index("?")], path[path.index("?") :]
+        self._path = path.rstrip("/")
 
-    system, path = file_system(url)
-    with reaching(url):
-        try:
-            root = system.cat_file(posixpath.join(path, "zarr.json"))
-        except FileNotFoundError:
-            raise InputError(f"there is no store at {url}") from None
-    wrapped = AsyncFileSystemWrapper(system, asynchronous=True)
-    return root, FsspecStore(wrapped, read_only=True, path=path)
+    @property
+    def local(self) -> Path | None:
+        """The path on this machine, for a file:// URL."""
+        return Path(self._path) if "file" in self._system.protocol[:1] else None
 
+    def is_same(self, other: "RemotePath") -> bool:
+        """Return whether two URLs name one place."""
+        return bool(self._system == other._system and self._path == other._path)
 
-def put_file(file: Path, url: str) -> None:
-    import fsspec
+    def _full(self, key: str) -> str:
+        return (posixpath.join(self._path, key) if key else self._path) + self._query
 
-    with reaching(url), fsspec.open(url, "wb") as target, file.open("rb") as source:
-        while block := source.read(2**24):
-            target.write(block)
+    def read(self, key: str) -> bytes | None:
+        """Return a file's content, or None if there is no such file."""
+        with reaching(self.url), contextlib.suppress(FileNotFoundError):
+            return bytes(self._system.cat_file(self._full(key)))
+        return None
 
+    def has(self, key: str) -> bool:
+        """Return whether a file exists, without fetching it."""
+        with reaching(self.url):
+            return bool(self._system.exists(self._full(key)))
 
-def put_store(folder: Path, url: str, *, replace: bool) -> None:
-    """The root goes first and comes last, so a reader finds the whole store or none."""
-    system, path = file_system(url)
-    with reaching(url):
-        if replace:
-            system.rm_file(f"{path}/zarr.json")
-            system.invalidate_cache()
-            with contextlib.suppress(FileNotFoundError):
-                system.rm(path, recursive=True)
-        files = [file for file in folder.rglob("*") if file.is_file() and file.suffix != ".lock"]
-        for file in sorted(files, key=lambda file: file == folder / "zarr.json"):
-            target = posixpath.join(path, file.relative_to(folder).as_posix())
-            if not system.async_impl:  # object stores have no folders, and would make a bucket
-                system.makedirs(posixpath.dirname(target), exist_ok=True)
-            system.pipe_file(target, file.read_bytes())
+    def sizes(self) -> dict[str, int]:
+        """Return the size of each file in the folder and below it, by its key."""
+        self._system.invalidate_cache()
+        with reaching(self.url):
+            found = self._system.find(self._path, detail=True)
+        start = len(self._path.lstrip("/")) + 1
+        return {name.lstrip("/")[start:]: entry["size"] for name, entry in found.items()}
+
+    def upload(self, file: Path, key: str = "") -> None:
+        """Copy a local file there. In an object store it appears whole or not at all."""
+        with reaching(self.url):
+            if not self._system.async_impl:  # an object store has no folders: this makes a bucket
+                self._system.makedirs(posixpath.dirname(self._full(key)), exist_ok=True)
+            self._system.put_file(str(file), self._full(key))
+
+    def remove(self, key: str) -> None:
+        """Delete one file."""
+        with reaching(self.url):
+            self._system.rm_file(self._full(key))

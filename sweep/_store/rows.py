@@ -15,12 +15,17 @@ from sweep._errors import InputError, suggestion
 from sweep._store.grid import typed
 from sweep._store.ledger import Ledger
 from sweep._store.table import Table
-from sweep._values import spelled
-from sweep._where import listed, matching
+from sweep._values import canonical, spelled
+from sweep._where import listed, matching, spellings
 
 
-def rows_where(table: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
-    """Any column may be named. A run whose solver lacks such a parameter does not match."""
+def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDArray[np.bool_]:
+    """Return which rows match in every named column. A solver that lacks a parameter does not.
+
+    Args:
+        exactly: Whether to rule out guesses: a number never matches one that is only shown alike,
+            and a list that could be one value or several is refused.
+    """
     ledger, chosen = Ledger.read(table), np.ones(len(table), bool)
     labels = table.column("solver")
     for name, wanted in where.items():
@@ -29,19 +34,30 @@ def rows_where(table: Table, where: Mapping[str, Any]) -> NDArray[np.bool_]:
         known = {"solver": list(ledger.solvers), "status": list(STATUSES)}.get(name, [])
         for value in (value for value in listed(wanted) if known and value not in known):
             raise InputError(f"no {name} {value!r}{suggestion(value, known)}")
-        column, found = table.column(name), np.zeros(len(table), bool)
+        column, factors = table.column(name), []
         for label, record in ledger.solvers.items():
-            if name in record.parameters or name not in ledger.parameters:
-                values = column[own := labels == label]
-                values = (
-                    typed(values, record.parameters[name].kind)
-                    if name in record.parameters
-                    else values
-                )
-                places, levels = pd.factorize(values, use_na_sentinel=False)
-                found[own] = matching(levels, listed(wanted))[places] if own.any() else False
+            own, parameter = labels == label, record.parameters.get(name)
+            if own.any() and (parameter or name not in ledger.parameters):
+                values = typed(column[own], parameter.kind) if parameter else column[own]
+                factors.append((own, *pd.factorize(values, use_na_sentinel=False)))
+        stored = spellings(levels for *_, levels in factors)
+        found = np.zeros(len(table), bool)
+        for own, places, levels in factors:
+            found[own] = matching(levels, wanted, None if exactly else stored)[places]
+        if exactly and isinstance(wanted, list | tuple) and _is_ambiguous(list(wanted), stored):
+            raise InputError(
+                f"{name} = {wanted} is both a stored list and several stored values; write "
+                f"[{wanted}] for the list, or give the values one at a time"
+            )
         chosen &= found
     return chosen
+
+
+def _is_ambiguous(wanted: list[Any], stored: set[str]) -> bool:
+    if any(isinstance(value, slice) for value in wanted):
+        return False
+    whole, *parts = (spelled(canonical(value)) in stored for value in (wanted, *wanted))
+    return whole and any(parts)
 
 
 def _unspelled(value: Any) -> Any:

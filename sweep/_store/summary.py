@@ -52,6 +52,7 @@ class Summary(NamedTuple):
 
 def summarise(store: StorePathLike) -> Summary:
     table = Table(store)
+    table.verify()
     ledger = Ledger.read(table)
     labels, status, seconds = map(table.column, ("solver", "status", "seconds"))
     counter = ledger.measures.get("repeats", "")
@@ -83,7 +84,8 @@ def logs_where(store: StorePathLike, where: Mapping[str, Any]) -> Iterator[tuple
     """The name and the log of each run that matches, and has printed anything."""
     table = Table(store)
     logs = _logs(table, Ledger.read(table))
-    named = Named(table, rows := np.flatnonzero(rows_where(table, where) & (logs != "")))
+    rows = np.flatnonzero(rows_where(table, where, exactly=False) & (logs != ""))
+    named = Named(table, rows)
     return ((named.name(at), logs[row]) for at, row in enumerate(rows))
 
 

@@ -1,63 +1,71 @@
 """A store as of its last commit."""
 
-import contextlib
 import json
 import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import zarr
+import pandas as pd
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
-from zarr.storage import LocalStore, StorePath
 
 from sweep._columns import NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._store import remote
-from sweep._store.layout import FORMAT, OWN_NAME, VALUES, Metadata
-from sweep._store.remote import is_url
+from sweep._paths import expanded, is_url
+from sweep._store import chunks
+from sweep._store.layout import CHECKSUMS, FORMAT, OWN_NAME, VALUES, Metadata, chunk_length, extent
+from sweep._store.remote import RemotePath
 
 StorePathLike = str | os.PathLike[str]
+Damage = dict[str, list[range]]  # for each array that has lost chunks, the positions in them
+_T = TypeVar("_T")
+
+_NEVER_BLANK = ("solver", "status", "provenance")
+_TIMES = ("seconds", "cpu_seconds")  # never blank for a run that is `ok`
+_REQUESTS_AT_ONCE = 16
 
 
 def local_path(store: StorePathLike) -> Path:
-    """Of a store that is to be written."""
+    """Return the path of a store that is to be written, and refuse a URL."""
     if is_url(store):
         raise InputError(
             f"a store is written as a folder on this machine's disk, not at {store}; "
             "`sweep export` copies one to a URL, or back"
         )
-    return Path(store).expanduser()
+    return expanded(store)
 
 
 class Table:
-    """Text columns are object arrays, the others float64. `path` is a Path, or a URL."""
+    """Reads a store's columns: text as object arrays, and the others as float64.
 
-    def __init__(self, path: StorePathLike) -> None:
+    Zarr takes a missing chunk for blanks. Here a chunk that is missing, cut short or out of date
+    is an error, as after an incomplete copy.
+
+    Args:
+        salvage: Whether to read such chunks as blanks instead.
+
+    Attributes:
+        path: A Path, or a URL.
+    """
+
+    def __init__(self, path: StorePathLike, *, salvage: bool = False) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"a store is given by its path, not a {type(path).__name__}")
-        self.path: Any = path if is_url(path) else Path(path).expanduser().absolute()
+        self.path: Any = path if is_url(path) else expanded(path).absolute()
+        self._remote = RemotePath(str(path)) if is_url(path) else None
+        self._salvage = salvage
         self._read_metadata()
 
-    def _root(self) -> bytes:
-        if is_url(self.path):
-            root, self._chunks = remote.read_only(self.path)
-            return root
-        if not self.path.exists():
-            raise InputError(f"there is no store at {self.path}")
-        self._chunks = LocalStore(self.path)
-        try:
-            return bytes((self.path / "zarr.json").read_bytes())
-        except PermissionError as error:
-            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
-        except OSError:
-            return b""
-
     def _read_metadata(self) -> None:
-        text = self._root()
+        text = self._fetch("zarr.json")
+        if text is None and (self._remote or not self.path.exists()):
+            raise InputError(f"there is no store at {self.path}")
         try:
-            root = json.loads(text)
+            root = json.loads(text or b"")
             self.attributes: dict[str, Any] = root["attributes"]
             version = int(self.attributes["proxsweep_format"])
         except (ValueError, KeyError, TypeError):
@@ -75,7 +83,13 @@ class Table:
                 self._arrays[name], self._folders[name] = node, folder
         if {*TEXT, *NUMBERS, VALUES} - self._arrays.keys():
             raise InputError(f"{self.path} was rewritten by another program, and lacks its index")
-        if not is_url(self.path):
+        # An earlier release may have changed an array since, and left its checksums behind.
+        self._checksums: dict[str, list[int]] = {
+            name: entry["crc32"]
+            for name, entry in json.loads(self.attributes.pop(CHECKSUMS, "{}")).items()
+            if name in self._arrays and entry["extent"] == extent(self._arrays[name])
+        }
+        if not self._remote:
             self._check_folders()
 
     def _check_folders(self) -> None:
@@ -96,28 +110,32 @@ class Table:
         return [name for name in self._arrays if name != VALUES]
 
     def folder(self, name: str) -> str:
-        """What zarr and xarray call a column."""
+        """Return what zarr and xarray call a column."""
         return self._folders[name]
 
     def is_text(self, name: str) -> bool:
         return bool(self._arrays[name]["data_type"] == "string")
 
     def column(self, name: str) -> NDArray[Any]:
-        values = self._read(name, slice(None))
+        parts = self._read(name, range(chunks.count(self._arrays[name])))
         if not self.is_text(name):
-            return values
+            return np.concatenate([np.empty(0), *parts])
         shared: dict[str, str] = {}  # a million rows hold few distinct strings
-        return np.array([shared.setdefault(text, text) for text in values.tolist()], dtype=object)
+        texts = [shared.setdefault(text, text) for part in parts for text in part.tolist()]
+        return np.array(texts, dtype=object)
 
     @property
     def heap_size(self) -> int:
         return int(self._arrays[VALUES]["shape"][0])
 
     def heap(self, start: int, count: int) -> NDArray[np.float64]:
-        return self._read(VALUES, slice(start, start + count))
+        """Return `count` values of the heap from `start` on, or as many as there are."""
+        length, stop = chunk_length(self._arrays[VALUES]), min(start + count, self.heap_size)
+        parts = self._read(VALUES, range(start // length, -(-stop // length)))
+        return np.concatenate([np.empty(0), *parts])[start % length :][:count]
 
     def being_written(self) -> bool:
-        if is_url(self.path):
+        if self._remote:
             return False
         try:
             with self._lock().acquire(timeout=0):
@@ -127,17 +145,136 @@ class Table:
         except OSError:  # read-only to us
             return False
 
-    def _read(self, name: str, part: slice) -> NDArray[Any]:
-        place = StorePath(self._chunks, self._folders[name])
+    def damage(self, *, read_heap: bool = False) -> Damage:
+        """Find the lost chunks. Those of the heap are only looked for, unless `read_heap`."""
+
+        def is_whole(chunk: tuple[str, int]) -> bool:
+            if chunk[0] == VALUES and not read_heap and self._has(self._key(*chunk)):
+                return True
+            return self._chunk(*chunk) is not None
+
+        every = [(k, at) for k, array in self._arrays.items() for at in range(chunks.count(array))]
+        found: Damage = {}
+        for (name, index), whole in zip(every, self._map(is_whole, every), strict=True):
+            if not whole:
+                found.setdefault(name, []).append(chunks.span(self._arrays[name], index))
+        return found
+
+    def verify(self) -> None:
+        """Raise an `InputError` that names every damaged column, if there is one."""
+        if damage := self.damage():
+            raise self._error(damage)
+
+    def verify_heap(self) -> None:
+        """Do as `verify` if the heap lacks a chunk. This spares a reader of every column."""
+        keys = (self._key(VALUES, at) for at in range(chunks.count(self._arrays[VALUES])))
+        if not all(self._map(self._has, keys)):
+            self.verify()
+
+    def _read(self, name: str, indexes: range) -> Iterator[NDArray[Any]]:
+        array = self._arrays[name]
+        found = self._map(lambda index: self._chunk(name, index), indexes)
+        for index, values in zip(indexes, found, strict=True):
+            if values is None and not self._salvage:
+                raise self._error({name: [chunks.span(array, index)]} | self.damage())
+            yield chunks.decode(array, index, None) if values is None else values
+
+    def _chunk(self, name: str, index: int) -> NDArray[Any] | None:
+        """Return a chunk's values, or None if they are lost."""
+        content, checksums = self._fetch(self._key(name, index)), self._checksums.get(name)
         try:
-            return np.asarray(zarr.Array.from_dict(place, self._arrays[name])[part])
-        except (RuntimeError, ValueError) as error:
-            raise InputError(
-                f"{self.path}/{name} has been rewritten since it was opened, or is damaged: {error}"
-            ) from None
-        except Exception:
-            with remote.reaching(self.path) if is_url(self.path) else contextlib.nullcontext():
-                raise
+            if content is None and not checksums and not self._may_be_absent(name, index):
+                return None
+            values = chunks.decode(self._arrays[name], index, content)
+        except (RuntimeError, ValueError):
+            return None
+        return None if checksums and chunks.checksum(values) != checksums[index] else values
+
+    def _may_be_absent(self, name: str, index: int) -> bool:
+        """Return whether this may be an all-blank chunk, which the first release left out."""
+        if name in (*_NEVER_BLANK, *self._measures.values()):
+            return False
+        if name in _TIMES:
+            status = self._chunk("status", index)
+            return status is None or not (status == "ok").any()
+        return self._has_first_release_rows and not self._told_runs_apart(name, index)
+
+    def _told_runs_apart(self, name: str, index: int) -> bool:
+        """Return whether this is a parameter without which two runs of a chunk would be one."""
+        solvers = json.loads(self.attributes.get("solvers", "{}"))
+        for label, record in solvers.items():
+            if name in record["parameters"]:
+                columns = {
+                    key: chunks.decode(self._arrays[key], index, self._fetch(self._key(key, index)))
+                    for key in ("solver", *record["parameters"])
+                }
+                runs = pd.DataFrame({key: values.tolist() for key, values in columns.items()})
+                if runs[runs["solver"] == label].duplicated().any():
+                    return True
+        return False
+
+    @cached_property
+    def _measures(self) -> dict[str, str]:
+        return dict(json.loads(self.attributes.get("measures", "{}")))
+
+    @cached_property
+    def _has_first_release_rows(self) -> bool:
+        """Whether some timed run lacks the start time that later releases record."""
+        if (started := self._measures.get("started", "")) not in self._arrays:
+            return True
+        for index in range(chunks.count(self._arrays[started])):
+            starts, times = self._chunk(started, index), self._chunk("seconds", index)
+            if starts is not None and times is not None and (np.isnan(starts) & (times >= 0)).any():
+                return True
+        return False
+
+    def _error(self, damage: Damage) -> InputError:
+        now = {name: extent(array)[1:] for name, array in Table(self.path)._arrays.items()}
+        if any(now.get(name) != extent(self._arrays[name])[1:] for name in damage):
+            return InputError(f"{self.path} has been rewritten since it was opened; open it again")
+        return InputError(
+            f"{self.path} is damaged, as after an incomplete copy:\n"
+            + "".join(f"  {line}\n" for line in self.describe(damage))
+            + "Copy it again. Or, in a copy on this machine, `sweep drop STORE --damaged` removes "
+            "the runs that have lost values, and the next sweep makes them again."
+        )
+
+    def describe(self, damage: Damage) -> list[str]:
+        """Return a line about each damaged array."""
+        lines = []
+        for name, spans in damage.items():
+            lost, total = sum(map(len, spans)), self._arrays[name]["shape"][0]
+            first = self._key(name, spans[0].start // chunk_length(self._arrays[name]))
+            what = "the array outputs have" if name == VALUES else f"the column {name!r} has"
+            files = first if len(spans) == 1 else f"{first} and {len(spans) - 1:,} more"
+            lines.append(f"{what} lost {lost:,} of {total:,} values ({files})")
+        return lines
+
+    def _key(self, name: str, index: int) -> str:
+        return f"{self._folders[name]}/{chunks.key(self._arrays[name], index)}"
+
+    def _fetch(self, key: str) -> bytes | None:
+        if self._remote:
+            return self._remote.read(key)
+        try:
+            return bytes((self.path / key).read_bytes())
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+        except OSError as error:
+            raise InputError(f"cannot read {self.path / key}: {error.strerror}") from None
+
+    def _has(self, key: str) -> bool:
+        if self._remote:
+            return self._remote.has(key)
+        return bool((self.path / key).is_file() and (self.path / key).stat().st_size)
+
+    def _map(self, read: Callable[[Any], _T], items: Iterable[Any]) -> Iterator[_T]:
+        """Do as `map`, with several requests at a time for a store at a URL."""
+        if not self._remote:
+            yield from map(read, items)
+            return
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            yield from pool.map(read, items)
 
     def _lock(self) -> FileLock:
         # Inside an array's folder, since zarr warns of stray files in a group's.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sweep import _values
 from sweep._columns import FAILED, MEASURES, NUMBERS, TEXT
 from sweep._errors import InputError
-from sweep._store.ledger import Ledger, Parameter, SolverRecord, same_code
+from sweep._store.ledger import Ledger, Origin, Parameter, SolverRecord, same_code
 from sweep._store.table import Table
 
 
@@ -136,15 +136,20 @@ class Union:
         )
 
     def _defaults(self, at: int, name: str) -> Iterator[tuple[NDArray[np.bool_], Any]]:
-        """Runs that were made without a parameter go to the default of the code that made them."""
+        """Yield the runs that were made without a parameter, and the value that they go to.
+
+        That is the default of the code that made them. If that code had no such parameter, it is
+        the default of the code that has, as when a sweep resumes.
+        """
         table, ledger, labels = self.tables[at], self._ledgers[at], self._labels[at]
         for label in pd.unique(labels):
             joined = self.ledger.solvers[label].parameters
             if name not in joined or name in ledger.solvers[label].parameters:
                 continue
             indexes, origins = table.column("provenance"), ledger.origins
+            later = self._default_elsewhere(label, name)
             for index in np.unique(indexes[labels == label]):
-                if (value := origins[int(index)].default(name, ...)) is ...:
+                if (value := origins[int(index)].default(name, later)) is ...:
                     raise InputError(
                         f"the runs of {label!r} in {table.path} lack {name!r}, and have no default "
                         "for it; first run the study that has it on that store"
@@ -153,6 +158,15 @@ class Union:
                 if not isinstance(value, bool):
                     joined[name].kind = _wider(joined[name].kind, kind)
                 yield (labels == label) & (indexes == index), value
+
+    def _default_elsewhere(self, label: str, name: str) -> Any:
+        """Return a solver's default in the first store where it has the parameter, or `...`."""
+        ledger = next(
+            ledger
+            for ledger, labels in zip(self._ledgers, self._labels, strict=True)
+            if label in labels and name in ledger.solvers[label].parameters
+        )
+        return Origin(solver=ledger.solvers[label].code, problem=ledger.problem).default(name, ...)
 
 
 def _wider(*kinds: str) -> _values.Kind:
@@ -164,6 +178,7 @@ def _join(joined: SolverRecord, record: SolverRecord, label: str) -> None:
         old: Parameter = joined.parameters.setdefault(name, new.model_copy())
         old.kind, old.swept = _wider(old.kind, new.kind), old.swept or new.swept
     joined.scalars += [name for name in record.scalars if name not in joined.scalars]
+    joined.not_held += [name for name in record.not_held if name not in joined.not_held]
     for name, dims in record.arrays.items():
         if joined.arrays.setdefault(name, dims) != dims:
             shapes = f"{json.dumps(joined.arrays[name])} in one store, and {json.dumps(dims)}"

@@ -11,35 +11,31 @@ reader gets an error, and never the values of other rows.
 
 import json
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from filelock import Timeout
 from numpy.typing import NDArray
-from zarr.buffer.cpu import Buffer
-from zarr.storage import MemoryStore, StorePath
 
 from sweep._columns import HEAP, NUMBERS, TEXT
 from sweep._errors import InputError
 from sweep._files import name_apart
-from sweep._store import disk, layout
+from sweep._store import chunks, disk, layout
 from sweep._store.layout import GROUP, VALUES, Metadata, array_metadata, chunk_length, separator_of
 from sweep._store.table import StorePathLike, Table, local_path
 from sweep._values import blank
-
-_CHUNKS_AT_ONCE = 64
 
 
 class Writer(Table):
     """The one writer. The system frees its lock when the process ends, however it ends."""
 
-    def __init__(self, path: StorePathLike) -> None:
+    def __init__(self, path: StorePathLike, *, salvage: bool = False) -> None:
+        self._drafts = disk.Drafts(local_path(path).absolute())
         try:
             _create(local_path(path).resolve())
-            super().__init__(path)
+            super().__init__(path, salvage=salvage)
             self._held = self._lock()
             self._held.acquire(timeout=0.3)  # long enough to outlast `being_written`
         except Timeout:
@@ -47,8 +43,8 @@ class Writer(Table):
         except OSError as error:
             raise InputError(f"cannot write a store at {path}: {error.strerror}") from None
         self._read_metadata()
-        self._drafts = disk.Drafts(self.path)
-        self._chunk = chunk_length(self._arrays["status"])
+        self._chunk_length = chunk_length(self._arrays["status"])
+        self._committed = self._separators()
 
     def close(self) -> None:
         self._held.release()
@@ -83,6 +79,7 @@ class Writer(Table):
     def remove_column(self, name: str) -> None:
         """Its chunks go at the next `repair`."""
         del self._arrays[name], self._folders[name]
+        self._checksums.pop(name, None)
 
     def rename_column(self, old: str, new: str) -> None:
         self._add(new, self.column(old))
@@ -90,11 +87,22 @@ class Writer(Table):
 
     def move_rows(self) -> None:
         """Call this before every column is replaced by one with other rows."""
-        self._chunk += 1
+        self._chunk_length += 1
+
+    def clear(self) -> None:
+        """Stage a store with no rows and no ledger, which the next commit puts in place."""
+        self.move_rows()
+        self.replace_heap([])
+        for name in self.names:
+            if name in (*TEXT, *NUMBERS):
+                self.replace(name, blank(0, text=name in TEXT))
+            else:
+                self.remove_column(name)
+        self.attributes = {"proxsweep_format": layout.FORMAT}
 
     def replace(self, name: str, values: NDArray[Any]) -> None:
         """Stage a whole column, at most once in a commit."""
-        self._restart(name, self._chunk, text=values.dtype == object)
+        self._restart(name, self._chunk_length, text=values.dtype == object)
         self._extend(name, values)
 
     def extend_heap(self, blocks: Iterable[NDArray[np.float64]]) -> None:
@@ -107,33 +115,46 @@ class Writer(Table):
         self.extend_heap(blocks)
 
     def commit(self) -> None:
+        checksums = {
+            name: {"extent": layout.extent(array), "crc32": self._checksums_of(name)}
+            for name, array in self._arrays.items()
+        }
         self._drafts.settle()
-        root = layout.root_metadata(self.attributes, self._index())
+        attributes = self.attributes | {layout.CHECKSUMS: json.dumps(checksums)}
+        root = layout.root_metadata(attributes, self._index())
         _write_json(self.path / "zarr.json", root, self.path, durably=True)
+        self._committed = self._separators()
         _write_nodes(self.path, self._index())
 
     def _index(self) -> dict[str, Metadata]:
         return {self._folders[name]: array for name, array in self._arrays.items()}
 
-    def _read(self, name: str, part: slice) -> NDArray[Any]:
-        self._drafts.settle()
-        return super()._read(name, part)
+    def _separators(self) -> dict[str, str]:
+        return {folder: separator_of(array) for folder, array in self._index().items()}
+
+    def _fetch(self, key: str) -> bytes | None:
+        return super()._fetch(self._drafts.current(key))
+
+    def _checksums_of(self, name: str) -> list[int]:
+        """Return an array's checksums. They are worked out once where a release wrote none."""
+        if name not in self._checksums:
+            indexes = range(chunks.count(self._arrays[name]))
+            self._checksums[name] = list(map(chunks.checksum, self._read(name, indexes)))
+        return self._checksums[name]
 
     def _add(self, name: str, values: NDArray[Any]) -> None:
-        folder = name_apart(self.path, name, taken=self._folders.values())
+        self._folders[name] = folder = name_apart(self.path, name, taken=self._folders.values())
         (self.path / folder).mkdir(exist_ok=True)
-        array = array_metadata(name, text=values.dtype == object, chunk=self._chunk)
-        array["attributes"] = {} if folder == name else {layout.OWN_NAME: name}
-        self._arrays[name], self._folders[name] = array, folder
-        self._extend(name, values)
+        self.replace(name, values)
 
-    def _restart(self, name: str, chunk: int, *, text: bool) -> None:
+    def _restart(self, name: str, length: int, *, text: bool) -> None:
         """Chunks alternate between the keys c/0 and c.0, so the committed ones stay intact."""
-        old = self._arrays[name]
-        separator = "/" if separator_of(old) == "." else "."
-        self._void(self.path / self._folders[name], separator)
-        new = array_metadata(name, text=text, chunk=chunk, separator=separator)
-        self._arrays[name] = new | {"attributes": old["attributes"]}
+        folder = self._folders[name]
+        separator = "." if self._committed.get(folder) == "/" else "/"
+        self._void(self.path / folder, separator)
+        array = array_metadata(name, text=text, chunk=length, separator=separator)
+        array["attributes"] = {} if folder == name else {layout.OWN_NAME: name}
+        self._arrays[name], self._checksums[name] = array, []
 
     def _void(self, folder: Path, separator: str) -> None:
         for chunk in list(folder.glob(f"c{separator}*")):
@@ -141,23 +162,18 @@ class Writer(Table):
                 disk.replace(chunk, b"", self.path / "status")
 
     def _extend(self, name: str, values: NDArray[Any]) -> None:
-        array = self._arrays[name]
-        for piece in _pieces(values, _CHUNKS_AT_ONCE * chunk_length(array)):
-            (start,), chunks = array["shape"], {}
-            last, rows = divmod(start, chunk_length(array))
-            key = f"c{separator_of(array)}{last}"
-            if rows and (held := self._drafts.read(f"{self._folders[name]}/{key}")) is not None:
-                chunks[key] = Buffer.from_bytes(held)
-            array["shape"] = [start + len(piece)]
-            with zarr.config.set({"array.write_empty_chunks": True}):
-                encoder = zarr.Array.from_dict(StorePath(MemoryStore(chunks)), array)  # type: ignore[arg-type]
-            encoder[start:] = piece
-            for key, chunk in chunks.items():
-                self._drafts.write(f"{self._folders[name]}/{key}", chunk.to_bytes())
-
-
-def _pieces(values: NDArray[Any], length: int) -> Iterator[NDArray[Any]]:
-    return (values[start : start + length] for start in range(0, len(values), length))
+        array, checksums = self._arrays[name], self._checksums_of(name)
+        length = chunk_length(array)
+        while len(values):
+            index, filled = divmod(array["shape"][0], length)
+            new, values = values[: length - filled], values[length - filled :]
+            whole = new
+            if filled:
+                (old,) = self._read(name, range(index, index + 1))
+                whole = np.concatenate([old.astype(new.dtype, copy=False), new])
+            array["shape"] = [index * length + len(whole)]
+            self._drafts.write(self._key(name, index), chunks.encode(array, index, whole))
+            checksums[index:] = [chunks.checksum(whole)]
 
 
 def _write_json(path: Path, content: object, store: Path, *, durably: bool = False) -> None:
@@ -173,9 +189,14 @@ def _write_nodes(path: Path, arrays: dict[str, Metadata]) -> None:
         _write_json(path / folder / "zarr.json", metadata, path)
 
 
+def is_occupied(path: Path) -> bool:
+    """Return whether there is anything at a path but an empty folder."""
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
 def _create(path: Path) -> None:
     """An empty store appears whole, and only where there is nothing or an empty folder."""
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    if is_occupied(path):
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".proxsweep-", dir=path.parent) as scratch:

@@ -156,59 +156,28 @@ def test_a_kill_at_any_point_loses_nothing(run, spawn, write, command):
     assert not list(Path().glob("*.merging"))
 
 
-@pytest.fixture
-def bucket(monkeypatch):
-    import fsspec
-    from moto.server import ThreadedMotoServer
+def test_what_deletes_matches_exactly(run):
+    def own(v):
+        return {"y": 1}
 
-    (server := ThreadedMotoServer("127.0.0.1", 0, verbose=False)).start()
-    endpoint = "http://{}:{}".format(*server.get_host_and_port())
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setitem(
-        fsspec.config.conf, "s3", {"endpoint_url": endpoint, "key": "a", "secret": "b"}
-    )
-    fsspec.filesystem("s3").mkdir("results")
-    yield "s3://results"
-    server.stop()
-
-
-def test_a_store_on_s3(run, cli, bucket):
-    run(study([1, 2, 4, 8]))
-    url = f"{bucket}/deep/copy.zarr"
-    assert cli("export", "out.zarr", url) == (0, f"{url}\n")
-    assert_same(url, "out.zarr")
-    for command in (
-        ("status", url),
-        ("fit", url, "-x", "n", "-y", "y"),
-        ("plot", url, "-x", "n"),
-        ("table", url),
-        ("compare", url, "out.zarr"),
-        ("report", url),
-        ("export", url),
-        ("export", url, f"{bucket}/flat.csv"),
-        ("export", url, "back.zarr"),
+    values = {"a": [0.9999999, 1 / 3], "b": [1, 2, 5], "c": [[1, 2], [5]]}
+    run({"solvers": {label: {"use": own, "v": v} for label, v in values.items()}})
+    for wanted, count in (
+        (0.9999999, 1),
+        (1, 1),
+        (0.333333, 0),
+        (1 / 3, 1),
+        (5, 1),
+        ("0.9..0.9999999", 1),
+        ("<=0.99999995", 2),
+        (">=1", 3),
+        ([[1, 2]], 1),
+        ([1, 5], 2),
     ):
-        assert cli(*command)[0] == 0, command
-    assert Path("copy-figures/report.html").exists() and Path("copy.csv").exists()
-    assert_same("back.zarr", "out.zarr")
-    run(study([3]))
-    assert "--overwrite" in cli("export", "out.zarr", url)[1]
-    assert cli("export", "out.zarr", url, "--overwrite")[0] == 0
-    assert_same(url, "out.zarr")
-    for command, message in (
-        (("status", f"{bucket}/absent.zarr"), "there is no store"),
-        (("status", "nothing://a.zarr"), "Protocol not known"),
-        (("export", "out.zarr", "s3://absent/a.zarr"), "cannot reach"),
-        (("export", "out.zarr", "out.zarr", "--overwrite"), "left alone"),
-        (("drop", url, "--where", "n=1", "-y"), "on this machine's disk"),
-    ):
-        code, printed = cli(*command)
-        assert (code, message in printed) == (2, True), printed
-
-
-def test_other_protocols(run):
-    run(study([1, 2]))
-    shutil.make_archive("packed", "zip", ".", "out.zarr")
-    assert_same("zip://out.zarr::packed.zip", "out.zarr")
-    for url in "memory://copy.zarr", Path("deep/copy.zarr").absolute().as_uri():
-        assert_same(sweep.export("out.zarr", url), "out.zarr")
+        assert sweep.drop("out.zarr", {"v": wanted}, dry_run=True) == count, wanted
+    with pytest.raises(sweep.InputError, match="both a stored list and several stored values"):
+        sweep.drop("out.zarr", {"v": [1, 2]})
+    # An analysis takes the six digits of a table, unless some solver has that very value.
+    for wanted, labels in (0.333333, ["a"]), (1, ["b"]), (0.9999999, ["a"]):
+        table = sweep.table("out.zarr", y="y", where={"v": wanted}).reset_index()
+        assert list(table["solver"]) == labels

@@ -19,6 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from sweep._analysis.figures.looks import LINES, MARKERS, Looks, literal, shade
 from sweep._analysis.selection import Runs, groups, shared_axes
 from sweep._errors import InputError
+from sweep._paths import output_file
 from sweep._study.schema import PlotSpec
 from sweep._text import counted
 
@@ -213,10 +214,9 @@ def _checked(name: str, limits: tuple[Any, Any], scale: str) -> tuple[Any, Any]:
 
 def save(figure: Figure, target: Any, kind: str | None = None) -> None:
     if kind is None:
-        target = Path(target)
-        if (kind := target.suffix[1:].lower()) not in _FORMATS:
+        if (kind := Path(target).suffix[1:].lower()) not in _FORMATS:
             raise InputError(f"{target} must end in .png, .pdf or .svg")
-        target.parent.mkdir(parents=True, exist_ok=True)
+        target = output_file(target)
     with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
         figure.savefig(target, format=kind, dpi=150)
 

@@ -12,6 +12,7 @@ from sweep._engine.client.extrapolation import extrapolate
 from sweep._repeats import Repeats, spent_on
 from sweep._resume.reconcile import OnChange, Reconciliation
 from sweep._store.table import Table
+from sweep._store.writer import is_occupied
 from sweep._study.plan import Plan, Solver
 
 _DRAWS, _SAMPLE, _LEAST_HISTORY = 400, 2000, 4
@@ -46,9 +47,8 @@ class Forecast(NamedTuple):
 
 def forecast(plan: Plan, store: Path, on_change: OnChange) -> Forecast:
     """Writes nothing. Changed code counts as recomputed, unless it is to be kept."""
-    exists = store.exists() and not (store.is_dir() and not any(store.iterdir()))
     choice = None if on_change == "refuse" else on_change
-    state = Reconciliation(plan, Table(store) if exists else None, choice)
+    state = Reconciliation(plan, Table(store) if is_occupied(store) else None, choice)
     for runs, _ in state.pruned:
         state.open[runs] = False
     starts = zip(state.plan.solvers, state.plan.starts, strict=False)

@@ -11,6 +11,7 @@ from dask.utils import parse_bytes
 from pydantic import BeforeValidator, Field, NonNegativeInt, TypeAdapter
 
 from sweep._errors import InputError, suggestion
+from sweep._paths import expanded
 from sweep._study import reader
 from sweep._study.document import Document
 from sweep._study.schema import Names, Seconds, Strict
@@ -111,7 +112,7 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         return Running(address=name)
     config = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
     places = [place / "cluster.yaml" for place in (folder, Path.cwd(), config / "proxsweep")]
-    path = Path(file) if file else next((place for place in places if os.path.isfile(place)), None)
+    path = expanded(file) if file else next(filter(os.path.isfile, places), None)
     profiles: dict[str, Profile] = {"local": Local()}
     default = "local"
     if path:

@@ -1,0 +1,139 @@
+"""Writes the rows of stores into another one, which appears or is replaced in a single step."""
+
+import contextlib
+import re
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep._errors import InputError, SweepError
+from sweep._paths import expanded, is_url
+from sweep._store import disk
+from sweep._store.heap import Packing
+from sweep._store.remote import RemotePath
+from sweep._store.table import StorePathLike, Table
+from sweep._store.union import Union
+from sweep._store.writer import Writer, is_occupied
+
+_ROOT = "zarr.json"
+_UNFINISHED = "status/unfinished-copy"  # at a URL, from the first upload until after the root's
+_CHUNK = re.compile(r".+/c[./]\d+")
+
+
+def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
+    """Copy a store to a path or a URL. One that is there stays whole until the copy is."""
+    source = _place(table.path)
+    target = _place(out)
+    if isinstance(target, Path):
+        is_taken, is_source = is_occupied(target), target == source
+    else:
+        files = target.sizes()
+        is_taken = _ROOT in files or (bool(files) and _UNFINISHED not in files)
+        is_source = isinstance(source, RemotePath) and target.is_same(source)
+    if is_taken and not overwrite:
+        raise InputError(f"{out} exists; to replace a store there, give --overwrite")
+    if is_taken and (Table(out).being_written() or is_source):
+        raise InputError(f"{out} is in use, and is left alone")
+    with writing(out):
+        if not isinstance(target, Path):
+            _copy_to_url(table, target, files)
+        elif is_taken:
+            _replace(table, target)
+        else:
+            check_outside(target, [table])
+            with new_store(target) as writer:
+                write_rows(Union([table]), np.ones(len(table), bool), writer)
+
+
+def _place(store: StorePathLike) -> Path | RemotePath:
+    if not is_url(store):
+        return expanded(store).resolve()
+    remote = RemotePath(str(store))
+    return remote.local.resolve() if remote.local else remote
+
+
+def _replace(table: Table, path: Path) -> None:
+    """Put a table's rows in place of a store's in one commit, as when a sweep moves rows."""
+    with contextlib.closing(Writer(path)) as writer:
+        writer.repair()
+        writer.clear()
+        write_rows(Union([table]), np.ones(len(table), bool), writer)
+        writer.repair()
+
+
+def _copy_to_url(table: Table, target: RemotePath, old_files: dict[str, int]) -> None:
+    """Commit to a local store that has only the target's root, and repeat the steps at the URL.
+
+    The new chunks go first, under keys that the old root does not name, and then the root.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        local, empty = Path(scratch, "store"), Path(scratch, "empty")
+        empty.touch()
+        if _ROOT in old_files:
+            (local / "status").mkdir(parents=True)
+            (local / _ROOT).write_bytes(target.read(_ROOT) or b"")
+        _replace(table, local)
+        keys = [file.relative_to(local).as_posix() for file in local.rglob("*") if file.is_file()]
+        chunks = [key for key in keys if _CHUNK.fullmatch(key)]
+        target.upload(empty, _UNFINISHED)
+        for key in (*chunks, _ROOT, *(key for key in keys if key.endswith(f"/{_ROOT}"))):
+            target.upload(local / key, key)
+        # An old chunk is emptied and not deleted, so that a reader of the old root gets an error.
+        for key in old_files.keys() - chunks:
+            if old_files[key] and _CHUNK.fullmatch(key):
+                target.upload(empty, key)
+        target.remove(_UNFINISHED)
+
+
+def check_outside(path: Path, tables: Iterable[Table]) -> None:
+    """Refuse to make a store inside one that is being read."""
+    if any(path.is_relative_to(Path(table.path).resolve()) for table in tables):
+        raise InputError(f"{path} lies inside one of the stores")
+
+
+@contextlib.contextmanager
+def writing(out: StorePathLike) -> Iterator[None]:
+    """Turn a failure of the disk into a `SweepError`."""
+    try:
+        yield
+    except OSError as error:
+        raise SweepError(f"cannot write {out}: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def new_store(path: Path) -> Iterator[Writer]:
+    """Write a store that appears whole or not at all. The next attempt clears away a killed one."""
+    draft = path.with_name(f".{path.name}.merging")
+    if draft.exists():
+        if (draft / _ROOT).exists() and Table(draft).being_written():
+            raise InputError(f"another command is writing {path}")
+        shutil.rmtree(draft)
+    with contextlib.closing(Writer(draft)) as writer:
+        try:
+            yield writer
+            draft.rename(path)
+        except BaseException:
+            shutil.rmtree(draft, ignore_errors=True)
+            raise
+    disk.sync(path.parent)
+
+
+def write_rows(union: Union, kept: NDArray[np.bool_], writer: Writer) -> None:
+    """Commit the kept rows of a union, with their arrays and its ledger, to an empty store."""
+    ledger, indexes = union.ledger, union.column("array_index")
+    ledger.place_measures(writer)
+    packings = []
+    for table, own in zip(union.tables, union.parts, strict=True):
+        packings.append(packing := Packing(indexes[own][kept[own]], writer.heap_size))
+        writer.extend_heap(packing.values(table))
+    columns: dict[str, NDArray[Any]] = {name: union.column(name)[kept] for name in union.names}
+    columns["array_index"] = np.concatenate([packing.indexes for packing in packings])
+    columns |= {ledger.measures[name]: values[kept] for name, values in union.measures()}
+    writer.append(columns, np.empty(0))
+    ledger.planned = max(ledger.planned, len(writer))
+    ledger.commit(writer)
