@@ -79,7 +79,11 @@ class Barycenter:
             return None
 
     def score(
-        self, answer: Any, optimum: float, eps: float | None = None, rtol: float | None = None
+        self,
+        answer: Any,
+        optimum: float,
+        eps: float | None = None,
+        rtol: sweep.OnRequest[float | None] = None,
     ) -> dict[str, Any]:
         """Work out `cost` from a solver's `barycenter`, and `lower_bound` from its `potentials`.
 

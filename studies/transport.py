@@ -83,7 +83,11 @@ class Transport:
             return None
 
     def score(
-        self, answer: Any, optimum: float, eps: float | None = None, rtol: float | None = None
+        self,
+        answer: Any,
+        optimum: float,
+        eps: float | None = None,
+        rtol: sweep.OnRequest[float | None] = None,
     ) -> dict[str, Any]:
         """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`."""
         outputs = adapters.answer_of(answer, partial(_outputs, self))

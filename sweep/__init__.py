@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sweep._engine.client.run import run
     from sweep._errors import InputError, SweepError
     from sweep._files import find_files, read_text
-    from sweep._hooks import hooks
+    from sweep._hooks import OnRequest, hooks
     from sweep._scratch import scratch
     from sweep._store.cubes import load
     from sweep._store.drop import drop
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DryRun",
     "InputError",
+    "OnRequest",
     "Study",
     "SweepError",
     "compare",
@@ -51,6 +52,7 @@ __all__ = [
 _MODULES = {
     "DryRun": "_engine.client.dry_run",
     "InputError": "_errors",
+    "OnRequest": "_hooks",
     "Study": "_study.schema",
     "SweepError": "_errors",
     "compare": "_analysis.compare",

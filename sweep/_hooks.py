@@ -1,13 +1,24 @@
 """What a problem or a solver may tell the engine, beyond its signature."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_T = TypeVar("_T")
+_ON_REQUEST = "on request"
+
+OnRequest = Annotated[_T, _ON_REQUEST]
+"""Marks a scorer's parameter whose name a user's solver may have for another purpose.
+
+The scorer gets it only where a built-in solver shares the value, or the study says `held_to`.
+"""
+HeldValues = Mapping[str, list[Sequence[Any]] | None]  # by parameter; None stands for all values
 
 
 class Hooks(NamedTuple):
+    """A function's hooks. They enter its digest, so a new field would look like an edit."""
+
     check: Callable[..., object] | None = None
     memory: Callable[..., float] | None = None
     warm_up: Callable[..., object] | None = None
@@ -39,3 +50,14 @@ def hooks(
 def hooks_of(function: object) -> Hooks:
     inherited = hooks_of(function.func) if isinstance(function, partial) else Hooks()
     return getattr(function, "_sweep_hooks", inherited)
+
+
+def is_on_request(annotation: object) -> bool:
+    """Return whether an annotation is `OnRequest`."""
+    return any(mark is _ON_REQUEST for mark in getattr(annotation, "__metadata__", ()))
+
+
+def is_held(held: HeldValues, name: str, value: Any) -> bool:
+    """Return whether a scorer's `OnRequest` parameter is to get this value."""
+    lists = held.get(name, [])
+    return lists is None or any(value in values for values in lists)

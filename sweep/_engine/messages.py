@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sweep._cells import Lookup
+from sweep._hooks import HeldValues
 from sweep._repeats import Repeats
 
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
@@ -16,14 +17,18 @@ END_OF_RUN = b"\x1eend of a run\x1f"  # in a child's output
 METRIC, ASKS_FOR_JOB, HOLDS_OUTCOMES = "proxsweep", "asks for the job", "holds outcomes"
 
 
+Arguments = dict[str, tuple[Sequence[Any], Lookup]]  # the values, and which one each cell has
+
+
 class Grid(NamedTuple):
     """One solver's runs."""
 
     start: int
     function: Any  # "module:function", or the function itself
-    arguments: dict[str, tuple[Sequence[Any], Lookup]]
-    problem_names: list[str]
-    solver_names: list[str]
+    problem_arguments: Arguments
+    solver_arguments: Arguments
+    scorer_arguments: Arguments
+    held: HeldValues  # for the scorer's `OnRequest` parameters
     cooperative: bool  # it takes `timeout`, and returns in time by itself
 
 
@@ -82,6 +87,7 @@ class Outcome(NamedTuple):
     is_from_outside: bool = False  # a signal to stop ended it, as at a job's walltime
     limit: str = ""  # "time" or "memory", if it failed for lack of that
     log: str = ""
+    not_held: tuple[str, ...] = ()  # the scorer's `OnRequest` parameters that it was not given
 
     @property
     def has_reached_limit(self) -> bool:

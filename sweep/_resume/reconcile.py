@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sweep import _values
 from sweep._columns import BUILT_IN, FAILED
 from sweep._errors import InputError, suggestion
+from sweep._hooks import is_held
 from sweep._repeats import falls_short
 from sweep._resume import places
 from sweep._resume.changes import Changes
@@ -21,6 +22,7 @@ from sweep._store.ledger import Ledger, Parameter
 from sweep._store.table import Table
 from sweep._store.writer import Writer
 from sweep._study.plan import Plan, Solver
+from sweep._study.sharing import declines
 from sweep._study.values import Axis
 from sweep._text import counted
 
@@ -45,6 +47,8 @@ class Reconciliation:
     """
 
     def __init__(self, plan: Plan, table: Table | None, on_change: OnChange | None) -> None:
+        if table is not None:
+            table.verify()
         self.plan, self._table = plan, table
         self.ledger = Ledger() if table is None else Ledger.read(table)
         self._stored = set(() if table is None else table.names) - {*self.ledger.measures.values()}
@@ -172,6 +176,8 @@ class Reconciliation:
     def _default(self, solver: Solver, name: str) -> list[Any]:
         """The one storable default that the functions give a parameter, in a list; or []."""
         takers = [f for f in self.plan.functions(solver) if name in f.parameters]
+        users = [f.defaults[name] for f in takers if name in f.defaults and not f.is_built_in]
+        takers = [f for f in takers if not any(declines(f, name, value) for value in users)]
         found = [function.defaults[name] for function in takers if name in function.defaults]
         single = len(found) == len(takers) and all(value == found[0] for value in found)
         return found[:1] if single else []
@@ -183,6 +189,8 @@ class Reconciliation:
         if self._failed[rows].all():
             self._dropped[rows] = True
             record.parameters, record.scalars, record.arrays, rows = {}, [], {}, rows[:0]
+            record.not_held = []
+        self._note_unheld(solver, record.not_held)
         added = []
         for name in [name for name in record.parameters if name not in solver.parameters]:
             if record.parameters[name].is_unused and record.parameters[name].expression:
@@ -226,6 +234,17 @@ class Reconciliation:
             )
         record.parameters |= {name: described[name] for name in solver.parameters}
         return solver
+
+    def _note_unheld(self, solver: Solver, not_held: list[str]) -> None:
+        """Remark on an accuracy to which new runs are held, though stored ones were not."""
+        held, given = self.plan.held_values(solver), solver.arguments_for(solver.function)
+        for name in not_held:
+            values = given.get(name, [solver.function.default(name)])
+            if all(is_held(held, name, value) for value in values):
+                self.remarks.append(
+                    f"stored runs of {solver.label!r} were not held to {name}, as new ones are; "
+                    "`sweep drop` has them made again"
+                )
 
     def _placed(
         self, solver: Solver, axis: Axis, rows: NDArray[np.intp], is_input: bool

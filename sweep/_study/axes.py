@@ -109,9 +109,15 @@ def _may_be_none(name: str, functions: Sequence[Function], options: list[Any]) -
     return type(None) in options or any(f.default(name) is None for f in functions)
 
 
-def _valid(adapter: TypeAdapter[Any], value: Any) -> bool:
+def accepts(function: Function, name: str, value: Any, *, strictly: bool) -> bool:
+    """Return whether a value fits a parameter's annotation; `strictly` rules out "no" for False."""
+    hints, _ = _annotations(name, [function])
+    return all(_valid(adapter, value, strictly=strictly) for adapter in _adapters(hints))
+
+
+def _valid(adapter: TypeAdapter[Any], value: Any, *, strictly: bool = False) -> bool:
     try:
-        adapter.validate_python(value)
+        adapter.validate_python(value, strict=strictly or None)
     except ValidationError:
         return False
     return True

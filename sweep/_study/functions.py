@@ -109,6 +109,15 @@ class Function:
         return self.takes_any or name in self.parameters
 
     @cached_property
+    def is_built_in(self) -> bool:
+        """Whether it is one of proxsweep's or a plug-in's, as opposed to a user's own."""
+        module = getattr(unwrapped(self.call), "__module__", None) or ""
+        entries = (*built_in("problems").values(), *built_in("solvers").values())
+        return top_level(module) in built_in("code") or any(
+            entry.value == self.reference for entry in entries
+        )
+
+    @cached_property
     def defaults(self) -> dict[str, Any]:
         """Those that a study could hold, as canonical values: not the data in a partial."""
         found = {}

@@ -95,13 +95,18 @@ class Solver:
         firsts[kinds[::-1]] = cells[::-1]
         return firsts, kinds
 
+    def arguments_for(self, function: Function) -> dict[str, Sequence[Any]]:
+        """Return, for each parameter that has a value, what the function would get for each."""
+        found = {name: axis.arguments_for(function.call) for name, axis in self.parameters.items()}
+        return {name: arguments for name, arguments in found.items() if arguments is not None}
+
     def hook_arguments(
         self, hook: Callable[..., Any] | None, function: Function
     ) -> Iterator[tuple[dict[str, Any], Callable[[], NDArray[np.intp]]]]:
         """For each combination of the values that a hook names: those, and a way to its cells."""
         if hook is None:
             return
-        given = {k: v.arguments for k, v in self.parameters.items() if v.arguments is not None}
+        given = self.arguments_for(function)
         fixed = {name: function.default(name) for name in inspect.signature(hook).parameters}
         names = [name for name in fixed if name in given]
         if any(fixed[name] is inspect.Parameter.empty for name in fixed.keys() - given.keys()):
@@ -143,6 +148,20 @@ class Plan:
 
     def functions(self, solver: Solver) -> list[Function]:
         return [self.problem, solver.function] if self.problem else [solver.function]
+
+    def held_values(self, solver: Solver) -> dict[str, list[Sequence[Any]] | None]:
+        """Return the values to which a scorer's `OnRequest` parameters hold a solver's runs.
+
+        They are those that any built-in solver of the study gets. None stands for all values.
+        """
+        held: dict[str, Any] = {}
+        for other in (other for other in self.solvers if other.function.is_built_in):
+            for name, arguments in other.arguments_for(other.function).items():
+                if other.function.takes(name):
+                    held.setdefault(name, []).append(arguments)
+        own = solver.function.parameters if solver.function.is_built_in else ()
+        asked = (name for name, labels in self.study.held_to.items() if solver.label in labels)
+        return held | dict.fromkeys([*own, *asked])
 
     def too_large(self, limit: float) -> list[tuple[NDArray[np.intp], str]]:
         """The runs that say they need more memory, and why. Only `harder` may let them pass."""

@@ -1,17 +1,18 @@
 """Turns a study into a plan of runs, and reports all its mistakes together."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from sweep._cells import assigned
 from sweep._columns import name_fault
 from sweep._errors import InputError, did_you_mean, suggestion
 from sweep._hooks import hooks_of
-from sweep._study import reader
+from sweep._paths import expanded
+from sweep._study import reader, sharing
 from sweep._study.axes import alternatives
 from sweep._study.coupling import Formula, expression_of, is_derived
 from sweep._study.document import OVERRIDDEN, Document, Place
@@ -79,7 +80,7 @@ def _open(study: StudyLike) -> Document:
         return Document(dict(study))
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"a study is a file, a name, a dict or a Study, not {study!r:.60}")
-    path, known = Path(study).expanduser(), built_in_studies()
+    path, known = expanded(study), built_in_studies()
     if not os.path.isfile(path) and str(study) in known:
         path = known[str(study)]
     if not os.path.exists(path):
@@ -165,7 +166,7 @@ class _Planner:
         self._in_formulas = {
             name for each in (*self._formulas.values(), *skips) for name in each.expression.names
         }
-        self._grids = Grids(self.document, self.limit, self._skips, self._names)
+        self._grids = Grids(self.document, self.limit, self._skips, self._names, self._takers)
         if self.complete or (self.problem and len(functions) == len(self.entries) > 0):
             for key in self.grid:
                 self._check_named(("grid", key), self._takers)
@@ -183,9 +184,9 @@ class _Planner:
                 ("grid",), f"{total:,} runs are past the limit of {self.limit:,}; raise max_runs"
             )
             return ()
-        for solver in solvers:
-            self._check_hooks(solver)
+        solvers = tuple(filter(None, map(self._with_hooks_checked, solvers)))
         self._check_harder(solvers)
+        self._check_held_to()
         left = tuple(s for s in solvers if s.wanted is None or s.wanted.any())
         if solvers and not left:
             self.document.complain(("skip",), "every run is skipped")
@@ -241,7 +242,27 @@ class _Planner:
                     message = f"{name} differs in every row of its group, so name it too"
                     self.document.warn(("harder",), f"{message}, or nothing is pruned along it")
 
-    def _check_hooks(self, solver: Solver) -> None:
+    def _check_held_to(self) -> None:
+        for name, labels in self.study.held_to.items():
+            for label in labels:
+                function = self._functions.get(label)
+                if label not in self.entries:
+                    fault = f"no solver {label!r}{suggestion(label, self.entries)}"
+                    self.document.complain(("held_to", name), fault)
+                elif function and not (name in function.parameters or self._place(label, name)):
+                    known = [*function.parameters, *self._names]
+                    fault = f"{label!r} has no such parameter{suggestion(name, known)}"
+                    self.document.complain(("held_to", name), fault)
+
+    def _place(self, label: str, name: str) -> Place:
+        """Return where the study writes a solver's parameter, or () if it does not."""
+        for owner, written in (("solvers", label), self.entries[label]), (("grid",), self.grid):
+            for key in (key for key in written if name in members(key)):
+                return *owner, key
+        return ()
+
+    def _with_hooks_checked(self, solver: Solver) -> Solver | None:
+        """Run the `check` hooks. The solver is made anew if a built-in leaves a user an option."""
         for each in (*self.problem, solver.function):
             check: Any = hooks_of(each.call).check
             for arguments, _ in solver.hook_arguments(check, each):
@@ -249,12 +270,38 @@ class _Planner:
                     if isinstance(said := check(**arguments), str):
                         self.remarks |= dict.fromkeys(said.splitlines())
                 except ValueError as error:
+                    if self._withhold(solver, each, arguments):
+                        anew = self._solver(solver.label, solver.function)
+                        return anew and self._with_hooks_checked(anew)
                     place = ("solvers", solver.label) if each is solver.function else ("problem",)
                     given = {k: str(v) for k, v in arguments.items() if k in solver.parameters}
                     self.document.complain(
-                        place, f"{error}{f' (at {assigned(given):.200})' * bool(given)}"
+                        place, f"{error} (at {assigned(given):.200})" if given else str(error)
                     )
                     break
+        return solver
+
+    def _withhold(self, solver: Solver, function: Function, arguments: dict[str, Any]) -> bool:
+        """Leave to the user those options without which a built-in's `check` passes, if any.
+
+        Only options that are off by default count, such as the name of a column in a file.
+        """
+        places = {
+            name: place
+            for name, value in arguments.items()
+            if value is not None and function.default(name) is None
+            if sharing.may_yield(function, name) and (place := self._place(solver.label, name))
+            if function.parameters[name].kind == inspect.Parameter.KEYWORD_ONLY
+            if self._grids.is_users_too(place, name, [*self.problem, solver.function])
+        }
+        try:
+            if places and (check := hooks_of(function.call).check):
+                check(**arguments | dict.fromkeys(places))
+        except ValueError:
+            return False
+        for name, place in places.items():
+            self._grids.withhold(place, name, function)
+        return bool(places)
 
     def _resolve(self, place: Place, given: object, group: str) -> Function | None:
         try:
@@ -270,7 +317,7 @@ class _Planner:
             if any(function.takes(name) for function in functions):
                 if name in self._added and name not in known:
                     self._doubt_override(name)
-            elif name in self._in_formulas:
+            elif name in self._in_formulas or name in self.study.held_to:
                 continue
             elif place[0] == "grid" and is_derived(self.grid[place[-1]]):  # a value to plot against
                 if hint := did_you_mean(name, set(known) - self._names):
@@ -291,8 +338,7 @@ class _Planner:
         functions = [*self.problem, function]
         written: dict[str, tuple[Place, Any]] = {k: (("grid", k), v) for k, v in self.grid.items()}
         for key, value in self.entries[label].items():
-            is_taken = any(f.takes(name) for f in functions for name in members(key))
-            if value is None and key in self.grid and not is_taken:
+            if value is None and key in self.grid and not self._takes_null(key, functions):
                 del written[key]  # the solver opts out of an axis that it does not use
             elif key != "use":
                 written[key] = ("solvers", label, key), value
@@ -311,6 +357,18 @@ class _Planner:
         ):
             return None
         return self._grids.solver(label, functions, *self._needed(written, functions))
+
+    def _takes_null(self, key: str, functions: list[Function]) -> bool:
+        """Return whether null is a value for these functions, and not a way out of an axis."""
+        return any(
+            function.takes(name)
+            and not (
+                sharing.declines(function, name, None)
+                and self._grids.is_users_too(("grid", key), name, functions)
+            )
+            for function in functions
+            for name in members(key)
+        )
 
     def _needed(
         self, written: Written, functions: list[Function]

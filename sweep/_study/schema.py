@@ -48,6 +48,8 @@ class Study(Strict):
         skip: Conditions, such as "k > n". A run that meets one is not made.
         harder: For some parameters, whether runs get harder going "up" or "down". Those beyond one
             that ran out of time or memory are stored as `pruned`.
+        held_to: For an accuracy such as `rtol`, the labels of the user's solvers that the scorer
+            is to hold to it.
         timeout: Limit on a solver's seconds in one run.
         setup_timeout: Limit on building or scoring; by default 10 timeouts, at least a minute.
         repeats: Timings of each run, each on a fresh problem: a count, or "auto".
@@ -64,6 +66,7 @@ class Study(Strict):
     solvers: Annotated[dict[str, Any], BeforeValidator(_by_label), Field(min_length=1)]
     skip: Names = []
     harder: dict[str, Literal["up", "down"]] = {}
+    held_to: dict[str, Names] = {}
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
     repeats: Annotated[Repeats, BeforeValidator(_count_or_auto)] = 1

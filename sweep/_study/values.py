@@ -1,8 +1,8 @@
 """How axes are written."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,13 @@ class Axis:
     swept: bool  # written as a list, so a dimension even with one value
     files: bool = False
     members: tuple[str, ...] = ()  # of a group, whose own values only count its rows
+    # In place of `arguments`, for each built-in that leaves some of them to a user's function.
+    substitutes: Mapping[Callable[..., Any], Sequence[Any]] = field(default_factory=dict)
+
+    def arguments_for(self, function: Callable[..., Any]) -> Sequence[Any] | None:
+        """Return what a function gets for each value; None if it falls back on its default."""
+        own = (each for owner, each in self.substitutes.items() if owner is function)
+        return next(own, self.arguments)
 
     @cached_property
     def kind(self) -> Kind:

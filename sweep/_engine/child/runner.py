@@ -16,9 +16,9 @@ import psutil
 from sweep import _scratch
 from sweep._engine.child.outputs import as_mapping, outcome_of
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
-from sweep._engine.messages import SOLVING, Grid, Job, Outcome, storable
+from sweep._engine.messages import SOLVING, Arguments, Grid, Job, Outcome, storable
 from sweep._files import Files
-from sweep._hooks import hooks_of
+from sweep._hooks import hooks_of, is_held, is_on_request
 
 _CACHED_INSTANCES, _CACHED_BYTES = 64, 256 * 2**20
 
@@ -31,6 +31,13 @@ class _Instance:
 
 
 class Runner:
+    """Makes the runs of one job.
+
+    Attributes:
+        not_held: The scorer's `OnRequest` parameters that had a value in the last run, but were
+            not given it.
+    """
+
     def __init__(self, job: Job, moved: dict[str, str], watch: Stopwatch) -> None:
         self._job, self._moved, self._watch = job, moved, watch
         self._make = _function(job.problem)
@@ -41,12 +48,14 @@ class Runner:
         self._scorers: dict[type, list[inspect.Parameter]] = {}
         self._warm: dict[int, Callable[..., object] | None] = {}  # with any that needs the problem
         self._process = psutil.Process()
+        self.not_held: tuple[str, ...] = ()
 
     def run(self, run: int, optimum: float | None) -> Outcome:
         watch = self._watch
         try:
             returned, overhead = self.attempt(run, optimum)
-            return outcome_of(run, returned, watch.measures, overhead)
+            outcome = outcome_of(run, returned, watch.measures, overhead)
+            return outcome._replace(not_held=self.not_held) if self.not_held else outcome
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
             message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
@@ -61,11 +70,11 @@ class Runner:
         """What the solver or the scorer returns, and the seconds that building took."""
         index = bisect.bisect(self._starts, run) - 1
         grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
-        values = self._values(grid, run)
-        arguments = {name: values[name] for name in grid.solver_names}
+        cell, self.not_held = run - grid.start, ()
+        arguments = self._values(grid.solver_arguments, cell)
         if grid.cooperative and math.isfinite(self._job.timeout):
             arguments["timeout"] = self._job.timeout
-        for_problem = {name: values[name] for name in grid.problem_names}
+        for_problem = self._values(grid.problem_arguments, cell)
 
         def fresh() -> Inputs:
             problem = [self._unspoilt(instance, for_problem)] if self._make else []
@@ -89,13 +98,16 @@ class Runner:
         if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
             watch.repeat(self._job.repeats, solve, fresh)
         if self._make and callable(getattr(type(instance.problem), "score", None)):
+            values = self._values(grid.scorer_arguments, cell)
             given = {k: v for k, v in values.items() if v is not None} | arguments
-            returned = self._scored(instance, returned, optimum, self._defaults[index] | given)
+            returned = self._scored(
+                instance, returned, optimum, self._defaults[index] | given, grid
+            )
         return returned, overhead
 
-    def _values(self, grid: Grid, run: int) -> dict[str, Any]:
-        values, cell = {}, run - grid.start
-        for name, (arguments, lookup) in grid.arguments.items():
+    def _values(self, given: Arguments, cell: int) -> dict[str, Any]:
+        values = {}
+        for name, (arguments, lookup) in given.items():
             value = arguments[lookup(cell)]
             values[name] = value.argument(self._moved) if isinstance(value, Files) else value
         return _unshared(values)
@@ -132,7 +144,12 @@ class Runner:
             return self._make(**_unshared(arguments))
 
     def _scored(
-        self, instance: _Instance, returned: Any, optimum: float | None, values: dict[str, Any]
+        self,
+        instance: _Instance,
+        returned: Any,
+        optimum: float | None,
+        values: dict[str, Any],
+        grid: Grid,
     ) -> Any:
         problem = instance.problem
         referenced = callable(getattr(type(problem), "reference", None))
@@ -148,7 +165,13 @@ class Runner:
             self._scorers[type(problem)] = parameters
         if not parameters or parameters[-1].kind != inspect.Parameter.VAR_KEYWORD:
             values = {p.name: values[p.name] for p in parameters if p.name in values}
-        taken = [parameter.name for parameter in parameters[: len(leading)]]
+        self.not_held = tuple(
+            p.name
+            for p in parameters
+            if is_on_request(p.annotation) and values.get(p.name) is not None
+            if not is_held(grid.held, p.name, values[p.name])
+        )
+        taken = [*(parameter.name for parameter in parameters[: len(leading)]), *self.not_held]
         scored = problem.score(*leading, **{k: v for k, v in values.items() if k not in taken})
         if referenced and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}

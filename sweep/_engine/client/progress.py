@@ -60,6 +60,7 @@ class Progress:
         self.counts: Counter[str] = Counter()
         self._shown = 0
         self._remarked: set[int] = set()
+        self._not_held: set[tuple[int, str]] = set()
         self._start = self._drawn = self._manned = time.monotonic()
 
     def __enter__(self) -> Self:
@@ -108,6 +109,14 @@ class Progress:
 
     def count(self, outcome: Outcome, solver: int) -> None:
         self.counts[outcome.status] += 1
+        own = self._plan.solvers[solver]
+        for name in outcome.not_held:
+            if own.function.takes(name) and (solver, name) not in self._not_held:
+                self._not_held.add((solver, name))
+                self.say(
+                    f"{own.label} is not held to its {name}, which no built-in solver shares; if "
+                    f"that is the scorer's accuracy, add `held_to: {{{name}: {own.label}}}`"
+                )
         if outcome.status == "ok" and outcome.message and solver not in self._remarked:
             self._remarked.add(solver)
             self.say(self.describe(outcome, solver))

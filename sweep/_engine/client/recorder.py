@@ -60,6 +60,7 @@ class Recorder:
     def add(self, outcome: Outcome, solver: int, origin: int) -> Outcome:
         """Returns the outcome as stored: an error, if an output does not fit its column."""
         record, index, faults = self._records[solver], {}, []
+        record.not_held += [name for name in outcome.not_held if name not in record.not_held]
         for name, value in list(outcome.scalars.items()):
             if fault := self._claim_scalar(record, name, isinstance(value, str)):
                 faults.append(f"the output {name!r} {fault}")

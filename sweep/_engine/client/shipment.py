@@ -24,7 +24,7 @@ from distributed import Client
 
 from sweep._cells import Naming
 from sweep._digests import package_digest, source_files
-from sweep._engine.messages import Grid, Job
+from sweep._engine.messages import Arguments, Grid, Job
 from sweep._errors import InputError
 from sweep._files import Files, file_digest
 from sweep._study.functions import Function, built_in, is_users, location, top_level
@@ -172,19 +172,24 @@ def make_job(plan: Plan) -> Job:
     def given(function: Function) -> Any:
         return function.reference or function.call
 
+    def taken(solver: Solver, function: Function | None) -> Arguments:
+        found = solver.arguments_for(function) if function else {}
+        return {
+            k: (v, solver.lookups[k]) for k, v in found.items() if function and function.takes(k)
+        }
+
     grids = []
     for solver, start in zip(plan.solvers, plan.starts, strict=False):
-        parameters = solver.parameters.items()
-        arguments = {k: (axis.arguments or [None], solver.lookups[k]) for k, axis in parameters}
-        names = [name for name, axis in parameters if axis.arguments is not None]
+        own, parameters = taken(solver, solver.function), solver.parameters.items()
         grids.append(
             Grid(
                 start,
                 given(solver.function),
-                arguments,
-                [name for name in names if plan.problem and plan.problem.takes(name)],
-                [name for name in names if solver.function.takes(name)],
-                "timeout" in solver.function.parameters and "timeout" not in names,
+                taken(solver, plan.problem),
+                own,
+                {k: (axis.arguments or [None], solver.lookups[k]) for k, axis in parameters},
+                plan.held_values(solver),
+                "timeout" in solver.function.parameters and "timeout" not in own,
             )
         )
     problem, study = plan.problem and given(plan.problem), plan.study
