@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 Kind = Literal["number", "bool", "text", "file"]
 KINDS: tuple[Kind, ...] = "file", "text", "number", "bool"  # each can hold the later ones
 EXACT = 2**53
+MAX_DIGITS = 4300  # the longest integer that Python, by default, writes as text or reads from it
+TOO_LONG = f"a whole number is past the limit of {MAX_DIGITS:,} digits"
+_SMALLEST_TOO_LONG = 10**MAX_DIGITS
 
 
 def canonical(value: Any) -> Any:
@@ -23,9 +26,14 @@ def canonical(value: Any) -> Any:
     if value is None or isinstance(value, bool | str):
         return value
     if isinstance(value, Integral):
-        return int(value)
+        if abs(whole := int(value)) >= _SMALLEST_TOO_LONG:
+            raise ValueError(TOO_LONG)
+        return whole
     if isinstance(value, Real):
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            raise ValueError(f"a {type(value).__name__} is too large for float64") from None
         if math.isnan(number):
             raise ValueError("NaN is no value; write null for none")
         if not (number.is_integer() and abs(number) <= EXACT):
@@ -33,10 +41,13 @@ def canonical(value: Any) -> Any:
         return int(number) if number.is_integer() and abs(number) <= EXACT else number
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if isinstance(value, list | tuple):
-        return [canonical(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): canonical(item) for key, item in value.items()}
+    try:
+        if isinstance(value, list | tuple):
+            return [canonical(item) for item in value]
+        if isinstance(value, Mapping):
+            return {str(key): canonical(item) for key, item in value.items()}
+    except RecursionError:
+        raise ValueError("a value is nested too deeply to be stored, or contains itself") from None
     raise ValueError(f"a {type(value).__name__} cannot be stored; use numbers, text or lists")
 
 

@@ -60,8 +60,7 @@ def parse_assignments(given: list[str] | None, option: str) -> dict[str, Any]:
         name, equals, text = (part.strip() for part in each.partition("="))
         if not (name and equals and text) or name in values:
             raise InputError(f"{option} takes NAME=VALUE or NAME=A,B, each name once, not {each!r}")
-        listed = "," in text and text[0] not in "[{'\""
-        values[name] = parse_value(f"[{text}]" if listed else text, f"{option} {name}")
+        values[name] = parse_value(text, f"{option} {name}")
     return values
 
 

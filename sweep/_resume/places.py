@@ -1,6 +1,8 @@
 """Where stored rows lie in a solver's grid."""
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep import _values
-from sweep._study.expressions import operand
+from sweep._study.coupling import rounded
+from sweep._study.expressions import Values, operand
 from sweep._study.plan import Dependent, Solver
 from sweep._study.values import Axis
 
@@ -53,27 +56,58 @@ def runs_among(solver: Solver, rows: Rows, column: Columns) -> tuple[Rows, Rows]
 
 def derived_at(solver: Solver, dependent: Dependent, rows: Rows, column: Columns) -> list[Any]:
     """What its expression gives for stored rows, on the grid or off it; None for no value."""
+    return _storable(solver, dependent, _evaluated(solver, dependent, rows, column))
+
+
+def _evaluated(solver: Solver, dependent: Dependent, rows: Rows, column: Columns) -> Values:
+    """Evaluate its expression on stored rows, without rounding the result."""
     assert dependent.expression
     names: dict[str, Any] = {"solver": solver.label}
-    derived = {each.axis.name: each for each in solver.dependents if each.expression}
     for name in dependent.expression.names & solver.parameters.keys():
-        if name in derived and name in solver.unused:
-            names[name] = operand(derived_at(solver, derived[name], rows, column))
-        elif (stored := column(name)[rows]).dtype == object:
-            names[name] = operand([_unspelled(text) for text in stored])
-        else:
-            names[name] = stored
+        names[name] = _operand_at(solver, name, rows, column)
     try:
-        found = np.broadcast_to(dependent.expression(names), len(rows))
+        return np.broadcast_to(dependent.expression(names), len(rows))
     except ValueError:
-        return [None] * len(rows)
+        return np.full(len(rows), np.nan)
+
+
+def _operand_at(solver: Solver, name: str, rows: Rows, column: Columns) -> Values:
+    """Return a parameter's values in stored rows, as the planner gives them to an expression."""
+    derived = next((d for d in solver.dependents if d.expression and d.axis.name == name), None)
+    if derived and name in solver.unused:
+        return _evaluated(solver, derived, rows, column)
+    stored = values = column(name)[rows]
+    if is_text := stored.dtype == object:
+        texts = {value for value in solver.parameters[name].values if isinstance(value, str)}
+        places, levels = pd.factorize(stored)
+        values = operand([text if text in texts else _unspelled(text) for text in levels])[places]
+    if derived is None:
+        return values
+    # The store may have rounded it. Rows that another expression made keep their own value.
+    exact = _evaluated(solver, derived, rows, column)
+    now = np.array(_storable(solver, derived, exact), object)
+    is_current = (_values.column(list(now), text=True) if is_text else now) == stored
+    return np.where(is_current, exact, values)
+
+
+def _storable(solver: Solver, dependent: Dependent, found: Values) -> list[Any]:
+    """Return the results of its expression as canonical values, with None for no value."""
+    as_floats = dependent.axis.kind == "number" or dependent.axis.name in solver.unused
+
+    def storable(value: Any) -> Any:
+        try:
+            value = _values.canonical(rounded(value) if as_floats else value)
+        except ValueError:  # NaN, or an integer that is too long
+            return None
+        return None if value in (math.inf, -math.inf) else value
+
     places, levels = pd.factorize(found, use_na_sentinel=False)
-    known = [None if v != v or v in (np.inf, -np.inf) else _values.canonical(v) for v in levels]
+    known = list(map(storable, levels.tolist()))
     return [known[place] for place in places.tolist()]
 
 
 def _unspelled(text: str) -> Any:
-    try:
-        return float(text or "nan")
-    except ValueError:
-        return text
+    for number in int, float:
+        with suppress(ValueError):
+            return number(text or "nan")
+    return text

@@ -15,7 +15,7 @@ from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 from sweep._files import Files, find_files
 from sweep._study.document import explain
 from sweep._study.functions import Function
-from sweep._study.values import Axis, distinct, written_values
+from sweep._study.values import Axis, distinct, is_finite, written_values
 from sweep._values import canonical, spelled
 
 
@@ -80,7 +80,7 @@ def _plain_axis(
 ) -> Axis:
     arguments = values
     if float in options and int not in options:
-        arguments = [float(value) if type(value) is int else value for value in values]
+        arguments = [float(value) if is_finite(value) else value for value in values]
     elif not isinstance(values, range) and any(isinstance(value, str) for value in values):
         arguments = [_file_or_value(value, folder) for value in values]
     return Axis(name, values, arguments, swept)

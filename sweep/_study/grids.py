@@ -70,13 +70,14 @@ class Grids:
             return None
         for formula in self._skips:
             coupling.skip(formula, self._names)
-        for name, formula in formulas.items():
-            make = partial(self._column, formula.place, name, functions)
-            if (dependent := coupling.dependent(name, formula, make)) is None:
-                return None
-            dependents.append(dependent)
         names = [*solver.parameters, *formulas]
         unused = frozenset(name for name in names if not any(f.takes(name) for f in functions))
+        for name, formula in formulas.items():
+            make = partial(self._column, formula.place, name, functions)
+            dependent = coupling.dependent(name, formula, make, is_argument=name not in unused)
+            if dependent is None:
+                return None
+            dependents.append(dependent)
         return replace(solver, dependents=tuple(dependents), wanted=coupling.wanted, unused=unused)
 
     def axis(self, place: Place, written: Any, functions: list[Function]) -> Any:

@@ -1,16 +1,18 @@
 """Reads YAML into a document, and refuses what is ambiguous or too large."""
 
+import contextlib
 import glob
 import re
 from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, YAMLError
-from ruamel.yaml.nodes import MappingNode, Node, SequenceNode
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from sweep._errors import InputError
 from sweep._files import decoded
 from sweep._study.document import Document, Place
+from sweep._values import MAX_DIGITS, TOO_LONG
 
 _MAX_BYTES, _MAX_DEPTH, _MAX_NODES = 256 * 2**10, 20, 200_000
 _NUMBER = r"[-+−–]?[\d.]*\d([eE][-+−–]?\d+)?"
@@ -20,7 +22,10 @@ _MISTYPED_NUMBERS = re.compile(rf"{_NUMBER}([,; ]+{_NUMBER})*")
 def read(path: Path) -> Document:
     text, guessed = decoded(path, _MAX_BYTES)
     document = Document({}, path)
-    data = _Reader(document, guessed).read(text)
+    try:
+        data = _Reader(document, guessed).read(text)
+    except YAMLError as error:
+        raise InputError(_explained(error, path)) from None
     if not isinstance(data, dict):
         raise InputError(f"{path} must hold `key: value` lines, but holds {data!r:.60}")
     document.data = data
@@ -28,11 +33,33 @@ def read(path: Path) -> Document:
 
 
 def parse_value(text: str, name: str) -> Any:
-    """A value typed on the command line."""
-    document = Document({}, Path(name))
-    value = _Reader(document, guessed=False).read(text)
-    document.raise_mistakes()
-    return value
+    """Read a value typed on the command line, or several with commas between them as a list."""
+    readings = [text]
+    if "," in text:  # within brackets or quotes, it may belong to a single value
+        readings = [text, f"[{text}]"] if text[0] in "[{'\"" else [f"[{text}]"]
+    for reading in readings:
+        document = Document({}, Path(name))
+        with contextlib.suppress(YAMLError):
+            value = _Reader(document, guessed=False).read(reading)
+            document.raise_mistakes()
+            return value
+    raise InputError(
+        f"{name}: cannot read {text!r:.200} as a value, or as values with commas between them. "
+        """Close each bracket and quote, and put text with punctuation in quotes: '"*.csv","a,b"'"""
+    )
+
+
+def _explained(error: YAMLError, path: Path) -> str:
+    mark = getattr(error, "problem_mark", None)
+    problem = str(getattr(error, "problem", None) or error).splitlines()[0]
+    if "'\\t'" in problem:
+        problem = "a tab; indent with spaces"
+    elif "escape" in problem or "hexdecimal" in problem:
+        problem += "; write paths with / or in single quotes"
+    if begun := getattr(error, "context_mark", None):
+        problem += f" ({vars(error)['context']}, begun on line {begun.line + 1})"
+    where = f"{path}:{mark.line + 1}" if mark else path
+    return f"{where}: not valid YAML: {problem}"
 
 
 class _Reader:
@@ -42,27 +69,15 @@ class _Reader:
         self.nodes = 0
 
     def read(self, text: str) -> Any:
-        path = self.document.path
-        try:
-            depth = 0
-            for event in self.yaml.parse(text):  # before the recursive composer can overflow
-                kind = type(event).__name__
-                depth += kind in ("MappingStartEvent", "SequenceStartEvent")
-                depth -= kind in ("MappingEndEvent", "SequenceEndEvent")
-                self._bound(depth)
-            root = self.yaml.compose(text)
-            return None if root is None else self._build(root, ())
-        except YAMLError as error:
-            mark = getattr(error, "problem_mark", None)
-            problem = str(getattr(error, "problem", None) or error).splitlines()[0]
-            if "'\\t'" in problem:
-                problem = "a tab; indent with spaces"
-            elif "escape" in problem or "hexdecimal" in problem:
-                problem += "; write paths with / or in single quotes"
-            if begun := getattr(error, "context_mark", None):
-                problem += f" ({vars(error)['context']}, begun on line {begun.line + 1})"
-            where = f"{path}:{mark.line + 1}" if mark else path
-            raise InputError(f"{where}: not valid YAML: {problem}") from None
+        """Return the data in the text. Raises YAMLError if it is not YAML."""
+        depth = 0
+        for event in self.yaml.parse(text):  # before the recursive composer can overflow
+            kind = type(event).__name__
+            depth += kind in ("MappingStartEvent", "SequenceStartEvent")
+            depth -= kind in ("MappingEndEvent", "SequenceEndEvent")
+            self._bound(depth)
+        root = self.yaml.compose(text)
+        return None if root is None else self._build(root, ())
 
     def _bound(self, depth: int) -> None:
         if depth > _MAX_DEPTH:
@@ -114,7 +129,10 @@ class _Reader:
             try:
                 return self.yaml.constructor.construct_object(node)
             except (ValueError, KeyError, IndexError):
-                self.document.complain(place, f"{text!r:.60} is no valid {kind}")
+                is_long = kind == "int" and len(text) > MAX_DIGITS
+                fault = TOO_LONG if is_long else f"{text!r:.60} is no valid {kind}"
+                self.document.complain(place, fault)
+                return 1
         elif kind not in ("str", "timestamp", "value"):
             self.document.complain(place, f"the tag {node.tag} is not supported")
         elif not getattr(node, "style", None) and _MISTYPED_NUMBERS.fullmatch(text):
@@ -145,6 +163,8 @@ class _Reader:
         pairs = list(zip(node.value, node.value[1:], strict=False))
         tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
         for a, b in tight if node.flow_style else []:
+            if not all(isinstance(each, ScalarNode) and not each.style for each in (a, b)):
+                continue
             if not re.fullmatch(r"-?\d+,\d+([eE]-?\d+)?", both := f"{a.value},{b.value}"):
                 continue
             if len(tight) < len(pairs) or re.match(r"0\d", b.value):

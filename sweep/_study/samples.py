@@ -1,6 +1,5 @@
 """The rows of parameters that vary together: listed, or sampled from a seed."""
 
-import math
 import warnings
 import zlib
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep._errors import suggestion
+from sweep._study.values import is_finite, listed_values
 from sweep._values import canonical
 
 _KINDS = "sobol", "random"
@@ -42,7 +42,7 @@ def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
             raise ValueError(
                 f"each row has {len(names)} values, as in [{example}], not {row!r:.60}"
             )
-    return [list(column) for column in zip(*map(canonical, rows), strict=True)]
+    return [list(column) for column in zip(*listed_values(rows), strict=True)]
 
 
 def _sampled(names: list[str], written: Mapping[str, Any], limit: int) -> list[list[Any]]:
@@ -84,7 +84,7 @@ def _spread(name: str, written: Any, shares: NDArray[Any]) -> list[Any]:
     is_whole, scale = options.pop("round", False), next(iter(options), None)
     ends = canonical(options[scale]) if len(options) == 1 and scale in ("linear", "log") else []
     regular = isinstance(ends, list) and len(ends) == 2 and isinstance(is_whole, bool)
-    if not regular or not all(type(end) in (int, float) and math.isfinite(end) for end in ends):
+    if not regular or not all(map(is_finite, ends)):
         raise ValueError(f"{name}: {_RANGE}, perhaps with round: true; not {written!r:.60}")
     low, high = ends
     if scale == "log" and low * high <= 0:

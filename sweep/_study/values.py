@@ -1,6 +1,6 @@
 """How axes are written."""
 
-import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -54,7 +54,28 @@ def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:
         _within(-((written.start - written.stop) // written.step), limit)
         if max(abs(written[0]), abs(written[-1])) <= EXACT:
             return written, True
-    return [canonical(value) for value in written], True
+    return listed_values(written), True
+
+
+def listed_values(written: Sequence[Any]) -> list[Any]:
+    """Return a list's canonical values. Raises ValueError if an expression is among them."""
+    values = [canonical(value) for value in written]
+    nested = [value for value in values if isinstance(value, list | dict)]
+    for value in nested:  # grows, to take in the values within each
+        inner = list(value.values()) if isinstance(value, dict) else value
+        # YAML reads what follows an unquoted comma in an expression as keys with no value.
+        if isinstance(value, dict) and [k for k in value if value[k] is not None] == ["expr"]:
+            raise ValueError(
+                f"{{expr: {value['expr']}}} is not computed inside a list; list what varies as a "
+                "parameter of its own, as in c: [2, 3] and k: {expr: c * n}"
+            )
+        nested += [each for each in inner if isinstance(each, list | dict)]
+    return values
+
+
+def is_finite(value: Any) -> bool:
+    """Tell whether a canonical value is a number within the range of float64."""
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def _within(count: int, limit: int) -> None:
@@ -80,8 +101,8 @@ def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
         if set(types) != {int} or len(numbers) > 3 or numbers[2:] == [0]:
             raise ValueError(f"range takes a count or [start, stop, step], not {given!r}")
         return range(*numbers)
-    regular = len(numbers) == 3 and set(types) <= {int, float} and types[2] is int
-    if not regular or numbers[2] < 1 or not all(map(math.isfinite, numbers)):
+    regular = len(numbers) == 3 and all(map(is_finite, numbers)) and types[2] is int
+    if not regular or numbers[2] < 1:
         raise ValueError(f"{name} takes [first value, last value, count], not {given!r}")
     first, last, count = numbers
     _within(count, limit)

@@ -85,7 +85,10 @@ def _flattened(outputs: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]
 def _number(value: Any) -> float:
     if type(value) is not float and isinstance(value, Integral) and abs(int(value)) > 2**53:
         raise ValueError("is an integer beyond 2**53, which float64 would round; return it as text")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError("is too large for float64; return its logarithm, or text") from None
 
 
 def _array(value: Any) -> Any:
@@ -94,6 +97,9 @@ def _array(value: Any) -> Any:
     except (ValueError, TypeError):
         raise ValueError("is ragged; return its parts under names of their own") from None
     if array.dtype.kind not in "biuf":
+        for entry in array.flat if array.dtype == object else ():
+            if isinstance(entry, Integral):  # NumPy has no type for one beyond 64 bits
+                _number(entry)
         kind = f"an array of {array.dtype}" if array.ndim else f"a {type(value).__name__}"
         raise ValueError(f"is {kind}; outputs are real numbers, text, or arrays of real numbers")
     if array.size > _MAX_VALUES:
