@@ -5,10 +5,14 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 import zipfile
 from pathlib import Path
 
+import numba
+import numba.extending
 import pytest
+from numba.core.typing import templates
 
 import sweep
 from sweep._study.fingerprint import Walk
@@ -56,6 +60,8 @@ EDITS = {
         "def _(x): return lambda x: N\n" + JITTED.replace("CALL", "x.edited()"),
         "j",
     ),
+    "intrinsic": ("@numba.extending.intrinsic\ndef k(context, x): return N", "k"),
+    "untyped list": ("C = [numba.typed.List(), numba.typed.Dict(), numba.objmode, N]", "C"),
     "np.vectorize": (K + "v = np.vectorize(k, otypes=[float])", "v(1.0)"),
     "frompyfunc": (K + "v = np.frompyfunc(k, 1, 1)", "v(1.0)"),
     "singledispatch": (
@@ -129,6 +135,24 @@ EDITS = {
         "(T, U, C)",
     ),
     "long chain": ("C = N\nfor _ in range(200): C = types.SimpleNamespace(next=C)", "C"),
+    "linked list": (
+        "class L:\n def __init__(self, a): self.a = a\nC = N\nfor _ in range(1200): C = L(C)",
+        "C",
+    ),
+    "nested lists": ("C = N\nfor _ in range(1200): C = [{'a': (C,)}]", "len(C)"),
+    "nested sets": ("C = N\nfor _ in range(300): C = frozenset([C, 0])", "len(C)"),
+    "graph": (
+        "class V:\n def __init__(self, a): self.a, self.near = a, set()\n"
+        "C = [V(a) for a in (0, 1, N)]\nfor v in C: v.near.update(C)\nC = C[0]",
+        "C",
+    ),
+    "long integer": ("C = 2**19937 - N", "C % 7"),
+    "long integers within": (
+        "M = 2**19937 - N\nC = [{M, 1}, range(M), slice(M), np.array([M]), Fraction(1, M)]",
+        "len(C)",
+    ),
+    "long default": ("def k(a=2**19937 - N): return a % 7", "k()"),
+    "long literal": (f"R = random.Random(0x{'f' * 5000} - N)", f"(R, 0x{'f' * 5000} % 7)"),
     "beside what differs each time": (
         "from os import environ\nC = [N, np.random.default_rng(), np.random.RandomState(), environ,"
         " random.Random(), threading.Lock(), logging.getLogger('a'), object(), np.exp]",
@@ -159,6 +183,7 @@ def digests(plan):
     return {s.label: plan.walks[s.function].fingerprint for s in plan.solvers}
 
 
+@pytest.mark.filterwarnings("error:proxsweep cannot read")
 def test_edits_are_seen_but_not_use_a_move_or_another_process():
     plan = write_study("a", 2)
     before = digests(plan)
@@ -178,6 +203,7 @@ def test_edits_are_seen_but_not_use_a_move_or_another_process():
     assert [s.label for s in plan.solvers if changes_with_use(s.function.call)] == []
 
 
+@pytest.mark.filterwarnings("error:proxsweep cannot read")
 def test_built_in_functions_have_one_digest():
     script = (
         "from sweep._study.fingerprint import Walk; from sweep._study.functions import built_in\n"
@@ -188,6 +214,39 @@ def test_built_in_functions_have_one_digest():
     built_in("solvers")["exact"].load()(built_in("problems")["random_pair"].load()(n=5))
     here = [Walk(entry.load()).fingerprint[3:] for entry in entries]
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == str(here)
+
+
+@pytest.mark.parametrize(
+    ("decorate", "internal"),
+    [
+        (numba.njit, "py_func"),
+        (numba.njit, "targetoptions"),
+        (numba.njit, "_can_compile"),
+        (numba.vectorize, "_frozen"),
+        (numba.guvectorize("()->()"), "gufunc_builder"),
+        (numba.stencil, "kernel_ir"),
+        (numba.extending.intrinsic, "_defn"),
+    ],
+)
+def test_a_missing_internal_of_numba_is_warned_of(decorate, internal, monkeypatch):
+    kernel = decorate(lambda a, b: 0)
+    with warnings.catch_warnings(action="error"):
+        Walk(lambda: kernel)
+    monkeypatch.setattr(type(kernel), internal, property(), raising=False)  # it cannot be read
+    with pytest.warns(UserWarning, match="cannot read a .* of Numba .* may go unnoticed"):
+        Walk(lambda: kernel)
+
+
+def test_an_unknown_class_or_registry_of_numba_is_warned_of(monkeypatch):
+    unknown = type("Kernel", (), {"__module__": "numba.future"})()
+    with pytest.warns(UserWarning, match="cannot read a Kernel of Numba .*class is unknown"):
+        Walk(lambda: unknown)
+    kernel = numba.njit(lambda: 0)
+    monkeypatch.delattr(templates, "builtin_registry")
+    with pytest.warns(UserWarning, match="cannot read the @overload registry"):
+        Walk(lambda: kernel)
+    with warnings.catch_warnings(action="error"):
+        Walk(lambda: 0)
 
 
 def test_a_module_constant_may_change_to_the_value_of_another(write):

@@ -8,14 +8,14 @@ import sys
 
 from sweep._digests import Fingerprint
 from sweep._study.fingerprint.names import NameWalk
-from sweep._study.fingerprint.state import StateWalk
+from sweep._study.fingerprint.state import walk_state
 
 
 class Walk:
     """Attributes: `modules`, whose code was read, and `imports`, which functions make when run."""
 
     def __init__(self, function: object) -> None:
-        names, state = NameWalk(function), StateWalk(function)
+        names, state = NameWalk(function), walk_state(function)
         self.modules, self.imports = names.modules | state.modules, names.imports | state.imports
         python = "{}.{}".format(*sys.version_info)
         self.fingerprint = Fingerprint(python, *names.digests, *state.digests)

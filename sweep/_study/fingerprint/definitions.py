@@ -7,6 +7,8 @@ import sys
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from sweep._study.fingerprint.reach import long_literals
+
 _NEW_EACH_TIME = {"now", "utcnow", "today", "uuid1", "uuid4", "mkdtemp", "TemporaryDirectory"}
 
 
@@ -53,5 +55,6 @@ def definition(scope: dict[str, Any], name: str) -> Definition:
     used = {node.id for node in nodes if isinstance(node, ast.Name)}
     calls = (node.func for node in nodes if isinstance(node, ast.Call))
     called = {getattr(function, "attr", getattr(function, "id", "")) for function in calls}
-    text = "\n".join(map(ast.unparse, own))
+    with long_literals():
+        text = "\n".join(map(ast.unparse, own))
     return Definition(text, sorted(used - {name, "__file__"}), bool(called & _NEW_EACH_TIME))

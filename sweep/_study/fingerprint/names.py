@@ -14,23 +14,33 @@ import numpy as np
 
 from sweep._study.fingerprint.reach import Reach, closed_over, read
 
+_PLAIN = int, float, complex, str, bytes, range, slice
+
+
+def _repr(value: object) -> str:
+    """Return its repr, or nothing if it is too deep for one or holds too long an integer.
+
+    The walk of state covers such a value, and no store that lacks that walk's digests has one.
+    """
+    try:
+        return repr(value)
+    except (ValueError, RecursionError):
+        return ""
+
 
 class NameWalk(Reach):
     def _walk(self, function: object) -> None:
-        self._seen: dict[int, object] = {}
-        self._visit(function)
-
-    def _visit(self, value: Any) -> None:
-        if value is None or isinstance(value, int | float | complex | str | bytes | range | slice):
-            return self._add(repr(value))
-        if isinstance(value, PurePath | enum.Enum):
-            return self._add(value.name)
-        if id(value) in self._seen:
-            return None
-        self._seen[id(value)] = value
-        for part in self._parts(value):
-            self._visit(part)
-        return None
+        seen: dict[int, object] = {}  # it keeps each object, so that no other takes its id
+        stack: list[Any] = [function]
+        while stack:
+            value = stack.pop()
+            if value is None or isinstance(value, _PLAIN):
+                self._add(_repr(value))
+            elif isinstance(value, PurePath | enum.Enum):
+                self._add(value.name)
+            elif id(value) not in seen:
+                seen[id(value)] = value
+                stack += reversed(self._parts(value))
 
     def _parts(self, value: Any) -> list[Any]:
         if isinstance(value, list | tuple):
@@ -38,7 +48,7 @@ class NameWalk(Reach):
         if isinstance(value, dict):
             return [len(value), *value.items()]
         if isinstance(value, set | frozenset):
-            return sorted(value, key=repr)
+            return sorted(value, key=_repr)
         if isinstance(value, ModuleType):
             return [value.__name__]
         if isinstance(value, functools.partial):
@@ -64,7 +74,7 @@ class NameWalk(Reach):
                 array = np.asarray(value)
             except (TypeError, ValueError, RuntimeError):  # xarray's Dataset refuses, for one
                 return []
-            self._add(repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
+            self._add(_repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
             return [array.shape, array.dtype.str]
         return []
 

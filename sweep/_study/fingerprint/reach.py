@@ -8,6 +8,7 @@ import hashlib
 import importlib
 import inspect
 import sys
+from collections.abc import Iterator
 from importlib.util import find_spec, resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
@@ -22,7 +23,19 @@ class _Code(NamedTuple):
     imports: frozenset[str]
 
 
+@contextlib.contextmanager
+def long_literals() -> Iterator[None]:
+    """Lift Python's limit on decimal digits, which a hexadecimal literal in source may exceed."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(limit)
+
+
 @functools.lru_cache(maxsize=4096)
+@long_literals()
 def read(code: CodeType) -> _Code:
     used: set[str] = set()
     imports: set[str] = set()

@@ -9,6 +9,7 @@ import inspect
 import re
 import tempfile
 import uuid
+from collections.abc import Set
 from pathlib import Path, PurePath
 from types import (
     FunctionType,
@@ -41,7 +42,7 @@ class StateWalk(Reach):
         self._seen: dict[int, tuple[int, object]] = {}
         self._defined: set[tuple[int, str]] = set()
         self._names: set[str] = set()
-        self._budget = _LIBRARY_OBJECTS
+        self._budget, self._uses_numba = _LIBRARY_OBJECTS, False
         self._visit(function)
         while used := self._overloads():
             self._visit(used)
@@ -57,7 +58,7 @@ class StateWalk(Reach):
                     value = object()
             if type(value) in _PLAIN or type(value) in (int, bytes):
                 text = hex(value) if type(value) is int else value
-                self._add(value if type(value) is bytes else repr(text))
+                self._add(value if type(value) is bytes else _plain_repr(text))
                 self._add(type(value).__name__)
                 continue
             if type(value) is not tuple:  # whether equal tuples are one is the compiler's whim
@@ -79,7 +80,7 @@ class StateWalk(Reach):
         if kind in (dict, MappingProxyType):
             return ["dict", *value.items()]
         if issubclass(kind, set | frozenset):
-            return ["set", *sorted(value, key=_order)]
+            return ["set", *self._members(value)]
         if issubclass(kind, ModuleType):
             return [value.__name__]
         if issubclass(kind, PurePath):
@@ -98,7 +99,8 @@ class StateWalk(Reach):
             return [value.__func__]
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
-        if jitted.is_numbas(value) and (hasattr(value, "class_type") or not issubclass(kind, type)):
+        if jitted.is_numbas(value):
+            self._uses_numba = True
             return jitted.numba_parts(value)
         if kind is FunctionType:
             return self._function(value)
@@ -109,6 +111,10 @@ class StateWalk(Reach):
                 else [objects.public_name(value.__name__, module)]
             )
         return self._instance(value)
+
+    def _members(self, members: Set[Any]) -> list[Any]:
+        """Return a set's members in an order that is the same in every process."""
+        return sorted(members, key=lambda member: _order(member, StateWalk))
 
     def _instance(self, value: Any) -> list[Any]:
         kind = type(value)
@@ -188,7 +194,7 @@ class StateWalk(Reach):
     def _overloads(self) -> list[Any]:
         """The user's that the walk has not met, of the functions and names that it has."""
         latest = {}
-        for target, function, options in jitted.overloads():
+        for target, function, options in jitted.overloads(warn=self._uses_numba):
             name = target if isinstance(target, str) else getattr(target, "__name__", None)
             used = id(target) in self._seen or name in self._names
             if used and self._follows(module := function.__globals__["__name__"]):
@@ -196,6 +202,37 @@ class StateWalk(Reach):
         return [latest[key] for key in sorted(latest) if id(latest[key][0]) not in self._seen]
 
 
-def _order(member: object) -> str:
-    """Of a set. A repr may hold an address."""
-    return repr(member) if type(member) in (*_PLAIN, int) else StateWalk(member).digests[0]
+class _NestedSetsWalk(StateWalk):
+    """Orders a set's members by all that they hold but the members of further sets."""
+
+    def _members(self, members: Set[Any]) -> list[Any]:
+        return sorted(members, key=lambda member: _order(member, _SetSizesWalk))
+
+
+class _SetSizesWalk(StateWalk):
+    """Takes only the size of each set."""
+
+    def _members(self, members: Set[Any]) -> list[Any]:
+        return [len(members)]
+
+
+def walk_state(root: object) -> StateWalk:
+    """Walk the state of an object, however deep it is."""
+    try:
+        return StateWalk(root)
+    except RecursionError:  # to order a set it walks each member, and those lead to sets again
+        return _NestedSetsWalk(root)
+
+
+def _order(member: object, walk: type[StateWalk]) -> str:
+    """Return the key that sorts a set's member. The repr of an object may hold an address."""
+    return _plain_repr(member) if type(member) in (*_PLAIN, int) else walk(member).digests[0]
+
+
+def _plain_repr(value: Any) -> str:
+    """Return the repr of a plain value, in hexadecimal if Python finds it too long for decimal."""
+    try:
+        return repr(value)
+    except ValueError:
+        numbers = (value.start, value.stop, value.step) if type(value) is range else (value,)
+        return " ".join(map(hex, numbers))
