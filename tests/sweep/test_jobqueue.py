@@ -11,6 +11,7 @@ import dask
 import pytest
 
 import sweep
+from sweep._engine.clusters.jobqueue import _slurm_states
 
 # At the walltime, counted from the job's first run, Slurm signals each of its processes.
 JOB = """
@@ -102,6 +103,45 @@ def test_dask_s_configuration_sizes_a_job_and_a_refusal_is_quoted(queue, write, 
         queue(1, 0, **options)
     assert "--cpus-per-task=32" in Path("script").read_text()
     assert f"--nworkers {workers} " in Path("script").read_text()
+
+
+def test_each_task_of_a_job_array_has_a_worker_of_its_own_name(queue, write):
+    write("bin/sbatch", """
+        #!/bin/sh
+        cp $1 $$.job
+        setsid sh -c "TASK=1 bash $$.job & TASK=2 bash $$.job & wait" >>log 2>&1 </dev/null &
+        echo $! >$$.pid; echo Submitted batch job $$
+    """)  # fmt: skip
+    write("mine.py", """
+        import glob, os, time
+        def solve(i, pause):
+            open(f"{os.environ['TASK']}.task", "w").close()
+            for _ in range(20):
+                time.sleep(pause * (len(glob.glob("*.task")) < 2))
+            return {"task": int(os.environ["TASK"])}
+    """)  # fmt: skip
+    cube = queue(30, 0.1, name="w-$TASK")
+    assert set(cube.task.values.ravel()) == {1, 2}
+    assert len(submitted()) == 1
+
+
+def test_a_job_array_has_ended_once_all_its_tasks_have():
+    listing = "7_1 FAILED\n7_[2-3] PENDING\n8_1 RUNNING\n8_2 FAILED\n9_1 TIMEOUT\n10 COMPLETED"
+    expected = {"7": "PENDING", "8": "RUNNING", "9": "TIMEOUT", "10": "COMPLETED"}
+    assert _slurm_states(listing) == expected
+
+
+def test_more_processes_than_cores_are_not_refused(queue, write):
+    write("bin/sbatch", "#!/bin/sh\ncp $1 script; exit 1")
+    refused = pytest.raises(sweep.InputError, match="slurm took no job")
+    with dask.config.set({"jobqueue.slurm.processes": 8}), refused:
+        queue(1, 0, cores=2)
+    assert "--nthreads 1 " in Path("script").read_text()
+    assert "--nworkers 2 " in Path("script").read_text()
+    refused = pytest.raises(sweep.InputError, match="slurm took no job")
+    with pytest.warns(UserWarning, match="a job of 1 core has 4 processes"), refused:
+        queue(1, 0, processes=4)
+    assert "--nworkers 4 " in Path("script").read_text()
 
 
 @pytest.mark.parametrize("jobs", [0, [3, 2], [1], [1, 2, 3], "many", [-1, 2]])

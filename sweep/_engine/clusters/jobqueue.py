@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import math
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,6 +34,7 @@ _SLURM_ENDINGS |= {"OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"}
 @dataclass(eq=False)
 class _Job:
     handle: Any
+    prefix: str  # of the names of its workers
     submitted: float = field(default_factory=time.monotonic)
     manned: float | None = None  # when it last had workers
     came: float = math.inf  # when it first had any
@@ -54,6 +56,17 @@ class _Job:
             f"job {self.handle.job_id} ended{state} {duration(self.manned - self.submitted)} after "
             "it was submitted; a run may need a longer walltime, or more memory"
         )
+
+
+def _slurm_states(listing: str) -> dict[str, str]:
+    """Return each job's state from squeue's lines. An array has ended once all its tasks have."""
+    states: dict[str, str] = {}
+    for line in listing.splitlines():
+        task, _, state = line.partition(" ")
+        job = task.partition("_")[0]
+        if job not in states or states[job] in _SLURM_ENDINGS:
+            states[job] = state
+    return states
 
 
 class _Keeper:
@@ -127,7 +140,7 @@ class _Keeper:
     def _watch_workers(self) -> None:
         now, workers = time.monotonic(), list(self._cluster.scheduler.workers.values())
         for job in self._jobs:
-            own = [w for w in workers if f"{w.name}-".startswith(f"{job.handle.name}-")]
+            own = [w for w in workers if f"{w.name}-".startswith(f"{job.prefix}-")]
             job.workers = [worker.address for worker in own]
             if own and (job.manned is None or any(worker.processing for worker in own)):
                 job.came, job.busy = min(job.came, now), now
@@ -156,7 +169,7 @@ class _Keeper:
                 if process.returncode is None:
                     process.kill()
             if not process.returncode or b"Invalid job id" in errors:
-                states = dict(line.partition(" ")[::2] for line in out.decode().splitlines())
+                states = _slurm_states(out.decode())
                 for job in jobs:  # one that was never listed may be on another cluster
                     job.state = states.get(job.handle.job_id, job.state and "GONE")
 
@@ -174,7 +187,9 @@ class _Keeper:
         await asyncio.wait([self._chore(self._submit_one()) for _ in range(count)])
 
     async def _submit_one(self) -> None:
-        cluster, name = self._cluster, f"proxsweep-{next(self._numbers)}"
+        cluster, prefix = self._cluster, f"proxsweep-{next(self._numbers)}"
+        # The user's name may hold a variable of the job's shell, such as an array's index.
+        name = f"{prefix}-{own}" if (own := self._profile.options.get("name")) else prefix
         address = cluster.scheduler.contact_address or cluster.scheduler.address
         handle = cluster.job_cls(address, **cluster.new_spec["options"] | {"name": name})
         try:
@@ -183,7 +198,7 @@ class _Keeper:
             said = str(error).rpartition("stderr:")[2].strip() or type(error).__name__
             self._refused, self._reason = time.monotonic(), f"{handle.submit_command}: {said}"
         else:
-            self._jobs.append(_Job(handle))
+            self._jobs.append(_Job(handle, prefix))
 
     def _dismiss(self, job: _Job) -> None:
         self._jobs.remove(job)
@@ -205,9 +220,14 @@ def started(profile: Jobqueue) -> Iterator[Started]:
     options = {name: value for name, value in profile.options.items() if name != "n_workers"}
     configured = dask.config.get(f"jobqueue.{options.get('config_name') or profile.type}", {})
     cores = options["cores"] = options.get("cores") or configured.get("cores") or 1
-    options["processes"] = options.get("processes") or configured.get("processes") or cores
-    if options["processes"] > cores:
-        raise InputError(f"a job of {counted(cores, 'core')} cannot have more processes; set cores")
+    processes = options.get("processes") or min(configured.get("processes") or cores, cores)
+    options["processes"] = processes
+    if processes > cores:
+        warnings.warn(
+            f"a job of {counted(cores, 'core')} has {processes} processes, whose runs will slow "
+            "each other down; set cores",
+            stacklevel=1,
+        )
     options["scheduler_options"] = (
         {"dashboard_address": LOOPBACK}
         | dask.config.get("scheduler-options", {}, config=configured)
@@ -215,7 +235,7 @@ def started(profile: Jobqueue) -> Iterator[Started]:
         | options.get("scheduler_options", {})
     )
     cluster = factory(**options)
-    keeper = _Keeper(cluster, profile, options["processes"], cores)
+    keeper = _Keeper(cluster, profile, processes, cores)
     try:
         cluster.sync(keeper.start)
         yield Started(cluster, tend=keeper.tend)
