@@ -1,4 +1,7 @@
-"""The memory and CPU time of a process together with those that it has started."""
+"""The memory and CPU time of a process together with those that it has started.
+
+On Linux, the pages of mapped files are left out, since the system can drop them at any time.
+"""
 
 import ctypes
 import gc
@@ -13,6 +16,7 @@ from pathlib import Path
 import psutil
 
 _LINUX = sys.platform == "linux"
+_HELD = b"RssAnon", b"RssShmem"
 _GARBAGE_BYTES = 2**20  # a process that has kept more than this may be holding garbage
 
 
@@ -43,7 +47,8 @@ class Family:
 
     def memory(self) -> tuple[int, int]:
         """The bytes of the first process, and those that its descendants add to them."""
-        own = self._head.memory_info().rss
+        status = _proc_file(self._head, "status")
+        own = _bytes(status, *_HELD) or self._head.memory_info().rss
         if not (members := self.descendants()):
             return own, 0
         if _LINUX and b"Pss_Anon" in (ours := _rollup(self._head)):
@@ -59,17 +64,25 @@ class Family:
                 added += member.memory_full_info().uss
         return own, added
 
+    def mapped(self) -> int:
+        """Return the bytes of mapped files that are resident in the first process."""
+        return _bytes(_proc_file(self._head, "status"), b"RssFile")
 
-def _rollup(process: psutil.Process) -> bytes:
+
+def _proc_file(process: psutil.Process, name: str) -> bytes:
     try:
-        return Path(f"/proc/{process.pid}/smaps_rollup").read_bytes()
+        return Path(f"/proc/{process.pid}/{name}").read_bytes()
     except OSError:
         return b""
 
 
+def _rollup(process: psutil.Process) -> bytes:
+    return _proc_file(process, "smaps_rollup")
+
+
 def _with_shares(rollup: bytes, shares: int) -> tuple[int, int]:
     added = _bytes(rollup, b"Pss_Anon") + shares - _bytes(rollup, b"Anonymous")
-    return _bytes(rollup, b"Rss"), max(added, 0)
+    return _bytes(rollup, b"Anonymous", b"Pss_Shmem"), max(added, 0)
 
 
 def _has_children() -> bool:
@@ -93,6 +106,7 @@ class OwnUsage:
             os.write(reset, b"5")
             self._files = reset, os.open("/proc/self/status", os.O_RDONLY)
         self._start = self._mapped = self._settled = 0
+        self._status_bytes = 4096
 
     def children_cpu(self) -> float:
         """Of those that have ended, and of those that live on, as a pool's do."""
@@ -104,11 +118,16 @@ class OwnUsage:
         return seconds
 
     def _status(self) -> bytes:
-        return os.pread(self._files[1], 4096, 0) if self._files else b""
+        """Read /proc/self/status, which lists all the user's groups before the memory."""
+        if self._files is None:
+            return b""
+        while len(text := os.pread(self._files[1], self._status_bytes, 0)) == self._status_bytes:
+            self._status_bytes *= 2
+        return text
 
     def growth(self) -> int:
         """Bytes above the mark, now."""
-        return _bytes(self._status(), b"VmRSS") - self._start
+        return _bytes(self._status(), *_HELD) - self._start
 
     def mark(self, carried: int = 0) -> float:
         """Start a new peak, at `carried` bytes, and return the family's bytes at its zero.
@@ -120,19 +139,22 @@ class OwnUsage:
             return math.nan
         self._trim(0)
         status = self._status()
-        if _bytes(status, b"VmRSS") > self._settled + _GARBAGE_BYTES:
+        if _bytes(status, *_HELD) > self._settled + _GARBAGE_BYTES:
             gc.collect()
             self._trim(0)
             status, self._settled = self._status(), sys.maxsize
         os.write(self._files[0], b"5")
-        self._start, self._mapped = _bytes(status, b"VmRSS"), _bytes(status, b"RssFile")
+        self._start, self._mapped = _bytes(status, *_HELD), _bytes(status, b"RssFile")
         self._settled = min(self._settled, self._start)
         self._start -= carried
-        return self._start + (self._family.memory()[1] if _has_children() else 0)
+        return sum(self._family.memory()) - carried if _has_children() else self._start
 
-    def peak(self) -> float:
-        """Bytes above the mark, less the pages of libraries that were first read since."""
+    def peak(self) -> tuple[float, int]:
+        """Return the most bytes above the mark, and the bytes of mapped files taken off for that.
+
+        The system's peak includes mapped files. Those that have been unmapped since stay in it.
+        """
         if not (status := self._status()):
-            return math.nan
-        loaded = max(_bytes(status, b"RssFile") - self._mapped, 0)
-        return max(_bytes(status, b"VmHWM") - self._start - loaded, 0)
+            return math.nan, 0
+        mapped = max(_bytes(status, b"RssFile"), self._mapped)
+        return max(_bytes(status, b"VmHWM") - mapped - self._start, 0), mapped

@@ -46,6 +46,24 @@ def test_each_repeat_gets_an_unspoilt_problem_and_parameters(run, copyable):
     assert before < cube.started < time.time()
 
 
+def test_a_problem_too_deep_to_copy_is_built_anew(run):
+    def chain(n):
+        head = None
+        for _ in range(n):
+            head = {"next": head}
+        return head
+
+    def take_apart(problem):
+        count = 0
+        while problem:
+            problem, count = problem.pop("next"), count + 1
+        return {"y": count, "rest": (2**19937 - 1) % 1000}
+
+    study = {"problem": chain, "grid": {"n": [400, 100_000]}, "solvers": [take_apart], "repeats": 2}
+    cube = run(study)["take_apart"]
+    assert (cube.y.values.tolist(), cube.rest.values.tolist()) == ([400, 100_000], [471, 471])
+
+
 def test_the_time_is_the_median_and_each_repeat_has_the_whole_limit(run):
     def solve():
         time.sleep(1.5 if note_call("calls") == 1 else 0.4)
@@ -106,6 +124,50 @@ def test_the_compiler_is_not_in_the_peak(run):
         return {"y": len(held) + len(np.ones(30 * MB // 8))}
 
     assert run({"solvers": [solve]})["solve"].peak_memory / MB == pytest.approx(60, abs=5)
+
+
+@pytest.fixture
+def large_file(tmp_path):
+    """An empty file of 100 MB, on a disk."""
+    mounts = [each for each in psutil.disk_partitions(True) if tmp_path.is_relative_to(each[1])]
+    if sys.platform != "linux" or max(mounts, key=lambda each: len(each[1])).fstype == "tmpfs":
+        pytest.skip("it needs /proc, and a temporary folder that is not itself in memory")
+    with open(tmp_path / "data", "wb") as file:
+        file.truncate(100 * MB)
+    return str(tmp_path / "data")
+
+
+def test_a_mapped_file_does_not_count_towards_the_limit(large_file):
+    family = Family(os.getpid())
+    before, mapped_before = family.memory()[0], family.mapped()
+    mapped, held = np.memmap(large_file, np.uint8, "r"), np.ones(30 * MB // 8)
+    assert mapped[::4096].sum() + held[0] == 1
+    assert (family.mapped() - mapped_before) / MB == pytest.approx(100, abs=10)
+    assert (family.memory()[0] - before) / MB == pytest.approx(30, abs=10)
+
+
+def test_a_mapped_file_is_not_in_the_peak_though_it_is_closed_again(run, large_file):
+    def solve():
+        mapped, held = np.memmap(large_file, np.uint8, "r"), np.ones(30 * MB // 8)
+        total = mapped[::4096].sum() + len(held)
+        time.sleep(0.5)
+        return {"y": total}
+
+    cube = run({"solvers": [solve]})["solve"]
+    assert cube.peak_memory / MB == pytest.approx(30, abs=5)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_peak_is_read_past_a_long_list_of_groups(write, monkeypatch):
+    groups = " ".join(map(str, range(1_500_000_000, 1_500_002_000)))
+    lines = f"Groups:\t{groups}\nVmHWM:\t{{}} kB\nRssAnon:\t1000 kB\nRssFile:\t500 kB\n"
+    status, real_open = write("status", lines.format(1500)), os.open
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "open", lambda p, *a: real_open(status if "status" in p else p, *a))
+        own = usage.OwnUsage()
+    own.mark()
+    status.write_text(lines.format(9500))
+    assert own.peak() == (8000 * 1024, 500 * 1024)
 
 
 HUNGRY = "import time; b = b'x' * {}\nwhile time.process_time() < 0.6: pass\ntime.sleep(1)"

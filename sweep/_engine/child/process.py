@@ -1,7 +1,8 @@
 """The process that makes the runs. A worker can kill it, and lose one run and nothing else.
 
-It sends tuples: ("phase", name, seconds used, bytes at its start), ("outcome", pickled Outcome),
-("done",) at the end of a batch, and at first ("ready", library versions) or ("broken", why).
+It sends tuples: ("phase", name, seconds used, bytes at its start), ("outcome", pickled Outcome,
+bytes of mapped files taken off its peak), ("done",) at the end of a batch, and at first
+("ready", library versions) or ("broken", why).
 """
 
 import ctypes
@@ -67,7 +68,8 @@ def serve(descriptor: int, parent: int) -> None:
         os.chdir(folder)
         try:
             job: Job = pickle.loads(pickled)
-            runner = Runner(job, moved, Stopwatch(lambda *now: connection.send(("phase", *now))))
+            watch = Stopwatch(lambda *now: connection.send(("phase", *now)))
+            runner = Runner(job, moved, watch)
         except BaseException as error:
             connection.send(("broken", f"{type(error).__name__}: {error}"))
             return
@@ -84,7 +86,7 @@ def serve(descriptor: int, parent: int) -> None:
                 _scratch.current.clear()
                 with warnings.catch_warnings():  # so the next run shows the same ones again
                     os.write(output, END_OF_RUN)
-                connection.send(("outcome", pickle.dumps(outcome)))
+                connection.send(("outcome", pickle.dumps(outcome), watch.mapped))
                 if time.monotonic() > deadline or (job.prunes and outcome.has_reached_limit):
                     break
             connection.send(("done",))

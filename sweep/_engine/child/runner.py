@@ -140,7 +140,7 @@ class Runner:
         """A solver that changes its problem must not change that of the next call."""
         try:
             return copy.deepcopy(instance.problem)
-        except (TypeError, ValueError, pickle.PicklingError):
+        except (TypeError, ValueError, RuntimeError, pickle.PicklingError):  # or RecursionError
             return self._make(**_unshared(arguments))
 
     def _scored(

@@ -16,7 +16,11 @@ Inputs = tuple[list[Any], dict[str, Any]]  # the problem, if there is one, and t
 
 
 class Stopwatch(event.Listener):
-    """Calls `announce(phase, seconds used, bytes at the start)` whenever the phase changes."""
+    """Calls `announce(phase, seconds used, bytes at the start)` whenever the phase changes.
+
+    Attributes:
+        mapped: The bytes of mapped files that were taken off the peak memory.
+    """
 
     def __init__(self, announce: Callable[[str, float, float], None]) -> None:
         self._announce, self._usage = announce, OwnUsage()
@@ -32,6 +36,7 @@ class Stopwatch(event.Listener):
         self._walls: list[float] = []
         self._cpus: list[float] = []
         self._started = self._peak = self._level = math.nan
+        self.mapped = 0
         self._compiled_wall = self._compiled_cpu = 0.0
 
     def start(self, phase: str) -> None:
@@ -51,7 +56,12 @@ class Stopwatch(event.Listener):
         try:
             return self._timed(solve, inputs)
         finally:
-            self._peak, self._level = max(self._usage.peak(), self._peak), math.nan
+            self._note_peak()
+            self._level = math.nan
+
+    def _note_peak(self) -> None:
+        peak, self.mapped = self._usage.peak()
+        self._peak = max(peak, self._peak)
 
     def repeat(
         self, repeats: Repeats, solve: Callable[..., Any], fresh: Callable[[], Inputs]
@@ -98,7 +108,7 @@ class Stopwatch(event.Listener):
         if self._depth == 1:
             self._paused = time.perf_counter(), time.process_time()
             if self._watching_memory:
-                self._peak = max(self._usage.peak(), self._peak)
+                self._note_peak()
                 self._grown = self._usage.growth()
             self._announce("compiling", 0.0, math.nan)
 

@@ -25,6 +25,7 @@ from sweep._engine.usage import Family
 from sweep._engine.worker.printed import Printed
 
 _TICK, _FAMILY_TICK = 0.05, 0.01  # child processes keep no peak for us, so they are watched closely
+_MAPPED_BYTES = 2**23  # a smaller change in mapped files is taken for the pages of libraries
 _LOOKING_SHARE = 0.05  # of the time, at most, goes to reading the memory of processes
 _STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
 _NAP, _PLENTY = 0.005, 2**15  # after fewer bytes of output than this, more may gather for a while
@@ -106,7 +107,7 @@ class Supervisor:
         try:
             self._send(batch)
             while (message := self._receive(tick))[0] != "done":
-                outcomes.append(self._completed(message[1]))
+                outcomes.append(self._completed(*message[1:]))
                 self._await_run()
         except _StoppedError as stop:
             self.close()
@@ -131,16 +132,28 @@ class Supervisor:
         return str(namings[index].name(run - starts[index]))
 
     def _await_run(self) -> None:
-        self._family_peak = 0.0
+        self._family_peak = self._sampled_peak = 0.0
+        self._least_mapped, self._most_mapped = math.inf, 0
         self._enter("waiting", 0.0)
 
-    def _completed(self, pickled: bytes) -> bytes:
-        """With what is seen from here: its output, and the peak with its child processes."""
-        if not (log := self._printed.take()) and not self._family_peak:
+    @property
+    def _maps_files(self) -> bool:
+        """Whether the run has mapped or unmapped files, so that its own peak is inexact."""
+        return self._most_mapped - self._least_mapped > _MAPPED_BYTES
+
+    def _completed(self, pickled: bytes, mapped: int) -> bytes:
+        """Add what is seen from here to an outcome: its output, and the samples of its memory."""
+        # The run's own peak then counts a file that it has mapped and closed again.
+        has_unmapped = self._most_mapped - mapped > _MAPPED_BYTES
+        sampled = self._sampled_peak if self._maps_files else self._family_peak
+        if not (log := self._printed.take()) and not sampled and not has_unmapped:
             return pickled
         outcome: Outcome = pickle.loads(pickled)
         peak = outcome.measures.peak_memory
-        peak = max(self._family_peak, peak) if self._family_peak else peak
+        if has_unmapped:
+            peak = self._sampled_peak
+        elif sampled:
+            peak = max(sampled, peak)
         measures = outcome.measures._replace(peak_memory=peak)
         return pickle.dumps(outcome._replace(measures=measures, log=log))
 
@@ -227,9 +240,14 @@ class Supervisor:
 
     def _weigh(self) -> None:
         own, added = self._family.memory()
-        self._patience = _FAMILY_TICK if added else _TICK
-        if added and not self._poll.poll(0) and own + added - self._level > self._family_peak:
-            self._family_peak = own + added - self._level
+        mapped = self._family.mapped()
+        if not math.isnan(self._level) and not self._poll.poll(0):  # still in the measured call
+            self._least_mapped = min(self._least_mapped, mapped)
+            self._most_mapped = max(self._most_mapped, mapped)
+            self._sampled_peak = max(self._sampled_peak, own + added - self._level)
+            if added:
+                self._family_peak = max(self._family_peak, own + added - self._level)
+        self._patience = _FAMILY_TICK if added or self._maps_files else _TICK
         if own + added > self._setup.memory:
             raise _StoppedError(
                 "lost",
