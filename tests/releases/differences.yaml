@@ -3,3 +3,6 @@
 # test fails, or if one of these passes.
 "1bdf4c5":
 "a649401":
+  test_compare.py::test_formats[*]: >-
+    It asserts \<b> in Markdown. Dialects other than CommonMark take no backslash before <, and
+    leave the tag live, so it is now &lt;b>.

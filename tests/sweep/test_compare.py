@@ -131,7 +131,7 @@ def test_formats(make, field, value):
     last = pd.read_csv(io.StringIO(sweep.render(result, "csv"))).iloc[-1]
     assert (last["solver"], last[field]) == (r"'=<b>|_ $\omega$", pytest.approx(value))
     assert field in json.loads(sweep.render(result, "json"))[-1]
-    assert r"| =\<b>\|\_ $\omega$ |" in sweep.render(result, "markdown")
+    assert r"| =&lt;b>\|\_ $\omega$ |" in sweep.render(result, "markdown")
     assert r"=\textless{}b\textgreater{}\textbar{}\_ $\omega$ &" in sweep.render(result, "latex")
     assert "=&lt;b&gt;" in sweep.render(result, "html")
     with pytest.raises(sweep.InputError, match="did you mean 'latex'"):

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from sweep._analysis.text.typeset import keeping_mathematics, latex_text, mathematics
+from sweep._analysis.text.latex import definitions, latex_formula, latex_text
+from sweep._analysis.text.typeset import keeping_mathematics, mathematics
 from sweep._text import aligned, printable
 
 
@@ -53,10 +54,20 @@ def as_text(sheet: Sheet) -> str:
     return printable("\n".join([sheet.title, *lines, *(f"  {line}" for line in sheet.footer)]))
 
 
+def _markdown_text(text: str) -> str:
+    """Escape text. Not every dialect takes a backslash before <, & or ~, so those are entities."""
+    text = re.sub(r"[\\`*${]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(", r"\\\g<0>", text)
+    return re.sub(r"&(?=#?\w+;)", "&amp;", text).replace("<", "&lt;").replace("~", "&#126;")
+
+
+def _markdown_formula(formula: str) -> str:
+    """Respell a formula so that a dialect without mathematics finds no tag or link in it."""
+    return formula.replace("<", r"\lt ").replace("](", "] (")
+
+
 def as_markdown(sheet: Sheet) -> str:
     def text(cell: str) -> str:
-        special = r"[\\`*<$]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\("
-        cell = keeping_mathematics(cell, lambda part: re.sub(special, r"\\\g<0>", part))
+        cell = keeping_mathematics(cell, _markdown_text, _markdown_formula)
         return cell.replace("|", r"\|").replace("\n", " ")
 
     rule = ["---:" if kind == "n" else "---" for kind in sheet.kinds]
@@ -87,7 +98,7 @@ def as_latex(sheet: Sheet) -> str:
         typeset = (
             latex_text(cell)
             if kind == "t" or not re.search(r"\d", cell)
-            else mathematics(cell, sheet.variables if kind == "f" else ())
+            else latex_formula(mathematics(cell, sheet.variables if kind == "f" else ()))
             for cell, kind in zip(cells, kinds, strict=True)
         )
         return " & ".join(typeset) + r" \\"
@@ -97,4 +108,5 @@ def as_latex(sheet: Sheet) -> str:
     lines += [line(sheet.header, "t" * len(columns)), r"\hline"]
     lines += [line(row, sheet.kinds) for row in sheet.rows]
     lines += [r"\hline", r"\end{tabular}", ""]
-    return "\n".join([*lines, *(latex_text(text) + "." for text in (sheet.title, *sheet.footer))])
+    lines += [latex_text(text) + "." for text in (sheet.title, *sheet.footer)]
+    return "\n".join([*definitions("\n".join(lines)), *lines])

@@ -6,21 +6,6 @@ from functools import lru_cache
 
 from sweep._text import printable
 
-_ESCAPED = {letter: "\\" + letter for letter in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\ these would be read as its options
-    "*": "{*}",
-    "\n": " ",
-    "≈": r"$\approx$",
-    "≥": r"$\geq$",
-    "≤": r"$\leq$",
-    "µ": r"$\mu$",
-}
 _SYMBOLS = {"eps": r"\varepsilon ", "gamma": r"\gamma ", "delta": r"\delta ", "mu": r"\mu "}
 _SPELLED = {
     "·": r"\,",
@@ -51,14 +36,14 @@ def _is_mathematics(part: str) -> bool:
     return True
 
 
-def keeping_mathematics(text: object, escape: Callable[[str], str]) -> str:
-    """Escape all but the formulas between dollar signs that matplotlib can set."""
+def keeping_mathematics(
+    text: object, escape: Callable[[str], str], formula: Callable[[str], str] = str
+) -> str:
+    """Apply `formula` to each formula that matplotlib can set, and `escape` to the rest."""
     parts = enumerate(_MATHEMATICS.split(printable(text)))
-    return "".join(part if at % 2 and _is_mathematics(part) else escape(part) for at, part in parts)
-
-
-def latex_text(text: object) -> str:
-    return keeping_mathematics(text, lambda part: "".join(_ESCAPED.get(c, c) for c in part))
+    return "".join(
+        formula(part) if at % 2 and _is_mathematics(part) else escape(part) for at, part in parts
+    )
 
 
 def mathematics(text: str, names: Sequence[str] = ()) -> str:
@@ -66,7 +51,7 @@ def mathematics(text: str, names: Sequence[str] = ()) -> str:
 
     def spelled(match: re.Match[str]) -> str:
         if name := match["name"]:
-            word = re.sub(r"[^A-Za-z0-9]", r"\\_", name)
+            word = re.sub(r"[\W_]", r"\\_", name)
             return _SYMBOLS.get(name, word if len(word) == 1 else rf"\mathrm{{{word}}}")
         if match["exponent"]:
             return "^{" + mathematics(match["exponent"].strip("()"), names).strip("$") + "}"
