@@ -26,13 +26,13 @@ DISPENSABLE = {"test_docs.py": {"views"}}
 _import = builtins.__import__
 
 
-def _import_for_a_test(name, scope=None, local=None, names=(), level=0):
-    if "tests" in Path((scope or {}).get("__file__") or "").parts[-3:] and PRIVATE.match(name):
-        if name == COMMAND:
-            return SimpleNamespace(main=entry_points(group="console_scripts")["sweep"].load())
-        if Path(scope["__file__"]).is_relative_to(Path(__file__).parent):
-            return MagicMock()
-    return _import(name, scope, local, names, level)
+def _import_for_a_test(name, globals=None, locals=None, fromlist=(), level=0):
+    file = Path((globals or {}).get("__file__") or "") if PRIVATE.match(name) else Path()
+    if not file.is_relative_to(Path(__file__).parent / "tests"):
+        return _import(name, globals, locals, fromlist, level)
+    if name == COMMAND:
+        return SimpleNamespace(main=entry_points(group="console_scripts")["sweep"].load())
+    return MagicMock()
 
 
 builtins.__import__ = _import_for_a_test

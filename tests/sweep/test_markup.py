@@ -25,7 +25,7 @@ LABELS = {
     "Erdős–Rényi µ₁ ß": r"Erd\H{o}s--R\'{e}nyi {$\mu$}\textsubscript{1} \ss{}",
     r"$x\lhd y$": r"\$x\textbackslash{}lhd y\$",
     "$5°^2$": r"$5{{}^{\circ}}^{2}$",
-    "中": "{[}U+4E2D]",
+    "中": r"{\ifdefined\Umathchar\char20013 \else[U+4E2D]\fi}",
     "$<img src=x onerror=a(1)>$": "$<img src=x onerror=a(1)>$",
     "$![a](b)$": "$![a](b)$",
     "<b>&lt;|~~a~~": r"\textless{}b\textgreater{}\&lt;\textbar{}"

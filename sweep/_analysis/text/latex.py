@@ -144,7 +144,9 @@ def _escaped_character(character: str) -> str:
         position = unicodedata.decomposition(character).partition(" ")[0]
         command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(position, "")
         return f"{command}{{{_escaped(plain)}}}"
-    return f"{{[}}U+{ord(character):04X}]"
+    # XeTeX and LuaTeX, which define \Umathchar, can set any character.
+    code = ord(character)
+    return rf"{{\ifdefined\Umathchar\char{code} \else[U+{code:04X}]\fi}}"
 
 
 def _sequence(tokens: deque[str], closing: str | None) -> str:
