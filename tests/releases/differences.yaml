@@ -2,6 +2,13 @@
 # A key is the end of a test's id, in which * stands for anything. `make releases` fails if any other
 # test fails, or if one of these passes.
 "1bdf4c5":
+  test_inputs.py::test_bad_arrays_are_named[arrays5-*]: >-
+    It asserts that an infinite cost is refused. That is a forbidden pair, and the problem is solved.
+  test_files.py::test_solve_transport: >-
+    It asserts the text "100.0" for a cost of 100. Digits that are not proved are no longer printed.
+  test_presentation.py::test_neighbouring_legends_keep_apart: >-
+    It asserts that two legends stand side by side, where long ones ran into each other. They now
+    stand one below the other.
 "a649401":
   test_compare.py::test_formats[*]: >-
     It asserts \<b> in Markdown. Dialects other than CommonMark take no backslash before <, and
