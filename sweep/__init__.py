@@ -11,13 +11,13 @@ if TYPE_CHECKING:
     from sweep._analysis.report import report
     from sweep._analysis.table import table
     from sweep._analysis.text.render import render
+    from sweep._common.errors import InputError, SweepError
+    from sweep._common.files import find_files, read_text
+    from sweep._common.hooks import OnRequest, hooks
+    from sweep._common.scratch import scratch
     from sweep._engine.client.dry_run import DryRun, dry_run
     from sweep._engine.client.replay import replay
     from sweep._engine.client.run import run
-    from sweep._errors import InputError, SweepError
-    from sweep._files import find_files, read_text
-    from sweep._hooks import OnRequest, hooks
-    from sweep._scratch import scratch
     from sweep._store.cubes import load
     from sweep._store.drop import drop
     from sweep._store.merge import merge
@@ -51,26 +51,26 @@ __all__ = [
 # Names load on first use, so that the command line and the workers start quickly.
 _MODULES = {
     "DryRun": "_engine.client.dry_run",
-    "InputError": "_errors",
-    "OnRequest": "_hooks",
+    "InputError": "_common.errors",
+    "OnRequest": "_common.hooks",
     "Study": "_study.schema",
-    "SweepError": "_errors",
+    "SweepError": "_common.errors",
     "compare": "_analysis.compare",
     "drop": "_store.drop",
     "dry_run": "_engine.client.dry_run",
     "export": "_analysis.export",
-    "find_files": "_files",
+    "find_files": "_common.files",
     "fit": "_analysis.fit",
-    "hooks": "_hooks",
+    "hooks": "_common.hooks",
     "load": "_store.cubes",
     "merge": "_store.merge",
     "plot": "_analysis.plot",
-    "read_text": "_files",
+    "read_text": "_common.files",
     "render": "_analysis.text.render",
     "replay": "_engine.client.replay",
     "report": "_analysis.report",
     "run": "_engine.client.run",
-    "scratch": "_scratch",
+    "scratch": "_common.scratch",
     "table": "_analysis.table",
 }
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from sweep._analysis.selection import Runs
-from sweep._store.ledger import Ledger, Origin
+from sweep._store.metadata import Origin, StoreMetadata
 from sweep._study.samples import members
 
 _BUSY_RATIO, _BUSY_SHARE, _BUSY_SECONDS = 1.5, 0.1, 1e-3
@@ -21,7 +21,7 @@ class CautionWarning(UserWarning):
 
 
 def origins_of(tree: xr.DataTree) -> list[Origin]:
-    return Ledger(provenance=json.loads(tree.attrs.get("provenance", "[]"))).origins
+    return StoreMetadata(provenance=json.loads(tree.attrs.get("provenance", "[]"))).origins
 
 
 def is_time(y: str) -> bool:

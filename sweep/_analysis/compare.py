@@ -25,14 +25,14 @@ from sweep._analysis.selection import (
     require_parameters,
     select,
 )
-from sweep._errors import InputError, suggestion
+from sweep._common.errors import InputError, suggestion
+from sweep._common.paths import is_url
+from sweep._common.text import plural
 from sweep._laws.sample import numbered
 from sweep._laws.steps import is_hard_when_large
-from sweep._paths import is_url
-from sweep._store.ledger import Origin, same_code
+from sweep._store.metadata import Origin, same_code
 from sweep._study.samples import members
 from sweep._study.schema import CompareSpec
-from sweep._text import counted
 
 OVERALL = ("geometric_mean", "mean_low", "mean_high", "mean_bound", "total_pairs")
 _APART_SECONDS = 600
@@ -191,14 +191,14 @@ def _notes(
     values, rows = pairs.values.loc[index], (pairs.ours.iloc[index], pairs.theirs.iloc[index])
     known = values["log"].notna()
     if count := int((known & (values["may_be_more"] | values["may_be_less"])).sum()):
-        yield f"in {counted(count, 'pair')} one run did not finish, so the ratio is a bound"
+        yield f"in {plural(count, 'pair')} one run did not finish, so the ratio is a bound"
     if count := int((stopped := ~known & values["unfinished"]).sum()):
-        yield f"only the baseline finished in {counted(count, 'pair')} left out, which flatters"
+        yield f"only the baseline finished in {plural(count, 'pair')} left out, which flatters"
     if not interleaved and pairs.unmatched:
-        yield f"{counted(pairs.unmatched, 'run')} of the baseline had no partner"
+        yield f"{plural(pairs.unmatched, 'run')} of the baseline had no partner"
     if count := int((~known & ~stopped).sum()):
         yield (
-            f"{counted(count, 'pair')} left out, which may bias the ratio: neither run finished, "
+            f"{plural(count, 'pair')} left out, which may bias the ratio: neither run finished, "
             f"or one has no positive {y}"
         )
     if values["instance"].nunique() < 2:
@@ -224,7 +224,7 @@ def _notes(
 def breaches(found: xr.DataTree, limit: float) -> Iterator[str]:
     """Why a comparison fails a check that no ratio is above `limit`."""
     if missing := found.attrs["missing"]:
-        yield f"the sweep is incomplete: it lacks {counted(missing, 'run')}"
+        yield f"the sweep is incomplete: it lacks {plural(missing, 'run')}"
     for label in json.loads(found.attrs["unpaired"]):
         yield f"{label}: it has no runs to compare"
     for label, node in found.children.items():
@@ -234,9 +234,9 @@ def breaches(found: xr.DataTree, limit: float) -> Iterator[str]:
             if cell["geometric_mean"] > limit:
                 yield f"{name}: the geometric mean is {cell['geometric_mean']:.3g}"
             if cell["unfinished"]:
-                yield f"{name}: only the baseline finished {counted(cell['unfinished'], 'run')}"
+                yield f"{name}: only the baseline finished {plural(cell['unfinished'], 'run')}"
             if cell["from_zero"]:
-                yield f"{name}: it has risen from 0 in {counted(cell['from_zero'], 'run')}"
+                yield f"{name}: it has risen from 0 in {plural(cell['from_zero'], 'run')}"
         if not any(cell["pairs"] for _, cell in cells(node.to_dataset(), ["pairs"])):
             yield f"{label}: no pair gives a ratio"
         for key, cell in cells(node.to_dataset(), ["ratio", "low"]):

@@ -16,7 +16,7 @@ from sweep._analysis.fit import fit
 from sweep._analysis.plot import plot
 from sweep._analysis.selection import AbsentValueWarning, checked, default_x, select, sizes
 from sweep._analysis.table import table
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._study.functions import built_in
 from sweep._study.schema import TABULATED, PlotSpec, Selection
 

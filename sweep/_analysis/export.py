@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep._columns import NUMBERS, TEXT
-from sweep._errors import InputError
-from sweep._paths import expanded, is_url, output_file
+from sweep._common.columns import NUMBERS, TEXT
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded, is_url, output_file
 from sweep._store import remote
 from sweep._store.copying import copy_store
 from sweep._store.cubes import load
-from sweep._store.ledger import Ledger
+from sweep._store.metadata import StoreMetadata
 from sweep._store.table import StorePathLike, Table
 
 
@@ -44,10 +44,10 @@ def export(store: StorePathLike, out: str | os.PathLike[str], *, overwrite: bool
 
 
 def _write(table: Table, path: Path, suffix: str) -> None:
-    ledger = Ledger.read(table)
-    outputs = [name for record in ledger.solvers.values() for name in record.scalars]
-    measures = [name for name in ledger.measures.values() if name in table.names]
-    leading = ["solver", *ledger.parameters, "status", *outputs]
+    metadata = StoreMetadata.read(table)
+    outputs = [name for record in metadata.solvers.values() for name in record.scalars]
+    measures = [name for name in metadata.metric_columns.values() if name in table.names]
+    leading = ["solver", *metadata.parameters, "status", *outputs]
     names = dict.fromkeys([*leading, *NUMBERS, *TEXT, *measures])
     columns = {name: table.column(name) for name in names if name != "array_index"}
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
@@ -57,7 +57,7 @@ def _write(table: Table, path: Path, suffix: str) -> None:
         else:
             tree = load(table.path)
             flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
-            flat = flat.set_coords(["solver", "status", *ledger.parameters])
+            flat = flat.set_coords(["solver", "status", *metadata.parameters])
             _without_nul(flat).to_netcdf(draft, engine="h5netcdf")
             for label, cube in tree.children.items():
                 own = _without_nul(cube.to_dataset())

@@ -19,10 +19,10 @@ from sweep._analysis.selection import (
     require_parameters,
     select,
 )
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._laws.growth import Along, growth
 from sweep._laws.steps import Slopes
-from sweep._store.ledger import Origin
+from sweep._store.metadata import Origin
 from sweep._study.schema import FitSpec
 
 _COUNTS = ("points", "censored", "omitted", "instances")

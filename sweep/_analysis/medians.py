@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sweep._columns import FAILED
+from sweep._common.columns import FAILED
 
 
 class Quantile(NamedTuple):

@@ -8,10 +8,10 @@ import pandas as pd
 
 from sweep._analysis.findings import free
 from sweep._analysis.selection import Runs
-from sweep._columns import FAILED
+from sweep._common.columns import FAILED
+from sweep._common.values import value_text
+from sweep._common.where import display_text
 from sweep._laws.sample import Replicates, numbered
-from sweep._values import spelled
-from sweep._where import shown
 
 
 class Pairs(NamedTuple):
@@ -39,7 +39,7 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
     matched, notes = [], []
     for name in (str(name) for name in runs.cube.coords if name in base.cube.coords):
         if (ours[name].dtype.kind in "bif") != (theirs[name].dtype.kind in "bif"):
-            ours[name], theirs[name] = ours[name].map(spelled), theirs[name].map(spelled)
+            ours[name], theirs[name] = ours[name].map(value_text), theirs[name].map(value_text)
         elif ours[name].dtype != theirs[name].dtype and ours[name].dtype.kind in "bif":
             ours[name], theirs[name] = ours[name].astype(float), theirs[name].astype(float)
         varies = [name in (*each.dims, *each.dependents) for each in (runs, base)]
@@ -57,7 +57,7 @@ def paired(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pa
                 f"{name} is not set alike on both sides, so only runs with equal {name} are paired"
             )
         if not any(varies):
-            a, b = (shown(frame[name].iloc[0]) for frame in (ours, theirs))
+            a, b = (display_text(frame[name].iloc[0]) for frame in (ours, theirs))
             notes += [f"{name} is {a}, but {b} in the baseline"] * (a != b and is_task(name))
         elif name in over or is_task(name) or (both and ours[name].isin(theirs[name]).any()):
             matched.append(name)

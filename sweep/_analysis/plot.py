@@ -19,7 +19,7 @@ from sweep._analysis.figures.scaling import scaling
 from sweep._analysis.figures.slopes import local_slopes
 from sweep._analysis.figures.trace import trace
 from sweep._analysis.selection import Results, as_tree, checked, select
-from sweep._errors import InputError, suggestion
+from sweep._common.errors import InputError, suggestion
 from sweep._study.schema import PlotKind, PlotSpec
 
 Names = str | Sequence[str] | None

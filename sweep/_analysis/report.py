@@ -12,12 +12,12 @@ from ruamel.yaml import YAML
 from sweep._analysis.digest import Digest, digest
 from sweep._analysis.figures.canvas import save
 from sweep._analysis.text.render import render
-from sweep._paths import expanded, output_file
+from sweep._common.paths import expanded, output_file
+from sweep._common.text import format_duration, printable
 from sweep._store.cubes import load
 from sweep._store.remote import local_name
 from sweep._store.summary import summarise
 from sweep._store.table import StorePathLike
-from sweep._text import duration, printable
 
 
 def figures_folder(store: StorePathLike) -> Path:
@@ -45,9 +45,9 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     hidden = (*made.results, "figures", "description", "name")
-    yaml.dump({k: v for k, v in summary.ledger.study.items() if v and k not in hidden}, study)
+    yaml.dump({k: v for k, v in summary.metadata.study.items() if v and k not in hidden}, study)
     versions: dict[str, set[str]] = {}
-    for entry in summary.ledger.provenance:
+    for entry in summary.metadata.provenance:
         for name, version in (entry.get("versions") or {}).items():
             versions.setdefault(name, set()).add(version)
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
@@ -59,7 +59,7 @@ def write_report(store: StorePathLike, made: Digest, out: str | os.PathLike[str]
         study=study.getvalue(),
         versions=versions,
         statuses=summary.statuses,
-        duration=duration,
+        duration=format_duration,
         render=render,
     )
     path = output_file(out if out is not None else figures_folder(store) / "report.html")

@@ -11,15 +11,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep._columns import FAILED, REPLICATES
-from sweep._errors import InputError, suggestion
+from sweep._common.columns import FAILED, REPLICATES
+from sweep._common.errors import InputError, suggestion
+from sweep._common.values import canonical, value_text
+from sweep._common.where import as_list, display_text, matches, value_texts
 from sweep._laws.sample import Replicates
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike
 from sweep._study.document import Document
 from sweep._study.schema import Selection
-from sweep._values import canonical, spelled
-from sweep._where import listed, matching, shown, spellings
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
 _CIRCUMSTANCES = ("status", "machine", "provenance", "seconds", "cpu_seconds")
@@ -52,7 +52,7 @@ def checked(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
 
 
 def describe(key: dict[str, Any]) -> str:
-    return ", ".join(str(v) if k == "solver" else f"{k}={shown(v)}" for k, v in key.items())
+    return ", ".join(str(v) if k == "solver" else f"{k}={display_text(v)}" for k, v in key.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +159,7 @@ def select(tree: xr.DataTree, spec: Selection, *needed: str) -> list[Runs]:
     if not tree.children:
         raise InputError("the store has no runs yet")
     where, labels = dict(spec.where or {}), spec.solvers or list(tree.children)
-    also = listed(where.pop("solver", labels))
+    also = as_list(where.pop("solver", labels))
     for label in (*labels, *also):
         if label not in tree.children:
             raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
@@ -200,15 +200,17 @@ def _checked_values(name: str, wanted: Any, cubes: list[xr.Dataset]) -> set[str]
     if any(name in cube.data_vars for cube in cubes):
         raise InputError(f"`where` selects by parameters, and {name!r} is an output")
     axes = [pd.unique(cube[name].values.ravel()) for cube in cubes if name in cube.coords]
-    stored, values = spellings(axes), listed(wanted)
-    levels = list(dict.fromkeys(shown(value) for axis in axes for value in np.atleast_1d(axis)))
+    stored, values = value_texts(axes), as_list(wanted)
+    levels = list(
+        dict.fromkeys(display_text(value) for axis in axes for value in np.atleast_1d(axis))
+    )
     have = f"{name} has {', '.join(levels[:20])}{', ...' if len(levels) > 20 else ''}"
-    if not any(matching(axis, wanted, stored).any() for axis in axes):
-        raise InputError(f"no run has {name} = {', '.join(map(shown, values))}; {have}")
-    doubtful = (v for v in values if len(values) > 1 and spelled(canonical(v)) not in stored)
-    absent = [v for v in doubtful if not any(matching(axis, [v], stored).any() for axis in axes)]
+    if not any(matches(axis, wanted, stored).any() for axis in axes):
+        raise InputError(f"no run has {name} = {', '.join(map(display_text, values))}; {have}")
+    doubtful = (v for v in values if len(values) > 1 and value_text(canonical(v)) not in stored)
+    absent = [v for v in doubtful if not any(matches(axis, [v], stored).any() for axis in axes)]
     if 0 < len(absent) < len(values):
-        message = f"no run has {name} = {', '.join(map(shown, absent))}; {have}"
+        message = f"no run has {name} = {', '.join(map(display_text, absent))}; {have}"
         warnings.warn(message, AbsentValueWarning, stacklevel=4)
     return stored
 
@@ -219,13 +221,13 @@ def _narrowed(
     """A solver without the parameter stays whole."""
     for name in (name for name in where if name in cube.coords):
         coordinate = cube[name].variable
-        if not (keep := matching(coordinate.values.ravel(), where[name], stored[name])).any():
+        if not (keep := matches(coordinate.values.ravel(), where[name], stored[name])).any():
             return None
         mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
         cube = cube.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in mask.dims})
         if mask.ndim > 1:  # what is left of the grid may have other values too
             coordinate = cube[name].variable
-            keep = matching(coordinate.values.ravel(), where[name], stored[name])
+            keep = matches(coordinate.values.ravel(), where[name], stored[name])
             mask = xr.Variable(coordinate.dims, keep.reshape(coordinate.shape))
             cube = cube.assign(status=cube["status"].variable.where(mask, ""))
     return cube

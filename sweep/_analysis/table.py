@@ -18,7 +18,7 @@ from sweep._analysis.selection import (
     require_parameters,
     select,
 )
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._study.schema import TableSpec
 
 

@@ -34,9 +34,9 @@ from sweep._cli.options import (
     parse_names,
     parse_pair,
 )
-from sweep._errors import InputError, SweepError
-from sweep._files import name_apart
-from sweep._text import printable
+from sweep._common.errors import InputError, SweepError
+from sweep._common.files import unique_name
+from sweep._common.text import printable
 
 app = typer.Typer(
     add_completion=False,
@@ -112,7 +112,7 @@ def run(
     plan = make_plan(study, values)
 
     from sweep._cli import views
-    from sweep._columns import FAILED
+    from sweep._common.columns import FAILED
     from sweep._engine.client.run import carry_out, choose_cluster, store_path
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
@@ -253,7 +253,7 @@ def plot(
 
     if out is None:
         folder, name = figures_folder(store), "-".join([kind, y, *(parse_names(x) or ())])
-        out = folder / f"{name_apart(folder, name, '.png')}.png"
+        out = folder / f"{unique_name(folder, name, '.png')}.png"
     sweep.plot(
         store,
         x=parse_names(x),

@@ -10,9 +10,9 @@ import typer
 from typer import Argument, Option
 
 from sweep._cli.options import Overrides, Store, Study, Where, parse_assignments, parse_conditions
-from sweep._errors import InputError
-from sweep._paths import expanded
-from sweep._text import counted, printable
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded
+from sweep._common.text import plural, printable
 
 
 class Duplicates(StrEnum):
@@ -111,9 +111,9 @@ def drop(
 
     count = drop_if(store, parse_conditions(where), agrees, damaged=damaged)
     if damaged:
-        print(f"the store is whole; dropped {counted(count, 'run')}")
+        print(f"the store is whole; dropped {plural(count, 'run')}")
     else:
-        print(f"dropped {counted(count, 'run')}" if count else "no run matches")
+        print(f"dropped {plural(count, 'run')}" if count else "no run matches")
 
 
 def export(

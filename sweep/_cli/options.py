@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 
 
 class OnChange(StrEnum):

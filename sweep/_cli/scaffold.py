@@ -5,8 +5,8 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from sweep._errors import InputError
-from sweep._paths import expanded
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded
 
 _TEMPLATE = Path(__file__).with_name("template")
 

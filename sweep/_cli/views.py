@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep._columns import FAILED
-from sweep._files import name_apart
+from sweep._common.columns import FAILED
+from sweep._common.files import unique_name
+from sweep._common.text import align_columns, format_duration, plural, printable
+from sweep._common.values import value_text
 from sweep._study import reader
 from sweep._study.functions import built_in, built_in_studies
 from sweep._study.schema import Study
-from sweep._text import aligned, counted, duration, printable
-from sweep._values import spelled
 
 if TYPE_CHECKING:
     from sweep._store.drop import DropPreview
@@ -25,7 +25,7 @@ def _say(text: object = "") -> None:
 
 
 def _table(rows: Sequence[Sequence[object]]) -> None:
-    _say("\n".join(aligned(rows)))
+    _say("\n".join(align_columns(rows)))
 
 
 def built_ins() -> None:
@@ -56,14 +56,14 @@ def status(store: Path | str, *, tracebacks: bool, logs: bool = True) -> None:
     summary = summarise(store)
     done = sum(totals.counts.total() for totals in summary.solvers.values())
     state = "a sweep is running" if summary.running else "stopped early"
-    if done >= summary.ledger.planned and not summary.running:
+    if done >= summary.metadata.planned and not summary.running:
         state = "complete" if done else "empty"
     if failed := sum(each.counts[kind] for each in summary.solvers.values() for kind in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
-    _say(f"\n{store}: {done:,} of {counted(max(summary.ledger.planned, done), 'run')}, {state}")
+    _say(f"\n{store}: {done:,} of {plural(max(summary.metadata.planned, done), 'run')}, {state}")
     rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
     for label, (counts, seconds, median) in summary.solvers.items():
-        times = duration(median) if median >= 0 else "-", duration(seconds)
+        times = format_duration(median) if median >= 0 else "-", format_duration(seconds)
         rows.append([label, *(f"{counts[status]:,}" for status in summary.statuses), *times])
     _table(rows)
     shown = summary.failures if tracebacks else summary.failures[:_FAILURES_SHOWN]
@@ -75,16 +75,16 @@ def status(store: Path | str, *, tracebacks: bool, logs: bool = True) -> None:
         if failure.replay:
             _say(f"  {failure.replay}")
     if more := len(summary.failures) - len(shown):
-        _say(f"and {counted(more, 'more kind')}; `sweep status --tracebacks` gives all")
+        _say(f"and {plural(more, 'more kind')}; `sweep status --tracebacks` gives all")
     if not tracebacks and any(failure.traceback for failure in summary.failures):
         _say(f"for tracebacks: sweep status {store} --tracebacks")
     for name, log in summary.logs if logs else ():
         _say(f"{name} printed:")
         _log(log, _LINES_SHOWN)
     if summary.printing:
-        _say(f"for what {counted(summary.printing, 'run')} printed: sweep status {store} --logs")
+        _say(f"for what {plural(summary.printing, 'run')} printed: sweep status {store} --logs")
     for revision, runs in summary.revisions.most_common(_FAILURES_SHOWN) if logs else ():
-        _say(f"{counted(runs, 'run')} at git commit {revision}")
+        _say(f"{plural(runs, 'run')} at git commit {revision}")
 
 
 def _log(text: str, last: int | None) -> None:
@@ -108,7 +108,8 @@ def drop_preview(runs: "DropPreview") -> None:
     for line in runs.damage:
         _say(line)
     total = runs.counts.total()
-    _say(f"{total:,} of {counted(runs.stored, 'run')} match, which took {duration(runs.seconds)}:")
+    spent = format_duration(runs.seconds)
+    _say(f"{total:,} of {plural(runs.stored, 'run')} match, which took {spent}:")
     counts = ([label or "?", status or "?", f"{n:,}"] for (label, status), n in runs.counts.items())
     _table([["solver", "status", "runs"], *counts])
     for example in runs.examples:
@@ -124,7 +125,7 @@ def replayed(outputs: dict[str, Any]) -> None:
         if isinstance(value, np.ndarray):
             value = f"{np.array2string(value, threshold=8, precision=6)}, of shape {value.shape}"
         if value != "":
-            _say(f"{name}: {spelled(value) or 'nan'}")
+            _say(f"{name}: {value_text(value) or 'nan'}")
 
 
 def analysis(store: Path, study: Study) -> None:
@@ -138,7 +139,7 @@ def analysis(store: Path, study: Study) -> None:
     _say()
     folder = figures_folder(store)
     for name, figure in made.figures.items():
-        name = name_apart(folder, name, ".png")
+        name = unique_name(folder, name, ".png")
         for suffix in "pdf", "png":
             save(figure, path := folder / f"{name}.{suffix}")
         _say(f"figure: {path}")

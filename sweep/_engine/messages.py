@@ -1,13 +1,13 @@
 """What passes between the client, a Dask worker and the process that makes the runs."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sweep._cells import Lookup
-from sweep._hooks import HeldValues
-from sweep._repeats import Repeats
+from sweep._common.cells import Lookup
+from sweep._common.columns import RunMetrics
+from sweep._common.hooks import HeldValues
+from sweep._common.repeats import Repeats
 
 SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
 ANNOUNCE_SECONDS = 0.02  # a repeat may begin this long after the worker last heard of one
@@ -60,33 +60,17 @@ class Batch(NamedTuple):
     seconds: float  # after which the rest of it goes back to the client
 
 
-class Measures(NamedTuple):
-    """Of the solver alone. Each is a column of the store."""
-
-    seconds: float = math.nan
-    cpu_seconds: float = math.nan
-    peak_memory: float = math.nan
-    repeats: float = math.nan
-    seconds_spread: float = math.nan
-    started: float = math.nan
-
-    @property
-    def spent(self) -> float:
-        return self.seconds * self.repeats
-
-
 class Outcome(NamedTuple):
     run: int
     status: str
     message: str
     traceback: str
-    measures: Measures
+    metrics: RunMetrics
     overhead: float  # building and scoring
     scalars: dict[str, float | str]
     arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
     is_from_outside: bool = False  # a signal to stop ended it, as at a job's walltime
     limit: str = ""  # "time" or "memory", if it failed for lack of that
-    log: str = ""
     not_held: tuple[str, ...] = ()  # the scorer's `OnRequest` parameters that it was not given
 
     @property

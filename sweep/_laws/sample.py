@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special
 
-from sweep._columns import FAILED
-from sweep._text import counted
+from sweep._common.columns import FAILED
+from sweep._common.text import plural
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -107,7 +107,7 @@ def sampled(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) ->
     levels = [len(np.unique(column[sample.exact])) for column in sample.x.T]
     for name, column, count in zip(present, sample.x.T, levels, strict=True):
         if count == 2 or (count < 2 and len(runs[name].unique()) > 1) or max(levels) < 2:
-            warnings.append(f"too few points: runs finished at {counted(count, 'value')} of {name}")
+            warnings.append(f"too few points: runs finished at {plural(count, 'value')} of {name}")
         if count < 2 and len(np.unique(column)) > 1:
             sample = sample.part(sample.exact)  # their bounds belong to other values of it
     names = [name for name, count in zip(present, levels, strict=True) if count > 1]
@@ -125,5 +125,5 @@ def _omissions(y: str, failed: Mask, pruned: Mask, finished: Mask, usable: Mask)
         "had a value that is missing or not positive: left out": finished & ~usable,
     }
     return [
-        f"{counted(rows.sum(), 'run')} {reason}" for reason, rows in reasons.items() if rows.any()
+        f"{plural(rows.sum(), 'run')} {reason}" for reason, rows in reasons.items() if rows.any()
     ]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._files import Files, file_digest
-from sweep._store.ledger import Code, Ledger, SolverRecord, same_code
+from sweep._common.files import Files, file_digest
+from sweep._common.text import plural
+from sweep._common.values import value_text
+from sweep._store.metadata import Code, SolverRecord, StoreMetadata, same_code
 from sweep._study.functions import Function, built_in, top_level
 from sweep._study.plan import Plan
-from sweep._text import counted
-from sweep._values import spelled
 
 Rows = NDArray[np.bool_]
 
@@ -33,15 +33,15 @@ class Changes:
     def __init__(
         self,
         plan: Plan,
-        ledger: Ledger,
+        metadata: StoreMetadata,
         having: Callable[[str, str], Rows],
         failed: Rows,
         provenance: NDArray[Any],
         *,
         also_kept: bool,
     ) -> None:
-        self._plan, self._ledger, self._having, self._failed = plan, ledger, having, failed
-        self._provenance, self._origins, self._also_kept = provenance, ledger.origins, also_kept
+        self._plan, self._metadata, self._having, self._failed = plan, metadata, having, failed
+        self._provenance, self._origins, self._also_kept = provenance, metadata.origins, also_kept
         self.stale = np.zeros_like(failed)
         self.notes: list[str] = []
         self._compare_functions()
@@ -50,7 +50,7 @@ class Changes:
     def _note(self, what: str, rows: Rows) -> None:
         self.stale |= rows
         if count := int((rows & ~self._failed).sum()):
-            self.notes.append(f"{what} ({counted(count, 'run')})")
+            self.notes.append(f"{what} ({plural(count, 'run')})")
 
     def _code(self, function: Function) -> Code:
         defaults = {name: json.dumps(value) for name, value in function.defaults.items()}
@@ -64,18 +64,18 @@ class Changes:
             if not same_code(old := getattr(origin, role), code):
                 others.append(index)
             elif code and not old.fingerprint.full_bytecode:  # from now on, its state counts too
-                self._ledger.provenance[index][role]["fingerprint"] = list(code.fingerprint)
+                self._metadata.provenance[index][role]["fingerprint"] = list(code.fingerprint)
         return np.isin(self._provenance, others)
 
     def _compare_functions(self) -> None:
-        plan, ledger = self._plan, self._ledger
+        plan, metadata = self._plan, self._metadata
         problem = self._code(plan.problem) if plan.problem else None
         rows = self._made_by_other("problem", problem)
-        self._compare("the problem", ledger.problem, problem, rows, plan.problem)
-        ledger.problem = problem
+        self._compare("the problem", metadata.problem, problem, rows, plan.problem)
+        metadata.problem = problem
         for solver in plan.solvers:
             code, label = self._code(solver.function), solver.label
-            record = ledger.solvers.setdefault(label, SolverRecord(code=code))
+            record = metadata.solvers.setdefault(label, SolverRecord(code=code))
             rows = self._having("solver", label) & self._made_by_other("solver", code)
             self._compare(f"the solver {label!r}", record.code, code, rows, solver.function)
             record.code = code
@@ -99,7 +99,7 @@ class Changes:
             self._note(f"the code of {role}, {after}{ours}, has changed", rows)
 
     def _compare_inputs(self) -> None:
-        inputs = self._ledger.inputs
+        inputs = self._metadata.inputs
         digests: dict[str, str] = {}
         for axis in dict.fromkeys(
             axis for solver in self._plan.solvers for axis in solver.parameters.values()
@@ -109,7 +109,7 @@ class Changes:
             for index, (value, files) in enumerate(zip(axis.values, axis.arguments, strict=True)):
                 if not isinstance(files, Files):
                     continue
-                key = spelled(value)
+                key = value_text(value)
                 unknown_text = key not in inputs and files.form == "text"
                 if unknown_text and (self._having(axis.name, key) & ~self._failed).any():
                     axis.arguments[index] = value  # runs came before this file: they write it
@@ -123,6 +123,6 @@ class Changes:
     def _reading(self, key: str) -> Rows:
         """The rows that name an input under any parameter, in the plan or not."""
         rows = np.zeros_like(self.stale)
-        for name in self._ledger.parameters:
+        for name in self._metadata.parameters:
             rows |= self._having(name, key)
         return rows

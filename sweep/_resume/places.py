@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep import _values
+from sweep._common.values import canonical, to_column
 from sweep._study.coupling import rounded
 from sweep._study.expressions import Values, operand
 from sweep._study.plan import Dependent, Solver
@@ -20,7 +20,7 @@ Columns = Callable[[str], NDArray[Any]]
 
 
 def as_stored(axis: Axis, column: Columns) -> NDArray[Any]:
-    return _values.column(axis.values, text=column(axis.name).dtype == object)
+    return to_column(axis.values, text=column(axis.name).dtype == object)
 
 
 def codes_of(axis: Axis, rows: Rows, column: Columns) -> Rows:
@@ -86,7 +86,7 @@ def _operand_at(solver: Solver, name: str, rows: Rows, column: Columns) -> Value
     # The store may have rounded it. Rows that another expression made keep their own value.
     exact = _evaluated(solver, derived, rows, column)
     now = np.array(_storable(solver, derived, exact), object)
-    is_current = (_values.column(list(now), text=True) if is_text else now) == stored
+    is_current = (to_column(list(now), text=True) if is_text else now) == stored
     return np.where(is_current, exact, values)
 
 
@@ -96,7 +96,7 @@ def _storable(solver: Solver, dependent: Dependent, found: Values) -> list[Any]:
 
     def storable(value: Any) -> Any:
         try:
-            value = _values.canonical(rounded(value) if as_floats else value)
+            value = canonical(rounded(value) if as_floats else value)
         except ValueError:  # NaN, or an integer that is too long
             return None
         return None if value in (math.inf, -math.inf) else value

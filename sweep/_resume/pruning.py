@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from sweep import _values
-from sweep._cells import run_name
+from sweep._common.cells import run_name
+from sweep._common.values import to_column
 from sweep._resume.places import Columns, Rows, codes_of, derived_at, locate
 from sweep._study.hardness import Hardness, levels
 from sweep._study.plan import Plan
@@ -26,7 +26,7 @@ class Pruning:
 
     def after(self, run: int, solver: int, *, out_of_memory: bool) -> Pruned:
         start = self._plan.starts[solver]
-        cause = self._plan.solvers[solver].naming.name(run - start)
+        cause = self._plan.solvers[solver].run_names.name(run - start)
         return start + self._hardness[solver].beyond(run - start), _why(cause, out_of_memory)
 
     def after_stored(self, index: int, rows: Rows, column: Columns) -> Iterator[Pruned]:
@@ -34,9 +34,7 @@ class Pruning:
         solver, hardness = self._plan.solvers[index], self._hardness[index]
         for each in (each for each in solver.dependents if each.expression):
             stored = column(each.axis.name)[rows]
-            now = _values.column(
-                derived_at(solver, each, rows, column), text=stored.dtype == object
-            )
+            now = to_column(derived_at(solver, each, rows, column), text=stored.dtype == object)
             rows = rows[stored == now]  # else another expression made them
         rows, places = locate(solver, hardness.fixed, rows, column)
         codes = {name: codes_of(solver.parameters[name], rows, column) for name in hardness.alike}

@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep import _values
-from sweep._columns import BUILT_IN, FAILED
-from sweep._errors import InputError, suggestion
-from sweep._hooks import is_held
-from sweep._repeats import falls_short
+from sweep._common.columns import BUILT_IN, FAILED
+from sweep._common.errors import InputError, suggestion
+from sweep._common.hooks import is_held
+from sweep._common.repeats import is_undertimed
+from sweep._common.text import plural
+from sweep._common.values import KINDS, Kind, blank_column, canonical, to_text_column
 from sweep._resume import places
 from sweep._resume.changes import Changes
 from sweep._resume.description import plain
 from sweep._resume.pruning import Pruned, Pruning
-from sweep._store.ledger import Ledger, Parameter
+from sweep._store.metadata import Parameter, StoreMetadata
 from sweep._store.table import Table
 from sweep._store.writer import Writer
 from sweep._study.plan import Plan, Solver
 from sweep._study.sharing import declines
 from sweep._study.values import Axis
-from sweep._text import counted
 
 OnChange = Literal["refuse", "keep", "recompute"]
 
@@ -50,8 +50,10 @@ class Reconciliation:
         if table is not None:
             table.verify()
         self.plan, self._table = plan, table
-        self.ledger = Ledger() if table is None else Ledger.read(table)
-        self._stored = set(() if table is None else table.names) - {*self.ledger.measures.values()}
+        self.metadata = StoreMetadata() if table is None else StoreMetadata.read(table)
+        self._stored = set(() if table is None else table.names) - {
+            *self.metadata.metric_columns.values()
+        }
         self._length = 0 if table is None else len(table)
         self._columns: dict[str, NDArray[Any]] = {}
         self._rewritten: set[str] = set()
@@ -61,7 +63,7 @@ class Reconciliation:
 
         changes = Changes(
             plan,
-            self.ledger,
+            self.metadata,
             self._having,
             self._failed,
             self.column("provenance"),
@@ -85,7 +87,7 @@ class Reconciliation:
         limit = plan.study.timeout or np.inf
         again = self._failed | ((status == "timeout") & (self.column("time_limit") < limit))
         self.undertimed = 0
-        few = (status == "ok") & falls_short(
+        few = (status == "ok") & is_undertimed(
             plan.study.repeats, self.repeats, self.column("seconds")
         )
         again |= few & (on_change == "recompute")
@@ -117,13 +119,13 @@ class Reconciliation:
             if self._table is not None and name in self._stored:
                 self._columns[name] = self._table.column(name)
             else:
-                self._columns[name] = _values.blank(self._length, text=text)
+                self._columns[name] = blank_column(self._length, text=text)
         return self._columns[name]
 
     @cached_property
     def repeats(self) -> NDArray[np.float64]:
         """How often each row was timed."""
-        name = self.ledger.measures.get("repeats")
+        name = self.metadata.metric_columns.get("repeats")
         if self._table is None or name not in self._table.names:
             return np.ones(self._length)
         return np.nan_to_num(self._table.column(str(name)), nan=1)
@@ -138,14 +140,14 @@ class Reconciliation:
     def apply(self, writer: Writer) -> None:
         """Make all the changes in one commit."""
         writer.repair()
-        kept, records = ~self._dropped, self.ledger.solvers
+        kept, records = ~self._dropped, self.metadata.solvers
         for label in records.keys() - {solver.label for solver in self.plan.solvers}:
             if not len(self.rows_of(label)):
                 del records[label]
-        parameters = self.ledger.parameters
+        parameters = self.metadata.parameters
         outputs = {name for record in records.values() for name in record.scalars}
-        self.ledger.place_measures(writer)
-        measures = self.ledger.measures.values()
+        self.metadata.place_metrics(writer)
+        measures = self.metadata.metric_columns.values()
         for name in set(writer.names) - {*BUILT_IN, *parameters, *outputs, *measures}:
             writer.remove_column(name)
         for name in parameters:
@@ -158,10 +160,10 @@ class Reconciliation:
             writer.replace(name, column[kept])
             self._columns.pop(name, None)  # to hold one at a time
         self._columns.clear()
-        self.ledger.name, self.ledger.study = self.plan.name, plain(dict(self.plan.study))
-        self.ledger.planned = len(writer) + int(self.open.sum())
-        self.ledger.source = self.plan.source or ""
-        self.ledger.commit(writer)
+        self.metadata.name, self.metadata.study = self.plan.name, plain(dict(self.plan.study))
+        self.metadata.planned = len(writer) + int(self.open.sum())
+        self.metadata.source = self.plan.source or ""
+        self.metadata.commit(writer)
         writer.repair()  # only now can the chunks of removed columns go
 
     def _having(self, name: str, text: str) -> NDArray[np.bool_]:
@@ -184,7 +186,7 @@ class Reconciliation:
 
     def _aligned(self, solver: Solver) -> Solver:
         """Give the stored runs and the new ones the same parameters."""
-        record, label = self.ledger.solvers[solver.label], solver.label
+        record, label = self.metadata.solvers[solver.label], solver.label
         rows = self.rows_of(label)
         if self._failed[rows].all():
             self._dropped[rows] = True
@@ -200,7 +202,7 @@ class Reconciliation:
             value = self._default(solver, name) or [None]
             if self._ignores(solver, name) and not self.changes:
                 value = [first if (first := self.column(name)[rows[0]]) == first else None]
-            added.append(Axis(name, [_values.canonical(value[0])], None, swept=False))
+            added.append(Axis(name, [canonical(value[0])], None, swept=False))
         solver = dataclasses.replace(solver, axes=(*solver.axes, *added))
         derived = {each.axis.name: each for each in solver.dependents if each.expression}
         inputs = {name for each in derived.values() for name in each.follows}
@@ -225,7 +227,7 @@ class Reconciliation:
                 )
             kinds = {axis.kind, old.kind if old else axis.kind}
             described[name] = Parameter(
-                kind=next(kind for kind in _values.KINDS if kind in kinds),
+                kind=next(kind for kind in KINDS if kind in kinds),
                 swept=not text and (axis.swept or bool(old and old.swept)),
                 group=groups.get(name, ""),
                 expression=text,
@@ -246,9 +248,7 @@ class Reconciliation:
                     "`sweep drop` has them made again"
                 )
 
-    def _placed(
-        self, solver: Solver, axis: Axis, rows: NDArray[np.intp], is_input: bool
-    ) -> _values.Kind:
+    def _placed(self, solver: Solver, axis: Axis, rows: NDArray[np.intp], is_input: bool) -> Kind:
         """Give stored runs a value of a parameter that is new to them, and return its kind."""
         default = self._default(solver, axis.name)
         if self._ignores(solver, axis.name):  # any value describes them, unless others follow it
@@ -256,11 +256,11 @@ class Reconciliation:
         if not default:
             raise InputError(
                 f"{axis.name!r} is new for the solver {solver.label!r} and has no single default, "
-                f"so that axis has no place for its {counted(len(rows), 'run')}; give it a default "
+                f"so that axis has no place for its {plural(len(rows), 'run')}; give it a default "
                 "in the function, or use another store or label"
             )
         # Each goes to the default of the code that made it.
-        origins = self.ledger.origins
+        origins = self.metadata.origins
         used, which = np.unique(self.column("provenance")[rows].astype(int), return_inverse=True)
         past = [origins[index].default(axis.name, default[0]) for index in used]
         self._set(filler := Axis(axis.name, past, None, swept=False, files=axis.files), rows, which)
@@ -272,7 +272,7 @@ class Reconciliation:
         self._rewritten.add(axis.name)
 
     def _check_unused(self, name: str) -> None:
-        for label, record in self.ledger.solvers.items():
+        for label, record in self.metadata.solvers.items():
             if name in (*record.scalars, *record.arrays) and len(self.rows_of(label)):
                 raise InputError(
                     f"the parameter {name!r} has the name of a stored output of {label!r}; "
@@ -283,5 +283,5 @@ class Reconciliation:
         """A column of numbers becomes text once it has to hold any."""
         column = self.column(axis.name)
         if axis.kind in ("text", "file") and column.dtype != object:
-            self._columns[axis.name] = _values.as_text(column)
+            self._columns[axis.name] = to_text_column(column)
             self._rewritten.add(axis.name)

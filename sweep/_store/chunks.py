@@ -9,26 +9,26 @@ from numpy.typing import NDArray
 from zarr.buffer.cpu import Buffer
 from zarr.storage import MemoryStore, StorePath
 
-from sweep._store.layout import Metadata, chunk_length, separator_of
+from sweep._store.layout import ZarrMetadata, chunk_length, separator_of
 
 
-def count(array: Metadata) -> int:
+def count(array: ZarrMetadata) -> int:
     """Return the number of chunks that hold the array's values."""
     return -(-int(array["shape"][0]) // chunk_length(array))
 
 
-def key(array: Metadata, index: int) -> str:
+def key(array: ZarrMetadata, index: int) -> str:
     """Return the name of a chunk's file, relative to the array's folder."""
     return f"c{separator_of(array)}{index}"
 
 
-def span(array: Metadata, index: int) -> range:
+def span(array: ZarrMetadata, index: int) -> range:
     """Return the positions of a chunk's values in the array."""
     length = chunk_length(array)
     return range(index * length, min((index + 1) * length, array["shape"][0]))
 
 
-def decode(array: Metadata, index: int, content: bytes | None) -> NDArray[Any]:
+def decode(array: ZarrMetadata, index: int, content: bytes | None) -> NDArray[Any]:
     """Return a chunk's values, or blanks for no content.
 
     Raises RuntimeError or ValueError if the content is not a chunk of this array.
@@ -38,7 +38,7 @@ def decode(array: Metadata, index: int, content: bytes | None) -> NDArray[Any]:
     return np.asarray(_in_memory(array, files)[positions.start : positions.stop])
 
 
-def encode(array: Metadata, index: int, values: NDArray[Any]) -> bytes:
+def encode(array: ZarrMetadata, index: int, values: NDArray[Any]) -> bytes:
     """Return the content of a chunk that begins with these values, even if all are blank."""
     files: dict[str, Buffer] = {}
     start = span(array, index).start
@@ -55,5 +55,5 @@ def checksum(values: NDArray[Any]) -> int:
     return zlib.crc32("\0".join([*values.tolist(), ""]).encode())
 
 
-def _in_memory(array: Metadata, files: dict[str, Buffer]) -> "zarr.Array[Any]":
+def _in_memory(array: ZarrMetadata, files: dict[str, Buffer]) -> "zarr.Array[Any]":
     return zarr.Array.from_dict(StorePath(MemoryStore(files)), array)  # type: ignore[arg-type]

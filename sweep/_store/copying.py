@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._errors import InputError, SweepError
-from sweep._paths import expanded, is_url
+from sweep._common.errors import InputError, SweepError
+from sweep._common.paths import expanded, is_url
 from sweep._store import disk
-from sweep._store.heap import Packing
+from sweep._store.heap import HeapCompaction
+from sweep._store.merged import MergedTable
 from sweep._store.remote import RemotePath
 from sweep._store.table import StorePathLike, Table
-from sweep._store.union import Union
 from sweep._store.writer import Writer, is_occupied
 
 _ROOT = "zarr.json"
@@ -47,7 +47,7 @@ def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
         else:
             check_outside(target, [table])
             with new_store(target) as writer:
-                write_rows(Union([table]), np.ones(len(table), bool), writer)
+                write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
 
 
 def _place(store: StorePathLike) -> Path | RemotePath:
@@ -62,7 +62,7 @@ def _replace(table: Table, path: Path) -> None:
     with contextlib.closing(Writer(path)) as writer:
         writer.repair()
         writer.clear()
-        write_rows(Union([table]), np.ones(len(table), bool), writer)
+        write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
         writer.repair()
 
 
@@ -123,17 +123,17 @@ def new_store(path: Path) -> Iterator[Writer]:
     disk.sync(path.parent)
 
 
-def write_rows(union: Union, kept: NDArray[np.bool_], writer: Writer) -> None:
+def write_rows(merged: MergedTable, kept: NDArray[np.bool_], writer: Writer) -> None:
     """Commit the kept rows of a union, with their arrays and its ledger, to an empty store."""
-    ledger, indexes = union.ledger, union.column("array_index")
-    ledger.place_measures(writer)
-    packings = []
-    for table, own in zip(union.tables, union.parts, strict=True):
-        packings.append(packing := Packing(indexes[own][kept[own]], writer.heap_size))
-        writer.extend_heap(packing.values(table))
-    columns: dict[str, NDArray[Any]] = {name: union.column(name)[kept] for name in union.names}
-    columns["array_index"] = np.concatenate([packing.indexes for packing in packings])
-    columns |= {ledger.measures[name]: values[kept] for name, values in union.measures()}
+    metadata, indexes = merged.metadata, merged.column("array_index")
+    metadata.place_metrics(writer)
+    compactions = []
+    for table, own in zip(merged.tables, merged.parts, strict=True):
+        compactions.append(compaction := HeapCompaction(indexes[own][kept[own]], writer.heap_size))
+        writer.extend_heap(compaction.values(table))
+    columns: dict[str, NDArray[Any]] = {name: merged.column(name)[kept] for name in merged.names}
+    columns["array_index"] = np.concatenate([compaction.indexes for compaction in compactions])
+    columns |= {metadata.metric_columns[name]: values[kept] for name, values in merged.measures()}
     writer.append(columns, np.empty(0))
-    ledger.planned = max(ledger.planned, len(writer))
-    ledger.commit(writer)
+    metadata.planned = max(metadata.planned, len(writer))
+    metadata.commit(writer)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from sweep._columns import NUMBERS, TEXT
-from sweep._errors import InputError
-from sweep._store.grid import Grid
-from sweep._store.ledger import Ledger, SolverRecord
+from sweep._common.columns import NUMBERS, TEXT
+from sweep._common.errors import InputError
+from sweep._common.values import blank_column
+from sweep._store.cube_axes import CubeAxes
+from sweep._store.metadata import SolverRecord, StoreMetadata
 from sweep._store.table import StorePathLike, Table
-from sweep._values import blank
 
 _MAX_CELLS = 100_000_000
 
@@ -29,14 +29,14 @@ def load(store: StorePathLike) -> xr.DataTree:
     Array outputs have further dimensions, are padded with NaN, and are read when they are used.
     """
     table = Table(store)
-    ledger = Ledger.read(table)
+    metadata = StoreMetadata.read(table)
     columns = {name: table.column(name) for name in table.names}
     table.verify_heap()
     cubes = {}
-    for label, record in ledger.solvers.items():
+    for label, record in metadata.solvers.items():
         if len(rows := np.flatnonzero(columns["solver"] == label)):
             cubes[label] = _cube(
-                table, record, {k: v[rows] for k, v in columns.items()}, ledger.measures
+                table, record, {k: v[rows] for k, v in columns.items()}, metadata.metric_columns
             )
     root = xr.Dataset(attrs={k: v for k, v in table.attributes.items() if k != "coordinates"})
     return xr.DataTree(root, {label: xr.DataTree(cube) for label, cube in cubes.items()})
@@ -45,8 +45,8 @@ def load(store: StorePathLike) -> xr.DataTree:
 def _cube(
     table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]], measures: dict[str, str]
 ) -> xr.Dataset:
-    grid = Grid(record.parameters, columns, len(columns["status"]))
-    coords, sizes, cells = grid.coords, grid.sizes, grid.cells(list(grid.sizes))
+    axes = CubeAxes(record.parameters, columns, len(columns["status"]))
+    coords, sizes, cells = axes.coords, axes.sizes, axes.cells(list(axes.sizes))
     if (count := math.prod(sizes.values())) > max(_MAX_CELLS, 2 * len(cells)):
         raise InputError(
             f"the cube of {columns['solver'][0]!r} would have {count:,} cells for {len(cells):,} "
@@ -54,7 +54,7 @@ def _cube(
         )
 
     def spread(values: NDArray[Any]) -> NDArray[Any]:
-        cube = blank(count, text=values.dtype == object)
+        cube = blank_column(count, text=values.dtype == object)
         cube[cells] = values
         return cube.reshape(tuple(sizes.values()))
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._errors import InputError, SweepError
-from sweep._store.heap import Packing
+from sweep._common.errors import InputError, SweepError
+from sweep._store.heap import HeapCompaction
 from sweep._store.layout import VALUES
-from sweep._store.ledger import Ledger
-from sweep._store.rows import Named, rows_where
+from sweep._store.metadata import StoreMetadata
+from sweep._store.rows import RunIdentities, rows_where
 from sweep._store.table import Damage, StorePathLike, Table
 from sweep._store.writer import Writer
 
@@ -99,11 +99,20 @@ def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
     A solver's runs have nothing in another's columns. A lost log, message or traceback does not
     make a run worth repeating.
     """
-    ledger, labels, rows = Ledger.read(table), table.column("solver"), np.zeros(len(table), bool)
-    for name in damage.keys() - {VALUES, "message", "traceback", ledger.measures.get("log")}:
+    metadata, labels, rows = (
+        StoreMetadata.read(table),
+        table.column("solver"),
+        np.zeros(len(table), bool),
+    )
+    for name in damage.keys() - {
+        VALUES,
+        "message",
+        "traceback",
+        metadata.metric_columns.get("log"),
+    }:
         owners = [
             label
-            for label, record in ledger.solvers.items()
+            for label, record in metadata.solvers.items()
             if name in (*record.parameters, *record.scalars)
             or (name == "array_index" and record.arrays)
         ]
@@ -120,7 +129,7 @@ def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
 def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPreview:
     labels, status, seconds = (table.column(k)[rows] for k in ("solver", "status", "seconds"))
     first = rows[: 0 if damage else _EXAMPLES]  # a damaged run may have lost its parameters
-    examples = list(map(Named(table, first).name, range(len(first))))
+    examples = list(map(RunIdentities(table, first).name, range(len(first))))
     counts = Counter(zip(labels, status, strict=True))
     spent = float(np.nansum(seconds))
     return DropPreview(counts, examples, spent, len(table), table.describe(damage))
@@ -128,13 +137,13 @@ def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPrevie
 
 def _remove(writer: Writer, kept: NDArray[np.bool_], damage: Damage) -> None:
     writer.repair()
-    before, ledger = Table(writer.path, salvage=bool(damage)), Ledger.read(writer)
-    packing = Packing(before.column("array_index")[kept], 0)
-    if is_packed := packing.size < before.heap_size:
-        writer.replace_heap(packing.values(before))
+    before, metadata = Table(writer.path, salvage=bool(damage)), StoreMetadata.read(writer)
+    compaction = HeapCompaction(before.column("array_index")[kept], 0)
+    if is_packed := compaction.size < before.heap_size:
+        writer.replace_heap(compaction.values(before))
     writer.move_rows()
     for name in before.names:
         is_index = is_packed and name == "array_index"
-        writer.replace(name, packing.indexes if is_index else before.column(name)[kept])
-    ledger.commit(writer)
+        writer.replace(name, compaction.indexes if is_index else before.column(name)[kept])
+    metadata.commit(writer)
     writer.repair()

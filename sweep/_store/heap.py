@@ -12,7 +12,7 @@ from sweep._store.table import Table
 _VALUES_AT_ONCE = 2**22
 
 
-class Packing:
+class HeapCompaction:
     """Attributes:
     indexes: The rows' `array_index`, once their values follow each other from `start` on.
     size: The number of those values.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sweep._columns import HEAP
+from sweep._common.columns import HEAP
 
 FORMAT = 1
 VALUES = f"{HEAP}/values"
@@ -11,10 +11,10 @@ GROUP = {"zarr_format": 3, "node_type": "group", "attributes": {}}
 OWN_NAME = "long_name"  # the attribute of a column whose folder could not take its name
 CHECKSUMS = "checksums"  # the root's attribute that holds those of every chunk
 
-Metadata = dict[str, Any]
+ZarrMetadata = dict[str, Any]
 
 
-def array_metadata(name: str, *, text: bool, chunk: int, separator: str = "/") -> Metadata:
+def array_metadata(name: str, *, text: bool, chunk: int, separator: str = "/") -> ZarrMetadata:
     """Of an array that is still empty."""
     serialiser = {"name": "vlen-utf8", "configuration": {}}
     if not text:
@@ -33,19 +33,19 @@ def array_metadata(name: str, *, text: bool, chunk: int, separator: str = "/") -
     }
 
 
-def root_metadata(attributes: dict[str, Any], arrays: dict[str, Metadata]) -> Metadata:
+def root_metadata(attributes: dict[str, Any], arrays: dict[str, ZarrMetadata]) -> ZarrMetadata:
     index = {"kind": "inline", "must_understand": False, "metadata": {HEAP: GROUP, **arrays}}
     return GROUP | {"attributes": attributes, "consolidated_metadata": index}
 
 
-def chunk_length(array: Metadata) -> int:
+def chunk_length(array: ZarrMetadata) -> int:
     return int(array["chunk_grid"]["configuration"]["chunk_shape"][0])
 
 
-def separator_of(array: Metadata) -> str:
+def separator_of(array: ZarrMetadata) -> str:
     return str(array["chunk_key_encoding"]["configuration"]["separator"])
 
 
-def extent(array: Metadata) -> list[Any]:
+def extent(array: ZarrMetadata) -> list[Any]:
     """Return what decides an array's chunks: its length, theirs, and their keys' separator."""
     return [array["shape"][0], chunk_length(array), separator_of(array)]

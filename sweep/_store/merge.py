@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep._errors import InputError, suggestion
+from sweep._common.errors import InputError, suggestion
+from sweep._common.text import plural, printable
 from sweep._store.copying import check_outside, new_store, write_rows, writing
 from sweep._store.cubes import load
-from sweep._store.rows import Named
+from sweep._store.merged import MergedTable
+from sweep._store.rows import RunIdentities
 from sweep._store.table import StorePathLike, Table, local_path
-from sweep._store.union import Union
 from sweep._store.writer import is_occupied
-from sweep._text import counted, printable
 
 Duplicates = Literal["best", "refuse"]
 OnChange = Literal["refuse", "keep"]
@@ -63,53 +63,55 @@ def merge_into(
     if is_occupied(path):
         raise InputError(f"{out} exists; merge makes a new store")
     check_outside(path, tables)
-    union = Union(tables)
-    if union.changes and on_change == "refuse":
+    merged = MergedTable(tables)
+    if merged.changes and on_change == "refuse":
         raise InputError(
             "the stores were not made alike:\n"
-            + "".join(f"  {change}\n" for change in union.changes)
+            + "".join(f"  {change}\n" for change in merged.changes)
             + "To merge them all the same, give --on-change keep (on_change= in Python)."
         )
-    kept, said = _chosen(union, duplicates)
+    kept, said = _chosen(merged, duplicates)
     with writing(out), new_store(path) as writer:
-        write_rows(union, kept, writer)
+        write_rows(merged, kept, writer)
     shares = (
-        f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, union.parts, strict=True)
+        f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, merged.parts, strict=True)
     )
-    total = f"{out}: {counted(int(kept.sum()), 'run')}: {', '.join(shares)}"
-    return [*(f"{change}: kept" for change in union.changes), *union.remarks, *said, total]
+    total = f"{out}: {plural(int(kept.sum()), 'run')}: {', '.join(shares)}"
+    return [*(f"{change}: kept" for change in merged.changes), *merged.remarks, *said, total]
 
 
-def _chosen(union: Union, duplicates: Duplicates) -> tuple[NDArray[np.bool_], list[str]]:
+def _chosen(merged: MergedTable, duplicates: Duplicates) -> tuple[NDArray[np.bool_], list[str]]:
     identity = pd.DataFrame(
-        dict(enumerate(map(union.column, ("solver", *union.ledger.parameters))))
+        dict(enumerate(map(merged.column, ("solver", *merged.metadata.parameters))))
     )
     runs = identity.groupby(list(identity), dropna=False, sort=False).ngroup().to_numpy()
-    status = union.column("status")
-    limits = np.where(status == "timeout", np.nan_to_num(union.column("time_limit"), nan=np.inf), 0)
+    status = merged.column("status")
+    limits = np.where(
+        status == "timeout", np.nan_to_num(merged.column("time_limit"), nan=np.inf), 0
+    )
     order = np.lexsort([-limits, pd.Index(_WORTH).get_indexer(status), runs])
     best = order[np.diff(runs[order], prepend=-1) > 0]  # by run
     kept = np.zeros(len(runs), bool)
     kept[best] = True
     if kept.all():
         return kept, ["no run was in two stores"]
-    twice = f"{counted(int((~kept).sum()), 'duplicate run')}, such as {_name(union, ~kept)}"
+    twice = f"{plural(int((~kept).sum()), 'duplicate run')}, such as {_name(merged, ~kept)}"
     if duplicates == "refuse":
         raise InputError(f"the stores have {twice}")
     said = [f"left out {twice}; of each, the one that got furthest stays, or else the first"]
     both = ~kept & (status == "ok")
-    for name in dict.fromkeys(k for each in union.ledger.solvers.values() for k in each.scalars):
-        ours, theirs = (column := union.column(name))[best[runs]], column
+    for name in dict.fromkeys(k for each in merged.metadata.solvers.values() for k in each.scalars):
+        ours, theirs = (column := merged.column(name))[best[runs]], column
         same = ours == theirs if column.dtype == object else np.isclose(ours, theirs, 1e-9, 0, True)
         if (differ := both & ~same).any():
             said.append(
-                f"{name} differs in {differ.sum():,} of them, such as {_name(union, differ)}"
+                f"{name} differs in {differ.sum():,} of them, such as {_name(merged, differ)}"
             )
     return kept, said
 
 
-def _name(union: Union, which: NDArray[np.bool_]) -> str:
+def _name(merged: MergedTable, which: NDArray[np.bool_]) -> str:
     table, own = next(
-        each for each in zip(union.tables, union.parts, strict=True) if which[each[1]].any()
+        each for each in zip(merged.tables, merged.parts, strict=True) if which[each[1]].any()
     )
-    return Named(table, np.flatnonzero(which[own])[:1]).name(0)
+    return RunIdentities(table, np.flatnonzero(which[own])[:1]).name(0)

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sweep._errors import InputError
-from sweep._paths import is_url
+from sweep._common.errors import InputError
+from sweep._common.paths import is_url
 
 _EXTRAS = {"http": "https", "https": "https", "s3": "s3", "s3a": "s3"}  # by protocol
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._cells import run_name
-from sweep._columns import STATUSES
-from sweep._errors import InputError, suggestion
-from sweep._store.grid import typed
-from sweep._store.ledger import Ledger
+from sweep._common.cells import run_name
+from sweep._common.columns import STATUSES
+from sweep._common.errors import InputError, suggestion
+from sweep._common.values import canonical, value_text
+from sweep._common.where import as_list, matches, value_texts
+from sweep._store.cube_axes import with_kind
+from sweep._store.metadata import StoreMetadata
 from sweep._store.table import Table
-from sweep._values import canonical, spelled
-from sweep._where import listed, matching, spellings
 
 
 def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDArray[np.bool_]:
@@ -26,24 +26,24 @@ def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDAr
         exactly: Whether to rule out guesses: a number never matches one that is only shown alike,
             and a list that could be one value or several is refused.
     """
-    ledger, chosen = Ledger.read(table), np.ones(len(table), bool)
+    metadata, chosen = StoreMetadata.read(table), np.ones(len(table), bool)
     labels = table.column("solver")
     for name, wanted in where.items():
         if name not in table.names:
             raise InputError(f"no column {name!r} in the store{suggestion(name, table.names)}")
-        known = {"solver": list(ledger.solvers), "status": list(STATUSES)}.get(name, [])
-        for value in (value for value in listed(wanted) if known and value not in known):
+        known = {"solver": list(metadata.solvers), "status": list(STATUSES)}.get(name, [])
+        for value in (value for value in as_list(wanted) if known and value not in known):
             raise InputError(f"no {name} {value!r}{suggestion(value, known)}")
         column, factors = table.column(name), []
-        for label, record in ledger.solvers.items():
+        for label, record in metadata.solvers.items():
             own, parameter = labels == label, record.parameters.get(name)
-            if own.any() and (parameter or name not in ledger.parameters):
-                values = typed(column[own], parameter.kind) if parameter else column[own]
+            if own.any() and (parameter or name not in metadata.parameters):
+                values = with_kind(column[own], parameter.kind) if parameter else column[own]
                 factors.append((own, *pd.factorize(values, use_na_sentinel=False)))
-        stored = spellings(levels for *_, levels in factors)
+        stored = value_texts(levels for *_, levels in factors)
         found = np.zeros(len(table), bool)
         for own, places, levels in factors:
-            found[own] = matching(levels, wanted, None if exactly else stored)[places]
+            found[own] = matches(levels, wanted, None if exactly else stored)[places]
         if exactly and isinstance(wanted, list | tuple) and _is_ambiguous(list(wanted), stored):
             raise InputError(
                 f"{name} = {wanted} is both a stored list and several stored values; write "
@@ -56,30 +56,30 @@ def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDAr
 def _is_ambiguous(wanted: list[Any], stored: set[str]) -> bool:
     if any(isinstance(value, slice) for value in wanted):
         return False
-    whole, *parts = (spelled(canonical(value)) in stored for value in (wanted, *wanted))
+    whole, *parts = (value_text(canonical(value)) in stored for value in (wanted, *wanted))
     return whole and any(parts)
 
 
 def _unspelled(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(("[", "{")):
         with contextlib.suppress(ValueError):
-            return parsed if spelled(parsed := json.loads(value)) == value else value
+            return parsed if value_text(parsed := json.loads(value)) == value else value
     return None if value != value or value == "" else value
 
 
-class Named:
+class RunIdentities:
     """Some rows, with their solver's own parameters as a study would give them."""
 
     def __init__(self, table: Table, rows: NDArray[np.intp]) -> None:
-        self._ledger = Ledger.read(table)
-        names = ("solver", *self._ledger.parameters)
+        self._metadata = StoreMetadata.read(table)
+        names = ("solver", *self._metadata.parameters)
         self._columns = {name: table.column(name)[rows] for name in names}
 
     def values(self, at: int) -> tuple[str, dict[str, Any]]:
         label = self._columns["solver"][at]
-        parameters = self._ledger.solvers[label].parameters.items()
+        parameters = self._metadata.solvers[label].parameters.items()
         values = {
-            k: typed(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
+            k: with_kind(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
         }
         return label, {name: _unspelled(value) for name, value in values.items()}
 

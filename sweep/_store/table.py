@@ -13,11 +13,19 @@ import pandas as pd
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
 
-from sweep._columns import NUMBERS, TEXT
-from sweep._errors import InputError
-from sweep._paths import expanded, is_url
+from sweep._common.columns import NUMBERS, TEXT
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded, is_url
 from sweep._store import chunks
-from sweep._store.layout import CHECKSUMS, FORMAT, OWN_NAME, VALUES, Metadata, chunk_length, extent
+from sweep._store.layout import (
+    CHECKSUMS,
+    FORMAT,
+    OWN_NAME,
+    VALUES,
+    ZarrMetadata,
+    chunk_length,
+    extent,
+)
 from sweep._store.remote import RemotePath
 
 StorePathLike = str | os.PathLike[str]
@@ -75,7 +83,7 @@ class Table:
                 f"{self.path} has format {version}, newer than the {FORMAT} that this proxsweep "
                 "knows; upgrade proxsweep"
             )
-        self._arrays: dict[str, Metadata] = {}
+        self._arrays: dict[str, ZarrMetadata] = {}
         self._folders: dict[str, str] = {}
         for folder, node in (root.get("consolidated_metadata") or {}).get("metadata", {}).items():
             if node["node_type"] == "array":

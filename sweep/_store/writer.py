@@ -19,13 +19,20 @@ import numpy as np
 from filelock import Timeout
 from numpy.typing import NDArray
 
-from sweep._columns import HEAP, NUMBERS, TEXT
-from sweep._errors import InputError
-from sweep._files import name_apart
+from sweep._common.columns import HEAP, NUMBERS, TEXT
+from sweep._common.errors import InputError
+from sweep._common.files import unique_name
+from sweep._common.values import blank_column
 from sweep._store import chunks, disk, layout
-from sweep._store.layout import GROUP, VALUES, Metadata, array_metadata, chunk_length, separator_of
+from sweep._store.layout import (
+    GROUP,
+    VALUES,
+    ZarrMetadata,
+    array_metadata,
+    chunk_length,
+    separator_of,
+)
 from sweep._store.table import StorePathLike, Table, local_path
-from sweep._values import blank
 
 
 class Writer(Table):
@@ -70,11 +77,11 @@ class Writer(Table):
         for name in columns.keys() - self._arrays.keys():
             self.add_column(name, text=columns[name].dtype == object)
         for name in self.names:
-            self._extend(name, columns.get(name, blank(count, text=self.is_text(name))))
+            self._extend(name, columns.get(name, blank_column(count, text=self.is_text(name))))
         self._extend(VALUES, heap)
 
     def add_column(self, name: str, *, text: bool) -> None:
-        self._add(name, blank(len(self), text=text))
+        self._add(name, blank_column(len(self), text=text))
 
     def remove_column(self, name: str) -> None:
         """Its chunks go at the next `repair`."""
@@ -95,7 +102,7 @@ class Writer(Table):
         self.replace_heap([])
         for name in self.names:
             if name in (*TEXT, *NUMBERS):
-                self.replace(name, blank(0, text=name in TEXT))
+                self.replace(name, blank_column(0, text=name in TEXT))
             else:
                 self.remove_column(name)
         self.attributes = {"proxsweep_format": layout.FORMAT}
@@ -126,7 +133,7 @@ class Writer(Table):
         self._committed = self._separators()
         _write_nodes(self.path, self._index())
 
-    def _index(self) -> dict[str, Metadata]:
+    def _index(self) -> dict[str, ZarrMetadata]:
         return {self._folders[name]: array for name, array in self._arrays.items()}
 
     def _separators(self) -> dict[str, str]:
@@ -143,7 +150,7 @@ class Writer(Table):
         return self._checksums[name]
 
     def _add(self, name: str, values: NDArray[Any]) -> None:
-        self._folders[name] = folder = name_apart(self.path, name, taken=self._folders.values())
+        self._folders[name] = folder = unique_name(self.path, name, taken=self._folders.values())
         (self.path / folder).mkdir(exist_ok=True)
         self.replace(name, values)
 
@@ -182,11 +189,11 @@ def _write_json(path: Path, content: object, store: Path, *, durably: bool = Fal
         disk.replace(path, text, store / "status", durably=durably)
 
 
-def _write_nodes(path: Path, arrays: dict[str, Metadata]) -> None:
+def _write_nodes(path: Path, arrays: dict[str, ZarrMetadata]) -> None:
     """Each array's own copy of its metadata, for readers that ignore the root's."""
-    for folder, metadata in {HEAP: GROUP, **arrays}.items():
+    for folder, node in {HEAP: GROUP, **arrays}.items():
         (path / folder).mkdir(exist_ok=True)
-        _write_json(path / folder / "zarr.json", metadata, path)
+        _write_json(path / folder / "zarr.json", node, path)
 
 
 def is_occupied(path: Path) -> bool:

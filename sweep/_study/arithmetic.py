@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._values import EXACT
+from sweep._common.values import EXACT
 
 Array = NDArray[Any]
 # The kinds of a cell. A RATIO of two integers is correctly rounded, unlike any other REAL.

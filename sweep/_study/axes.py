@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PydanticUserError, TypeAdapter, ValidationError
 
-from sweep._files import Files, find_files
+from sweep._common.files import Files, find_files
+from sweep._common.values import canonical, value_text
 from sweep._study.document import explain
 from sweep._study.functions import Function
 from sweep._study.values import Axis, distinct, is_finite, written_values
-from sweep._values import canonical, spelled
 
 
 def make_axis(
@@ -49,7 +49,7 @@ def make_column(
             if len(single.values) > 1:
                 raise ValueError(f"{value!r} must name one file here, not {len(single.values)}")
         values = [single.values[0] for single in singles]
-        arguments = {spelled(s.values[0]): s.arguments and s.arguments[0] for s in singles}
+        arguments = {value_text(s.values[0]): s.arguments and s.arguments[0] for s in singles}
         axis = Axis(name, distinct(values), list(arguments.values()), swept=True, files=True)
     else:
         for adapter in _adapters(hints):
@@ -57,8 +57,8 @@ def make_column(
         axis = _plain_axis(name, distinct(values), options, folder, swept=True)
     if len(axis.values) == len(values):
         return axis, np.arange(len(values))
-    places = {spelled(value): place for place, value in enumerate(axis.values)}
-    return axis, np.array([places[spelled(value)] for value in values])
+    places = {value_text(value): place for place, value in enumerate(axis.values)}
+    return axis, np.array([places[value_text(value)] for value in values])
 
 
 def _annotations(name: str, functions: Sequence[Function]) -> tuple[list[Any], list[Any]]:

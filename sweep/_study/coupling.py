@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._cells import Lookup, assigned
-from sweep._errors import suggestion
+from sweep._common.cells import Lookup, format_assignments
+from sweep._common.errors import suggestion
+from sweep._common.values import canonical, is_number
 from sweep._study.arithmetic import nearest_float
 from sweep._study.document import Document, Place
 from sweep._study.expressions import CONSTANTS, Expression, Values, operand
 from sweep._study.plan import Dependent, Solver
 from sweep._study.values import Axis
-from sweep._values import canonical, is_number
 
 Column = tuple[Axis, NDArray[Any]]  # the distinct values, and which of them each given one is
 
@@ -144,8 +144,8 @@ class Coupling:
 
     def _undefined(self, name: str, formula: Formula, at: NDArray[Any]) -> None:
         cell = int(np.ravel_multi_index(tuple(at), self._shape)) if len(at) else 0
-        values = self._solver.naming.values(cell)
-        where = assigned({k: v for k, v in values.items() if k in self._follows[name]})
+        values = self._solver.run_names.values(cell)
+        where = format_assignments({k: v for k, v in values.items() if k in self._follows[name]})
         fault = f"{formula.expression.text!r} gives no finite number"
         if where:
             fault += f" at {where}"

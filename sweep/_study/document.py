@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from sweep._errors import InputError, suggestion
+from sweep._common.errors import InputError, suggestion
 
 Place = tuple[Any, ...]  # keys and indices, from the top of the document
 OVERRIDDEN = -1  # in place of a line, for a value that did not come from the file

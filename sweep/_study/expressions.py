@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from simpleeval import SimpleEval
 
-from sweep._errors import suggestion
+from sweep._common.errors import suggestion
+from sweep._common.values import is_number
 from sweep._study.arithmetic import FUNCTIONS, OPERATORS, REAL, Operand, choose, truth
-from sweep._values import is_number
 
 Values = NDArray[Any]
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}

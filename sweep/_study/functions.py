@@ -16,8 +16,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from sweep._errors import InputError, suggestion
-from sweep._values import canonical
+from sweep._common.errors import InputError, suggestion
+from sweep._common.values import canonical
 
 _LONGEST_DEFAULT = 1000  # characters
 _importing = False
@@ -65,7 +65,7 @@ def location(module: object) -> str | None:
 
 
 @contextlib.contextmanager
-def beside(folder: Path) -> Iterator[None]:
+def importing_from(folder: Path) -> Iterator[None]:
     """Import from a study's folder as it is on disk now, and leave no trace in the process."""
     global _importing
     if _importing:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep._cells import Lookup
-from sweep._columns import BUILT_IN, name_fault
+from sweep._common.cells import Lookup
+from sweep._common.columns import BUILT_IN, name_error
 from sweep._study import samples, sharing
 from sweep._study.axes import alternatives, make_axis, make_column
 from sweep._study.coupling import Column, Coupling, Formula, in_order
@@ -132,7 +132,7 @@ class Grids:
             for name in names:
                 if name in BUILT_IN:
                     raise ValueError("this is the name of a built-in column; rename the parameter")
-                if fault := name_fault(name):
+                if fault := name_error(name):
                     raise ValueError(f"the name {fault}")
             return make(*more)
         except ValueError as error:

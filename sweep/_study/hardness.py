@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep._common.values import to_column
 from sweep._study.plan import Plan, Solver
-from sweep._values import column
 
 
 class Hardness:
@@ -48,7 +48,7 @@ class Hardness:
             steps = self._strides[at] * np.arange(solver.shape[at])
             self._offsets = np.add.outer(self._offsets, steps).ravel()
         self.heights = {
-            k: s * column(parameters[k].values, text=False) for k, s in self.signs.items()
+            k: s * to_column(parameters[k].values, text=False) for k, s in self.signs.items()
         }
 
     def beyond(self, cell: int) -> NDArray[np.int64]:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._cells import Lookup, Naming
-from sweep._errors import InputError
-from sweep._files import Files
-from sweep._hooks import hooks_of
+from sweep._common.cells import Lookup, RunNames
+from sweep._common.errors import InputError
+from sweep._common.files import Files
+from sweep._common.hooks import hooks_of
 from sweep._study.expressions import Expression
 from sweep._study.fingerprint import Walk
 from sweep._study.functions import Function
@@ -76,9 +76,9 @@ class Solver:
         return own | {each.axis.name: each.lookup for each in self.dependents}
 
     @cached_property
-    def naming(self) -> Naming:
+    def run_names(self) -> RunNames:
         found = {name: (axis.values, self.lookups[name]) for name, axis in self.parameters.items()}
-        return Naming(self.label, found)
+        return RunNames(self.label, found)
 
     def axis_of(self, name: str) -> int:
         """The place among the axes of a parameter that is not derived."""

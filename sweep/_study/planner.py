@@ -7,18 +7,25 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from sweep._cells import assigned
-from sweep._columns import name_fault
-from sweep._errors import InputError, did_you_mean, suggestion
-from sweep._hooks import hooks_of
-from sweep._paths import expanded
+from sweep._common.cells import format_assignments
+from sweep._common.columns import name_error
+from sweep._common.errors import InputError, did_you_mean, suggestion
+from sweep._common.hooks import hooks_of
+from sweep._common.paths import expanded
 from sweep._study import reader, sharing
 from sweep._study.axes import alternatives
 from sweep._study.coupling import Formula, expression_of, is_derived
 from sweep._study.document import OVERRIDDEN, Document, Place
 from sweep._study.expressions import CONSTANTS, Expression
 from sweep._study.fingerprint import Walk
-from sweep._study.functions import Function, beside, built_in, built_in_studies, resolve, top_level
+from sweep._study.functions import (
+    Function,
+    built_in,
+    built_in_studies,
+    importing_from,
+    resolve,
+    top_level,
+)
 from sweep._study.grids import Grids, Written
 from sweep._study.hardness import Hardness
 from sweep._study.plan import Plan, Solver
@@ -36,7 +43,7 @@ def make_plan(
     document = _open(study)
     settings = {k: v for k, v in (overrides or {}).items() if _is_setting(k)}
     parsed = document.parse(Study, document.data | settings)
-    with beside(document.folder):
+    with importing_from(document.folder):
         planner = _Planner(document, parsed)
         for key, value in (overrides or {}).items():
             if key == "repeats" and not planner.is_parameter(key):
@@ -150,7 +157,7 @@ class _Planner:
         functions = {}
         for label, entry in self.entries.items():
             place = ("solvers", label, "use") if "use" in entry else ("solvers", label)
-            if fault := name_fault(label, is_label=True):
+            if fault := name_error(label, is_label=True):
                 self.document.complain(("solvers", label), f"the label {fault}")
             if function := self._resolve(place, entry.get("use", label), "solvers"):
                 functions[label] = function
@@ -276,7 +283,8 @@ class _Planner:
                     place = ("solvers", solver.label) if each is solver.function else ("problem",)
                     given = {k: str(v) for k, v in arguments.items() if k in solver.parameters}
                     self.document.complain(
-                        place, f"{error} (at {assigned(given):.200})" if given else str(error)
+                        place,
+                        f"{error} (at {format_assignments(given):.200})" if given else str(error),
                     )
                     break
         return solver
@@ -441,7 +449,7 @@ def _check_analysis(document: Document, study: Study) -> None:
             document.parse(spec, arguments, (key, index))
     for name, arguments in study.figures.items():
         place = "figures", name
-        if fault := name_fault(name):
+        if fault := name_error(name):
             document.complain(place, f"the name {fault}")
         document.parse(BuiltInFigure if "use" in arguments else PlotSpec, arguments, place)
         if "use" in arguments and str(arguments["use"]) not in built_in("figures"):

@@ -9,10 +9,10 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from sweep._errors import InputError
-from sweep._files import decoded
+from sweep._common.errors import InputError
+from sweep._common.files import decode_file
+from sweep._common.values import MAX_DIGITS, TOO_LONG
 from sweep._study.document import Document, Place
-from sweep._values import MAX_DIGITS, TOO_LONG
 
 _MAX_BYTES, _MAX_DEPTH, _MAX_NODES = 256 * 2**10, 20, 200_000
 _NUMBER = r"[-+−–]?[\d.]*\d([eE][-+−–]?\d+)?"
@@ -20,7 +20,7 @@ _MISTYPED_NUMBERS = re.compile(rf"{_NUMBER}([,; ]+{_NUMBER})*")
 
 
 def read(path: Path) -> Document:
-    text, guessed = decoded(path, _MAX_BYTES)
+    text, guessed = decode_file(path, _MAX_BYTES)
     document = Document({}, path)
     try:
         data = _Reader(document, guessed).read(text)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._errors import suggestion
+from sweep._common.errors import suggestion
+from sweep._common.values import canonical
 from sweep._study.values import is_finite, listed_values
-from sweep._values import canonical
 
 _KINDS = "sobol", "random"
 _BITS = 30

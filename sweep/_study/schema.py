@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from sweep._repeats import Repeats
+from sweep._common.repeats import Repeats
 from sweep._study.functions import name_of
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]

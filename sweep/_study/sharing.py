@@ -8,7 +8,7 @@ the user's alone, and the built-in keeps its default.
 from pathlib import Path
 from typing import Any
 
-from sweep._files import Files
+from sweep._common.files import Files
 from sweep._study.axes import accepts, alternatives
 from sweep._study.functions import Function
 

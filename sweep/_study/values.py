@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep._errors import suggestion
-from sweep._values import EXACT, Kind, canonical, is_number, spelled
+from sweep._common.errors import suggestion
+from sweep._common.values import EXACT, Kind, canonical, is_number, value_text
 
 _GENERATORS = ("range", "linspace", "logspace")
 
@@ -138,7 +138,7 @@ def distinct(values: Sequence[Any]) -> Sequence[Any]:
         return list(dict.fromkeys(values))
     kept: dict[str, Any] = {}
     for value in values:
-        other = kept.setdefault(spelled(value), value)
+        other = kept.setdefault(value_text(value), value)
         if other != value or isinstance(other, bool) != isinstance(value, bool):
             raise ValueError(f"{other!r} and {value!r} would be stored alike")
     return list(kept.values())

@@ -16,7 +16,7 @@ from sweep._study.planner import make_plan
 
 def runs(grid, **more):
     plan = make_plan({"grid": grid, "solvers": {"s": lambda **given: given}, **more})
-    return [solver.naming.values(int(cell)) for solver in plan.solvers for cell in solver.cells]
+    return [solver.run_names.values(int(cell)) for solver in plan.solvers for cell in solver.cells]
 
 
 def power(n, m, instance=0):

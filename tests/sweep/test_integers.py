@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep import _values
+from sweep._common.columns import RunMetrics
+from sweep._common.values import to_column
 from sweep._engine.child.outputs import outcome_of
-from sweep._engine.messages import Measures
 from sweep._resume.places import derived_at
 from sweep._study.expressions import Expression, operand
 from sweep._study.planner import make_plan
@@ -26,7 +26,7 @@ def planned(grid, solve=lambda **given: given, **more):
 
 def column(name, grid, **more):
     solver = planned(grid, **more)
-    return [solver.naming.values(int(cell))[name] for cell in solver.cells]
+    return [solver.run_names.values(int(cell))[name] for cell in solver.cells]
 
 
 def random_integer(draw, bits):
@@ -108,13 +108,13 @@ def test_stored_rows_are_derived_as_the_planner_derives_them(seeds):
     grid = {"seed": seeds, "round": {"expr": "10**18"}, "large": {"expr": "seed * 3**40"}}
     grid |= {"size": {"expr": "large + 1"}, "rest": {"expr": "(round + large + seed) % 1000"}}
     solver = planned(grid, lambda seed, round, large: {})
-    runs = [solver.naming.values(cell) for cell in range(2)]
+    runs = [solver.run_names.values(cell) for cell in range(2)]
     assert [run["rest"] for run in runs] == [(10**18 + s * 3**40 + s) % 1000 for s in seeds]
     assert solver.parameters["size"].kind == "number"  # no function takes it
 
     def stored(name):
         is_text = solver.parameters[name].kind == "text"
-        return _values.column([run[name] for run in runs], text=is_text)
+        return to_column([run[name] for run in runs], text=is_text)
 
     for each in solver.dependents:
         expected = [run[each.axis.name] for run in runs]
@@ -164,7 +164,7 @@ def test_too_long_a_number_in_a_file_is_refused(write):
 
 def test_a_huge_output_is_named_and_the_others_are_kept():
     returned = {"a": MERSENNE, "b": [1, MERSENNE], "c": Fraction(MERSENNE, 2), "d": 2**53}
-    outcome = outcome_of(0, returned, Measures(), 0)
+    outcome = outcome_of(0, returned, RunMetrics(), 0)
     assert (outcome.status, outcome.scalars) == ("error", {"d": 2**53})
     assert outcome.message.count("is an integer beyond 2**53") == 2
     assert "'c' is too large for float64" in outcome.message

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._store.ledger import Ledger
+from sweep._store.metadata import StoreMetadata
 from sweep._store.writer import Writer
 
 AWKWARD = "_<b>$x^$ [red]"
@@ -98,10 +98,10 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(store):
 def test_pooled_machines_are_pointed_out(store):
     shutil.copytree(store, "two.zarr")
     writer = Writer("two.zarr")
-    ledger = Ledger.read(writer)
-    ledger.provenance.append(ledger.provenance[0] | {"machine": "elsewhere"})
-    writer.replace("provenance", np.arange(len(writer)) % 2 * (len(ledger.provenance) - 1.0))
-    ledger.commit(writer)
+    metadata = StoreMetadata.read(writer)
+    metadata.provenance.append(metadata.provenance[0] | {"machine": "elsewhere"})
+    writer.replace("provenance", np.arange(len(writer)) % 2 * (len(metadata.provenance) - 1.0))
+    metadata.commit(writer)
     writer.close()
     assert "2 different machines are pooled" in sweep.report("two.zarr").read_text()
 

@@ -79,7 +79,7 @@ def test_harder_is_no_easier_in_any_way_and_alike_in_the_rest():
     grid["a, b"] = [[1, 1], [2, 1], [3, 2], [0, 2]]
     (solver,) = make_plan({"grid": grid, "solvers": {"s": lambda **_: {}}}).solvers
     hardness = Hardness(solver, {"m": "up", "eps": "down", "a": "up"})
-    values = list(map(solver.naming.values, range(solver.size)))
+    values = list(map(solver.run_names.values, range(solver.size)))
     expected = {cell: [] for cell in range(solver.size)}
     for (i, u), (j, v) in itertools.permutations(enumerate(values), 2):
         alike = u["instance"] == v["instance"] and u["b"] == v["b"]

@@ -13,9 +13,9 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep._common.columns import RunMetrics
 from sweep._engine.child.outputs import outcome_of
 from sweep._engine.client.recorder import Recorder
-from sweep._engine.messages import Measures
 from sweep._resume.reconcile import Reconciliation
 from sweep._store.writer import Writer
 from sweep._study.planner import make_plan
@@ -33,7 +33,9 @@ def carry_out(grid, failing=()):
         state.apply(writer)
         recorder, cells = Recorder(writer, state), list(itertools.product(*grid.values()))
         for run in np.flatnonzero(state.open):
-            outcome = outcome_of(run, None if run in failing else solve(*cells[run]), Measures(), 0)
+            outcome = outcome_of(
+                run, None if run in failing else solve(*cells[run]), RunMetrics(), 0
+            )
             recorder.add(outcome, 0, recorder.origin(0, {"machine": "m"}))
         recorder.flush()
     finally:

@@ -11,9 +11,9 @@ from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
 from sweep._analysis.figures.looks import Looks, literal
 from sweep._analysis.medians import median
 from sweep._analysis.selection import Runs, groups
-from sweep._errors import InputError
+from sweep._common.errors import InputError
+from sweep._common.where import display_text
 from sweep._study.schema import PlotSpec
-from sweep._where import shown
 
 
 def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
@@ -44,7 +44,7 @@ def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
                 text, dark = "none\nfinished", False
                 if finite := [pair for pair in medians if np.isfinite(pair[0])]:
                     winners[i, j] = pd.Index(choices).get_loc(winner := min(finite)[1])
-                    text, dark = literal(shown(winner)), winners[i, j] < palette.N / 2
+                    text, dark = literal(display_text(winner)), winners[i, j] < palette.N / 2
                 if len(medians) < len(series.runs.levels(spec.best)):
                     text += f"\n(of {len(medians)} run)"
                 axes.text(j, i, text, ha="center", va="center", color="w" if dark else "k", size=9)
@@ -59,4 +59,4 @@ def best(selected: list[Runs], spec: PlotSpec, looks: Looks) -> Figure:
 
 
 def _tick(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else literal(shown(value))
+    return f"{value:.3g}" if isinstance(value, float) else literal(display_text(value))

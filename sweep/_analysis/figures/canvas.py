@@ -18,10 +18,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from sweep._analysis.figures.looks import LINES, MARKERS, Looks, literal, shade
 from sweep._analysis.selection import Runs, groups, shared_axes
-from sweep._errors import InputError
-from sweep._paths import output_file
+from sweep._common.errors import InputError
+from sweep._common.paths import output_file
+from sweep._common.text import plural
 from sweep._study.schema import PlotSpec
-from sweep._text import counted
 
 _FORMATS = ("png", "pdf", "svg")
 _MAX_PANELS, _MAX_SERIES = 48, 60
@@ -223,7 +223,7 @@ def save(figure: Figure, target: Any, kind: str | None = None) -> None:
 
 def variables(spec: PlotSpec, *counts: int) -> list[str]:
     if len(x := spec.x or []) not in counts:
-        raise InputError(f"a {spec.kind} figure needs {counted(counts[-1], 'name')} in x, not {x}")
+        raise InputError(f"a {spec.kind} figure needs {plural(counts[-1], 'name')} in x, not {x}")
     return x
 
 

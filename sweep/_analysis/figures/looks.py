@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 
 from sweep._analysis.text.typeset import keeping_mathematics
-from sweep._where import shown
+from sweep._common.where import display_text
 
 # Okabe and Ito's and Paul Tol's colours, the most unlike ones first.
 _COLOURS = (
@@ -38,7 +38,11 @@ class Looks(NamedTuple):
 
     def caption(self, key: Mapping[str, Any]) -> str:
         def short(value: Any) -> str:
-            return f"{value:.3g}" if isinstance(value, float) and 0 < value < 100 else shown(value)
+            return (
+                f"{value:.3g}"
+                if isinstance(value, float) and 0 < value < 100
+                else display_text(value)
+            )
 
         return ", ".join(
             literal(self.labels.get(v, v))

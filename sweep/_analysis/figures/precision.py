@@ -9,8 +9,8 @@ from sweep._analysis.figures.looks import Looks
 from sweep._analysis.figures.scales import ceiling, suits_log
 from sweep._analysis.figures.scaling import BAND
 from sweep._analysis.selection import Runs, groups, require_numbers, shared_axes
-from sweep._columns import FAILED
-from sweep._errors import InputError, suggestion
+from sweep._common.columns import FAILED
+from sweep._common.errors import InputError, suggestion
 from sweep._laws.steps import ACCURACIES
 from sweep._study.schema import PlotSpec
 

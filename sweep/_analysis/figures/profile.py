@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from sweep._analysis.figures.canvas import Canvas, require_scalars
 from sweep._analysis.figures.looks import Looks
 from sweep._analysis.selection import Runs
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._study.schema import PlotSpec
 
 

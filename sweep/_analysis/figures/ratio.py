@@ -12,7 +12,7 @@ from sweep._analysis.figures.scales import Across, mark_top
 from sweep._analysis.findings import free
 from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN
 from sweep._analysis.selection import Runs
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._study.schema import CompareSpec, PlotSpec
 
 _BOUNDS = {

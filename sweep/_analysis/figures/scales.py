@@ -12,9 +12,9 @@ from matplotlib.ticker import NullFormatter
 from sweep._analysis.figures.canvas import Canvas, Series
 from sweep._analysis.figures.looks import literal
 from sweep._analysis.selection import Runs
-from sweep._errors import InputError
+from sweep._common.errors import InputError
+from sweep._common.where import display_text
 from sweep._study.schema import PlotSpec
-from sweep._where import shown
 
 _SMALL, _RUNAWAY_GAPS, _RUNAWAY = 1e3, (1e10, 1e25), 1e100
 _GUIDES = ((0, (6, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (12, 3)), (0, (3, 5)))
@@ -55,7 +55,7 @@ class Across(NamedTuple):
 
     def places(self, values: Any) -> Any:
         if (values := np.asarray(values)).dtype.kind not in "if":
-            return np.array([literal(shown(value)) for value in values])
+            return np.array([literal(display_text(value)) for value in values])
         return 1 / values if self.reciprocal else values
 
     def slope(self, exponent: Any) -> Any:

@@ -23,7 +23,7 @@ from sweep._analysis.figures.scales import (
 from sweep._analysis.medians import Quantile, median, quantile
 from sweep._analysis.selection import Runs, groups, require_parameters
 from sweep._analysis.text.typeset import mathematics
-from sweep._columns import FAILED
+from sweep._common.columns import FAILED
 from sweep._laws.growth import growth
 from sweep._study.schema import PlotSpec
 

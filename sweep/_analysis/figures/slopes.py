@@ -7,7 +7,7 @@ from sweep._analysis.figures.canvas import Canvas, require_scalars, variables
 from sweep._analysis.figures.looks import Looks
 from sweep._analysis.figures.scales import Across, guides, mark_top, suits_log, up_to_stop
 from sweep._analysis.selection import Runs, require_parameters
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._laws.growth import growth
 from sweep._study.schema import PlotSpec
 

@@ -12,7 +12,7 @@ from sweep._analysis.figures.canvas import Canvas, Series, variables
 from sweep._analysis.figures.looks import Looks
 from sweep._analysis.figures.scaling import BAND
 from sweep._analysis.selection import Runs
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 from sweep._study.schema import PlotSpec
 
 _TRACES_SHOWN, _TRACES_POOLED, _BAND_POINTS = 10, 200, 600

@@ -11,7 +11,7 @@ from sweep._analysis.findings import cells
 from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN, Crossover, Ratio
 from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet, significant
-from sweep._where import shown
+from sweep._common.where import display_text
 
 _MEANS = (*OVERALL, "unfinished", "from_zero", "warning")
 
@@ -67,7 +67,7 @@ def sheets(found: xr.DataTree) -> list[Sheet]:
     levels = sorted(
         {level for line in lines.values() for level in line}, key=lambda v: (v is None, v)
     )
-    header = ["ratio" if level is None else f"{x}={shown(level)}" for level in levels]
+    header = ["ratio" if level is None else f"{x}={display_text(level)}" for level in levels]
     each = Sheet(
         f"The ratio at each {x or 'setting'}",
         ["solver", *header, "crossover", "verdict"],

@@ -8,7 +8,7 @@ import pandas as pd
 from sweep._analysis.findings import free
 from sweep._analysis.selection import describe
 from sweep._analysis.text.sheet import Sheet, significant
-from sweep._where import shown
+from sweep._common.where import display_text
 
 _FIELDS = ("median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished")
 
@@ -42,8 +42,12 @@ def sheets(table: pd.DataFrame) -> list[Sheet]:
     for record in found:
         label, key = record["solver"], record["parameters"]
         name = describe({"solver": label} | {k: key[k] for k in varied[label] if k != x})
-        lines.setdefault((label, name), {})[shown(key.get(x))] = _cell(record)
-    levels = list(map(shown, pd.factorize(table[x], True, False)[1])) if x else [shown(None)]
+        lines.setdefault((label, name), {})[display_text(key.get(x))] = _cell(record)
+    levels = (
+        list(map(display_text, pd.factorize(table[x], True, False)[1]))
+        if x
+        else [display_text(None)]
+    )
     sheet = Sheet(
         f"Median {table.attrs['y']} over instances, with the quartiles",
         ["solver", *(f"{x}={level}" if x else "median" for level in levels), "notes"],

@@ -9,7 +9,7 @@ import xarray as xr
 from sweep._analysis.export import as_csv
 from sweep._analysis.findings import free, plain
 from sweep._analysis.text import comparisons, laws, medians, sheet
-from sweep._errors import InputError, suggestion
+from sweep._common.errors import InputError, suggestion
 
 Format = Literal["text", "markdown", "csv", "json", "latex", "html"]
 _STYLES = {

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from sweep._analysis.text.latex import definitions, latex_formula, latex_text
 from sweep._analysis.text.typeset import keeping_mathematics, mathematics
-from sweep._text import aligned, printable
+from sweep._common.text import align_columns, printable
 
 
 @dataclass
@@ -50,7 +50,7 @@ def significant(value: float) -> str:
 
 
 def as_text(sheet: Sheet) -> str:
-    lines = aligned([sheet.header, *sheet.rows], [kind != "n" for kind in sheet.kinds])
+    lines = align_columns([sheet.header, *sheet.rows], [kind != "n" for kind in sheet.kinds])
     return printable("\n".join([sheet.title, *lines, *(f"  {line}" for line in sheet.footer)]))
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from sweep._text import printable
+from sweep._common.text import printable
 
 _SYMBOLS = {"eps": r"\varepsilon ", "gamma": r"\gamma ", "delta": r"\delta ", "mu": r"\mu "}
 _SPELLED = {
@@ -49,7 +49,7 @@ def keeping_mathematics(
 def mathematics(text: str, names: Sequence[str] = ()) -> str:
     """Numbers, or a law in these variables, between dollar signs."""
 
-    def spelled(match: re.Match[str]) -> str:
+    def value_text(match: re.Match[str]) -> str:
         if name := match["name"]:
             word = re.sub(r"[\W_]", r"\\_", name)
             return _SYMBOLS.get(name, word if len(word) == 1 else rf"\mathrm{{{word}}}")
@@ -62,4 +62,4 @@ def mathematics(text: str, names: Sequence[str] = ()) -> str:
         rf"(?<!\w)(?P<name>{variables})(?!\w)|\^(?P<exponent>-?[\d.]+|\(-?[\d.]+ if .*? else .*?\))"
         rf"|(?<=\d)e(?P<ten>[+-]\d+)|{'|'.join(map(re.escape, _SPELLED))}"
     )
-    return f"${re.sub(pattern, spelled, text)}$"
+    return f"${re.sub(pattern, value_text, text)}$"

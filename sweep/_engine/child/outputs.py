@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep._columns import BUILT_IN, name_fault
-from sweep._engine.messages import Measures, Outcome, storable
+from sweep._common.columns import BUILT_IN, RunMetrics, name_error
+from sweep._engine.messages import Outcome, storable
 
 _OWN_STATUSES = ("ok", "unconverged", "timeout")
 _MAX_VALUES = 2**27  # 1 GiB
@@ -26,7 +26,7 @@ def as_mapping(returned: Any) -> Mapping[str, Any] | None:
     return None
 
 
-def outcome_of(run: int, returned: Any, measures: Measures, overhead: float) -> Outcome:
+def outcome_of(run: int, returned: Any, metrics: RunMetrics, overhead: float) -> Outcome:
     """Outputs that cannot be stored make the run an error, and the others are kept."""
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}
@@ -58,14 +58,14 @@ def outcome_of(run: int, returned: Any, measures: Measures, overhead: float) -> 
             faults.append(f"the output {name!r} {error}")
     if faults:
         status, message = "error", "; ".join(faults)
-    return Outcome(run, str(status), storable(message), "", measures, overhead, scalars, arrays)
+    return Outcome(run, str(status), storable(message), "", metrics, overhead, scalars, arrays)
 
 
 @lru_cache(maxsize=1024)
 def _name_fault(name: object) -> str | None:
     if name in BUILT_IN:
         return "has the name of a built-in column"
-    return (fault := name_fault(name)) and f"has a name that {fault}"
+    return (fault := name_error(name)) and f"has a name that {fault}"
 
 
 def _flattened(outputs: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]:

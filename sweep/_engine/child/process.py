@@ -22,7 +22,7 @@ from pathlib import Path
 
 import numba
 
-from sweep import _scratch
+from sweep._common.scratch import scratch_space
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
 from sweep._engine.messages import END_OF_RUN, Batch, Job
@@ -63,7 +63,7 @@ def serve(descriptor: int, parent: int) -> None:
         pickled, folder, moved, scratch = connection.recv()
         # Numba's cache misses an edit to a callee in another file, so it must not outlive the job.
         vars(numba.config)["CACHE_DIR"] = str(scratch / "numba")
-        _scratch.current.parent = scratch / str(os.getpid())
+        scratch_space.parent = scratch / str(os.getpid())
         sys.path.insert(0, folder)
         os.chdir(folder)
         try:
@@ -74,7 +74,7 @@ def serve(descriptor: int, parent: int) -> None:
             connection.send(("broken", f"{type(error).__name__}: {error}"))
             return
         gc.freeze()  # so that looking for a run's garbage does not walk through every module
-        _scratch.current.folder = None  # what an import has put there stays
+        scratch_space.folder = None  # what an import has put there stays
         os.write(output, END_OF_RUN)
         connection.send(("ready", _versions()))
         while True:
@@ -83,7 +83,7 @@ def serve(descriptor: int, parent: int) -> None:
             for run in batch.runs:
                 os.chdir(folder)  # the run before may have left it
                 outcome = runner.run(run, batch.optima.get(run))
-                _scratch.current.clear()
+                scratch_space.clear()
                 with warnings.catch_warnings():  # so the next run shows the same ones again
                     os.write(output, END_OF_RUN)
                 connection.send(("outcome", pickle.dumps(outcome), watch.mapped))

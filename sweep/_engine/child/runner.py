@@ -13,12 +13,12 @@ from typing import Any
 
 import psutil
 
-from sweep import _scratch
+from sweep._common.files import Files
+from sweep._common.hooks import hooks_of, is_held, is_on_request
+from sweep._common.scratch import scratch_space
 from sweep._engine.child.outputs import as_mapping, outcome_of
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
 from sweep._engine.messages import SOLVING, Arguments, Grid, Job, Outcome, storable
-from sweep._files import Files
-from sweep._hooks import hooks_of, is_held, is_on_request
 
 _CACHED_INSTANCES, _CACHED_BYTES = 64, 256 * 2**20
 
@@ -54,7 +54,7 @@ class Runner:
         watch = self._watch
         try:
             returned, overhead = self.attempt(run, optimum)
-            outcome = outcome_of(run, returned, watch.measures, overhead)
+            outcome = outcome_of(run, returned, watch.metrics, overhead)
             return outcome._replace(not_held=self.not_held) if self.not_held else outcome
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
@@ -62,7 +62,7 @@ class Runner:
             lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
             message, trace = storable(message), storable("".join(lines)[-20_000:])
             limit = "memory" if isinstance(error, MemoryError) else ""
-            return Outcome(run, "error", message, trace, watch.measures, 0, {}, {}, limit=limit)
+            return Outcome(run, "error", message, trace, watch.metrics, 0, {}, {}, limit=limit)
 
     def attempt(
         self, run: int, optimum: float | None, wrap: Callable[[Any], Any] = lambda solve: solve
@@ -128,10 +128,10 @@ class Runner:
                 sum(each.size for each in kept.values()) > _CACHED_BYTES
             ):
                 del kept[next(iter(kept))]
-            before, uses = self._process.memory_info().rss, _scratch.current.uses
+            before, uses = self._process.memory_info().rss, scratch_space.uses
             problem = self._make(**_unshared(arguments))
             instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
-            if _scratch.current.uses > uses:  # its files go with this run
+            if scratch_space.uses > uses:  # its files go with this run
                 return instance
         kept[key] = instance
         return instance

@@ -8,9 +8,10 @@ from typing import Any
 
 from numba.core import event
 
-from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Measures
+from sweep._common.columns import RunMetrics
+from sweep._common.repeats import Repeats, needs_another_timing
+from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING
 from sweep._engine.usage import OwnUsage
-from sweep._repeats import Repeats, wants_another
 
 Inputs = tuple[list[Any], dict[str, Any]]  # the problem, if there is one, and the parameters
 
@@ -68,7 +69,7 @@ class Stopwatch(event.Listener):
     ) -> None:
         """Time it again, as often as asked, each time on `fresh()` inputs."""
         phase, began = self.phase, time.perf_counter()
-        while wants_another(repeats, self._walls, time.perf_counter() - began):
+        while needs_another_timing(repeats, self._walls, time.perf_counter() - began):
             # A message before each short call would leave it with cold caches.
             if len(self._walls) == 1 or self.elapsed > ANNOUNCE_SECONDS / 2:
                 self.start("building the problem")
@@ -93,15 +94,15 @@ class Stopwatch(event.Listener):
             self._cpus.append(max(own, 0) + max(self._usage.children_cpu() - children, 0))
 
     @property
-    def measures(self) -> Measures:
+    def metrics(self) -> RunMetrics:
         if not self._walls:
-            return Measures()
+            return RunMetrics()
         count, spread = len(self._walls), math.nan
         if count > 1:
             low, _, high = statistics.quantiles(self._walls, method="inclusive")
             spread = high - low
         wall, cpu = statistics.median(self._walls), statistics.median(self._cpus)
-        return Measures(wall, cpu, self._peak, count, spread, self._started)
+        return RunMetrics(wall, cpu, self._peak, count, spread, self._started)
 
     def on_start(self, _event: Any) -> None:
         self._depth += 1

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep._common.repeats import total_seconds
 from sweep._engine.client.durations import History
 from sweep._engine.messages import Batch, Outcome
-from sweep._repeats import spent_on
 from sweep._resume.places import codes_of
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan, Solver
@@ -116,9 +116,9 @@ class Agenda:
         self.open[run] = False
         self.left -= 1
         self._finished += 1
-        self._histories[solver].add(run - self._starts[solver], outcome.measures.seconds)
+        self._histories[solver].add(run - self._starts[solver], outcome.metrics.seconds)
         self._building += outcome.overhead
-        self._solving += (seconds := spent if (spent := outcome.measures.spent) > 0 else 0.0)
+        self._solving += (seconds := spent if (spent := outcome.metrics.spent) > 0 else 0.0)
         expected = float(self._predicted[run])
         if expected < _UNKNOWN_SECONDS and outcome.status != "pruned":
             self._expected = _MEMORY * self._expected + expected
@@ -156,7 +156,7 @@ class Agenda:
             model = history.fit()
             seconds = _UNTIMED
             if model:
-                seconds = spent_on(self._repeats, model.predict(np.arange(stop - start)))
+                seconds = total_seconds(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + building + _LEAST_SECONDS
             if not self._seen[solver]:
                 self._predicted[start:stop] = _UNKNOWN_SECONDS

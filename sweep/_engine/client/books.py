@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from sweep._columns import FAILED
+from sweep._common.columns import FAILED, RunMetrics
 from sweep._engine.client.agenda import Agenda
 from sweep._engine.client.progress import Progress
 from sweep._engine.client.recorder import Recorder
-from sweep._engine.messages import Measures, Outcome
+from sweep._engine.messages import Outcome
 from sweep._resume.pruning import Pruned, Pruning
 
 NO_WORKER = {"machine": ""}
@@ -48,5 +48,5 @@ class Books:
         for runs, why in pruned:
             left = runs[self.agenda.open[runs]].tolist()
             self.enter(
-                (Outcome(k, "pruned", why, "", Measures(), 0, {}, {}) for k in left), NO_WORKER
+                (Outcome(k, "pruned", why, "", RunMetrics(), 0, {}, {}) for k in left), NO_WORKER
             )

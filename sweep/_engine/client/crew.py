@@ -9,10 +9,10 @@ from typing import Any
 
 from distributed import Client
 
+from sweep._common.errors import InputError
 from sweep._engine.client.link import Pending, has_ended, soon, vanished
 from sweep._engine.client.shipment import Shipment, remote
 from sweep._engine.messages import ASKS_FOR_JOB, HOLDS_OUTCOMES, METRIC
-from sweep._errors import InputError
 
 SILENT_SECONDS = 10.0  # several heartbeats, on a cluster of any size
 _SCHEDULER_SECONDS = 30.0

@@ -13,14 +13,15 @@ from typing import Any
 
 from distributed import Future, KilledWorker
 
+from sweep._common.columns import RunMetrics
+from sweep._common.errors import InputError, SweepError
 from sweep._engine.client.books import NO_WORKER, Books
 from sweep._engine.client.crew import SILENT_SECONDS, Crew
 from sweep._engine.client.demand import Demand
 from sweep._engine.client.link import soon, vanished
 from sweep._engine.client.shipment import remote_task
 from sweep._engine.clusters.cluster import Cluster, Work
-from sweep._engine.messages import Batch, Measures, Outcome
-from sweep._errors import InputError, SweepError
+from sweep._engine.messages import Batch, Outcome
 
 _TASKS_PER_THREAD = 2  # the second hides the round trip after the first
 _ATTEMPTS = 3  # of a run that is ended from outside
@@ -195,7 +196,7 @@ class Dispatcher:
             self._suspects.extend(half for half in (runs[:middle], runs[middle:]) if half)
         elif runs:
             message = "it killed every Dask worker that it was given to"
-            outcome = Outcome(runs[0], "lost", message, "", Measures(), 0.0, {}, {})
+            outcome = Outcome(runs[0], "lost", message, "", RunMetrics(), 0.0, {}, {})
             self._books.enter([outcome], NO_WORKER)
 
     def _accept(self, reply: dict[str, Any]) -> None:

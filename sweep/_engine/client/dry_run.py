@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from sweep._common.text import align_columns, format_duration, plural, printable
 from sweep._engine.client.forecast import forecast
 from sweep._engine.client.run import choose_cluster, store_path
 from sweep._engine.clusters.local import local_workers
@@ -17,7 +18,6 @@ from sweep._engine.clusters.profiles import Custom, Jobqueue, Local, Profile, Ss
 from sweep._resume.reconcile import OnChange, check_on_change
 from sweep._store.table import StorePathLike
 from sweep._study.planner import StudyLike, make_plan
-from sweep._text import aligned, counted, duration, printable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,17 +69,17 @@ def dry_run(
     for each in outlook.solvers:
         time = math.nan if each.seconds is None else float(np.median(each.seconds))
         rows.append([each.label, each.done, each.left, time])
-        said = duration(time) if time >= 0 else f"unknown: {each.why_not}"
+        said = format_duration(time) if time >= 0 else f"unknown: {each.why_not}"
         cells.append([each.label, f"{each.done:,}", f"{each.left:,}", said])
     solvers = pd.DataFrame(rows, columns=["solver", "done", "left", "seconds"]).set_index("solver")
     done, left = int(solvers["done"].sum()), int(solvers["left"].sum())
-    lines += [*aligned(cells), f"{counted(done, 'run')} done, {left:,} left"]
+    lines += [*align_columns(cells), f"{plural(done, 'run')} done, {left:,} left"]
     seconds = None if left else (0.0, 0.0, 0.0)
     if left and (elapsed := outlook.elapsed(count)) is not None:
         seconds = tuple(elapsed.tolist())
-        low, middle, high = map(duration, elapsed)
+        low, middle, high = map(format_duration, elapsed)
         spread = f" ({low} to {high})" if low != high else ""
-        lines.append(f"predicted on {counted(count, 'worker')}: {middle}{spread}")
+        lines.append(f"predicted on {plural(count, 'worker')}: {middle}{spread}")
         lines += ["that is if no more runs are pruned"] * bool(plan.study.harder)
     return DryRun(done, left, solvers, seconds, count, outlook.changes, lines)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._columns import REPLICATES
+from sweep._common.columns import REPLICATES
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._columns import REPLICATES
+from sweep._common.columns import REPLICATES
+from sweep._common.values import value_text
 from sweep._laws.growth import Growth, growth
 from sweep._laws.sample import Floats, Replicates
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
-from sweep._values import spelled
 
 _LEAST_VALUES, _MOST_SIZES, _MOST_LAWS, _MOST_RUNS = 3, 3, 12, 20_000
 _FARTHEST = 3.0  # in ln(seconds), for a law that is merely not rejected
@@ -44,7 +44,9 @@ def extrapolate(solver: Solver, state: Reconciliation, cells: NDArray[Any]) -> E
     others = [name for name in varied if name not in sizes]
     if len(sizes) > _MOST_SIZES or not any(past[name].nunique() >= _LEAST_VALUES for name in sizes):
         return None
-    keys = both[others].map(spelled).agg(tuple, axis=1).to_numpy() if others else [()] * len(both)
+    keys = (
+        both[others].map(value_text).agg(tuple, axis=1).to_numpy() if others else [()] * len(both)
+    )
     kinds, labels = pd.factorize(pd.Series(list(keys)), sort=True)
     if len(wanted := np.unique(kinds[len(past) :])) > _MOST_LAWS:
         return None

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep._common.repeats import Repeats, total_seconds
 from sweep._engine.client.durations import Floats, History
 from sweep._engine.client.extrapolation import extrapolate
-from sweep._repeats import Repeats, spent_on
 from sweep._resume.reconcile import OnChange, Reconciliation
 from sweep._store.table import Table
 from sweep._store.writer import is_occupied
@@ -86,4 +86,4 @@ def _outlook(solver: Solver, start: int, state: Reconciliation) -> Outlook:
 
 
 def _spent(seconds: Floats, limit: float, repeats: Repeats) -> Floats:
-    return np.where(seconds < limit, spent_on(repeats, seconds), limit)
+    return np.where(seconds < limit, total_seconds(repeats, seconds), limit)

@@ -8,7 +8,7 @@ from typing import Any
 
 from distributed import Client
 
-from sweep._errors import SweepError
+from sweep._common.errors import SweepError
 
 Pending = concurrent.futures.Future[Any]
 

@@ -13,12 +13,12 @@ from rich import progress as bars
 from rich.console import Console
 from rich.text import Text
 
-from sweep._cells import replay_command
-from sweep._columns import FAILED, STATUSES
+from sweep._common.cells import replay_command
+from sweep._common.columns import FAILED, STATUSES
+from sweep._common.text import format_duration, plural, printable
 from sweep._engine.client.agenda import Agenda
 from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
-from sweep._text import counted, duration, printable
 
 _LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
 _QUIET_SECONDS = 60.0  # without a worker, after which even a quiet sweep says so
@@ -74,9 +74,9 @@ class Progress:
         if self._cell:
             self._cell.update({"text/plain": ""}, raw=True)
         if self.counts:
-            spent = duration(time.monotonic() - self._start)
+            spent = format_duration(time.monotonic() - self._start)
             self.say(
-                f"computed {counted(self.counts.total(), 'run')} in {spent}: {tally(self.counts)}"
+                f"computed {plural(self.counts.total(), 'run')} in {spent}: {tally(self.counts)}"
             )
 
     def say(self, text: str, style: str = "") -> None:
@@ -89,7 +89,7 @@ class Progress:
 
         def remind() -> None:
             while not over.wait(_LINE_SECONDS):
-                self.say(f"waiting for {what} ({duration(time.monotonic() - start)})")
+                self.say(f"waiting for {what} ({format_duration(time.monotonic() - start)})")
 
         threading.Thread(target=remind, daemon=True).start()
         try:
@@ -98,12 +98,12 @@ class Progress:
             over.set()
 
     def describe(self, outcome: Outcome, solver: int) -> str:
-        name = self._plan.solvers[solver].naming.name(outcome.run - self._plan.starts[solver])
+        name = self._plan.solvers[solver].run_names.name(outcome.run - self._plan.starts[solver])
         return f"{outcome.status}: {name}: {outcome.message}"
 
     def replay(self, outcome: Outcome, solver: int) -> str:
         own = self._plan.solvers[solver]
-        values = own.naming.values(outcome.run - self._plan.starts[solver])
+        values = own.run_names.values(outcome.run - self._plan.starts[solver])
         given = {k: v for k, v in values.items() if own.parameters[k].arguments is not None}
         return replay_command(self._plan.source, own.label, given)
 
@@ -143,7 +143,7 @@ class Progress:
         if not threads:
             parts.append("waiting for workers")
         elif done and (seconds := agenda.seconds_left) is not None:
-            parts.append(f"about {duration(seconds / threads)} left")
+            parts.append(f"about {format_duration(seconds / threads)} left")
         line = "  ".join(filter(None, [*parts, remark]))
         if self._cell:
             self._cell.update({"text/plain": line}, raw=True)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep import _values
-from sweep._engine.messages import Measures, Outcome
-from sweep._errors import SweepError
+from sweep._common.columns import metric_arrays
+from sweep._common.errors import SweepError
+from sweep._common.values import blank_column, to_column
+from sweep._engine.messages import Outcome
 from sweep._resume.reconcile import Reconciliation
-from sweep._store.ledger import SolverRecord
+from sweep._store.metadata import SolverRecord
 from sweep._store.writer import Writer
 
 _SECONDS, _ROWS, _VALUES = 2.0, 50_000, 8_000_000  # whichever comes first
@@ -20,15 +21,15 @@ _SECONDS, _ROWS, _VALUES = 2.0, 50_000, 8_000_000  # whichever comes first
 class Recorder:
     def __init__(self, writer: Writer, state: Reconciliation, git: object = None) -> None:
         self._git = {"git": git} if git else {}
-        self._writer, self._plan, self._ledger = writer, state.plan, state.ledger
+        self._writer, self._plan, self._metadata = writer, state.plan, state.metadata
         self._starts = np.array(self._plan.starts)
-        self._records = [self._ledger.solvers[solver.label] for solver in self._plan.solvers]
-        self._parameters = set(self._ledger.parameters)
+        self._records = [self._metadata.solvers[solver.label] for solver in self._plan.solvers]
+        self._parameters = set(self._metadata.parameters)
         self._is_text = {name: writer.is_text(name) for name in writer.names}
-        for name in self._ledger.measures.values():
+        for name in self._metadata.metric_columns.values():
             self._is_text.pop(name, None)  # an output may still claim the name
         self._axes = {
-            axis: _values.column(axis.values, text=self._is_text[axis.name])
+            axis: to_column(axis.values, text=self._is_text[axis.name])
             for solver in self._plan.solvers
             for axis in solver.parameters.values()
         }
@@ -44,7 +45,7 @@ class Recorder:
 
     def origin(self, solver: int, worker: dict[str, Any]) -> int:
         """The entry of the ledger's provenance for this solver on this worker."""
-        problem = self._ledger.problem
+        problem = self._metadata.problem
         entry = (
             worker
             | self._git
@@ -53,9 +54,9 @@ class Recorder:
                 "problem": problem and problem.model_dump(mode="json"),
             }
         )
-        if entry not in self._ledger.provenance:
-            self._ledger.provenance.append(entry)
-        return self._ledger.provenance.index(entry)
+        if entry not in self._metadata.provenance:
+            self._metadata.provenance.append(entry)
+        return self._metadata.provenance.index(entry)
 
     def add(self, outcome: Outcome, solver: int, origin: int) -> Outcome:
         """Returns the outcome as stored: an error, if an output does not fit its column."""
@@ -110,13 +111,13 @@ class Recorder:
     def flush(self) -> None:
         if not self._outcomes:
             return
-        (columns, measures), heap = self._columns(), np.concatenate([np.empty(0), *self._heap])
+        (columns, metrics), heap = self._columns(), np.concatenate([np.empty(0), *self._heap])
         self._clear()  # after a failed write, nothing more may be staged on top of it
         try:
-            self._ledger.place_measures(self._writer)
-            columns |= {self._ledger.measures.get(k, k): v for k, v in measures.items()}
+            self._metadata.place_metrics(self._writer)
+            columns |= {self._metadata.metric_columns.get(k, k): v for k, v in metrics.items()}
             self._writer.append(columns, heap)
-            self._ledger.commit(self._writer)
+            self._metadata.commit(self._writer)
         except OSError as error:
             raise SweepError(
                 f"cannot write to {self._writer.path}: {error.strerror or error}. The store is "
@@ -128,8 +129,8 @@ class Recorder:
         """The rows, and apart from them the measures, whose columns' names are not yet settled."""
         count = len(self._outcomes)
         fields = dict(zip(Outcome._fields, zip(*self._outcomes, strict=True), strict=True))
-        machines = np.array([entry["machine"] for entry in self._ledger.provenance], object)
-        columns = {name: _values.blank(count, text=text) for name, text in self._is_text.items()}
+        machines = np.array([entry["machine"] for entry in self._metadata.provenance], object)
+        columns = {name: blank_column(count, text=text) for name, text in self._is_text.items()}
         for name in ("status", "message", "traceback"):
             columns[name][:] = fields[name]
         columns["time_limit"][:] = self._plan.study.timeout or np.nan
@@ -147,6 +148,4 @@ class Recorder:
         for row, scalars in enumerate(fields["scalars"]):
             for name, value in scalars.items():
                 columns[name][row] = value
-        measures = np.array(fields["measures"], np.float64).T
-        logs = {"log": np.array(fields["log"], object)}
-        return columns, dict(zip(Measures._fields, measures, strict=True)) | logs
+        return columns, metric_arrays(fields["metrics"])

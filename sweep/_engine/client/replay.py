@@ -13,17 +13,17 @@ from typing import Any
 import numba
 import numpy as np
 
-from sweep import _scratch
+from sweep._common.errors import InputError, suggestion
+from sweep._common.scratch import scratch_space
+from sweep._common.text import printable
+from sweep._common.values import canonical, value_text
 from sweep._engine.child.outputs import outcome_of
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
 from sweep._engine.client.shipment import make_job
-from sweep._errors import InputError, suggestion
-from sweep._study.functions import beside
+from sweep._study.functions import importing_from
 from sweep._study.plan import Plan, Solver
 from sweep._study.planner import StudyLike, make_plan
-from sweep._text import printable
-from sweep._values import canonical, spelled
 
 _PROFILE_LINES = 25
 
@@ -57,7 +57,7 @@ def replay(
         def wrap(solve: Callable[..., Any]) -> Callable[..., Any]:
             return (lambda *a, **k: profiler.runcall(solve, *a, **k)) if profile else solve
 
-        with contextlib.closing(watch), contextlib.chdir(plan.folder), beside(plan.folder):
+        with contextlib.closing(watch), contextlib.chdir(plan.folder), importing_from(plan.folder):
             try:
                 runner = Runner(make_job(plan)._replace(repeats=1), {}, watch)
                 returned, _ = runner.attempt(run, None, wrap)
@@ -69,11 +69,11 @@ def replay(
             finally:
                 if profile and profiler.getstats():
                     pstats.Stats(profiler).sort_stats("cumulative").print_stats(_PROFILE_LINES)
-    outcome = outcome_of(run, returned, watch.measures, 0)
+    outcome = outcome_of(run, returned, watch.metrics, 0)
     ending = {
         "status": outcome.status,
         "message": outcome.message,
-        "seconds": watch.measures.seconds,
+        "seconds": watch.metrics.seconds,
     }
     return ending | outcome.scalars | {name: array for name, (_, array) in outcome.arrays.items()}
 
@@ -81,7 +81,7 @@ def replay(
 @contextlib.contextmanager
 def _as_on_a_worker() -> Iterator[None]:
     """Numba's own cache may be stale. Unlike a worker, this keeps the scratch folder."""
-    config, scratch = vars(numba.config), _scratch.current
+    config, scratch = vars(numba.config), scratch_space
     before = config["CACHE_DIR"], scratch.parent, scratch.folder
     with tempfile.TemporaryDirectory() as cache:
         config["CACHE_DIR"], scratch.parent, scratch.folder = (
@@ -116,7 +116,7 @@ def _find(
     if len(cells) != 1:
         places = {name: np.unique(solver.lookups[name](cells)) for name in solver.parameters}
         choices = [
-            f"{name} ({', '.join(spelled(solver.parameters[name].values[at]) for at in own[:6])}"
+            f"{name} ({', '.join(value_text(solver.parameters[name].values[at]) for at in own[:6])}"
             f"{', ...' * (len(own) > 6)})"
             for name, own in places.items()
             if len(own) > 1
@@ -124,15 +124,15 @@ def _find(
         advice = f"; give a value of {' and '.join(choices)}" * bool(choices)
         raise InputError(f"{len(cells):,} runs match, and a replay makes one{advice}")
     cell = int(cells[0])
-    return plan, plan.starts[plan.solvers.index(solver)] + cell, solver.naming.name(cell)
+    return plan, plan.starts[plan.solvers.index(solver)] + cell, solver.run_names.name(cell)
 
 
 def _cells(solver: Solver, where: dict[str, Any]) -> Any:
     cells = solver.cells
     for name, wanted in where.items():
         if name in solver.parameters:
-            spellings = np.array(list(map(spelled, solver.parameters[name].values)), object)
-            cells = cells[(spellings == spelled(canonical(wanted)))[solver.lookups[name](cells)]]
+            spellings = np.array(list(map(value_text, solver.parameters[name].values)), object)
+            cells = cells[(spellings == value_text(canonical(wanted)))[solver.lookups[name](cells)]]
         elif wanted is not None:  # a store has null for an axis that the study has dropped
             return cells[:0]
     return cells

@@ -11,6 +11,8 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
+from sweep._common.errors import InputError, SweepError
+from sweep._common.text import plural
 from sweep._engine.client.agenda import Agenda
 from sweep._engine.client.books import Books
 from sweep._engine.client.crew import Crew
@@ -22,7 +24,6 @@ from sweep._engine.client.signals import Interruption
 from sweep._engine.clusters import profiles
 from sweep._engine.clusters.connect import connected, described
 from sweep._engine.clusters.local import local_memory
-from sweep._errors import InputError, SweepError
 from sweep._resume.pruning import Pruned
 from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
 from sweep._resume.revision import revision
@@ -31,7 +32,6 @@ from sweep._store.table import StorePathLike, local_path
 from sweep._store.writer import Writer
 from sweep._study.plan import Plan
 from sweep._study.planner import StudyLike, make_plan
-from sweep._text import counted
 
 
 def run(
@@ -115,11 +115,11 @@ def carry_out(
             progress.say(remark)
         if state.undertimed and on_change != "recompute":
             progress.say(
-                f"{counted(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
+                f"{plural(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
                 "for; --on-change recompute times them again"
             )
         progress.say(
-            f"{plan.name}: {counted(total, 'run')}, {total - left:,} done, "
+            f"{plan.name}: {plural(total, 'run')}, {total - left:,} done, "
             f"{left:,} to do; store {store}"
         )
         if not left:

@@ -22,11 +22,11 @@ from typing import Any
 import cloudpickle
 from distributed import Client
 
-from sweep._cells import Naming
-from sweep._digests import package_digest, source_files
+from sweep._common.cells import RunNames
+from sweep._common.digests import package_digest, source_files
+from sweep._common.errors import InputError
+from sweep._common.files import Files, file_digest
 from sweep._engine.messages import Arguments, Grid, Job
-from sweep._errors import InputError
-from sweep._files import Files, file_digest
 from sweep._study.functions import Function, built_in, is_users, location, top_level
 from sweep._study.plan import Plan, Solver
 
@@ -162,10 +162,10 @@ def _limits(plan: Plan) -> tuple[float, float]:
     return timeout, plan.study.setup_timeout or max(60.0, 10 * timeout)
 
 
-def _telling(solver: Solver) -> Naming:
+def _telling(solver: Solver) -> RunNames:
     """By the parameters that tell its runs apart."""
-    varied = {k: v for k, v in solver.naming.parameters.items() if len(v[0]) > 1}
-    return Naming(solver.label, varied)
+    varied = {k: v for k, v in solver.run_names.parameters.items() if len(v[0]) > 1}
+    return RunNames(solver.label, varied)
 
 
 def make_job(plan: Plan) -> Job:

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from typing import Self
 
-from sweep._errors import InputError, SweepError
+from sweep._common.errors import InputError, SweepError
 
 
 class Interruption:

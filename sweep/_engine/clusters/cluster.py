@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from distributed import Client, Security
 
+from sweep._common.errors import InputError
 from sweep._engine.clusters.profiles import Tls
-from sweep._errors import InputError
 
 LOOPBACK = "127.0.0.1:0"
 CLOSING_SECONDS = 3.0

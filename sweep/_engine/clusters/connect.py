@@ -11,11 +11,11 @@ from contextlib import AbstractContextManager
 
 from distributed import Client, LocalCluster
 
+from sweep._common.errors import InputError
+from sweep._common.text import plural
 from sweep._engine.clusters import jobqueue, local, ssh
 from sweep._engine.clusters.cluster import LOOPBACK, Cluster, Started, client_security, close
 from sweep._engine.clusters.profiles import Custom, Jobqueue, Local, Profile, Running, Ssh
-from sweep._errors import InputError
-from sweep._text import counted
 
 
 @contextlib.contextmanager
@@ -48,7 +48,7 @@ def connected(
 
 def described(profile: Profile | Client, client: Client) -> str:
     if isinstance(profile, Local):
-        return counted(local.local_workers(profile), "local worker")
+        return plural(local.local_workers(profile), "local worker")
     return f"the scheduler at {client.scheduler.address}"
 
 

@@ -16,10 +16,10 @@ from typing import Any
 import dask
 from dask.utils import parse_timedelta
 
+from sweep._common.errors import InputError, SweepError
+from sweep._common.text import format_duration, plural
 from sweep._engine.clusters.cluster import CLOSING_SECONDS, LOOPBACK, Started, Work, close, extra
 from sweep._engine.clusters.profiles import JOBQUEUES, Jobqueue
-from sweep._errors import InputError, SweepError
-from sweep._text import counted, duration
 
 _FRUITLESS_ROUNDS = 3  # every job may end this often with no run finished
 _COMMAND_SECONDS = 60.0
@@ -52,8 +52,9 @@ class _Job:
         state = f" as {self.state}" if self.state in _SLURM_ENDINGS else ""
         if self.manned is None:
             return f"job {self.handle.job_id} ended{state} before a worker of it came; see its log"
+        lifetime = format_duration(self.manned - self.submitted)
         return (
-            f"job {self.handle.job_id} ended{state} {duration(self.manned - self.submitted)} after "
+            f"job {self.handle.job_id} ended{state} {lifetime} after "
             "it was submitted; a run may need a longer walltime, or more memory"
         )
 
@@ -131,11 +132,11 @@ class _Keeper:
                 await self._resize()
             elif not self._jobs:
                 raise SweepError(
-                    f"{counted(self._fruitless, 'job')} in a row ended with no run finished. The "
+                    f"{plural(self._fruitless, 'job')} in a row ended with no run finished. The "
                     f"last: {self._reason}. The results so far are in the store."
                 )
             queued = sum(job.manned is None for job in self._jobs)
-            self._remark = f"{counted(queued, 'job')} in the queue" if queued else ""
+            self._remark = f"{plural(queued, 'job')} in the queue" if queued else ""
 
     def _watch_workers(self) -> None:
         now, workers = time.monotonic(), list(self._cluster.scheduler.workers.values())
@@ -224,7 +225,7 @@ def started(profile: Jobqueue) -> Iterator[Started]:
     options["processes"] = processes
     if processes > cores:
         warnings.warn(
-            f"a job of {counted(cores, 'core')} has {processes} processes, whose runs will slow "
+            f"a job of {plural(cores, 'core')} has {processes} processes, whose runs will slow "
             "each other down; set cores",
             stacklevel=1,
         )

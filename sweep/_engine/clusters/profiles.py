@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal
 from dask.utils import parse_bytes
 from pydantic import BeforeValidator, Field, NonNegativeInt, TypeAdapter
 
-from sweep._errors import InputError, suggestion
-from sweep._paths import expanded
+from sweep._common.errors import InputError, suggestion
+from sweep._common.paths import expanded
 from sweep._study import reader
 from sweep._study.document import Document
 from sweep._study.schema import Names, Seconds, Strict

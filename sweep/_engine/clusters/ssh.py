@@ -19,6 +19,7 @@ from typing import Any
 import dask
 from distributed import Security
 
+from sweep._common.errors import InputError, SweepError
 from sweep._engine.clusters import ssh_host
 from sweep._engine.clusters.cluster import (
     CLOSING_SECONDS,
@@ -29,7 +30,6 @@ from sweep._engine.clusters.cluster import (
     extra,
 )
 from sweep._engine.clusters.profiles import Ssh
-from sweep._errors import InputError, SweepError
 
 _BOOT = "import json,sys; o=json.loads(sys.stdin.readline()); exec(o.pop('source')); main(o)"
 _MARKER = "proxsweep has started "

@@ -13,10 +13,10 @@ from typing import Any
 
 from distributed import Worker
 
-from sweep._digests import package_digest
+from sweep._common.digests import package_digest
+from sweep._common.files import file_digest
 from sweep._engine.messages import ASKS_FOR_JOB, HOLDS_OUTCOMES, METRIC, Setup
 from sweep._engine.worker.supervisor import Supervisor
-from sweep._files import file_digest
 
 _IDLE_SECONDS = 60.0
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
+from sweep._common.text import printable
 from sweep._engine.messages import END_OF_RUN, storable
-from sweep._text import printable
 
 HEAD_BYTES, TAIL_BYTES = 1024, 3072  # of a run's log
 _PIPE_BYTES = 2**20

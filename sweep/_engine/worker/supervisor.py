@@ -20,7 +20,8 @@ from typing import Any
 
 import psutil
 
-from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Batch, Measures, Outcome, Setup
+from sweep._common.columns import RunMetrics
+from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Batch, Outcome, Setup
 from sweep._engine.usage import Family
 from sweep._engine.worker.printed import Printed
 
@@ -111,15 +112,18 @@ class Supervisor:
                 self._await_run()
         except _StoppedError as stop:
             self.close()
-            measures = Measures()
+            metrics = RunMetrics()
             if self._phase in SOLVING:  # the peak would be a mere sample, so it stays unknown
                 seconds = time.monotonic() - self._since
-                measures = Measures(seconds, repeats=1, started=time.time() - seconds)
+                metrics = RunMetrics(seconds, repeats=1, started=time.time() - seconds)
             if len(outcomes) < len(batch.runs):
                 run, (status, why, limit) = batch.runs[len(outcomes)], stop.args
-                more = self._was_told_to_stop, limit, self._last_log
+                metrics, more = (
+                    metrics._replace(log=self._last_log),
+                    (self._was_told_to_stop, limit),
+                )
                 outcomes.append(
-                    pickle.dumps(Outcome(run, status, why, "", measures, 0, {}, {}, *more))
+                    pickle.dumps(Outcome(run, status, why, "", metrics, 0, {}, {}, *more))
                 )
 
     @cached_property
@@ -149,13 +153,13 @@ class Supervisor:
         if not (log := self._printed.take()) and not sampled and not has_unmapped:
             return pickled
         outcome: Outcome = pickle.loads(pickled)
-        peak = outcome.measures.peak_memory
+        peak = outcome.metrics.peak_memory
         if has_unmapped:
             peak = self._sampled_peak
         elif sampled:
             peak = max(sampled, peak)
-        measures = outcome.measures._replace(peak_memory=peak)
-        return pickle.dumps(outcome._replace(measures=measures, log=log))
+        metrics = outcome.metrics._replace(peak_memory=peak, log=log)
+        return pickle.dumps(outcome._replace(metrics=metrics))
 
     def _load(self, tick: Callable[[], None]) -> bool:
         self._enter("starting", 0.0)

@@ -6,7 +6,7 @@ counts by name only; their versions are recorded with each run.
 
 import sys
 
-from sweep._digests import Fingerprint
+from sweep._common.digests import Fingerprint
 from sweep._study.fingerprint.names import NameWalk
 from sweep._study.fingerprint.state import walk_state
 

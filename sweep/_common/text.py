@@ -11,7 +11,7 @@ def printable(text: object) -> str:
     )
 
 
-def aligned(rows: Sequence[Sequence[object]], left: Sequence[bool] = (True,)) -> list[str]:
+def align_columns(rows: Sequence[Sequence[object]], left: Sequence[bool] = (True,)) -> list[str]:
     """A table's lines, never cut or wrapped, so that they can be piped. `left` is by column."""
     from rich.cells import cell_len
 
@@ -25,12 +25,12 @@ def aligned(rows: Sequence[Sequence[object]], left: Sequence[bool] = (True,)) ->
     return ["  ".join(padded(*each) for each in enumerate(row)).rstrip() for row in cells]
 
 
-def duration(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     for unit, size in ("days", 86400), ("h", 3600), ("min", 60):
         if seconds >= 2 * size:
             return f"{seconds / size:.1f} {unit}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
 
 
-def counted(count: int, noun: str) -> str:
+def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * int(count != 1)}"

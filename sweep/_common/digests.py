@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from sweep._files import file_digest
+from sweep._common.files import file_digest
 
 
 class Fingerprint(NamedTuple):

@@ -30,7 +30,7 @@ class _Scratch:
         self.folder = None
 
 
-current = _Scratch()
+scratch_space = _Scratch()
 
 
 def scratch() -> Path:
@@ -39,4 +39,4 @@ def scratch() -> Path:
     The problem, the solver and the scorer get the same one. Outside a sweep it lasts as long as
     the process.
     """
-    return current.get()
+    return scratch_space.get()

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._errors import InputError
-from sweep._values import canonical, spelled
+from sweep._common.errors import InputError
+from sweep._common.values import canonical, value_text
 
 _NUMBER = r"[+-]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?"
 _BETWEEN = re.compile(rf"({_NUMBER})?\s*(?:\.\.|:)\s*({_NUMBER})?")
@@ -27,21 +27,23 @@ class Range(NamedTuple):
         return np.asarray((self.low < values) & (values < self.high))
 
 
-def shown(value: Any) -> str:
+def display_text(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
     if isinstance(value, float | np.floating):
         return "null" if np.isnan(value) else f"{value:.6g}"
     if isinstance(value, slice):
-        return "..".join("" if end is None else shown(end) for end in (value.start, value.stop))
+        return "..".join(
+            "" if end is None else display_text(end) for end in (value.start, value.stop)
+        )
     return str(value) or "null"
 
 
-def listed(wanted: Any) -> list[Any]:
+def as_list(wanted: Any) -> list[Any]:
     return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
 
 
-def matching(axis: Any, wanted: Any, stored: Collection[str] | None = None) -> NDArray[np.bool_]:
+def matches(axis: Any, wanted: Any, stored: Collection[str] | None = None) -> NDArray[np.bool_]:
     """Return which of an axis's values are wanted.
 
     Args:
@@ -50,21 +52,21 @@ def matching(axis: Any, wanted: Any, stored: Collection[str] | None = None) -> N
         stored: The spellings of the parameter's values in all solvers. Given these, a number that
             is not among them matches those that a table shows alike, to six digits.
     """
-    values = listed(wanted)
+    values = as_list(wanted)
     if len(values) == 1 and (span := _as_range(values[0], axis)):
-        return span.within(np.atleast_1d(axis)) | matching(axis, span.ends, stored)
+        return span.within(np.atleast_1d(axis)) | matches(axis, span.ends, stored)
     have, whole = np.atleast_1d(axis).tolist(), values if isinstance(wanted, range) else wanted
     try:
-        exact = {spelled(canonical(value)) for value in (*values, whole)}
+        exact = {value_text(canonical(value)) for value in (*values, whole)}
     except ValueError:
         raise InputError(f"`where` takes values or one range, not {values}") from None
-    rounded = {shown(v) for v in values if stored and spelled(canonical(v)) not in stored}
-    return np.array([spelled(v) in exact or shown(v) in rounded for v in have], bool)
+    rounded = {display_text(v) for v in values if stored and value_text(canonical(v)) not in stored}
+    return np.array([value_text(v) in exact or display_text(v) in rounded for v in have], bool)
 
 
-def spellings(axes: Iterable[Any]) -> set[str]:
+def value_texts(axes: Iterable[Any]) -> set[str]:
     """Return the exact spellings of all the values on some axes."""
-    return {spelled(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
+    return {value_text(value) for axis in axes for value in np.atleast_1d(axis).tolist()}
 
 
 def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:

@@ -10,7 +10,7 @@ _FEWEST, _MOST = 3, 1000
 _BUDGET_SECONDS = 0.03  # for a run's further calls, with the copies of its problem
 
 
-def wants_another(repeats: Repeats, timings: Sequence[float], spent: float) -> bool:
+def needs_another_timing(repeats: Repeats, timings: Sequence[float], spent: float) -> bool:
     if repeats != "auto":
         return len(timings) < repeats
     if timings[0] >= _LONG_SECONDS:
@@ -18,7 +18,7 @@ def wants_another(repeats: Repeats, timings: Sequence[float], spent: float) -> b
     return len(timings) < _FEWEST or (len(timings) < _MOST and spent < _BUDGET_SECONDS)
 
 
-def spent_on(repeats: Repeats, seconds: Any) -> Any:
+def total_seconds(repeats: Repeats, seconds: Any) -> Any:
     """The time of all the calls, for an array of the times of one."""
     if repeats != "auto":
         return repeats * seconds
@@ -26,7 +26,7 @@ def spent_on(repeats: Repeats, seconds: Any) -> Any:
     return seconds + further * (seconds < _LONG_SECONDS)
 
 
-def falls_short(repeats: Repeats, counts: Any, seconds: Any) -> Any:
+def is_undertimed(repeats: Repeats, counts: Any, seconds: Any) -> Any:
     """Which of these stored runs were timed less often than they would be now."""
     if repeats != "auto":
         return counts < repeats

@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from sweep._errors import InputError, did_you_mean
+from sweep._common.errors import InputError, did_you_mean
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -72,7 +72,7 @@ def _natural(name: str) -> list[Any]:
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def name_apart(folder: Path, name: str, suffix: str = "", taken: Container[str] = ()) -> str:
+def unique_name(folder: Path, name: str, suffix: str = "", taken: Container[str] = ()) -> str:
     """The name, with "_" added while it is taken or the disk would mistake it for another's."""
     listed = os.listdir(folder) if folder.is_dir() else []
     # A disk that ignores case finds a file under a name that it does not list.
@@ -89,14 +89,14 @@ def read_text(
     UTF-8, UTF-16 and UTF-32 are recognised. Any other file is decoded with `encoding`, such as
     "cp1251". Without one it is taken for Windows-1252, with a `UnicodeWarning`.
     """
-    text, guessed = decoded(Path(path), max_bytes, encoding)
+    text, guessed = decode_file(Path(path), max_bytes, encoding)
     if guessed:
         message = f"{path} is not Unicode, and is read as Windows-1252; give its encoding"
         warnings.warn(message, UnicodeWarning, stacklevel=2)
     return text
 
 
-def decoded(path: Path, max_bytes: int, code_page: str | None = None) -> tuple[str, bool]:
+def decode_file(path: Path, max_bytes: int, code_page: str | None = None) -> tuple[str, bool]:
     """Return the text, and whether its code page had to be guessed."""
     try:
         if (size := path.stat().st_size) > max_bytes:

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from sweep._errors import InputError
+from sweep._common.errors import InputError
 
 
 def is_url(place: object) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._store.ledger import Parameter
-from sweep._values import Kind, spelled
+from sweep._common.values import Kind, value_text
+from sweep._store.metadata import Parameter
 
 
-class Grid:
+class CubeAxes:
     """A group is one axis. A derived value is none, as long as the rows bear that out.
 
     Attributes:
@@ -27,7 +27,9 @@ class Grid:
         self._parameters, self._count = parameters, count
         self._places: dict[str, NDArray[Any]] = {}
         self._factors = {
-            name: pd.factorize(typed(columns[name], each.kind), sort=True, use_na_sentinel=False)
+            name: pd.factorize(
+                with_kind(columns[name], each.kind), sort=True, use_na_sentinel=False
+            )
             for name, each in parameters.items()
         }
         for name, parameter in parameters.items():
@@ -75,7 +77,9 @@ class Grid:
         for name in members:
             self._follow(name, [group])
         listed = zip(*(self.coords[name][1].tolist() for name in members), strict=True)
-        labels = np.array([", ".join(spelled(v) or "null" for v in row) for row in listed], object)
+        labels = np.array(
+            [", ".join(value_text(v) or "null" for v in row) for row in listed], object
+        )
         are_files = all(self._parameters[name].kind == "file" for name in members)
         self.coords[group] = group, labels, {"kind": "file" if are_files else "group"}
 
@@ -95,7 +99,7 @@ class Grid:
         return True
 
 
-def typed(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
+def with_kind(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
     if values.dtype == object:
         if kind in ("text", "file"):
             return values

@@ -3,13 +3,13 @@
 import json
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
-from sweep._columns import MEASURES
-from sweep._digests import Fingerprint
+from sweep._common.columns import METRICS
+from sweep._common.digests import Fingerprint
+from sweep._common.values import Kind
 from sweep._store.table import Table
 from sweep._store.writer import Writer
-from sweep._values import Kind
 
 
 class Code(BaseModel):
@@ -53,7 +53,7 @@ class SolverRecord(BaseModel):
     not_held: list[str] = []  # the accuracies that the scorer was not given for some stored run
 
 
-class Ledger(BaseModel):
+class StoreMetadata(BaseModel):
     name: str = ""
     study: dict[str, Any] = {}  # as last run
     source: str = ""  # the file or the name by which it was run, if any
@@ -62,11 +62,11 @@ class Ledger(BaseModel):
     solvers: dict[str, SolverRecord] = {}
     inputs: dict[str, str] = {}  # a digest for each parameter value that names files
     provenance: list[dict[str, Any]] = []  # what the column of that name points to
-    measures: dict[str, str] = {}  # the column that holds each of the engine's own measures
+    metric_columns: dict[str, str] = Field(default={}, alias="measures")
 
     @classmethod
-    def read(cls, table: Table) -> "Ledger":
-        keys = cls.model_fields.keys() & table.attributes.keys()
+    def read(cls, table: Table) -> "StoreMetadata":
+        keys = {field.alias or k for k, field in cls.model_fields.items()} & table.attributes.keys()
         return cls.model_validate({key: json.loads(table.attributes[key]) for key in keys})
 
     @property
@@ -77,30 +77,32 @@ class Ledger(BaseModel):
     def origins(self) -> list[Origin]:
         return list(map(Origin.model_validate, self.provenance))
 
-    def place_measures(self, writer: Writer) -> None:
+    def place_metrics(self, writer: Writer) -> None:
         """Give each measure a column that no user's name needs. A move is a commit of its own."""
         taken = set(self.parameters)
         for record in self.solvers.values():
             taken.update(record.scalars, record.arrays, *record.arrays.values())
-        for measure in MEASURES:
-            name = old = self.measures.get(measure, measure)
-            if measure in self.measures and old not in taken:
+        for measure in METRICS:
+            name = old = self.metric_columns.get(measure, measure)
+            if measure in self.metric_columns and old not in taken:
                 continue
             while name in taken or name in writer.names:
                 name += "_"
-            if measure in self.measures and old in writer.names:
-                committed = Ledger.read(writer)
-                committed.measures[measure] = name
+            if measure in self.metric_columns and old in writer.names:
+                committed = StoreMetadata.read(writer)
+                committed.metric_columns[measure] = name
                 writer.rename_column(old, name)
                 committed.commit(writer)
                 writer.repair()
-            self.measures[measure] = name
+            self.metric_columns[measure] = name
 
     def commit(self, writer: Writer) -> None:
         # Text must be a coordinate: xarray's `where` fails on a variable of strings.
         parameters = self.parameters
         labels = [name for name in writer.names if writer.is_text(name) or name in parameters]
-        writer.attributes |= {key: json.dumps(value) for key, value in self.model_dump().items()}
+        writer.attributes |= {
+            key: json.dumps(value) for key, value in self.model_dump(by_alias=True).items()
+        }
         folders = map(writer.folder, labels)
         writer.attributes["coordinates"] = " ".join(name for name in folders if " " not in name)
         writer.commit()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from sweep._values import spelled
+from sweep._common.values import value_text
 
 
 class Lookup(NamedTuple):
@@ -32,7 +32,7 @@ class Lookup(NamedTuple):
         return place if self.codes is None else self.codes[place]
 
 
-class Naming(NamedTuple):
+class RunNames(NamedTuple):
     """The values by which a solver's cells are known."""
 
     label: str
@@ -45,12 +45,12 @@ class Naming(NamedTuple):
         return run_name(self.label, self.values(cell))
 
 
-def assigned(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={spelled(value)}" for name, value in values.items())
+def format_assignments(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
 
 
 def run_name(label: str, values: Mapping[str, Any]) -> str:
-    return f"{label}({assigned(values)})"
+    return f"{label}({format_assignments(values)})"
 
 
 def replay_command(source: str | None, label: str, values: Mapping[str, Any]) -> str:

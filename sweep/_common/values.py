@@ -58,7 +58,7 @@ def is_number(value: Any) -> bool:
     return value is None or isinstance(value, float)
 
 
-def spelled(value: Any) -> str:
+def value_text(value: Any) -> str:
     """A canonical value, or an entry of a float64 column, as a text column holds it."""
     if value is None or value != value:
         return ""
@@ -67,19 +67,19 @@ def spelled(value: Any) -> str:
     return value if isinstance(value, str) else str(canonical(value + 0))
 
 
-def column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
+def to_column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
     if text:
-        return np.array([spelled(value) for value in values], dtype=object)
+        return np.array([value_text(value) for value in values], dtype=object)
     if isinstance(values, range):
         return np.arange(values.start, values.stop, values.step, dtype=np.float64)
     return np.array(values, dtype=np.float64)
 
 
-def as_text(numbers: NDArray[Any]) -> NDArray[Any]:
+def to_text_column(numbers: NDArray[Any]) -> NDArray[Any]:
     levels, places = np.unique(numbers, return_inverse=True)
-    return column(levels.tolist(), text=True)[places]
+    return to_column(levels.tolist(), text=True)[places]
 
 
-def blank(count: int, *, text: bool) -> NDArray[Any]:
+def blank_column(count: int, *, text: bool) -> NDArray[Any]:
     """A column that holds no value."""
     return np.full(count, "", object) if text else np.full(count, np.nan)
