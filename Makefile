@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 
-.PHONY: releases trials demo test lint bench paper proofs
+.PHONY: releases trials demo test quick lint bench paper proofs
 
 demo: .venv/.base
 	$(BIN)/sweep run ot-scaling --set prox_sinkhorn.n=49,100,225,400 \
@@ -11,6 +11,9 @@ demo: .venv/.base
 test: .venv/.dev
 	$(BIN)/python -m compileall -q kernels sweep studies  # the tests start hundreds of processes
 	$(BIN)/pytest -q -n 2
+
+quick: .venv/.dev
+	$(BIN)/pytest -q -n 2 -m 'not slow' --ignore tests/integration
 
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
@@ -24,7 +27,7 @@ releases: .venv/.dev
 
 # As root, with iproute2, openssh-server, slurmctld, slurmd, slurm-client and munge installed.
 trials: .venv/.dev
-	$(BIN)/pytest -q -s --timeout 600 tests/trials/*.py
+	$(BIN)/pytest -q -s --timeout 600 tests/integration/trials/*.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sweep._store.merge import merge
     from sweep._study.schema import Study
 
+__version__ = "0.2.0"
 __all__ = [
     "DryRun",
     "InputError",

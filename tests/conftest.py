@@ -1,14 +1,24 @@
-import os
-import subprocess
+"""Fixtures that start no process. Those that do are in integration/conftest.py."""
+
+import contextlib
+import io
 import sys
 import textwrap
-import time
+import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 
 import sweep
+from sweep._engine.child.runner import Runner
+from sweep._engine.child.stopwatch import Stopwatch
+from sweep._engine.client.recorder import Recorder
+from sweep._engine.client.shipment import make_job
+from sweep._resume.reconcile import Reconciliation
+from sweep._store.writer import Writer
+from sweep._study.functions import importing_from
+from sweep._study.planner import make_plan
 
 
 @pytest.fixture(autouse=True)
@@ -18,23 +28,41 @@ def own_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def client():
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, memory_limit="2GB", host="127.0.0.1",
-            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):  # fmt: skip
-        yield client
+def run():
+    """As `sweep.run` into out.zarr, with a real store, but in this process and with no limits."""
+
+    def run(study, out="out.zarr", *, overrides=None, on_change="refuse"):
+        plan = make_plan(study, overrides)
+        with contextlib.closing(Writer(out)) as writer:
+            state = Reconciliation(plan, writer, on_change)
+            state.apply(writer)
+            recorder = Recorder(writer, state)
+            for outcome in outcomes(state.plan, np.flatnonzero(state.open).tolist()):
+                solver = int(np.searchsorted(state.plan.starts, outcome.run, "right")) - 1
+                origin = recorder.origin(solver, {"machine": "here", "processor": "this"})
+                recorder.add(outcome, solver, origin)
+            recorder.flush()
+        return sweep.load(out)
+
+    return run
 
 
-@pytest.fixture(scope="session")
-def run(client):
-    """`sweep.run` on the shared workers, into out.zarr."""
-    return lambda study, out="out.zarr", **options: sweep.run(
-        study, out, cluster=client, progress=False, **options
-    )
+def outcomes(plan, runs):
+    made, watch = [], Stopwatch(lambda *_: None)
+    watch._usage.mark = lambda *_: np.nan  # it would collect this large process's garbage each time
+    with contextlib.closing(watch), contextlib.chdir(plan.folder), importing_from(plan.folder):
+        runner = Runner(make_job(plan), {}, watch)
+        for number in runs:
+            with contextlib.redirect_stdout(io.StringIO()) as log:
+                outcome = runner.run(number, None)
+            made.append(outcome._replace(metrics=outcome.metrics._replace(log=log.getvalue())))
+    return made
+
+
+@pytest.fixture
+def unpack():
+    """Unpacks a store that a release wrote, with its study, from tests/fixtures."""
+    return lambda name: zipfile.ZipFile(Path(__file__).parent / "fixtures" / name).extractall()
 
 
 @pytest.fixture
@@ -59,33 +87,3 @@ def cli(monkeypatch, capsys):
         return ending.value.code or 0, "".join(capsys.readouterr())
 
     return cli
-
-
-@pytest.fixture
-def spawn():
-    """Starts `python -m MODULE ...`, and kills it after the test."""
-    started = []
-
-    def spawn(*arguments, **options):
-        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
-        command = [sys.executable, "-m", *map(str, arguments)]
-        started.append(subprocess.Popen(command, text=True, start_new_session=True, **options))
-        return started[-1]
-
-    yield spawn
-    for process in started:
-        if process.poll() is None:
-            os.killpg(process.pid, 9)
-        process.wait()
-
-
-@pytest.fixture(scope="session")
-def wait_for():
-    def wait_for(condition, seconds=90):
-        deadline = time.monotonic() + seconds
-        while not (result := condition()):
-            assert time.monotonic() < deadline, "waited in vain"
-            time.sleep(0.05)
-        return result
-
-    return wait_for

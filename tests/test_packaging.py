@@ -5,7 +5,6 @@ import re
 import subprocess
 import sys
 import tomllib
-import zipfile
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -59,8 +58,8 @@ main()
 """
 
 
-def test_stores_are_read_without_posix():
-    zipfile.ZipFile(ROOT / "tests/sweep/format-1.zip").extractall()
+def test_stores_are_read_without_posix(unpack):
+    unpack("format-1.zip")
     ended = subprocess.run([sys.executable, "-c", WITHOUT_POSIX], capture_output=True, text=True)
     assert "12 of 12 runs" in ended.stdout, ended.stderr
     assert all(Path(f"a.{suffix}").stat().st_size for suffix in ("png", "html", "csv"))

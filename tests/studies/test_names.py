@@ -1,7 +1,6 @@
 """A built-in's parameter never takes its name from a user's function."""
 
 import inspect
-import zipfile
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -165,8 +164,8 @@ def test_held_to_is_checked_and_tells_of_runs_that_were_not_held(client, capsys)
     assert "stored runs of 'rough' were not held to rtol" in capsys.readouterr().err
 
 
-def test_a_first_release_store_of_ot_scaling_merges_with_a_new_one(run):
-    zipfile.ZipFile(Path(__file__).with_name("first-ot-scaling.zip")).extractall()
+def test_a_first_release_store_of_ot_scaling_merges_with_a_new_one(unpack, run):
+    unpack("first-ot-scaling.zip")
     old = sweep.load("ot-scaling.zarr")["prox_sinkhorn"]
     run("ot-scaling", "new.zarr", overrides={"n": 25, "eps": 0.4, "instance": 2, "repeats": 1})
     cube = sweep.merge(["ot-scaling.zarr", "new.zarr"], "all.zarr", on_change="keep")

@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import sys
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -61,8 +60,8 @@ def test_a_merge_equals_one_sweep_and_resumes(run, cli):
         sweep.merge(["a.zarr", "b.zarr"], "new.zarr", duplicates="refuse")
 
 
-def test_stores_of_other_shapes_and_releases_merge(run):
-    zipfile.ZipFile(Path(__file__).with_name("format-1.zip")).extractall()
+def test_stores_of_other_shapes_and_releases_merge(unpack, run):
+    unpack("format-1.zip")
     run("old.yaml", "new.zarr", overrides={"n": [4], "mine.scale": [5, 10]})
     cube = sweep.merge(["old.zarr", "new.zarr"], "both.zarr")["mine"]
     assert cube.y.sel(mode="a", scale=10, n=[1, 2, 4]).values.tolist() == [10, 20, 40]

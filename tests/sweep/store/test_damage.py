@@ -1,7 +1,6 @@
 """A store that has lost files says so, and only what was lost is made again."""
 
 import shutil
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -32,10 +31,6 @@ def whole(run, tmp_path_factory):
 @pytest.fixture
 def store(whole):
     return Path(shutil.copytree(whole, "out.zarr"))
-
-
-def unpack(name):
-    zipfile.ZipFile(Path(__file__).with_name(name)).extractall()
 
 
 def test_every_lost_chunk_is_reported_by_its_column(store):
@@ -103,7 +98,7 @@ def test_only_the_runs_that_lost_values_are_made_again(run, cli, store, whole, c
         sweep.drop(store, {"n": 1}, damaged=True)
 
 
-def test_the_second_release_wrote_every_chunk(run):
+def test_the_second_release_wrote_every_chunk(unpack, run):
     unpack("format-1-no-checksums.zip")
     assert sweep.load("second.zarr")["mine"].y.values.tolist() == [4, 16, 64]
     shutil.copytree("second.zarr", "lacking.zarr")
@@ -116,7 +111,7 @@ def test_the_second_release_wrote_every_chunk(run):
 
 
 @pytest.mark.parametrize("column", ["status", "solver", "seconds", "n", "mode"])
-def test_the_first_release_left_out_only_blank_chunks(column):
+def test_the_first_release_left_out_only_blank_chunks(unpack, column):
     unpack("format-1.zip")
     assert not list(Path("old.zarr/time_limit").glob("c*"))
     assert np.isnan(sweep.load("old.zarr")["mine"].time_limit).all()
@@ -126,7 +121,7 @@ def test_the_first_release_left_out_only_blank_chunks(column):
         sweep.load("old.zarr")
 
 
-def test_a_first_release_store_gains_checksums_when_it_is_written():
+def test_a_first_release_store_gains_checksums_when_it_is_written(unpack):
     unpack("format-1.zip")
     sweep.drop("old.zarr", {"n": 3})
     for chunk in Path("old.zarr/y").glob("c.*"):

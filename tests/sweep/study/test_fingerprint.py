@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import warnings
-import zipfile
 from pathlib import Path
 
 import numba
@@ -259,9 +258,9 @@ def test_a_module_constant_may_change_to_the_value_of_another(write):
     assert not found[0].matches(found[1])
 
 
-def test_a_released_store_resumes_unasked_and_then_sees_state(run):
+def test_a_released_store_resumes_unasked_and_then_sees_state(unpack, run):
     """The first release made this store, from the code beside it."""
-    zipfile.ZipFile(Path(__file__).with_name("format-1-state.zip")).extractall()
+    unpack("format-1-state.zip")
     before = sweep.load("s.zarr")["s"].seconds
     assert run("s.yaml", "s.zarr")["s"].seconds.equals(before)
     Path("mine.py").write_text(Path("mine.py").read_text().replace("step=2", "step=3"))

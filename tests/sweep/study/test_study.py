@@ -205,6 +205,6 @@ def test_a_mistake_in_the_cluster_file_is_named(write, profiles, message):
 def test_the_shipped_cluster_file_is_valid_with_its_examples_uncommented(write):
     from sweep._engine.clusters.profiles import choose
 
-    text = (Path(__file__).parents[2] / "cluster.yaml").read_text().replace("\n  # ", "\n  ")
+    text = (Path(__file__).parents[3] / "cluster.yaml").read_text().replace("\n  # ", "\n  ")
     chosen = choose("hpc", write("cluster.yaml", text), Path())
     assert json.loads(chosen.model_dump_json())["jobs"] == [1, 10]

@@ -5,7 +5,6 @@ import itertools
 import os
 import shutil
 import warnings
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -118,8 +117,8 @@ def test_other_folders_and_newer_formats_are_left_alone(write):
     assert files == {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
-def test_a_store_of_format_1_opens_whole_and_grows(run):
-    zipfile.ZipFile(Path(__file__).with_name("format-1.zip")).extractall()
+def test_a_store_of_format_1_opens_whole_and_grows(unpack, run):
+    unpack("format-1.zip")
     tree = sweep.load("old.zarr")
     cube = tree["mine"]
     assert cube.status.values.tolist() == [["ok", "ok"], ["ok", "ok"], ["error", "error"]]

@@ -11,7 +11,7 @@ from nbclient import NotebookClient
 import sweep
 from sweep._cli import views
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
