@@ -1,15 +1,19 @@
-"""The chunks of a one-dimensional zarr array: their keys, their encoding and their checksums."""
+"""The chunks of a one-dimensional zarr array: their keys, their encoding and their checksums.
+
+A chunk is always full, with blanks past the array's end. It is encoded as `layout` declares:
+little-endian float64 or variable-length UTF-8, and then Zstandard. Zarr's own codecs are called
+directly, which is about three times as fast as opening a zarr array for each chunk.
+"""
 
 import zlib
 from typing import Any
 
 import numpy as np
-import zarr
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
-from zarr.buffer.cpu import Buffer
-from zarr.storage import MemoryStore, StorePath
 
-from sweep._store.layout import ZarrMetadata, chunk_length, separator_of
+from sweep._common.values import blank_column
+from sweep._store.layout import ZSTD, ZarrMetadata, chunk_length, is_text, separator_of
 
 
 def count(array: ZarrMetadata) -> int:
@@ -29,23 +33,26 @@ def span(array: ZarrMetadata, index: int) -> range:
 
 
 def decode(array: ZarrMetadata, index: int, content: bytes | None) -> NDArray[Any]:
-    """Return a chunk's values, or blanks for no content.
+    """Return those of a chunk's values that lie in the array, or blanks if there is no content.
 
-    Raises RuntimeError or ValueError if the content is not a chunk of this array.
+    Raises:
+        RuntimeError, ValueError: If the content is not a chunk of this array.
     """
-    files = {} if content is None else {key(array, index): Buffer.from_bytes(content)}
-    positions = span(array, index)
-    return np.asarray(_in_memory(array, files)[positions.start : positions.stop])
+    if content is None:
+        return blank_column(len(span(array, index)), text=is_text(array))
+    raw = Zstd().decode(content) if content else b""
+    values = VLenUTF8().decode(raw) if is_text(array) and raw else np.frombuffer(raw, "<f8")
+    if len(values) != chunk_length(array):
+        raise ValueError(f"the chunk has {len(values)} values")
+    return np.asarray(values[: len(span(array, index))])
 
 
-def encode(array: ZarrMetadata, index: int, values: NDArray[Any]) -> bytes:
-    """Return the content of a chunk that begins with these values, even if all are blank."""
-    files: dict[str, Buffer] = {}
-    start = span(array, index).start
-    with zarr.config.set({"array.write_empty_chunks": True}):
-        encoder = _in_memory(array, files)
-    encoder[start : start + len(values)] = values
-    return files[key(array, index)].to_bytes()
+def encode(array: ZarrMetadata, values: NDArray[Any]) -> bytes:
+    """Return the content of a chunk that begins with these values."""
+    full = blank_column(chunk_length(array), text=is_text(array))
+    full[: len(values)] = values
+    raw = VLenUTF8().encode(full) if is_text(array) else full.astype("<f8")
+    return bytes(Zstd(**ZSTD).encode(raw))
 
 
 def checksum(values: NDArray[Any]) -> int:
@@ -53,7 +60,3 @@ def checksum(values: NDArray[Any]) -> int:
     if values.dtype.kind == "f":
         return zlib.crc32(np.ascontiguousarray(values, "<f8").data)
     return zlib.crc32("\0".join([*values.tolist(), ""]).encode())
-
-
-def _in_memory(array: ZarrMetadata, files: dict[str, Buffer]) -> "zarr.Array[Any]":
-    return zarr.Array.from_dict(StorePath(MemoryStore(files)), array)  # type: ignore[arg-type]

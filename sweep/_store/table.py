@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded, is_url
-from sweep._store import chunks
+from sweep._store import chunks, layout
 from sweep._store.layout import (
     CHECKSUMS,
     FORMAT,
@@ -122,7 +122,7 @@ class Table:
         return self._folders[name]
 
     def is_text(self, name: str) -> bool:
-        return bool(self._arrays[name]["data_type"] == "string")
+        return layout.is_text(self._arrays[name])
 
     def column(self, name: str) -> NDArray[Any]:
         parts = self._read(name, range(chunks.count(self._arrays[name])))

@@ -177,9 +177,9 @@ class Writer(Table):
             whole = new
             if filled:
                 (old,) = self._read(name, range(index, index + 1))
-                whole = np.concatenate([old.astype(new.dtype, copy=False), new])
+                whole = np.concatenate([old, new])
             array["shape"] = [index * length + len(whole)]
-            self._drafts.write(self._key(name, index), chunks.encode(array, index, whole))
+            self._drafts.write(self._key(name, index), chunks.encode(array, whole))
             checksums[index:] = [chunks.checksum(whole)]
 
 
