@@ -8,6 +8,11 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import pytest
+
+import kernels
+import sweep
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = {k: v for k, v in PROJECT["optional-dependencies"].items() if k not in ("dev", "bench")}
@@ -31,6 +36,10 @@ def test_every_imported_package_is_declared():
     # IPython is imported only inside a notebook.
     for module in imported - OWN - sys.stdlib_module_names - {"IPython"}:
         assert declared & set(map(normalised, providers[module])), module
+
+
+def test_the_packages_have_the_version_of_the_project():
+    assert kernels.__version__ == sweep.__version__ == PROJECT["version"]
 
 
 def test_every_requirement_has_a_lower_bound():
@@ -58,6 +67,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_stores_are_read_without_posix(unpack):
     unpack("format-1.zip")
     ended = subprocess.run([sys.executable, "-c", WITHOUT_POSIX], capture_output=True, text=True)

@@ -1,4 +1,9 @@
-"""A solver's runs are the cells of a grid, numbered in C order."""
+"""The numbering of a solver's runs, and the names by which people know them.
+
+A solver's runs are the cells of a grid with one axis for each parameter, numbered in C order. A
+study may have millions of runs, so their parameter values are worked out from the cell's number
+and never listed.
+"""
 
 import json
 import math
@@ -13,19 +18,26 @@ from sweep._common.values import value_text
 
 
 class Lookup(NamedTuple):
-    """Finds which of a parameter's values each cell has."""
+    """Maps a cell's number to the index of one parameter's value in that cell.
 
-    along: tuple[tuple[int, int], ...]  # the stride and the length of each axis that decides it
-    codes: NDArray[Any] | None = None  # over those axes, in C order, unless it is itself an axis
+    Attributes:
+        along: The stride and the length of each axis on which the parameter depends.
+        codes: The index for each combination of those axes, in C order. It is None for a
+            parameter that is itself an axis, whose index is the position on that axis.
+    """
+
+    along: tuple[tuple[int, int], ...]
+    codes: NDArray[Any] | None = None
 
     @classmethod
     def of(
         cls, shape: Sequence[int], axes: Sequence[int], codes: NDArray[Any] | None = None
     ) -> "Lookup":
+        """Return the lookup of a parameter that depends on these axes of a grid of this shape."""
         return cls(tuple((math.prod(shape[at + 1 :]), shape[at]) for at in axes), codes)
 
     def __call__(self, cells: Any) -> Any:
-        """Of one cell, or of an array of them."""
+        """Return the index for one cell, or an array of indexes for an array of cells."""
         place = cells * 0
         for stride, length in self.along:
             place = place * length + cells // stride % length
@@ -33,28 +45,32 @@ class Lookup(NamedTuple):
 
 
 class RunNames(NamedTuple):
-    """The values by which a solver's cells are known."""
+    """A solver's label and, for each parameter, its values and the lookup into them."""
 
     label: str
     parameters: dict[str, tuple[Sequence[Any], Lookup]]
 
     def values(self, cell: int) -> dict[str, Any]:
+        """Return the value of each parameter in a cell."""
         return {name: values[lookup(cell)] for name, (values, lookup) in self.parameters.items()}
 
     def name(self, cell: int) -> str:
+        """Return the `run_name` of a cell."""
         return run_name(self.label, self.values(cell))
 
 
 def format_assignments(values: Mapping[str, Any]) -> str:
+    """Return text such as "n=100, eps=0.1"."""
     return ", ".join(f"{name}={value_text(value)}" for name, value in values.items())
 
 
 def run_name(label: str, values: Mapping[str, Any]) -> str:
+    """Return text such as "sinkhorn(n=100, eps=0.1)"."""
     return f"{label}({format_assignments(values)})"
 
 
 def replay_command(source: str | None, label: str, values: Mapping[str, Any]) -> str:
-    """In Python, for a study that is no file."""
+    """Return the shell command that replays a run, or the Python call if the study is no file."""
     where = {"solver": label, **values}
     if not source:
         return f"sweep.replay(study, where={where!r})"
@@ -63,6 +79,7 @@ def replay_command(source: str | None, label: str, values: Mapping[str, Any]) ->
 
 
 def _as_yaml(value: Any) -> str:
+    """Return text that `--where` reads back as this very value."""
     is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z_][\w./-]*", value, re.ASCII)
     if is_word and value.lower() not in ("true", "false", "null"):
         return str(value)

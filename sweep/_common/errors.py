@@ -1,25 +1,25 @@
-"""The two ways in which a call can fail."""
+"""The two exceptions that the engine raises, and the hints that their messages give for a typo."""
 
 import difflib
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Something that the user gave is wrong. Nothing was lost. The command exits with 2."""
+    """Something that the user gave is wrong, and nothing was lost. The command exits with 2."""
 
 
 class SweepError(RuntimeError):
-    """A sweep stopped early. Its results so far are in the store. The command exits with 1."""
+    """A sweep stopped early, with its results so far in the store. The command exits with 1."""
 
 
 def did_you_mean(name: object, valid: Iterable[object]) -> str:
-    """The end of a message about an unknown name, if a valid one is near it."""
+    """Return "; did you mean ...?" if a valid name is close to an unknown one, or else ""."""
     names = {str(each).lower(): str(each) for each in valid}
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
     return f"; did you mean {names[nearest[0]]!r}?" if nearest else ""
 
 
 def suggestion(name: object, valid: Iterable[object]) -> str:
-    """As `did_you_mean`, or else all the valid names."""
+    """Return `did_you_mean` or, if no valid name is close, a list of them all."""
     names = list(dict.fromkeys(map(str, valid)))
     return did_you_mean(name, names) or (f"; choose from {', '.join(names)}" if names else "")

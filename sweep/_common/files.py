@@ -1,4 +1,8 @@
-"""Input files: finding them, reading their text, and noticing that they have changed."""
+"""Input files: finding them, decoding their text, and hashing their content.
+
+A parameter whose value names files is an input of the run. Its files are sent to workers that lack
+them, and their hashes are stored, so that a later sweep notices an edit.
+"""
 
 import codecs
 import glob
@@ -13,6 +17,7 @@ from typing import Any, Literal, NamedTuple
 
 from sweep._common.errors import InputError, did_you_mean
 
+_SNIFFED_BYTES = 200  # enough to tell UTF-16 without a byte-order mark by its NUL bytes
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,12 +28,18 @@ _MARKS = {
 
 
 class Files(NamedTuple):
-    """An argument that names input files. A worker may hold them at other paths."""
+    """The input files that one value of a parameter names.
+
+    Attributes:
+        paths: Their absolute paths on the client.
+        form: What the function takes: a str, a Path or a list of Paths.
+    """
 
     paths: tuple[str, ...]
     form: Literal["text", "path", "paths"]
 
     def argument(self, moved: Mapping[str, str]) -> str | Path | list[Path]:
+        """Return what the function gets. `moved` maps paths to those of copies on this worker."""
         paths = [moved.get(path, path) for path in self.paths]
         if self.form == "paths":
             return list(map(Path, paths))
@@ -36,9 +47,15 @@ class Files(NamedTuple):
 
 
 def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] = ".") -> list[Path]:
-    """The files that a name, a folder or a glob stands for, with 2.png before 10.png.
+    """Return the files that a name, a folder or a glob stands for, with 2.png before 10.png.
 
     A relative pattern, and what it finds, are relative to `folder`. Hidden files are left out.
+
+    >>> import pathlib, sweep
+    >>> for name in "10.png", "2.png":
+    ...     pathlib.Path(name).touch()
+    >>> [path.name for path in sweep.find_files("*.png")]
+    ['2.png', '10.png']
     """
     base, pattern = Path(folder), os.path.expanduser(pattern)
     if not os.path.exists(base / pattern):
@@ -69,11 +86,15 @@ def _normalised(name: str, base: Path) -> str:
 
 
 def _natural(name: str) -> list[Any]:
+    """Return a sort key under which runs of digits compare as numbers."""
     return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def unique_name(folder: Path, name: str, suffix: str = "", taken: Container[str] = ()) -> str:
-    """The name, with "_" added while it is taken or the disk would mistake it for another's."""
+    """Return the name, with "_" added while it is taken or the disk would mistake it for another.
+
+    On a disk that ignores case, the columns L and l would else share a folder.
+    """
     listed = os.listdir(folder) if folder.is_dir() else []
     # A disk that ignores case finds a file under a name that it does not list.
     while name in taken or (name + suffix not in listed and (folder / (name + suffix)).exists()):
@@ -88,6 +109,11 @@ def read_text(
 
     UTF-8, UTF-16 and UTF-32 are recognised. Any other file is decoded with `encoding`, such as
     "cp1251". Without one it is taken for Windows-1252, with a `UnicodeWarning`.
+
+    >>> import pathlib, sweep
+    >>> _ = pathlib.Path("sizes.txt").write_text("größe", encoding="utf-16")
+    >>> sweep.read_text("sizes.txt")
+    'größe'
     """
     text, guessed = decode_file(Path(path), max_bytes, encoding)
     if guessed:
@@ -105,11 +131,7 @@ def decode_file(path: Path, max_bytes: int, code_page: str | None = None) -> tup
             raw = file.read(max_bytes)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:200]:
-        if raw[:200].count(0) < len(raw[:200]) / 5:  # too few for UTF-16
-            raise InputError(f"{path} is not a text file, or is damaged: byte {raw.find(0)} is NUL")
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+    encoding = _unicode_encoding(path, raw)
     try:
         text, guessed = raw.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
@@ -122,7 +144,21 @@ def decode_file(path: Path, max_bytes: int, code_page: str | None = None) -> tup
     return text.replace("\r", "\n"), guessed
 
 
+def _unicode_encoding(path: Path, raw: bytes) -> str | None:
+    """Return the encoding that a byte-order mark or the pattern of NUL bytes shows, if any."""
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:_SNIFFED_BYTES]
+    if 0 not in head:
+        return None
+    if head.count(0) < len(head) / 5:  # too few for UTF-16
+        raise InputError(f"{path} is not a text file, or is damaged: byte {raw.find(0)} is NUL")
+    return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+
+
 def _from_code_page(path: Path, raw: bytes, code_page: str | None) -> str:
+    """Decode bytes that are not Unicode, by default as Windows-1252."""
     if code_page is None:
         return raw.decode("cp1252", errors="replace")
     try:
@@ -139,6 +175,7 @@ def _from_code_page(path: Path, raw: bytes, code_page: str | None) -> str:
 
 
 def file_digest(path: str) -> str:
+    """Return the SHA-256 of a file's content. It is cached until its size or times change."""
     status = os.stat(path)
     return _file_digest(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 

@@ -1,4 +1,8 @@
-"""What a problem or a solver may tell the engine, beyond its signature."""
+"""What a problem, a solver or a scorer can tell the engine beyond its plain signature.
+
+`hooks` attaches functions that check values, estimate memory and warm up. `OnRequest` marks an
+accuracy to which a scorer holds a user's solver only when that is clearly meant.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -30,14 +34,29 @@ def hooks(
     memory: Callable[..., float] | None = None,
     warm_up: Callable[..., object] | None = None,
 ) -> Callable[[_F], _F]:
-    """Decorate a problem or a solver. `check` and `memory` get the parameters that they name.
+    """Return a decorator that attaches hooks to a problem or a solver.
+
+    `check` and `memory` get the parameters that their own signatures name.
 
     Args:
         check: Raises ValueError for a bad combination, before anything runs. Text that it returns
             is shown when a sweep starts.
-        memory: The bytes that a run needs. A study that no worker can hold is refused.
-        warm_up: Called once in each process, untimed, before the function's first use. A solver's
-            that requires an argument is called before every run instead, with the problem.
+        memory: Returns the bytes that a run needs. A study that no worker can hold is refused.
+        warm_up: Is called once in each process, untimed, before the function's first use. If a
+            solver's requires an argument, it is called before every run instead, with the problem.
+
+    >>> import sweep
+    >>> def even(n):
+    ...     if n % 2:
+    ...         raise ValueError("n must be even")
+    >>> @sweep.hooks(check=even)
+    ... def halve(n):
+    ...     return {"half": n // 2}
+    >>> try:
+    ...     sweep.dry_run({"grid": {"n": [2, 3]}, "solvers": [halve]})
+    ... except sweep.InputError as error:
+    ...     print(error)
+    solvers.halve: n must be even (at n=3)
     """
 
     def decorate(function: _F) -> _F:
@@ -48,6 +67,7 @@ def hooks(
 
 
 def hooks_of(function: object) -> Hooks:
+    """Return a function's hooks. A `partial` has those of the function that it wraps."""
     inherited = hooks_of(function.func) if isinstance(function, partial) else Hooks()
     return getattr(function, "_sweep_hooks", inherited)
 

@@ -1,4 +1,9 @@
-"""The one spelling that identifies a parameter's value, and the columns that hold values."""
+"""The canonical form of a parameter's value, and the columns that hold such values.
+
+A run is identified by its values, so two spellings of one number, such as 1 and 1.0 or 0.3 and
+0.1 + 0.2, must become the same. A column is float64 if that holds all its values exactly, and
+otherwise text. NaN and "" stand for no value, and are called blank.
+"""
 
 import json
 import math
@@ -19,7 +24,13 @@ _SMALLEST_TOO_LONG = 10**MAX_DIGITS
 
 
 def canonical(value: Any) -> Any:
-    """Whole numbers become ints, and others keep 12 digits: 0.1 + 0.2 is then 0.3."""
+    """Return a value as None, a bool, an int, a float, text, or a list or dict of these.
+
+    Whole numbers become ints, and others keep 12 digits.
+
+    Raises:
+        ValueError: If a store cannot hold the value.
+    """
     if isinstance(value, np.generic | np.ndarray):
         short = isinstance(value, np.float32)  # its shortest spelling is what the user meant
         value = float(str(value)) if short else value.tolist()
@@ -52,14 +63,14 @@ def canonical(value: Any) -> Any:
 
 
 def is_number(value: Any) -> bool:
-    """Whether a float64 column holds this canonical value exactly; None is NaN there."""
+    """Return whether a float64 column holds this canonical value exactly, with None as NaN."""
     if isinstance(value, int):
         return abs(value) <= EXACT
     return value is None or isinstance(value, float)
 
 
 def value_text(value: Any) -> str:
-    """A canonical value, or an entry of a float64 column, as a text column holds it."""
+    """Return a canonical value, or an entry of a float64 column, as a text column holds it."""
     if value is None or value != value:
         return ""
     if isinstance(value, list | dict):
@@ -68,6 +79,7 @@ def value_text(value: Any) -> str:
 
 
 def to_column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
+    """Return canonical values as a column of text or of float64."""
     if text:
         return np.array([value_text(value) for value in values], dtype=object)
     if isinstance(values, range):
@@ -76,10 +88,16 @@ def to_column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
 
 
 def to_text_column(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Convert a float64 column to a text column with the same values."""
     levels, places = np.unique(numbers, return_inverse=True)
     return to_column(levels.tolist(), text=True)[places]
 
 
 def blank_column(count: int, *, text: bool) -> NDArray[Any]:
-    """A column that holds no value."""
+    """Return a column that holds no value."""
     return np.full(count, "", object) if text else np.full(count, np.nan)
+
+
+def widest(*kinds: Kind) -> Kind:
+    """Return that of these kinds which can hold the values of them all."""
+    return next(kind for kind in KINDS if kind in kinds)

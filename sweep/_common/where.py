@@ -1,4 +1,7 @@
-"""Which values a `where` stands for: single ones, lists and ranges."""
+"""Matches stored values against a `where` condition: a value, a list of values, or a range.
+
+A range is a slice, or text such as "100..900" or ">=100 and <900".
+"""
 
 import math
 import re
@@ -17,17 +20,22 @@ _BEYOND = re.compile(rf"([<>])(=?)\s*({_NUMBER})")
 
 
 class Range(NamedTuple):
-    """The numbers strictly between `low` and `high`, and those in `ends`."""
+    """A range of numbers, as an open interval and those of its ends that belong to it.
+
+    The ends are kept apart so that they are matched as single values are, to 12 digits.
+    """
 
     low: float
     high: float
     ends: tuple[float, ...]
 
     def within(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Return which values lie strictly between `low` and `high`."""
         return np.asarray((self.low < values) & (values < self.high))
 
 
 def display_text(value: Any) -> str:
+    """Return a value as a table shows it, with six digits and in the words of YAML."""
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
     if isinstance(value, float | np.floating):
@@ -40,6 +48,7 @@ def display_text(value: Any) -> str:
 
 
 def as_list(wanted: Any) -> list[Any]:
+    """Return the values of a condition, which may be a single one."""
     return list(wanted) if isinstance(wanted, list | tuple | range | np.ndarray) else [wanted]
 
 
@@ -70,7 +79,7 @@ def value_texts(axes: Iterable[Any]) -> set[str]:
 
 
 def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
-    """From a slice, "A..B" or ">=A and <B". On an axis of text, text is a value."""
+    """Return the range that a condition stands for, if any. On a text axis, text is a value."""
     if isinstance(wanted, slice):
         try:
             if wanted.step is None and axis.dtype.kind in "if":
@@ -85,14 +94,15 @@ def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
     found = [_BEYOND.fullmatch(part.strip()) for part in wanted.split(" and ")]
     if not all(found):
         return None
-    limits = [(match[1], match[2], float(match[3])) for match in found if match]
+    limits = [(match[1], bool(match[2]), float(match[3])) for match in found if match]
     low = max((value for side, _, value in limits if side == ">"), default=-math.inf)
     high = min((value for side, _, value in limits if side == "<"), default=math.inf)
-    ends = {v for _, _, v in limits if low <= v <= high} - {v for _, on, v in limits if not on}
+    excluded = {value for _, or_equal, value in limits if not or_equal}
+    ends = {value for *_, value in limits if low <= value <= high} - excluded
     return Range(low, high, tuple(ends))
 
 
 def _closed(first: Any, last: Any) -> Range:
-    """Either end may be missing, and two may come in either order, as accuracies do."""
+    """Return the closed range between two numbers, in either order. None leaves an end open."""
     low, high = -math.inf if first is None else float(first), float("inf" if last is None else last)
     return Range(min(low, high), max(low, high), tuple(filter(math.isfinite, (low, high))))

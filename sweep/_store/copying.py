@@ -1,4 +1,8 @@
-"""Writes the rows of stores into another one, which appears or is replaced in a single step."""
+"""Writes the rows of stores into another store, for `merge` and `export`.
+
+The target appears, or takes the place of an older store, in a single step. So an interrupt leaves
+the old store or the new one, and never a mixture.
+"""
 
 import contextlib
 import re
@@ -51,6 +55,7 @@ def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
 
 
 def _place(store: StorePathLike) -> Path | RemotePath:
+    """Return a store as a path with its links resolved, or as a place at a URL."""
     if not is_url(store):
         return expanded(store).resolve()
     remote = RemotePath(str(store))
@@ -124,7 +129,7 @@ def new_store(path: Path) -> Iterator[Writer]:
 
 
 def write_rows(merged: MergedTable, kept: NDArray[np.bool_], writer: Writer) -> None:
-    """Commit the kept rows of a union, with their arrays and its ledger, to an empty store."""
+    """Commit the kept rows, with their arrays and the merged metadata, to an empty store."""
     metadata, indexes = merged.metadata, merged.column("array_index")
     metadata.place_metrics(writer)
     compactions = []
@@ -133,7 +138,7 @@ def write_rows(merged: MergedTable, kept: NDArray[np.bool_], writer: Writer) -> 
         writer.extend_heap(compaction.values(table))
     columns: dict[str, NDArray[Any]] = {name: merged.column(name)[kept] for name in merged.names}
     columns["array_index"] = np.concatenate([compaction.indexes for compaction in compactions])
-    columns |= {metadata.metric_columns[name]: values[kept] for name, values in merged.measures()}
+    columns |= {metadata.metric_columns[name]: values[kept] for name, values in merged.metrics()}
     writer.append(columns, np.empty(0))
     metadata.planned = max(metadata.planned, len(writer))
     metadata.commit(writer)

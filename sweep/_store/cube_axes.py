@@ -1,4 +1,7 @@
-"""The axes and coordinates of a solver's cube, from the parameters of its rows."""
+"""Works out the axes and coordinates of a solver's cube from the parameters of its stored rows.
+
+The study is not consulted, since a store may hold the runs of several studies.
+"""
 
 import math
 from typing import Any
@@ -7,16 +10,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._common.values import Kind, value_text
+from sweep._common.values import EXACT, Kind, value_text
 from sweep._store.metadata import Parameter
+
+MAX_CELLS = 100_000_000  # a larger cube that is mostly empty is refused, to spare the memory
 
 
 class CubeAxes:
-    """A group is one axis. A derived value is none, as long as the rows bear that out.
+    """The dimensions of one solver's cube, and the position of each row along them.
+
+    A parameter that varies is an axis, and a fixed one is a scalar coordinate. A group of
+    parameters that vary together is one axis. A derived value is a coordinate along the axes that
+    its expression uses; if the rows show that those do not decide it, as after an edit of the
+    expression, it becomes an axis too.
 
     Attributes:
-        sizes: Of the axes.
-        coords: As xarray takes them.
+        sizes: The length of each axis.
+        coords: The coordinates, as xarray takes them.
     """
 
     def __init__(
@@ -37,29 +47,38 @@ class CubeAxes:
                 self._add_group(parameter.group)
             elif not parameter.group and not parameter.expression:
                 self._add_axis(name)
-        strays: list[str] = []
+        promoted: list[str] = []  # derived values that have become axes
         for name in (name for name, parameter in parameters.items() if parameter.expression):
             follows = [
                 parameters[k].group or k for k in parameters[name].follows if k in parameters
             ]
-            if not self._follow(name, follows) and not self._follow(name, follows + strays):
+            if not self._add_coordinate(name, follows) and not self._add_coordinate(
+                name, follows + promoted
+            ):
                 self._add_axis(name)
-                strays.append(name)
+                promoted.append(name)
 
     def cells(self, dims: list[str]) -> NDArray[np.int64]:
-        """The place of each row in the grid of these axes."""
+        """Return each row's position, in C order, in the grid of these axes."""
         cells = np.zeros(self._count, np.int64)
         for dim in dims:
             cells = cells * self.sizes[dim] + self._places[dim]
         return cells
 
     def _attributes(self, name: str) -> dict[str, str]:
+        """Return the attributes by which an analysis knows what kind of coordinate this is."""
         parameter = self._parameters[name]
-        found = {"kind": "file"} if parameter.kind == "file" else {}
-        found |= {"expr": parameter.expression} if parameter.expression else {}
-        return found | ({"role": "stored only"} if parameter.is_unused else {})
+        attributes = {}
+        if parameter.kind == "file":
+            attributes["kind"] = "file"
+        if parameter.expression:
+            attributes["expr"] = parameter.expression
+        if parameter.is_unused:
+            attributes["role"] = "stored only"
+        return attributes
 
     def _add_axis(self, name: str) -> None:
+        """Make a parameter an axis or, if it was never swept and has one value, a scalar."""
         places, levels = self._factors[name]
         if self._parameters[name].swept or len(levels) > 1:
             self.coords[name] = name, levels, self._attributes(name)
@@ -68,6 +87,7 @@ class CubeAxes:
             self.coords[name] = (), levels[0], self._attributes(name)
 
     def _add_group(self, group: str) -> None:
+        """Make one axis of the combinations that a group's members have in the rows."""
         members = [name for name, each in self._parameters.items() if each.group == group]
         places = np.zeros(self._count, np.int64)
         for name in members:
@@ -75,7 +95,7 @@ class CubeAxes:
             places, rows = pd.factorize(places * len(levels) + codes, sort=True)
         self.sizes[group], self._places[group] = len(rows), places
         for name in members:
-            self._follow(name, [group])
+            self._add_coordinate(name, [group])
         listed = zip(*(self.coords[name][1].tolist() for name in members), strict=True)
         labels = np.array(
             [", ".join(value_text(v) or "null" for v in row) for row in listed], object
@@ -83,11 +103,11 @@ class CubeAxes:
         are_files = all(self._parameters[name].kind == "file" for name in members)
         self.coords[group] = group, labels, {"kind": "file" if are_files else "group"}
 
-    def _follow(self, name: str, axes: list[str]) -> bool:
-        """Make it a coordinate along those axes, if they decide it."""
+    def _add_coordinate(self, name: str, axes: list[str]) -> bool:
+        """Make a parameter a coordinate along these axes, and return whether they decide it."""
         (codes, levels), dims = self._factors[name], [dim for dim in self.sizes if dim in axes]
         shape = [self.sizes[dim] for dim in dims]
-        if math.prod(shape) > max(10**8, 2 * self._count):  # the cube is refused
+        if math.prod(shape) > max(MAX_CELLS, 2 * self._count):  # the cube is refused
             return True
         cells, chosen = self.cells(dims), np.full(math.prod(shape), -1)
         chosen[cells] = codes
@@ -100,11 +120,15 @@ class CubeAxes:
 
 
 def with_kind(values: NDArray[Any], kind: Kind) -> NDArray[Any]:
+    """Convert a stored column to the type of one solver's values: bool, int64, float64 or text.
+
+    A column is shared by all solvers, so it may be text although this solver's values are numbers.
+    """
     if values.dtype == object:
         if kind in ("text", "file"):
             return values
         values = np.array([float(text or "nan") for text in values])  # another solver's text
     if kind == "bool" and not np.isnan(values).any():
         return values.astype(bool)
-    whole = (np.abs(values) <= 2**53).all() and (values == np.round(values)).all()
+    whole = (np.abs(values) <= EXACT).all() and (values == np.round(values)).all()
     return values.astype(np.int64) if whole else values

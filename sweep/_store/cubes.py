@@ -1,4 +1,8 @@
-"""The store's flat table as one labelled cube for each solver."""
+"""Loads a store as xarray: the flat table of runs becomes one labelled cube for each solver.
+
+A cube is a Dataset with a dimension for each parameter that varies, and a cell for each combination
+of their values. Solvers have different parameters, so one cube for all would be mostly empty.
+"""
 
 import json
 import math
@@ -13,20 +17,24 @@ from xarray.core import indexing
 from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
 from sweep._common.values import blank_column
-from sweep._store.cube_axes import CubeAxes
+from sweep._store.cube_axes import MAX_CELLS, CubeAxes
 from sweep._store.metadata import SolverRecord, StoreMetadata
 from sweep._store.table import StorePathLike, Table
 
-_MAX_CELLS = 100_000_000
-
 
 def load(store: StorePathLike) -> xr.DataTree:
-    """A tree with a node for each solver label: a cube of exactly that solver's axes.
+    """Return a store as a tree with a node for each solver label: a cube of that solver's axes.
 
     Fixed settings are scalar coordinates. A cell with no run has the status "" and NaN outputs.
     A derived value is a coordinate along the axes that it follows. Parameters that vary together
-    are coordinates along one axis, which has their key as its name.
-    Array outputs have further dimensions, are padded with NaN, and are read when they are used.
+    are coordinates along one axis, which has their key as its name. Array outputs have further
+    dimensions, are padded with NaN, and are read when they are used.
+
+    >>> import sweep
+    >>> study = {"grid": {"n": [1, 2, 3]}, "solvers": {"square": lambda n: {"y": n * n}}}
+    >>> _ = sweep.run(study, "squares.zarr", progress=False)
+    >>> sweep.load("squares.zarr")["square"].y.sel(n=3).item()
+    9.0
     """
     table = Table(store)
     metadata = StoreMetadata.read(table)
@@ -43,17 +51,22 @@ def load(store: StorePathLike) -> xr.DataTree:
 
 
 def _cube(
-    table: Table, record: SolverRecord, columns: dict[str, NDArray[Any]], measures: dict[str, str]
+    table: Table,
+    record: SolverRecord,
+    columns: dict[str, NDArray[Any]],
+    metric_columns: dict[str, str],
 ) -> xr.Dataset:
+    """Return the cube of one solver, given the columns of that solver's rows."""
     axes = CubeAxes(record.parameters, columns, len(columns["status"]))
     coords, sizes, cells = axes.coords, axes.sizes, axes.cells(list(axes.sizes))
-    if (count := math.prod(sizes.values())) > max(_MAX_CELLS, 2 * len(cells)):
+    if (count := math.prod(sizes.values())) > max(MAX_CELLS, 2 * len(cells)):
         raise InputError(
             f"the cube of {columns['solver'][0]!r} would have {count:,} cells for {len(cells):,} "
             "runs; read the flat table with xarray.open_zarr"
         )
 
     def spread(values: NDArray[Any]) -> NDArray[Any]:
+        """Put each row's value in its cell."""
         cube = blank_column(count, text=values.dtype == object)
         cube[cells] = values
         return cube.reshape(tuple(sizes.values()))
@@ -64,27 +77,41 @@ def _cube(
         for name in names
         if name not in ("solver", "array_index") and name not in coords
     }
-    for measure, name in measures.items():
+    for metric, name in metric_columns.items():
         if name in columns:
-            variables[name] = tuple(sizes), spread(columns[name]), {"measure": measure}
+            variables[name] = tuple(sizes), spread(columns[name]), {"measure": metric}
     if record.arrays:
-        entries = [json.loads(text or "{}") for text in columns["array_index"]]
-        lengths: dict[str, int] = {}
-        for entry in entries:
-            for name, (_, shape) in entry.items():
-                for dim, length in zip(record.arrays[name], shape, strict=True):
-                    lengths[dim] = max(lengths.get(dim, 0), length)
-        rows = spread(np.arange(len(entries), dtype=np.float64))
-        for name in dict.fromkeys(name for entry in entries for name in entry):
-            dims = record.arrays[name]
-            places = [entry.get(name) for entry in entries]
-            padded = _Padded(table, rows, places, tuple(lengths[dim] for dim in dims))
-            variables[name] = xr.Variable((*sizes, *dims), indexing.LazilyIndexedArray(padded))
+        rows = spread(np.arange(len(cells), dtype=np.float64))
+        variables |= _array_variables(table, record, columns["array_index"], rows, list(sizes))
     return xr.Dataset(variables, coords)
 
 
+def _array_variables(
+    table: Table, record: SolverRecord, indexes: NDArray[Any], rows: NDArray[Any], dims: list[str]
+) -> dict[str, xr.Variable]:
+    """Return a lazy variable for each array output. A dimension has its greatest length."""
+    entries = [json.loads(text or "{}") for text in indexes]
+    lengths: dict[str, int] = {}
+    for entry in entries:
+        for name, (_, shape) in entry.items():
+            for dim, length in zip(record.arrays[name], shape, strict=True):
+                lengths[dim] = max(lengths.get(dim, 0), length)
+    variables = {}
+    for name in dict.fromkeys(name for entry in entries for name in entry):
+        own, places = record.arrays[name], [entry.get(name) for entry in entries]
+        padded = _Padded(table, rows, places, tuple(lengths[dim] for dim in own))
+        variables[name] = xr.Variable((*dims, *own), indexing.LazilyIndexedArray(padded))
+    return variables
+
+
 class _Padded(BackendArray):
-    """One array output over a cube, read from the heap run by run."""
+    """One array output over a whole cube, which xarray reads from the heap when it is used.
+
+    Args:
+        rows: For each cell of the cube, the index of its run, or NaN.
+        places: For each run, the array's offset in the heap and its shape, or None.
+        inner: The shape to which each run's array is padded with NaN.
+    """
 
     def __init__(
         self, table: Table, rows: NDArray[Any], places: list[Any], inner: tuple[int, ...]
@@ -97,6 +124,7 @@ class _Padded(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> NDArray[np.float64]:
+        """Return the part that a key selects. Its first entries index the cube."""
         rows, within = np.asarray(self._rows[key[: self._rows.ndim]]), key[self._rows.ndim :]
         block = np.full(self._inner, np.nan)
         result = np.full((*rows.shape, *block[within].shape), np.nan)

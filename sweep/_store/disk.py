@@ -1,4 +1,7 @@
-"""Files that are replaced whole, and that a power cut leaves either old or new."""
+"""Replaces files atomically and durably, so that a crash or a power cut leaves each old or new.
+
+A file is written under a temporary name, synced, and renamed; then its folder is synced.
+"""
 
 import errno
 import os
@@ -7,11 +10,12 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-_SYNCS_AT_ONCE = 16  # a journal takes them in one go
-_WAITING_FILES = 256
+_SYNCS_AT_ONCE = 16  # threads; a journalling file system serves simultaneous syncs together
+_WAITING_FILES = 256  # more of them make fewer rounds of syncs, and more debris after a kill
 
 
 def sync(path: Path) -> None:
+    """Flush a file, or a folder's entries, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         if sys.platform == "darwin" and path.name == "metadata.partial":
@@ -28,12 +32,18 @@ def sync(path: Path) -> None:
 
 
 def sync_all(paths: Iterable[Path]) -> None:
+    """Flush several paths at the same time."""
     with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
         list(pool.map(sync, paths))
 
 
 def replace(path: Path, content: bytes, drafts: Path, *, durably: bool = False) -> None:
-    """`drafts` is a folder on the same disk, for the file while it is written."""
+    """Give a file new content by one rename.
+
+    Args:
+        drafts: A folder on the same disk, for the file while it is written.
+        durably: Whether the change must be on the disk when this returns.
+    """
     (draft := drafts / "metadata.partial").write_bytes(content)
     if durably:
         sync(draft)
@@ -43,13 +53,17 @@ def replace(path: Path, content: bytes, drafts: Path, *, durably: bool = False) 
 
 
 class Drafts:
-    """Files under one root that are to take their names only once they are on the disk."""
+    """Files under one root that take their names only once they are all on the disk.
+
+    Syncing them together is much quicker than syncing each as it is written.
+    """
 
     def __init__(self, root: Path) -> None:
         self._root = root
         self._waiting: dict[Path, Path] = {}
 
     def write(self, key: str, content: bytes) -> None:
+        """Write a file under a temporary name, until the next `settle`."""
         path = self._root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         self._waiting[path] = path.with_name(f"{path.name}.partial")
@@ -62,6 +76,7 @@ class Drafts:
         return f"{key}.partial" if self._root / key in self._waiting else key
 
     def settle(self) -> None:
+        """Sync the waiting files, rename them, and sync their folders."""
         waiting, self._waiting = self._waiting, {}
         sync_all(waiting.values())
         for path, draft in waiting.items():

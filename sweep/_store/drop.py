@@ -1,4 +1,7 @@
-"""Removes runs from a store."""
+"""The command `drop`: removes runs that match a condition, or that have lost values.
+
+The remaining rows and their arrays are rewritten in one commit.
+"""
 
 import contextlib
 import json
@@ -38,13 +41,19 @@ def drop(
     damaged: bool = False,
     dry_run: bool = False,
 ) -> int:
-    """Remove the runs that match, so that the next sweep makes them again. Returns their number.
+    """Remove the runs that match, so that the next sweep makes them again, and return their number.
 
     Args:
         where: Values or ranges of any columns, such as {"machine": "node7", "n": slice(100, None)}.
             A run must match them all, exactly.
         damaged: Remove instead the runs that have lost values, which makes the store whole again.
         dry_run: Only count them.
+
+    >>> import sweep
+    >>> study = {"grid": {"n": [1, 2, 3]}, "solvers": {"square": lambda n: {"y": n * n}}}
+    >>> _ = sweep.run(study, "squares.zarr", progress=False)
+    >>> sweep.drop("squares.zarr", {"n": slice(2, None)})
+    2
     """
     if dry_run:
         _check_choice(where, damaged)
@@ -78,6 +87,7 @@ def drop_if(
 
 
 def _check_choice(where: Mapping[str, Any] | None, damaged: bool) -> None:
+    """Refuse a call that does not say, in exactly one way, which runs to drop."""
     if damaged and where:
         raise InputError("drop either the damaged runs or those that match, not both at once")
     if not damaged and not (isinstance(where, Mapping) and where):
@@ -127,6 +137,7 @@ def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
 
 
 def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPreview:
+    """Count these rows, and name the first few."""
     labels, status, seconds = (table.column(k)[rows] for k in ("solver", "status", "seconds"))
     first = rows[: 0 if damage else _EXAMPLES]  # a damaged run may have lost its parameters
     examples = list(map(RunIdentities(table, first).name, range(len(first))))
@@ -136,6 +147,7 @@ def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPrevie
 
 
 def _remove(writer: Writer, kept: NDArray[np.bool_], damage: Damage) -> None:
+    """Commit a store with only the kept rows, and with no array that none of them uses."""
     writer.repair()
     before, metadata = Table(writer.path, salvage=bool(damage)), StoreMetadata.read(writer)
     compaction = HeapCompaction(before.column("array_index")[kept], 0)

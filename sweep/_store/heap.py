@@ -1,4 +1,8 @@
-"""Copies the array outputs of some rows, without what lies between them in the heap."""
+"""Copies the array outputs of chosen rows out of a store's heap, leaving no gaps between them.
+
+The heap is one float64 array that holds every array output, flattened. A row's `array_index` is
+JSON text, {name: [offset, shape]}. Removing or merging rows needs new offsets.
+"""
 
 import json
 import math
@@ -9,13 +13,15 @@ from numpy.typing import NDArray
 
 from sweep._store.table import Table
 
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = 2**22  # 32 MiB; a larger block takes fewer reads and more memory
 
 
 class HeapCompaction:
-    """Attributes:
-    indexes: The rows' `array_index`, once their values follow each other from `start` on.
-    size: The number of those values.
+    """New offsets for the arrays of some rows, which then follow each other from `start` on.
+
+    Attributes:
+        indexes: The rows' new `array_index`.
+        size: The number of values in all those arrays.
     """
 
     def __init__(self, indexes: NDArray[np.object_], start: int) -> None:
@@ -30,7 +36,10 @@ class HeapCompaction:
             self.indexes[row] = json.dumps(entry)
 
     def values(self, table: Table) -> Iterator[NDArray[np.float64]]:
-        """In blocks. Rows lie in the order of their arrays, so the heap is read once."""
+        """Yield those arrays' values from the old heap, in blocks.
+
+        Rows lie in the order of their arrays, so each part of the heap is read once.
+        """
         first, block = 0, np.empty(0)
         parts: list[NDArray[np.float64]] = []
         for offset, count in self._spans:

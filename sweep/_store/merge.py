@@ -1,4 +1,7 @@
-"""Joins stores into a new one."""
+"""The command `merge`: joins stores into a new one, in which each run appears once.
+
+A run is identified by its solver's label and its parameter values.
+"""
 
 import os
 import sys
@@ -21,7 +24,7 @@ from sweep._store.writer import is_occupied
 
 Duplicates = Literal["best", "refuse"]
 OnChange = Literal["refuse", "keep"]
-_WORTH = ["ok", "unconverged", "timeout", "pruned", "error", "lost"]  # the first is worth most
+_BEST_FIRST = ["ok", "unconverged", "timeout", "pruned", "error", "lost"]
 
 
 def merge(
@@ -40,6 +43,13 @@ def merge(
             equals that of the first store. Or "refuse".
         on_change: Whether to "refuse" or to "keep" runs of different code or input files.
         progress: Whether to say on stderr what was done.
+
+    >>> import sweep
+    >>> solvers = {"square": lambda n: {"y": n * n}}
+    >>> for out, sizes in ("a.zarr", [1, 2]), ("b.zarr", [2, 3]):
+    ...     _ = sweep.run({"grid": {"n": sizes}, "solvers": solvers}, out, progress=False)
+    >>> sweep.merge(["a.zarr", "b.zarr"], "all.zarr", progress=False)["square"].y.values
+    array([1., 4., 9.])
     """
     for line in merge_into(stores, out, duplicates, on_change):
         if progress:
@@ -50,7 +60,7 @@ def merge(
 def merge_into(
     stores: Sequence[StorePathLike], out: StorePathLike, duplicates: Duplicates, on_change: OnChange
 ) -> list[str]:
-    """Returns what there is to say."""
+    """Do the work of `merge`, and return the lines that report on it."""
     for name, given, kind in (
         ("duplicates", duplicates, Duplicates),
         ("on_change", on_change, OnChange),
@@ -70,17 +80,24 @@ def merge_into(
             + "".join(f"  {change}\n" for change in merged.changes)
             + "To merge them all the same, give --on-change keep (on_change= in Python)."
         )
-    kept, said = _chosen(merged, duplicates)
+    kept, notes = _deduplicate(merged, duplicates)
     with writing(out), new_store(path) as writer:
         write_rows(merged, kept, writer)
     shares = (
         f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, merged.parts, strict=True)
     )
     total = f"{out}: {plural(int(kept.sum()), 'run')}: {', '.join(shares)}"
-    return [*(f"{change}: kept" for change in merged.changes), *merged.remarks, *said, total]
+    return [*(f"{change}: kept" for change in merged.changes), *merged.notes, *notes, total]
 
 
-def _chosen(merged: MergedTable, duplicates: Duplicates) -> tuple[NDArray[np.bool_], list[str]]:
+def _deduplicate(
+    merged: MergedTable, duplicates: Duplicates
+) -> tuple[NDArray[np.bool_], list[str]]:
+    """Return which rows to keep, and lines about the duplicates that are left out.
+
+    Of each run's rows, the one with the best status stays. Among time-outs that is the one with
+    the longest limit, and among equals the first.
+    """
     identity = pd.DataFrame(
         dict(enumerate(map(merged.column, ("solver", *merged.metadata.parameters))))
     )
@@ -89,29 +106,29 @@ def _chosen(merged: MergedTable, duplicates: Duplicates) -> tuple[NDArray[np.boo
     limits = np.where(
         status == "timeout", np.nan_to_num(merged.column("time_limit"), nan=np.inf), 0
     )
-    order = np.lexsort([-limits, pd.Index(_WORTH).get_indexer(status), runs])
+    order = np.lexsort([-limits, pd.Index(_BEST_FIRST).get_indexer(status), runs])
     best = order[np.diff(runs[order], prepend=-1) > 0]  # by run
     kept = np.zeros(len(runs), bool)
     kept[best] = True
     if kept.all():
         return kept, ["no run was in two stores"]
-    twice = f"{plural(int((~kept).sum()), 'duplicate run')}, such as {_name(merged, ~kept)}"
+    twice = f"{plural(int((~kept).sum()), 'duplicate run')}, such as {_first_name(merged, ~kept)}"
     if duplicates == "refuse":
         raise InputError(f"the stores have {twice}")
-    said = [f"left out {twice}; of each, the one that got furthest stays, or else the first"]
+    notes = [f"left out {twice}; of each, the one that got furthest stays, or else the first"]
     both = ~kept & (status == "ok")
     for name in dict.fromkeys(k for each in merged.metadata.solvers.values() for k in each.scalars):
         ours, theirs = (column := merged.column(name))[best[runs]], column
         same = ours == theirs if column.dtype == object else np.isclose(ours, theirs, 1e-9, 0, True)
         if (differ := both & ~same).any():
-            said.append(
-                f"{name} differs in {differ.sum():,} of them, such as {_name(merged, differ)}"
+            notes.append(
+                f"{name} differs in {differ.sum():,} of them, such as {_first_name(merged, differ)}"
             )
-    return kept, said
+    return kept, notes
 
 
-def _name(merged: MergedTable, which: NDArray[np.bool_]) -> str:
-    table, own = next(
-        each for each in zip(merged.tables, merged.parts, strict=True) if which[each[1]].any()
-    )
+def _first_name(merged: MergedTable, which: NDArray[np.bool_]) -> str:
+    """Return the name of the first run among these rows."""
+    pairs = zip(merged.tables, merged.parts, strict=True)
+    table, own = next((table, own) for table, own in pairs if which[own].any())
     return RunIdentities(table, np.flatnonzero(which[own])[:1]).name(0)

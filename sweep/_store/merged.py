@@ -1,155 +1,175 @@
-"""Several stores seen as one table, with one ledger. Duplicates are still in it."""
+"""Several stores seen as one table with one set of metadata, for `merge` and `export`.
+
+The rows follow each other store by store, and duplicates are still among them. The stores may
+differ in their solvers, parameters and outputs, and in the code that made them.
+"""
 
 import itertools
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._common.columns import FAILED, METRICS, NUMBERS, TEXT
+from sweep._common.columns import FAILED, NUMBERS, TEXT
 from sweep._common.errors import InputError
-from sweep._common.values import KINDS, Kind, blank_column, is_number, to_column, to_text_column
-from sweep._store.metadata import Origin, Parameter, SolverRecord, StoreMetadata, same_code
+from sweep._common.values import blank_column, is_number, to_column, to_text_column, widest
+from sweep._store.metadata import Origin, SolverRecord, StoreMetadata, same_code
 from sweep._store.table import Table
 
 
+class _Source(NamedTuple):
+    """One of the stores, with the solver's label of each row."""
+
+    table: Table
+    metadata: StoreMetadata
+    labels: NDArray[np.object_]
+
+    def column(self, name: str | None) -> NDArray[Any] | None:
+        """Return a column, or None if this store lacks it."""
+        return self.table.column(name) if name and name in self.table.names else None
+
+
 class MergedTable:
-    """Raises InputError where one name means two things.
+    """The rows of several tables. It raises `InputError` where one name means two things.
 
     Attributes:
-        parts: Where each table's rows are.
-        remarks: What has been left out.
-        changes: The differences in code and in input files.
+        metadata: What the merged store is to record. The study is that of the first store.
+        names: The columns, apart from the metrics.
+        parts: For each table, the slice of the rows that are its own.
+        changes: A sentence for each difference in code or in input files.
+        notes: A sentence for each derived value that is left out.
     """
 
     def __init__(self, tables: list[Table]) -> None:
-        self.tables, self._all_metadata = tables, list(map(StoreMetadata.read, tables))
+        self.tables = tables
+        self._sources = [_Source(t, StoreMetadata.read(t), t.column("solver")) for t in tables]
         ends = [0, *itertools.accumulate(map(len, tables))]
         self.parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
-        self._labels = [table.column("solver") for table in tables]
         self.changes: list[str] = []
-        self._owners: dict[Any, Table] = {}
-        first = next(
-            (metadata for metadata in self._all_metadata if metadata.solvers), self._all_metadata[0]
-        )
+        self._first_with: dict[str, Table] = {}
+        stored = [source.metadata for source in self._sources]
+        first = next((each for each in stored if each.solvers), stored[0])
         self.metadata = StoreMetadata(name=first.name, study=first.study, source=first.source)
-        if all(metadata.study == first.study for metadata in self._all_metadata):
-            self.metadata.planned = max(metadata.planned for metadata in self._all_metadata)
-        self._origins = []
-        for table, metadata, labels in zip(tables, self._all_metadata, self._labels, strict=True):
-            has_result = ~np.isin(table.column("status"), FAILED)
-            self._take_in(table, metadata, set(labels), set(labels[has_result]))
-            known = self.metadata.provenance
-            known += [entry for entry in metadata.provenance if entry not in known]
-            self._origins.append(np.array(list(map(known.index, metadata.provenance)), np.float64))
-        self.remarks = list(self._drop_disputed())
+        if all(each.study == first.study for each in stored):
+            self.metadata.planned = max(each.planned for each in stored)
+        for source in self._sources:
+            self._add_metadata(source)
+        self.notes = list(self._drop_conflicting_derived())
         records = self.metadata.solvers.values()
-        outputs = {name for record in records for name in (*record.scalars, *record.arrays)}
-        for name in outputs & set(self.metadata.parameters):
-            raise InputError(f"{name!r} is a parameter in one store, and an output in another")
-        scalars = (name for record in records for name in record.scalars)
+        scalars = [name for record in records for name in record.scalars]
+        arrays = [name for record in records for name in record.arrays]
+        if both := {*scalars, *arrays} & set(self.metadata.parameters):
+            raise InputError(f"{min(both)!r} is a parameter in one store, and an output in another")
         self.names = list(dict.fromkeys([*TEXT, *NUMBERS, *self.metadata.parameters, *scalars]))
 
-    def _take_in(
-        self, table: Table, metadata: StoreMetadata, labels: set[str], solved: set[str]
-    ) -> None:
-        """The code of runs that only failed does not count, since a sweep makes them again."""
-        ours = self.metadata
+    def _add_metadata(self, source: _Source) -> None:
+        """Join a store's metadata to ours, and note where its code or its input files differ.
 
-        def is_first(key: Any) -> bool:
-            return self._owners.setdefault(key, table) is table
+        The code of runs that only failed does not count, since a sweep makes them again.
+        """
+        ours, (table, theirs, labels) = self.metadata, source
+        solved = set(labels[~np.isin(table.column("status"), FAILED)])
 
-        def differs(what: str, key: Any) -> None:
-            self.changes.append(f"{what} differs between {self._owners[key].path} and {table.path}")
+        def is_first(what: str, *, is_same: bool) -> bool:
+            """Return whether no earlier store has this, and note it if one has it otherwise."""
+            first = self._first_with.setdefault(what, table)
+            if first is not table and not is_same:
+                self.changes.append(f"{what} differs between {first.path} and {table.path}")
+            return first is table
 
-        if solved and is_first("problem"):
-            ours.problem = metadata.problem
-        elif solved and not same_code(ours.problem, metadata.problem):
-            differs("the code of the problem", "problem")
-        for label, record in ((k, v) for k, v in metadata.solvers.items() if k in labels):
-            joined = ours.solvers.setdefault(label, SolverRecord(code=record.code))
-            if label in solved and is_first(("solver", label)):
-                joined.code = record.code
-            elif label in solved and not same_code(joined.code, record.code):
-                differs(f"the code of the solver {label!r}", ("solver", label))
-            _join(joined, record, label)
-        for key, digest in metadata.inputs.items():
-            if is_first(("input", key)):
+        is_same = same_code(ours.problem, theirs.problem)
+        if solved and is_first("the code of the problem", is_same=is_same):
+            ours.problem = theirs.problem
+        for label, record in theirs.solvers.items():
+            if label in labels:
+                joined = ours.solvers.setdefault(label, SolverRecord(code=record.code))
+                what = f"the code of the solver {label!r}"
+                if label in solved and is_first(what, is_same=same_code(joined.code, record.code)):
+                    joined.code = record.code
+                _join_records(joined, record, label)
+        for key, digest in theirs.inputs.items():
+            if is_first(f"the input {key}", is_same=ours.inputs.get(key) == digest):
                 ours.inputs[key] = digest
-            elif ours.inputs[key] != digest:
-                differs(f"the input {key}", ("input", key))
+        ours.provenance += [entry for entry in theirs.provenance if entry not in ours.provenance]
 
-    def _drop_disputed(self) -> Iterator[str]:
-        """A derived value that no function takes is no part of a run, and a sweep works it out."""
+    def _drop_conflicting_derived(self) -> Iterator[str]:
+        """Leave out each derived value that no function takes and on which the stores disagree.
+
+        Such a value is no part of a run, and the next sweep works it out again.
+        """
         for label, joined in self.metadata.solvers.items():
-            pairs = zip(self._all_metadata, self._labels, strict=True)
-            own = [
-                metadata.solvers[label].parameters for metadata, labels in pairs if label in labels
-            ]
+            own = [s.metadata.solvers[label].parameters for s in self._sources if label in s.labels]
             for name in list(joined.parameters):
                 given = [each[name] for each in own if name in each]
-                is_label = all(each.is_unused and each.expression for each in given)
-                if is_label and (len(given) < len(own) or len({p.expression for p in given}) > 1):
+                is_derived = all(each.is_unused and each.expression for each in given)
+                if is_derived and (len(given) < len(own) or len({p.expression for p in given}) > 1):
                     del joined.parameters[name]
                     yield f"{name} of {label!r} differs, and is left for the next sweep to work out"
 
     def column(self, name: str) -> NDArray[Any]:
+        """Return one of `names`, for all the rows."""
         if name == "provenance":
-            pairs = zip(self.tables, self._origins, strict=True)
-            return np.concatenate([new[table.column(name).astype(int)] for table, new in pairs])
-        own = zip(self.tables, self._all_metadata, strict=True)
-        found = [
-            table.column(name)
-            if name in table.names and name not in metadata.metric_columns.values()
-            else None
-            for table, metadata in own
+            return np.concatenate(list(map(self._provenance, self._sources)))
+        # In one store, a metric may have the name that is a user's in another.
+        parts = [
+            None if name in source.metadata.metric_columns.values() else source.column(name)
+            for source in self._sources
         ]
-        if name not in self.metadata.parameters:
-            return self._joined(name, found)
-        defaults = [list(self._defaults(at, name)) for at in range(len(found))]
-        text = any(part is not None and part.dtype == object for part in found)
-        text |= not all(is_number(v) for each in defaults for _, v in each)
-        parts = []
-        for table, part, fills in zip(self.tables, found, defaults, strict=True):
-            part = blank_column(len(table), text=text) if part is None else part
-            parts.append(to_text_column(part) if text and part.dtype != object else part)
-            for rows, value in fills:
-                parts[-1][rows] = to_column([value], text=text)[0]
-        having = [k for k, record in self.metadata.solvers.items() if name in record.parameters]
-        column = np.concatenate(parts)
-        column[~np.isin(np.concatenate(self._labels), having)] = "" if text else np.nan
-        return column
+        if name in self.metadata.parameters:
+            return self._parameter(name, parts)
+        return self._concatenate(name, parts)
 
-    def measures(self) -> Iterator[tuple[str, NDArray[Any]]]:
-        for measure in METRICS:
-            names = zip(
-                self.tables,
-                (each.metric_columns.get(measure) for each in self._all_metadata),
-                strict=True,
-            )
-            found = [table.column(name) if name in table.names else None for table, name in names]  # type: ignore[arg-type]
-            if any(part is not None for part in found):
-                yield measure, self._joined(measure, found)
+    def metrics(self) -> Iterator[tuple[str, NDArray[Any]]]:
+        """Yield each metric that some store has, with its column for all the rows."""
+        for metric in self.metadata.metric_columns:
+            parts = [s.column(s.metadata.metric_columns.get(metric)) for s in self._sources]
+            if any(part is not None for part in parts):
+                yield metric, self._concatenate(metric, parts)
 
-    def _joined(self, name: str, found: list[NDArray[Any] | None]) -> NDArray[Any]:
-        kinds = {part.dtype == object for part in found if part is not None}
-        if len(kinds) > 1:
+    def _provenance(self, source: _Source) -> NDArray[np.float64]:
+        """Return a store's column of that name, renumbered for the merged list of entries."""
+        new = np.array(list(map(self.metadata.provenance.index, source.metadata.provenance)), float)
+        return new[source.table.column("provenance").astype(int)]
+
+    def _concatenate(self, name: str, parts: list[NDArray[Any] | None]) -> NDArray[Any]:
+        """Join the stores' parts of a column, with blanks for a store that lacks it."""
+        is_text = {part.dtype == object for part in parts if part is not None}
+        if len(is_text) > 1:
             raise InputError(f"the output {name!r} is text in one store, and a number in another")
-        blanks = (blank_column(len(table), text=any(kinds)) for table in self.tables)
         return np.concatenate(
-            [b if part is None else part for part, b in zip(found, blanks, strict=True)]
+            [
+                blank_column(len(table), text=any(is_text)) if part is None else part
+                for table, part in zip(self.tables, parts, strict=True)
+            ]
         )
 
-    def _defaults(self, at: int, name: str) -> Iterator[tuple[NDArray[np.bool_], Any]]:
-        """Yield the runs that were made without a parameter, and the value that they go to.
+    def _parameter(self, name: str, parts: list[NDArray[Any] | None]) -> NDArray[Any]:
+        """Join a parameter's parts, as text if any needs it, with defaults for runs without it."""
+        defaults = [list(self._defaults(source, name)) for source in self._sources]
+        text = any(part is not None and part.dtype == object for part in parts)
+        text |= not all(is_number(value) for own in defaults for _, value in own)
+        filled = []
+        for table, part, own in zip(self.tables, parts, defaults, strict=True):
+            part = blank_column(len(table), text=text) if part is None else part
+            filled.append(to_text_column(part) if text and part.dtype != object else part)
+            for rows, value in own:
+                filled[-1][rows] = to_column([value], text=text)[0]
+        column = np.concatenate(filled)
+        having = [k for k, record in self.metadata.solvers.items() if name in record.parameters]
+        labels = np.concatenate([source.labels for source in self._sources])
+        column[~np.isin(labels, having)] = "" if text else np.nan
+        return column
+
+    def _defaults(self, source: _Source, name: str) -> Iterator[tuple[NDArray[np.bool_], Any]]:
+        """Yield a store's runs that were made without a parameter, and the value that they get.
 
         That is the default of the code that made them. If that code had no such parameter, it is
         the default of the code that has, as when a sweep resumes.
         """
-        table, metadata, labels = self.tables[at], self._all_metadata[at], self._labels[at]
+        table, metadata, labels = source
         for label in pd.unique(labels):
             joined = self.metadata.solvers[label].parameters
             if name not in joined or name in metadata.solvers[label].parameters:
@@ -162,36 +182,32 @@ class MergedTable:
                         f"the runs of {label!r} in {table.path} lack {name!r}, and have no default "
                         "for it; first run the study that has it on that store"
                     )
-                kind = "text" if not is_number(value) else "number"
                 if not isinstance(value, bool):
-                    joined[name].kind = _wider(joined[name].kind, kind)
+                    kind = joined[name].kind
+                    joined[name].kind = widest(kind, "number" if is_number(value) else "text")
                 yield (labels == label) & (indexes == index), value
 
     def _default_elsewhere(self, label: str, name: str) -> Any:
         """Return a solver's default in the first store where it has the parameter, or `...`."""
         metadata = next(
             metadata
-            for metadata, labels in zip(self._all_metadata, self._labels, strict=True)
+            for _, metadata, labels in self._sources
             if label in labels and name in metadata.solvers[label].parameters
         )
-        return Origin(solver=metadata.solvers[label].code, problem=metadata.problem).default(
-            name, ...
-        )
+        origin = Origin(solver=metadata.solvers[label].code, problem=metadata.problem)
+        return origin.default(name, ...)
 
 
-def _wider(*kinds: str) -> Kind:
-    return next(kind for kind in KINDS if kind in kinds)
-
-
-def _join(joined: SolverRecord, record: SolverRecord, label: str) -> None:
+def _join_records(joined: SolverRecord, record: SolverRecord, label: str) -> None:
+    """Add to a solver's record the parameters and outputs that it has in another store."""
     for name, new in record.parameters.items():
-        old: Parameter = joined.parameters.setdefault(name, new.model_copy())
-        old.kind, old.swept = _wider(old.kind, new.kind), old.swept or new.swept
+        old = joined.parameters.setdefault(name, new.model_copy())
+        old.kind, old.swept = widest(old.kind, new.kind), old.swept or new.swept
     joined.scalars += [name for name in record.scalars if name not in joined.scalars]
     joined.not_held += [name for name in record.not_held if name not in joined.not_held]
     for name, dims in record.arrays.items():
         if joined.arrays.setdefault(name, dims) != dims:
             shapes = f"{json.dumps(joined.arrays[name])} in one store, and {json.dumps(dims)}"
             raise InputError(f"{name!r} of {label!r} has the dimensions {shapes} in another")
-    for name in set(joined.scalars) & joined.arrays.keys():
-        raise InputError(f"{name!r} of {label!r} is an array in one store, and not in another")
+    if both := joined.arrays.keys() & joined.scalars:
+        raise InputError(f"{min(both)!r} of {label!r} is an array in one store, and not in another")

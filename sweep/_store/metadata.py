@@ -1,4 +1,8 @@
-"""What a store knows beside its rows. It is kept in the root's attributes, as JSON text."""
+"""What a store records beside its rows: the study, the meaning of each column, and the code.
+
+Each field of `StoreMetadata` is an attribute of the root group, as JSON text, so these names are
+part of the store's format.
+"""
 
 import json
 from typing import Any
@@ -13,90 +17,136 @@ from sweep._store.writer import Writer
 
 
 class Code(BaseModel):
+    """The identity of a problem's or a solver's function.
+
+    Attributes:
+        name: What the study calls it.
+        defaults: Its parameters' defaults, each as JSON text of its own, which allows infinity.
+    """
+
     name: str
     fingerprint: Fingerprint
-    defaults: dict[str, str] = {}  # each as JSON text, where infinity can be spelled
+    defaults: dict[str, str] = {}
 
 
 def same_code(a: Code | None, b: Code | None) -> bool:
+    """Return whether two functions are the same code, or both are absent."""
     return a.fingerprint.matches(b.fingerprint) if a and b else a is b
 
 
 class Origin(BaseModel):
-    """The code in an entry of the provenance."""
+    """The solver and the problem that made a run, as an entry of the provenance records them."""
 
     solver: Code
     problem: Code | None
 
     def default(self, name: str, fallback: Any) -> Any:
+        """Return the default that a parameter had in that code, or else the fallback."""
         known = (self.problem.defaults if self.problem else {}) | self.solver.defaults
         return json.loads(known[name]) if name in known else fallback
 
     def matches(self, other: "Origin") -> bool:
+        """Return whether another origin has the same code for both functions."""
         return same_code(self.solver, other.solver) and same_code(self.problem, other.problem)
 
 
 class Parameter(BaseModel):
+    """How one solver's parameter varies, which decides its place in the cube.
+
+    Attributes:
+        swept: Whether it was ever written as a list, and so is an axis even with one value.
+        group: The key of the parameters with which it varies, such as "a, b".
+        expression: The text from which a derived value is computed.
+        follows: The parameters that the expression uses, directly or through others.
+        is_unused: Whether no function takes it, so that it is only stored.
+    """
+
     kind: Kind
     swept: bool
-    group: str = ""  # the key of those with which it varies
+    group: str = ""
     expression: str = ""
-    follows: list[str] = []  # what that uses, directly or not
-    is_unused: bool = False  # no function takes it
+    follows: list[str] = []
+    is_unused: bool = False
 
 
 class SolverRecord(BaseModel):
+    """One solver's latest code, and the columns that belong to it.
+
+    Attributes:
+        scalars: The names of its outputs that are columns.
+        arrays: The dimensions of each of its outputs that are in the heap.
+        not_held: The accuracies that the scorer was not given for some stored run.
+    """
+
     code: Code
     parameters: dict[str, Parameter] = {}
     scalars: list[str] = []
-    arrays: dict[str, list[str]] = {}  # the dimensions of each
-    not_held: list[str] = []  # the accuracies that the scorer was not given for some stored run
+    arrays: dict[str, list[str]] = {}
+    not_held: list[str] = []
 
 
 class StoreMetadata(BaseModel):
+    """Everything in a store but its arrays.
+
+    Attributes:
+        study: The study as it was last run.
+        source: The file or the built-in name by which it was run, if any.
+        planned: The number of rows that there will be once that study is complete.
+        inputs: A digest of the files for each parameter value that names some.
+        provenance: The machines, versions and code to which the column `provenance` points.
+        metric_columns: The column that holds each of `METRICS`.
+    """
+
     name: str = ""
-    study: dict[str, Any] = {}  # as last run
-    source: str = ""  # the file or the name by which it was run, if any
-    planned: int = 0  # the rows that there will be once that study is complete
+    study: dict[str, Any] = {}
+    source: str = ""
+    planned: int = 0
     problem: Code | None = None
     solvers: dict[str, SolverRecord] = {}
-    inputs: dict[str, str] = {}  # a digest for each parameter value that names files
-    provenance: list[dict[str, Any]] = []  # what the column of that name points to
+    inputs: dict[str, str] = {}
+    provenance: list[dict[str, Any]] = []
     metric_columns: dict[str, str] = Field(default={}, alias="measures")
 
     @classmethod
     def read(cls, table: Table) -> "StoreMetadata":
+        """Parse a table's attributes. A field that an older release lacked takes its default."""
         keys = {field.alias or k for k, field in cls.model_fields.items()} & table.attributes.keys()
         return cls.model_validate({key: json.loads(table.attributes[key]) for key in keys})
 
     @property
     def parameters(self) -> list[str]:
+        """The names of all the solvers' parameters."""
         return list(dict.fromkeys(k for each in self.solvers.values() for k in each.parameters))
 
     @property
     def origins(self) -> list[Origin]:
+        """The code in each entry of the provenance."""
         return list(map(Origin.model_validate, self.provenance))
 
     def place_metrics(self, writer: Writer) -> None:
-        """Give each measure a column that no user's name needs. A move is a commit of its own."""
+        """Give each metric a column whose name no parameter or output needs.
+
+        A column that must make way is renamed in a commit of its own.
+        """
         taken = set(self.parameters)
         for record in self.solvers.values():
             taken.update(record.scalars, record.arrays, *record.arrays.values())
-        for measure in METRICS:
-            name = old = self.metric_columns.get(measure, measure)
-            if measure in self.metric_columns and old not in taken:
+        for metric in METRICS:
+            name = old = self.metric_columns.get(metric, metric)
+            if metric in self.metric_columns and old not in taken:
                 continue
             while name in taken or name in writer.names:
                 name += "_"
-            if measure in self.metric_columns and old in writer.names:
+            if metric in self.metric_columns and old in writer.names:
                 committed = StoreMetadata.read(writer)
-                committed.metric_columns[measure] = name
+                committed.metric_columns[metric] = name
                 writer.rename_column(old, name)
                 committed.commit(writer)
                 writer.repair()
-            self.metric_columns[measure] = name
+            self.metric_columns[metric] = name
 
     def commit(self, writer: Writer) -> None:
+        """Commit these fields together with whatever the writer has staged."""
         # Text must be a coordinate: xarray's `where` fails on a variable of strings.
         parameters = self.parameters
         labels = [name for name in writer.names if writer.is_text(name) or name in parameters]

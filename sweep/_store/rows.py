@@ -1,4 +1,7 @@
-"""Picks rows of the flat table by their values, and names them."""
+"""Selects rows of the flat table by a `where` condition, and names the runs in them.
+
+Unlike a selection for an analysis, this may use any column, such as `machine` or `seconds`.
+"""
 
 import contextlib
 import json
@@ -32,8 +35,9 @@ def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDAr
         if name not in table.names:
             raise InputError(f"no column {name!r} in the store{suggestion(name, table.names)}")
         known = {"solver": list(metadata.solvers), "status": list(STATUSES)}.get(name, [])
-        for value in (value for value in as_list(wanted) if known and value not in known):
-            raise InputError(f"no {name} {value!r}{suggestion(value, known)}")
+        for value in as_list(wanted):
+            if known and value not in known:
+                raise InputError(f"no {name} {value!r}{suggestion(value, known)}")
         column, factors = table.column(name), []
         for label, record in metadata.solvers.items():
             own, parameter = labels == label, record.parameters.get(name)
@@ -54,13 +58,15 @@ def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDAr
 
 
 def _is_ambiguous(wanted: list[Any], stored: set[str]) -> bool:
+    """Return whether a list is a stored value, and one of its items is as well."""
     if any(isinstance(value, slice) for value in wanted):
         return False
     whole, *parts = (value_text(canonical(value)) in stored for value in (wanted, *wanted))
     return whole and any(parts)
 
 
-def _unspelled(value: Any) -> Any:
+def _as_value(value: Any) -> Any:
+    """Return an entry of a column as a study would give it: JSON text as a list, blank as None."""
     if isinstance(value, str) and value.startswith(("[", "{")):
         with contextlib.suppress(ValueError):
             return parsed if value_text(parsed := json.loads(value)) == value else value
@@ -68,20 +74,22 @@ def _unspelled(value: Any) -> Any:
 
 
 class RunIdentities:
-    """Some rows, with their solver's own parameters as a study would give them."""
+    """The solver's label and the parameter values of each of some rows."""
 
     def __init__(self, table: Table, rows: NDArray[np.intp]) -> None:
         self._metadata = StoreMetadata.read(table)
         names = ("solver", *self._metadata.parameters)
-        self._columns = {name: table.column(name)[rows] for name in names}
+        self._columns = {name: table.column(name)[rows] for name in names if len(rows)}
 
     def values(self, at: int) -> tuple[str, dict[str, Any]]:
+        """Return the label and the values of the row at this index among them."""
         label = self._columns["solver"][at]
         parameters = self._metadata.solvers[label].parameters.items()
         values = {
             k: with_kind(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
         }
-        return label, {name: _unspelled(value) for name, value in values.items()}
+        return label, {name: _as_value(value) for name, value in values.items()}
 
     def name(self, at: int) -> str:
+        """Return the `run_name` of the row at this index among them."""
         return run_name(*self.values(at))

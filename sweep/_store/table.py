@@ -1,4 +1,8 @@
-"""A store as of its last commit."""
+"""Reads a store as of its last commit, and checks each chunk that it reads.
+
+A store is a flat table with a row for each run, and a heap with the runs' array outputs. The root
+`zarr.json` holds the metadata of every array, so reading that one file fixes the view.
+"""
 
 import json
 import os
@@ -34,7 +38,7 @@ _T = TypeVar("_T")
 
 _NEVER_BLANK = ("solver", "status", "provenance")
 _TIMES = ("seconds", "cpu_seconds")  # never blank for a run that is `ok`
-_REQUESTS_AT_ONCE = 16
+_REQUESTS_AT_ONCE = 16  # more hide more of the latency of a URL, and load its server more
 
 
 def local_path(store: StorePathLike) -> Path:
@@ -69,6 +73,7 @@ class Table:
         self._read_metadata()
 
     def _read_metadata(self) -> None:
+        """Read the root, and refuse what is no store of a format that we know."""
         text = self._fetch("zarr.json")
         if text is None and (self._remote or not self.path.exists()):
             raise InputError(f"there is no store at {self.path}")
@@ -101,6 +106,7 @@ class Table:
             self._check_folders()
 
     def _check_folders(self) -> None:
+        """Refuse a copy in which two columns that differ only in case have become one folder."""
         first: dict[str, str] = {}
         for folder in self._folders.values():
             twin = first.setdefault(folder.casefold(), folder)
@@ -115,6 +121,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """The names of the columns."""
         return [name for name in self._arrays if name != VALUES]
 
     def folder(self, name: str) -> str:
@@ -122,9 +129,11 @@ class Table:
         return self._folders[name]
 
     def is_text(self, name: str) -> bool:
+        """Return whether a column holds text, as opposed to numbers."""
         return layout.is_text(self._arrays[name])
 
     def column(self, name: str) -> NDArray[Any]:
+        """Return all the values of a column."""
         parts = self._read(name, range(chunks.count(self._arrays[name])))
         if not self.is_text(name):
             return np.concatenate([np.empty(0), *parts])
@@ -134,6 +143,7 @@ class Table:
 
     @property
     def heap_size(self) -> int:
+        """The number of values in the heap."""
         return int(self._arrays[VALUES]["shape"][0])
 
     def heap(self, start: int, count: int) -> NDArray[np.float64]:
@@ -143,6 +153,7 @@ class Table:
         return np.concatenate([np.empty(0), *parts])[start % length :][:count]
 
     def being_written(self) -> bool:
+        """Return whether some process holds the writer's lock. At a URL that is not known."""
         if self._remote:
             return False
         try:
@@ -180,6 +191,7 @@ class Table:
             self.verify()
 
     def _read(self, name: str, indexes: range) -> Iterator[NDArray[Any]]:
+        """Yield the values of these chunks, and raise the report on all damage if one is lost."""
         array = self._arrays[name]
         found = self._map(lambda index: self._chunk(name, index), indexes)
         for index, values in zip(indexes, found, strict=True):
@@ -200,7 +212,7 @@ class Table:
 
     def _may_be_absent(self, name: str, index: int) -> bool:
         """Return whether this may be an all-blank chunk, which the first release left out."""
-        if name in (*_NEVER_BLANK, *self._measures.values()):
+        if name in (*_NEVER_BLANK, *self._metric_columns.values()):
             return False
         if name in _TIMES:
             status = self._chunk("status", index)
@@ -222,13 +234,14 @@ class Table:
         return False
 
     @cached_property
-    def _measures(self) -> dict[str, str]:
+    def _metric_columns(self) -> dict[str, str]:
+        """The columns of the metrics, which the first release did not have."""
         return dict(json.loads(self.attributes.get("measures", "{}")))
 
     @cached_property
     def _has_first_release_rows(self) -> bool:
         """Whether some timed run lacks the start time that later releases record."""
-        if (started := self._measures.get("started", "")) not in self._arrays:
+        if (started := self._metric_columns.get("started", "")) not in self._arrays:
             return True
         for index in range(chunks.count(self._arrays[started])):
             starts, times = self._chunk(started, index), self._chunk("seconds", index)
@@ -237,6 +250,7 @@ class Table:
         return False
 
     def _error(self, damage: Damage) -> InputError:
+        """Return the error for lost chunks, whose cause may be a writer that has moved the rows."""
         now = {name: extent(array)[1:] for name, array in Table(self.path)._arrays.items()}
         if any(now.get(name) != extent(self._arrays[name])[1:] for name in damage):
             return InputError(f"{self.path} has been rewritten since it was opened; open it again")
@@ -259,9 +273,11 @@ class Table:
         return lines
 
     def _key(self, name: str, index: int) -> str:
+        """Return the path of a chunk's file, relative to the store."""
         return f"{self._folders[name]}/{chunks.key(self._arrays[name], index)}"
 
     def _fetch(self, key: str) -> bytes | None:
+        """Return the content of a file in the store, or None if there is none."""
         if self._remote:
             return self._remote.read(key)
         try:
@@ -272,6 +288,7 @@ class Table:
             raise InputError(f"cannot read {self.path / key}: {error.strerror}") from None
 
     def _has(self, key: str) -> bool:
+        """Return whether a file is in the store, without reading it."""
         if self._remote:
             return self._remote.has(key)
         return bool((self.path / key).is_file() and (self.path / key).stat().st_size)
@@ -285,5 +302,6 @@ class Table:
             yield from pool.map(read, items)
 
     def _lock(self) -> FileLock:
+        """Return the writer's lock, which is not yet acquired."""
         # Inside an array's folder, since zarr warns of stray files in a group's.
         return FileLock(self.path / "status" / "writer.lock")

@@ -36,7 +36,11 @@ from sweep._store.table import StorePathLike, Table, local_path
 
 
 class Writer(Table):
-    """The one writer. The system frees its lock when the process ends, however it ends."""
+    """The one process that may change a store. Changes are staged, and seen only after `commit`.
+
+    It makes the store if there is none. The system frees its lock when the process ends, however
+    it ends.
+    """
 
     def __init__(self, path: StorePathLike, *, salvage: bool = False) -> None:
         self._drafts = disk.Drafts(local_path(path).absolute())
@@ -54,6 +58,7 @@ class Writer(Table):
         self._committed = self._separators()
 
     def close(self) -> None:
+        """Release the lock. What is staged and not committed is lost."""
         self._held.release()
 
     def repair(self) -> None:
@@ -65,10 +70,12 @@ class Writer(Table):
             if path.is_dir() and path.name not in (*self._folders.values(), HEAP):
                 inside = {entry.name.partition(".")[0] for entry in path.iterdir()}
                 if inside <= {"c", "zarr"}:
-                    self._void(path, "/")
-                    self._void(path, ".")
+                    self._empty_chunks(path, "/")
+                    self._empty_chunks(path, ".")
                     _write_json(path / "zarr.json", GROUP, self.path)
-        self._void(self.path / VALUES, "/" if separator_of(self._arrays[VALUES]) == "." else ".")
+        self._empty_chunks(
+            self.path / VALUES, "/" if separator_of(self._arrays[VALUES]) == "." else "."
+        )
         _write_nodes(self.path, self._index())
 
     def append(self, columns: Mapping[str, NDArray[Any]], heap: NDArray[np.float64]) -> None:
@@ -81,23 +88,28 @@ class Writer(Table):
         self._extend(VALUES, heap)
 
     def add_column(self, name: str, *, text: bool) -> None:
+        """Stage a blank column."""
         self._add(name, blank_column(len(self), text=text))
 
     def remove_column(self, name: str) -> None:
-        """Its chunks go at the next `repair`."""
+        """Stage a column's removal. Its chunks are emptied by the `repair` after the commit."""
         del self._arrays[name], self._folders[name]
         self._checksums.pop(name, None)
 
     def rename_column(self, old: str, new: str) -> None:
+        """Stage a copy of a column under a new name, and the removal of the old one."""
         self._add(new, self.column(old))
         self.remove_column(old)
 
     def move_rows(self) -> None:
-        """Call this before every column is replaced by one with other rows."""
+        """Announce that every column will be replaced by one with other rows.
+
+        Their chunks are one row longer, so that a reader with an old root cannot decode them.
+        """
         self._chunk_length += 1
 
     def clear(self) -> None:
-        """Stage a store with no rows and no ledger, which the next commit puts in place."""
+        """Stage a store with no rows and no metadata, which the next commit puts in place."""
         self.move_rows()
         self.replace_heap([])
         for name in self.names:
@@ -113,15 +125,17 @@ class Writer(Table):
         self._extend(name, values)
 
     def extend_heap(self, blocks: Iterable[NDArray[np.float64]]) -> None:
+        """Stage values at the end of the heap."""
         for block in blocks:
             self._extend(VALUES, block)
 
     def replace_heap(self, blocks: Iterable[NDArray[np.float64]]) -> None:
-        """Its old chunks go at the `repair` after the commit."""
+        """Stage a new heap. The old one's chunks are emptied by the `repair` after the commit."""
         self._restart(VALUES, chunk_length(self._arrays[VALUES]) + 1, text=False)
         self.extend_heap(blocks)
 
     def commit(self) -> None:
+        """Sync the staged chunks, and then replace the root, which makes them part of the store."""
         checksums = {
             name: {"extent": layout.extent(array), "crc32": self._checksums_of(name)}
             for name, array in self._arrays.items()
@@ -134,12 +148,15 @@ class Writer(Table):
         _write_nodes(self.path, self._index())
 
     def _index(self) -> dict[str, ZarrMetadata]:
+        """Return each array's metadata by its folder, as the root lists it."""
         return {self._folders[name]: array for name, array in self._arrays.items()}
 
     def _separators(self) -> dict[str, str]:
+        """Return the separator of each folder's chunk keys."""
         return {folder: separator_of(array) for folder, array in self._index().items()}
 
     def _fetch(self, key: str) -> bytes | None:
+        """Return a file's content, from the staged chunk if there is one."""
         return super()._fetch(self._drafts.current(key))
 
     def _checksums_of(self, name: str) -> list[int]:
@@ -150,25 +167,31 @@ class Writer(Table):
         return self._checksums[name]
 
     def _add(self, name: str, values: NDArray[Any]) -> None:
+        """Stage a new column, in a folder whose name the disk can tell from the others."""
         self._folders[name] = folder = unique_name(self.path, name, taken=self._folders.values())
         (self.path / folder).mkdir(exist_ok=True)
         self.replace(name, values)
 
     def _restart(self, name: str, length: int, *, text: bool) -> None:
-        """Chunks alternate between the keys c/0 and c.0, so the committed ones stay intact."""
+        """Stage an empty array in place of one, with chunks of this length.
+
+        Chunks alternate between the keys c/0 and c.0, so the committed ones stay intact.
+        """
         folder = self._folders[name]
         separator = "." if self._committed.get(folder) == "/" else "/"
-        self._void(self.path / folder, separator)
+        self._empty_chunks(self.path / folder, separator)
         array = array_metadata(name, text=text, chunk=length, separator=separator)
         array["attributes"] = {} if folder == name else {layout.OWN_NAME: name}
         self._arrays[name], self._checksums[name] = array, []
 
-    def _void(self, folder: Path, separator: str) -> None:
+    def _empty_chunks(self, folder: Path, separator: str) -> None:
+        """Empty a folder's chunks with this separator. Zarr would take deleted ones for blanks."""
         for chunk in list(folder.glob(f"c{separator}*")):
             if chunk.stat().st_size:
                 disk.replace(chunk, b"", self.path / "status")
 
     def _extend(self, name: str, values: NDArray[Any]) -> None:
+        """Stage values at the end of an array, by rewriting its last chunk and adding more."""
         array, checksums = self._arrays[name], self._checksums_of(name)
         length = chunk_length(array)
         while len(values):
@@ -184,13 +207,14 @@ class Writer(Table):
 
 
 def _write_json(path: Path, content: object, store: Path, *, durably: bool = False) -> None:
+    """Replace a file of metadata, unless it has that content already."""
     text = json.dumps(content, allow_nan=False).encode()
     if not path.exists() or path.read_bytes() != text:
         disk.replace(path, text, store / "status", durably=durably)
 
 
 def _write_nodes(path: Path, arrays: dict[str, ZarrMetadata]) -> None:
-    """Each array's own copy of its metadata, for readers that ignore the root's."""
+    """Write each array's own copy of its metadata, for readers that ignore the root's."""
     for folder, node in {HEAP: GROUP, **arrays}.items():
         (path / folder).mkdir(exist_ok=True)
         _write_json(path / folder / "zarr.json", node, path)
@@ -202,7 +226,7 @@ def is_occupied(path: Path) -> bool:
 
 
 def _create(path: Path) -> None:
-    """An empty store appears whole, and only where there is nothing or an empty folder."""
+    """Make an empty store by one rename, unless the path is occupied."""
     if is_occupied(path):
         return
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -7,8 +7,8 @@
   test_files.py::test_solve_transport: >-
     It asserts the text "100.0" for a cost of 100. Digits that are not proved are no longer printed.
   test_presentation.py::test_neighbouring_legends_keep_apart: >-
-    It asserts that two legends stand side by side, where long ones ran into each other. They now
-    stand one below the other.
+    It asserts that each panel has a legend of its own, where long ones ran into each other. A
+    figure has one legend, which `get_legend` of any panel returns.
 "a649401":
   test_compare.py::test_formats[*]: >-
     It asserts \<b> in Markdown. Dialects other than CommonMark take no backslash before <, and

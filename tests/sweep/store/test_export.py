@@ -51,6 +51,7 @@ def s3():
     server.stop()
 
 
+@pytest.mark.slow
 def test_every_command_reads_a_store_on_s3(cli, s3, stores):
     old, new = stores
     url = "s3://results/deep/copy.zarr"
@@ -89,6 +90,7 @@ def test_every_command_reads_a_store_on_s3(cli, s3, stores):
     assert s3.ls("") == ["results"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["s3://results/", "memory://", ""])
 def test_a_path_is_no_pattern(s3, stores, place):
     old, new = stores
@@ -124,6 +126,7 @@ def test_only_a_store_is_replaced(stores, write):
     assert list(RemotePath("memory://notes.zarr").sizes()) == [notes.name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_there", [True, False])
 @pytest.mark.parametrize("place", ["memory://interrupted/", ""])
 def test_an_interrupted_export_leaves_the_old_store_and_can_be_repeated(
@@ -203,6 +206,7 @@ def site(stores):
         server.shutdown()
 
 
+@pytest.mark.slow
 def test_a_store_on_the_web(cli, site, stores):
     assert is_same(url := f"{site}?token=a1", stores[0])
     assert cli("export", url) == (0, f"{Path('all.csv').absolute()}\n")
@@ -220,6 +224,7 @@ def test_a_missing_package_names_the_extra(monkeypatch, protocol, extra):
         sweep.load(f"{protocol}://127.0.0.1:9/a.zarr")
 
 
+@pytest.mark.slow
 def test_a_tilde_is_the_home_folder(cli, monkeypatch, stores, tmp_path, write):
     monkeypatch.setenv("HOME", str(home := tmp_path / "home"))
     store = stores[0]

@@ -55,6 +55,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
 def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
     """The second sweep drops a row, turns a column to text, and adds an axis and an output."""
