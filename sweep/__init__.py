@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweep._analysis.compare import compare
+    from sweep._analysis.analyses.compare import compare
+    from sweep._analysis.analyses.fit import fit
+    from sweep._analysis.analyses.table import table
     from sweep._analysis.export import export
-    from sweep._analysis.fit import fit
-    from sweep._analysis.plot import plot
-    from sweep._analysis.report import report
-    from sweep._analysis.table import table
+    from sweep._analysis.figures.plot import plot
+    from sweep._analysis.report.page import report
     from sweep._analysis.text.render import render
     from sweep._common.errors import InputError, SweepError
     from sweep._common.files import find_files, read_text
@@ -56,23 +56,23 @@ _MODULES = {
     "OnRequest": "_common.hooks",
     "Study": "_study.schema",
     "SweepError": "_common.errors",
-    "compare": "_analysis.compare",
+    "compare": "_analysis.analyses.compare",
     "drop": "_store.drop",
     "dry_run": "_engine.client.dry_run",
     "export": "_analysis.export",
     "find_files": "_common.files",
-    "fit": "_analysis.fit",
+    "fit": "_analysis.analyses.fit",
     "hooks": "_common.hooks",
     "load": "_store.cubes",
     "merge": "_store.merge",
-    "plot": "_analysis.plot",
+    "plot": "_analysis.figures.plot",
     "read_text": "_common.files",
     "render": "_analysis.text.render",
     "replay": "_engine.client.replay",
-    "report": "_analysis.report",
+    "report": "_analysis.report.page",
     "run": "_engine.client.run",
     "scratch": "_common.scratch",
-    "table": "_analysis.table",
+    "table": "_analysis.analyses.table",
 }
 
 if not TYPE_CHECKING:

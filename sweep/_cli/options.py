@@ -1,58 +1,32 @@
-"""The options that commands share, and how their text is read."""
+"""The options that several modules of commands share, and the parsers for the text of options."""
 
 import re
-from enum import StrEnum
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from sweep._common.errors import InputError
 
-
-class OnChange(StrEnum):
-    refuse = "refuse"
-    keep = "keep"
-    recompute = "recompute"
-
-
-class Format(StrEnum):
-    table = "table"
-    text = "text"
-    markdown = "markdown"
-    csv = "csv"
-    json = "json"
-    latex = "latex"
-    html = "html"
-
+# The types of an option that may be left out, and of one that may be repeated too.
+Text = str | None
+Texts = list[str] | None
 
 Store = Annotated[str, Argument(help="A store, such as ot-scaling.zarr, or its URL.")]
-Y = Annotated[str, Option("--y", "-y", help="An output.")]
-Solvers = Annotated[list[str] | None, Option("--solver", help="Keep only these labels.")]
 Where = Annotated[
-    list[str] | None,
+    Texts,
     Option(
         metavar="NAME=VALUES", help="Keep only these values: n=100,400, n=100..900 or 'n>=100'."
     ),
 ]
-Form = Annotated[Format, Option("--format", help="How to print it; table is text.")]
-Size = Annotated[
-    str | None, Option("--x", "-x", help="The parameter across the page [default: n].")
-]
-Baseline = Annotated[str | None, Option(help="A solver, or a store [default: the first solver].")]
-Limits = Annotated[str | None, Option(metavar="LOW,HIGH", help="Either may be left out.")]
-Over = Annotated[list[str] | None, Option(help="Axes of replication [default: instance].")]
-Study = Annotated[str, Argument(help="A study file, or a name from `sweep list`.")]
-Overrides = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUES", help="Replace an axis: eps=0.1,0.01 or LABEL.L=1."),
-]
 
 
-def parse_names(given: list[str] | None) -> list[str] | None:
+def parse_names(given: Texts) -> Texts:
+    """Return the names in a repeatable option, each use of which may list several with commas."""
     return given and [name.strip() for each in given for name in each.split(",")]
 
 
-def parse_assignments(given: list[str] | None, option: str) -> dict[str, Any]:
+def parse_assignments(given: Texts, option: str) -> dict[str, Any]:
+    """Return the value for each NAME=VALUE, read as in a study file. Commas make a list."""
     from sweep._study.reader import parse_value
 
     values = {}
@@ -64,7 +38,8 @@ def parse_assignments(given: list[str] | None, option: str) -> dict[str, Any]:
     return values
 
 
-def parse_conditions(given: list[str] | None) -> dict[str, Any]:
+def parse_conditions(given: Texts) -> dict[str, Any]:
+    """Return the argument `where` for conditions such as "n=100,400" and "n>=100"."""
     ranges: dict[str, list[str]] = {}
     others = []
     for each in given or ():
@@ -78,7 +53,8 @@ def parse_conditions(given: list[str] | None) -> dict[str, Any]:
     return values | {name: " and ".join(limits) for name, limits in ranges.items()}
 
 
-def parse_pair(text: str | None, option: str) -> tuple[Any, Any] | None:
+def parse_pair(text: Text, option: str) -> tuple[Any, Any] | None:
+    """Return the two numbers in "1,10", "1x10" or "1..10". One that is left out is None."""
     if text is None:
         return None
     try:
@@ -88,7 +64,9 @@ def parse_pair(text: str | None, option: str) -> tuple[Any, Any] | None:
     return first, second
 
 
-def parse_labels(given: list[str] | None) -> dict[str, str]:
-    if bad := [each for each in given or () if "=" not in each]:
-        raise InputError(f"--label takes NAME=TEXT, not {bad[0]!r}")
+def parse_labels(given: Texts) -> dict[str, str]:
+    """Return the text for each NAME=TEXT, exactly as it is written."""
+    for each in given or ():
+        if "=" not in each:
+            raise InputError(f"--label takes NAME=TEXT, not {each!r}")
     return dict(each.split("=", 1) for each in given or ())

@@ -1,4 +1,4 @@
-"""`sweep new`."""
+"""Writes the files of `sweep new`: a working study and its module, copied from template/."""
 
 import re
 from importlib.machinery import PathFinder
@@ -12,6 +12,11 @@ _TEMPLATE = Path(__file__).with_name("template")
 
 
 def write_study(name: Path) -> tuple[Path, Path]:
+    """Write NAME.yaml and a Python module beside it, and return their paths.
+
+    The module is named after the study, with a prefix if that name could not be imported or would
+    shadow an installed module. No file is overwritten.
+    """
     name = expanded(name)
     if name.is_dir():
         name /= "my-study"

@@ -1,1 +1,1 @@
-"""The kinds of figure, one in each file, and the canvas that they share."""
+"""`plot`, the kinds of figure that it draws, and the panels, axes and legend that they share."""

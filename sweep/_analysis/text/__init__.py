@@ -1,1 +1,1 @@
-"""Findings as text: the tables that each kind makes, and the formats that they take."""
+"""Prints results: as records for CSV and JSON, and as tables in the formats for people."""

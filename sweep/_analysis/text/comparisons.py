@@ -1,4 +1,8 @@
-"""The result of `compare` as records and as tables."""
+"""Lays out the result of `compare`: as records for JSON and CSV, and as tables for people.
+
+A comparison has a ratio to the baseline in each cell, a crossover for each line of cells along x,
+and a geometric mean over all the axes that the solver shares with the baseline.
+"""
 
 import json
 import math
@@ -6,75 +10,87 @@ from typing import Any
 
 import xarray as xr
 
-from sweep._analysis.compare import OVERALL
-from sweep._analysis.findings import cells
-from sweep._analysis.ratios import AT_LEAST, AT_MOST, UNKNOWN, Crossover, Ratio
-from sweep._analysis.selection import describe
-from sweep._analysis.text.sheet import Sheet, significant
+from sweep._analysis.results.arrays import cells
+from sweep._analysis.results.fields import MEAN_FIELDS
+from sweep._analysis.selection.runs import Key, describe
+from sweep._analysis.statistics.crossovers import Crossover
+from sweep._analysis.statistics.ratios import AT_LEAST, AT_MOST, UNKNOWN, Ratio
+from sweep._analysis.text.records import Record
+from sweep._analysis.text.tables import TextTable, format_interval, format_number
 from sweep._common.where import display_text
 
-_MEANS = (*OVERALL, "unfinished", "from_zero", "warning")
+_BOUND_SIGNS = {"": "", AT_LEAST: "≥ ", AT_MOST: "≤ "}
 
 
-def records(found: xr.DataTree) -> list[dict[str, Any]]:
-    """One for each ratio, with the crossover and the mean that it belongs to."""
-    fields, made = [*Ratio._fields, "omitted", *Crossover._fields, *_MEANS], []
-    for label, node in found.children.items():
-        head = {"solver": label, "baseline": found.attrs["baseline"], "y": found.attrs["y"]}
-        (whole,) = xr.broadcast(node.to_dataset())
-        made += [head | {"parameters": k} | v for k, v in cells(whole, fields) if v["pairs"]]
-    return made
+def records(comparison: xr.DataTree) -> list[Record]:
+    """Return a record for each ratio, with the crossover and the mean that it belongs to."""
+    fields = [*Ratio._fields, "omitted", *Crossover._fields]
+    fields += [*MEAN_FIELDS, "unfinished", "from_zero", "warning"]
+    shared = {name: comparison.attrs[name] for name in ("baseline", "y")}
+    return [
+        {"solver": label, **shared, "parameters": key, **cell}
+        for label, node in comparison.children.items()
+        for key, cell in cells(xr.broadcast(node.to_dataset())[0], fields)
+        if cell["pairs"]
+    ]
 
 
-def _ratio(ratio: float, low: float, high: float, bound: str = "", _pairs: int = 0) -> str:
-    if bound == UNKNOWN:
-        return "?"
-    sign = {AT_LEAST: "≥ ", AT_MOST: "≤ "}.get(bound, "")
-    known = not math.isnan(low + high)
-    return sign + significant(ratio) + f" [{significant(low)}, {significant(high)}]" * known
-
-
-def sheets(found: xr.DataTree) -> list[Sheet]:
-    y, x, baseline = (found.attrs[name] for name in ("y", "x", "baseline"))
-    means = Sheet(
+def tables(comparison: xr.DataTree) -> list[TextTable]:
+    """Return a table of the geometric means, and one of the ratios along x if there are any."""
+    y, x, baseline = (comparison.attrs[name] for name in ("y", "x", "baseline"))
+    means = TextTable(
         f"Ratios of {y} to {baseline}, with 95% intervals",
         ["solver", "geometric mean", "pairs", "notes"],
         "tnnt",
     )
-    lines: dict[str, dict[Any, str]] = {}
-    verdicts: dict[str, list[str]] = {}
-    for label, child in found.children.items():
-        node = child.to_dataset()
+    lines: dict[str, dict[Any, Ratio]] = {}  # by the name of a row, and then by the value of x
+    verdicts = {}
 
-        def name(key: dict[str, Any], label: str = label, node: xr.Dataset = node) -> str:
-            varied = {k: v for k, v in key.items() if k != x and node.sizes[k] > 1}
-            return describe({"solver": label} | varied)
+    def row_name(node: xr.DataTree, key: Key) -> str:
+        varied = {axis: value for axis, value in key.items() if axis != x and node.sizes[axis] > 1}
+        return describe(str(node.name), varied)
 
-        for key, cell in cells(node, _MEANS):
-            if cell["total_pairs"] or cell["warning"]:
-                ratio, marks = _ratio(*map(cell.get, OVERALL)), cell["warning"].split("; ")  # type: ignore[arg-type]
-                means.rows.append([name(key), ratio, str(cell["total_pairs"]), means.marks(marks)])
+    for node in comparison.children.values():
+        for key, cell in cells(node, [*MEAN_FIELDS, "warning"]):
+            warning = cell.pop("warning")
+            mean = Ratio(*cell.values())
+            if mean.pairs or warning:
+                text, notes = _format_ratio(mean, means), means.add_notes(warning.split("; "))
+                means.rows.append([row_name(node, key), text, str(mean.pairs), notes])
         for key, cell in cells(node, Ratio._fields):
             if cell["pairs"]:
-                lines.setdefault(name(key), {})[key.get(x)] = _ratio(*cell.values())
+                lines.setdefault(row_name(node, key), {})[key.get(x)] = Ratio(**cell)
         for key, cell in cells(node, Crossover._fields):
-            place = _ratio(*(cell[field] for field in Crossover._fields[:3]))
-            verdicts[name(key)] = [place.removeprefix("-"), cell["verdict"]]
-    for label in json.loads(found.attrs["unpaired"]):
-        means.rows.append(
-            [label, "-", "0", means.marks(["no run has a partner on the other side"])]
-        )
-    levels = sorted(
-        {level for line in lines.values() for level in line}, key=lambda v: (v is None, v)
-    )
+            place, low, high, verdict = cell.values()
+            text = "" if math.isnan(place) else format_interval(place, low, high)
+            verdicts[row_name(node, key)] = text, verdict
+    for label in json.loads(comparison.attrs["unpaired"]):
+        notes = means.add_notes(["no run has a partner on the other side"])
+        means.rows.append([label, "-", "0", notes])
+    means.drop_empty_columns()
+    if not lines:
+        return [means]
+
+    levels = sorted(set().union(*lines.values()), key=lambda level: (level is None, level))
     header = ["ratio" if level is None else f"{x}={display_text(level)}" for level in levels]
-    each = Sheet(
+    ratios = TextTable(
         f"The ratio at each {x or 'setting'}",
         ["solver", *header, "crossover", "verdict"],
         f"t{'n' * len(levels)}nt",
-        [[k, *(line.get(v, "-") for v in levels), *verdicts[k]] for k, line in lines.items()],
     )
-    for sheet in means, each:
-        if any(cell[:1] in ("≥", "≤", "?") for row in sheet.rows for cell in row[1:]):
-            sheet.key = "≥, ≤: runs did not finish on one side. ?: on both sides"
-    return [means.pruned(), each.pruned()] if lines else [means.pruned()]
+    for name, line in lines.items():
+        texts = (_format_ratio(line.get(level, Ratio()), ratios) for level in levels)
+        ratios.rows.append([name, *texts, *verdicts[name]])
+    ratios.drop_empty_columns()
+    return [means, ratios]
+
+
+def _format_ratio(ratio: Ratio, table: TextTable) -> str:
+    """Return the text of a cell, and explain the signs of bounds in the table if it has one."""
+    if ratio.bound:
+        table.legend = "≥, ≤: runs did not finish on one side. ?: on both sides"
+    if ratio.bound == UNKNOWN:
+        return "?"
+    if math.isnan(ratio.low + ratio.high):
+        return _BOUND_SIGNS[ratio.bound] + format_number(ratio.ratio)
+    return _BOUND_SIGNS[ratio.bound] + format_interval(ratio.ratio, ratio.low, ratio.high)

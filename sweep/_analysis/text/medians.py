@@ -1,61 +1,64 @@
-"""The result of `table` as records, and laid out as a paper prints it."""
+"""Lays out the result of `table`: as records for JSON and CSV, and as a paper would print it.
+
+The result has a row for each solver and each value of its axes. The printed table has a column
+for each value of x instead, with the median and the quartiles in each cell.
+"""
 
 import math
-from typing import Any
 
 import pandas as pd
 
-from sweep._analysis.findings import free
-from sweep._analysis.selection import describe
-from sweep._analysis.text.sheet import Sheet, significant
+from sweep._analysis.results.arrays import unused_name
+from sweep._analysis.results.fields import TABLE_FIELDS
+from sweep._analysis.selection.runs import describe
+from sweep._analysis.text.records import Record
+from sweep._analysis.text.tables import TextTable, format_interval, format_number
 from sweep._common.where import display_text
 
-_FIELDS = ("median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished")
+_LEGEND = "(3/5): three of five runs finished. ≥: the others make the median a bound"
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    axes = table.attrs["axes"]
+def records(medians: pd.DataFrame) -> list[Record]:
+    """Return a record for each row of the result."""
+    y, axes = medians.attrs["y"], medians.attrs["axes"]
     return [
-        {"solver": row["solver"], "y": table.attrs["y"], "parameters": {k: row[k] for k in axes}}
-        | {name: row[free(name, axes)] for name in _FIELDS}
-        for row in table.to_dict("records")
+        {"solver": row["solver"], "y": y, "parameters": {name: row[name] for name in axes}}
+        | {name: row[unused_name(name, axes)] for name in TABLE_FIELDS}
+        for row in medians.to_dict("records")
     ]
 
 
-def _cell(record: dict[str, Any]) -> str:
-    text = significant(record["median"])
-    if record["at_least"] and not math.isnan(record["median"]):
-        text = f"≥ {text}"
-    elif record["runs"] > 1 and not math.isnan(record["lower_quartile"]):
-        text += (
-            f" [{significant(record['lower_quartile'])}, {significant(record['upper_quartile'])}]"
-        )
-    return text + f" ({record['finished']}/{record['runs']})" * (
-        record["finished"] < record["runs"]
+def tables(medians: pd.DataFrame) -> list[TextTable]:
+    """Return the one table, with a row for each solver and each value of its axes other than x."""
+    x, varied = medians.attrs["x"], medians.attrs["varied"]
+    levels = pd.factorize(medians[x], sort=True, use_na_sentinel=False)[1] if x else [None]
+    columns = list(map(display_text, levels))
+    table = TextTable(
+        f"Median {medians.attrs['y']} over instances, with the quartiles",
+        ["solver", *(f"{x}={column}" if x else "median" for column in columns), "notes"],
+        f"t{'n' * len(columns)}t",
     )
-
-
-def sheets(table: pd.DataFrame) -> list[Sheet]:
-    x, varied = table.attrs["x"], table.attrs["varied"]
-    lines: dict[tuple[str, str], dict[str, str]] = {}
-    found = records(table)
-    for record in found:
+    lines: dict[tuple[str, str], dict[str, str]] = {}  # by solver and row, and then by column
+    for record in records(medians):
         label, key = record["solver"], record["parameters"]
-        name = describe({"solver": label} | {k: key[k] for k in varied[label] if k != x})
-        lines.setdefault((label, name), {})[display_text(key.get(x))] = _cell(record)
-    levels = (
-        list(map(display_text, pd.factorize(table[x], True, False)[1]))
-        if x
-        else [display_text(None)]
-    )
-    sheet = Sheet(
-        f"Median {table.attrs['y']} over instances, with the quartiles",
-        ["solver", *(f"{x}={level}" if x else "median" for level in levels), "notes"],
-        f"t{'n' * len(levels)}t",
-    )
+        name = describe(label, {axis: key[axis] for axis in varied[label] if axis != x})
+        text = _format_median(record)
+        if record["finished"] < record["runs"]:
+            text += f" ({record['finished']}/{record['runs']})"
+            table.legend = _LEGEND
+        lines.setdefault((label, name), {})[display_text(key.get(x))] = text
     for (label, name), line in lines.items():
-        marks = sheet.marks(table.attrs["notes"][label])
-        sheet.rows.append([name, *(line.get(level, "-") for level in levels), marks])
-    if any(record["finished"] < record["runs"] for record in found):
-        sheet.key = "(3/5): three of five runs finished. ≥: the others make the median a bound"
-    return [sheet.pruned()]
+        notes = table.add_notes(medians.attrs["notes"][label])
+        table.rows.append([name, *(line.get(column, "-") for column in columns), notes])
+    table.drop_empty_columns()
+    return [table]
+
+
+def _format_median(record: Record) -> str:
+    """Return the median as a bound, or with its quartiles if there are several runs."""
+    median = record["median"]
+    if record["at_least"] and not math.isnan(median):
+        return f"≥ {format_number(median)}"
+    if record["runs"] > 1 and not math.isnan(record["lower_quartile"]):
+        return format_interval(median, record["lower_quartile"], record["upper_quartile"])
+    return format_number(median)

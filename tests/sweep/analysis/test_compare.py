@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 import sweep
-from sweep._analysis.compare import breaches
+from sweep._analysis.analyses.regressions import regressions
 
 N = xr.DataArray(2 ** np.arange(4, 11), dims="n")
 
@@ -44,15 +44,17 @@ def test_ratios_are_paired_and_the_crossover_is_found():
     assert found.verdict.item().startswith("more up to n ≈ ")
 
 
+@pytest.mark.slow
 def test_intervals_cover_with_seeds_and_noise_gives_no_crossover():
+    """Only the solver has the axis `trial`, so each trial gets a mean and a crossover."""
+    base = N * scatter(0, 0.02, instance=4, seed=6, n=7)
     shape = {"trial": 200, "instance": 4}
-    base = N * scatter(0, 0.02, **shape, seed=6, n=7)
     mine = N * scatter(1, 0.3, **shape) * scatter(2, 0.02, **shape, seed=6, n=7)
-    trials = [tree(a=runs(base[:, at]), b=runs(mine[:, at])) for at in range(200)]
-    found = [sweep.compare(each, y="y")["b"] for each in trials]
-    assert 0.9 <= np.mean([(each.low < 1) & (each.high > 1) for each in found]) <= 0.99
-    assert 0.9 <= np.mean([each.mean_low < 1 < each.mean_high for each in found]) <= 0.99
-    assert all(np.isnan(each.crossover) for each in found)
+    found = sweep.compare(tree(a=runs(base), b=runs(mine)), y="y")["b"]
+    assert found.mean_low.dims == found.crossover.dims == ("trial",)
+    assert 0.9 <= ((found.low < 1) & (found.high > 1)).mean() <= 0.99
+    assert 0.9 <= ((found.mean_low < 1) & (found.mean_high > 1)).mean() <= 0.99
+    assert found.crossover.isnull().all()
 
 
 def test_timeouts_give_bounds():
@@ -96,6 +98,7 @@ def test_solvers_with_axes_of_their_own(run):
     assert found.geometric_mean.sel(L=8, baseline_L=4) == pytest.approx(2)
 
 
+@pytest.mark.slow
 def test_two_stores_and_the_exit_code(run, cli):
     def store(name, **edits):
         solver = {"s": lambda n, instance: work(n, instance, **edits)}
@@ -158,5 +161,24 @@ def test_one_instance():
 
     assert np.isnan(compared([1.06, 0.93, 0.99, 1.04, 1, 0.97, 1.05])["b"].crossover)
     assert "more than once" in compared([0.1, 0.1, 5, 5, 0.5, 0.5, 0.5])["b"].verdict.item()
-    assert "the ratio is 3" in str(list(breaches(compared([0.8] * 6 + [3]), 1.1)))
-    assert "from 0 in 1 run" in str(list(breaches(compared([1] * 7, N * (N > 16)), 1.1)))
+    assert "the ratio is 3" in str(list(regressions(compared([0.8] * 6 + [3]), 1.1)))
+    assert "from 0 in 1 run" in str(list(regressions(compared([1] * 7, N * (N > 16)), 1.1)))
+
+
+def test_a_lead_without_a_crossover_is_described():
+    both = tree(a=runs(1.0 * N), b=runs(N * np.array([1, 2, 1, 2, 2, 1, 1])))
+    assert sweep.compare(both, y="y")["b"].verdict.item() == (
+        "more at 3 of the 4 values from n = 32 to 256, and elsewhere not clearly different"
+    )
+
+
+def test_one_cube_is_the_baseline_of_all_and_its_other_task_is_pointed_out():
+    solvers = tree(a=runs(2.0 * N, eps=0.1), b=runs(3.0 * N, eps=0.1))
+    found = sweep.compare(solvers, y="y", baseline=runs(1.0 * N, eps=0.5))
+    assert [found[label].geometric_mean.item() for label in "ab"] == pytest.approx([2, 3])
+    assert "eps is 0.1, but 0.5 in the baseline" in found["a"].warning.item()
+
+
+def test_a_notebook_shows_a_result_as_tables():
+    found = sweep.compare(tree(a=runs(1.0 * N), b=runs(2.0 * N)), y="y")
+    assert found._repr_html_() == sweep.render(found, "html")

@@ -1,9 +1,14 @@
 """The kinds of figure show the right numbers, whatever some runs did."""
 
+from typing import get_args
+
 import numpy as np
 import pytest
+import xarray as xr
 
 import sweep
+from sweep._analysis.figures import kinds
+from sweep._study.schema import PlotKind
 
 OMEGA = r"SOR, $\omega$"
 
@@ -36,6 +41,7 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_ratios_slopes_and_work_against_precision(store):
     options = {"x": "n", "y": "work", "where": {"eps": 1}}
     ratio = sweep.plot(store, kind="ratio", baseline="linear", **options)
@@ -51,6 +57,7 @@ def test_ratios_slopes_and_work_against_precision(store):
     np.testing.assert_allclose(curve.get_xydata(), [[0.005, 800], [0.05, 80], [0.5, 8]])
 
 
+@pytest.mark.slow
 def test_options(store):
     figure = sweep.plot(
         store, x="n", y="work", slopes=False, labels={"linear": "$5 or $6", "n": "$n_1$"},
@@ -74,6 +81,7 @@ def test_a_solver_that_timed_out_keeps_its_line(store):
 
 
 @pytest.mark.parametrize("step", [3, 2.3])  # one overflows, and one stops near 1e137
+@pytest.mark.slow
 def test_a_diverging_run_is_marked_and_leaves_the_axes_alone(run, step):
     tree = run({"grid": {"h": [0.01, 0.1, step], "instance": range(3)}, "solvers": [descend]})
     for band in False, True:
@@ -88,3 +96,56 @@ def test_a_diverging_run_is_marked_and_leaves_the_axes_alone(run, step):
     assert "diverged, or gave no number" in legend(figure)
     assert figure.axes[0].get_xlim()[1] > step
     assert figure.axes[0].get_ylim()[1] < 1
+
+
+def test_each_kind_that_a_study_may_name_has_a_module():
+    assert set(kinds.MODULES) == set(get_args(PlotKind))
+
+
+def cube(statuses, **outputs):
+    """Return one run for each status, at n = 1, 2, 4 and so on."""
+    variables = outputs | {"status": np.array(statuses, object)}
+    coords = {"n": 2 ** np.arange(len(statuses))}
+    return xr.Dataset({name: ("n", values) for name, values in variables.items()}, coords)
+
+
+def test_only_the_first_pruned_size_is_shown():
+    runs = cube(["ok", "ok", "timeout", "pruned", "pruned"], y=[1, 2, np.nan, np.nan, np.nan])
+    figure = sweep.plot(runs, x="n", y="y", slopes=False)
+    marks = {line.get_marker(): line.get_xdata().tolist() for line in figure.axes[0].lines[1:]}
+    assert marks == {"2": [4], "8": [8]}
+
+
+def test_a_solver_without_x_is_a_level_line():
+    stopped = cube(["timeout"], y=[3.0]).isel(n=0, drop=True)
+    tree = xr.DataTree.from_dict({"a": cube(["ok", "ok"], y=[1.0, 2.0]), "b": stopped})
+    level = sweep.plot(tree, x="n", y="y", slopes=False).axes[0].lines[-1]
+    assert (level.get_ydata(), level.get_linestyle()) == ([3, 3], ":")
+
+
+@pytest.mark.parametrize(("reciprocal", "marker"), [(False, "<"), (True, ">")])
+def test_errors_of_zero_go_to_the_edge(reciprocal, marker):
+    inexact = cube(["ok", "ok", "ok", "error"], y=[1.0, 2, 3, 4], gap=[1, 0.1, 0, 0])
+    exact = cube(["ok", "ok"], y=[5.0, 6], gap=[0.0, 0])
+    tree = xr.DataTree.from_dict({"a": inexact, "b": exact})
+    figure = sweep.plot(tree, x="gap", y="y", along="n", reciprocal=reciprocal)
+    edge, curve, level = figure.axes[0].lines
+    assert (edge.get_marker(), edge.get_ydata().tolist()) == (marker, [3])
+    assert (curve.get_ydata().tolist(), level.get_ydata()) == ([1, 2], [5, 5])
+    assert "a: some settings gave no point" in [t.get_text() for t in figure.legends[0].texts]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x": ["n", "eps"]}, "needs 1 name in x"),
+        ({"x": "n", "kind": "trace"}, "not a one-dimensional array"),
+        ({"x": ["n", "eps"], "kind": "best"}, "no solver has the axes"),
+        ({"x": "error", "along": "epz"}, "did you mean 'eps'"),
+        ({"x": "instance", "reciprocal": True}, "needs positive values"),
+        ({"x": "n", "kind": "slopes", "where": {"n": 4, "eps": 1}}, "at two values of n"),
+    ],
+)
+def test_bad_figures_are_named(store, options, message):
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.plot(store, y="work", **options)

@@ -11,7 +11,8 @@ from markdown_it import MarkdownIt
 
 import sweep
 from sweep._analysis.text.latex import latex_text
-from sweep._analysis.text.sheet import Sheet, as_html, as_latex, as_markdown
+from sweep._analysis.text.markup import as_html, as_latex, as_markdown
+from sweep._analysis.text.tables import TextTable
 
 LABELS = {
     "Sinkhorn-ε": r"Sinkhorn-$\varepsilon$",
@@ -35,12 +36,12 @@ PIECES = [*"$$^_{}'&%#~<>[]()|*`!\"\\ a1éąε中²\t", "<i>", "&lt;", r"\frac",
 PIECES += [r"\alpha", r"\hat", r"\sqrt", r"\text{", r"\mathbb", r"\rm ", r"\,", r"\sum", "{a}"]
 
 
-def awkward_sheet(count=300):
+def awkward_table(count=300):
     draw = random.Random(0)
     texts = ["".join(draw.choices(PIECES, k=draw.randint(1, 6))) for _ in range(count)]
     labels = [*LABELS, *texts, *(f"${text}$" for text in texts)]
     rows = [[label, f"2·{label}^1.50"] for label in labels]
-    return Sheet(labels[0], labels[1:3], "tf", rows, labels[: len(LABELS)], variables=labels)
+    return TextTable(labels[0], labels[1:3], "tf", rows, labels[: len(LABELS)], variables=labels)
 
 
 @pytest.mark.parametrize("label", LABELS)
@@ -48,41 +49,45 @@ def test_a_label_in_latex(label):
     assert latex_text(label) == LABELS[label]
 
 
+@pytest.mark.slow
 def test_latex_is_ascii_with_its_columns_and_defines_what_it_lacks():
-    source = as_latex(sheet := awkward_sheet())
+    source = as_latex(table := awkward_table())
     assert source.isascii()
     assert "\\providecommand{\\mathbb}[1]{\\mathbf{#1}}\n" in source
     assert "\\providecommand{\\lesssim}" in source
     rows = [re.sub(r"\\.", "", line) for line in source.splitlines() if line.endswith(r" \\")]
-    assert len(rows) == len(sheet.rows) + 1
+    assert len(rows) == len(table.rows) + 1
     for row in rows:
         assert (row.count("&"), row.count("$") % 2, row.count("{")) == (1, 0, row.count("}")), row
         assert not set(row) & set("%#"), row
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs TeX")
+@pytest.mark.slow
 def test_pdflatex_takes_it_with_no_package(write):
-    table = as_latex(awkward_sheet())
+    table = as_latex(awkward_table())
     write("t.tex", f"\\documentclass{{article}}\\begin{{document}}\n{table}\n\\end{{document}}")
     command = "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "t.tex"
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1000:]
 
 
+@pytest.mark.slow
 def test_markdown_and_html_have_only_their_own_tags():
-    sheet = awkward_sheet()
-    markdown = as_markdown(sheet)
+    table = awkward_table()
+    markdown = as_markdown(table)
     assert "<" not in markdown
     page = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(markdown)
     own = {"p", "h3", "br", "table", "thead", "tbody", "tr", "th", "td"}
     # Without mathematics, a renderer may find emphasis or code within a formula.
     assert set(re.findall(r"<(\w+)", page)) <= own | {"strong", "em", "code"}
-    assert set(re.findall(r"<(\w+)", as_html(sheet))) <= own
+    assert set(re.findall(r"<(\w+)", as_html(table))) <= own
     cells = [html.unescape(cell) for cell in re.findall(r"<tr>\n<td>(.*)</td>", page)]
-    for (label, _), cell in zip(sheet.rows, cells, strict=True):
+    for (label, _), cell in zip(table.rows, cells, strict=True):
         assert "$" in label or cell == label.strip()
 
 
+@pytest.mark.slow
 def test_names_and_values_of_parameters_stay_text(run):
     tag = "$<img src=x>ε$"
     grid = {"n": [1, 2, 4], f"a{tag}": [f"b{tag}", "c"]}

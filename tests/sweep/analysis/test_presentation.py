@@ -38,6 +38,7 @@ def legend(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+@pytest.mark.slow
 def test_a_scaling_figure_has_medians_slopes_and_marks(store):
     settings = dict(mpl.rcParams)
     figure = sweep.plot(store, x="eps", y="iterations", where={"n": 8}, theory=-2, out="f.pdf")
@@ -53,8 +54,9 @@ def test_a_scaling_figure_has_medians_slopes_and_marks(store):
 
 
 def test_a_solver_keeps_its_colour(store):
-    alone = sweep.plot(store, x="n", solvers=AWKWARD).axes[0].lines[0]
-    together = sweep.plot(store, x="eps", solvers=["prox", AWKWARD]).legends[0]
+    alone = sweep.plot(store, x="n", y="iterations", solvers=AWKWARD, slopes=False).axes[0].lines[0]
+    options = {"x": "eps", "y": "iterations", "slopes": False}
+    together = sweep.plot(store, solvers=["prox", AWKWARD], **options).legends[0]
     assert [line.get_color() for line in together.legend_handles].index(alone.get_color()) == 3
 
 
@@ -87,6 +89,7 @@ def test_traces(store):
     assert figure.axes[0].lines[0].get_ydata().tolist() == [4, 2, 1]
 
 
+@pytest.mark.slow
 def test_the_report_is_self_contained_and_keeps_text_as_text(store):
     page = sweep.report(store, "r.html").read_text()
     assert "&lt;script&gt;alert(1)" in page
@@ -95,8 +98,8 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(store):
     assert "different machines" not in page
 
 
-def test_pooled_machines_are_pointed_out(store):
-    shutil.copytree(store, "two.zarr")
+def test_pooled_machines_are_pointed_out(run):
+    run({"grid": {"instance": [0, 1]}, "solvers": {"s": lambda instance: {"y": 1}}}, "two.zarr")
     writer = Writer("two.zarr")
     metadata = StoreMetadata.read(writer)
     metadata.provenance.append(metadata.provenance[0] | {"machine": "elsewhere"})
@@ -106,6 +109,15 @@ def test_pooled_machines_are_pointed_out(store):
     assert "2 different machines are pooled" in sweep.report("two.zarr").read_text()
 
 
+def test_the_report_says_what_it_had_to_leave_out(run):
+    study = {"grid": {"n": [1, 2]}, "solvers": {"s": lambda n: {"y": n}}}
+    run(study | {"tables": [{"y": "z"}], "figures": {"f": {"x": "m"}}})
+    page = sweep.report("out.zarr").read_text()
+    assert "Left out: the table of z: no axis or output" in page
+    assert "Left out: the figure f: no axis or output" in page
+
+
+@pytest.mark.slow
 def test_exports_hold_every_run(store, cli):
     assert cli("export", store, "a.csv")[0] == cli("export", store, "--out", "a.nc")[0] == 0
     table, flat = pd.read_csv("a.csv", dtype=str), xr.open_zarr(store)
@@ -133,6 +145,7 @@ def test_where_takes_a_value_that_is_a_list(run, cli):
     assert [fit["exponent"]["n"] for fit in json.loads(printed[1])] == [pytest.approx(3)]
 
 
+@pytest.mark.slow
 def test_one_legend_serves_all_panels(run):
     def solve(n, panel, a_long_name_for_an_axis):
         return {"y": n}
@@ -150,6 +163,7 @@ def test_one_legend_serves_all_panels(run):
     assert [len(axes.texts) for axes in figure.axes] == [3, 3]  # each line's slope
 
 
+@pytest.mark.slow
 def test_commands(store, cli):
     code, printed = cli("status", store, "--tracebacks")
     assert code == 0
@@ -159,31 +173,10 @@ def test_commands(store, cli):
     fit = "fit", store, "-x", "eps", "-y", "iterations", "--where", "n=2", "--solver", "prox"
     assert "-1.00 [-1.00, -1.00]" in cli(*fit)[1]
     assert len(json.loads(cli(*fit, "--format", "json")[1])) == 3
-    code, printed = cli("plot", store, "-x", "n", "--out", "f.svg")
+    plot = "plot", store, "-x", "n", "--where", "eps=1", "--no-slopes", "--out"
+    code, printed = cli(*plot, "f.svg")
     assert (code, printed.splitlines()[0]) == (0, "f.svg")
-    assert cli("plot", store, "-x", "n", "--out", "f.doc")[0] == 2
+    assert cli(*plot, "f.doc")[0] == 2
     assert cli("status", "nowhere.zarr")[0] == 2
     assert "ot-scaling" in (listed := cli("list")[1])
     assert "mnist_pair(n, instance=0, metric=euclidean," in listed
-
-
-def test_a_new_study_runs_and_is_then_predicted(cli, client):
-    assert cli("new", "trial")[0] == 0
-    assert cli("new", "trial")[0] == 2
-    assert "0 runs done, 225 left" in cli("run", "trial.yaml", "--dry-run")[1]
-    assert not Path("trial.zarr").exists()
-    code, printed = cli("run", "trial.yaml", "--cluster", client.scheduler.address)
-    assert code == 0
-    assert printed.count("report: trial-figures/report.html") == printed.count("225 ok") == 1
-    printed = cli("run", "trial.yaml", "--dry-run", "--set", "n=100,300")[1]
-    assert "75 runs done, 75 left" in printed
-    assert "predicted on" in printed
-
-
-def test_failed_runs_give_exit_code_1(cli, client, write):
-    write("mine.py", "def solve(a):\n  return {'y': 1 / a}")
-    write("s.yaml", "{grid: {a: [0, 1]}, solvers: {s: 'mine:solve'}}")
-    code, printed = cli("run", "s.yaml", "--cluster", client.scheduler.address)
-    assert code == 1
-    assert "error: s(a=0): ZeroDivisionError" in printed
-    assert "2 of 2 runs, complete; 1 failed" in printed

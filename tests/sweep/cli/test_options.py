@@ -1,9 +1,9 @@
-"""How the values of --set and --where are read."""
+"""How the text of options such as --set and --where is read."""
 
 import pytest
 
 import sweep
-from sweep._cli.options import parse_assignments, parse_conditions
+from sweep._cli.options import parse_assignments, parse_conditions, parse_labels, parse_pair
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ from sweep._cli.options import parse_assignments, parse_conditions
         ("{a: 1},{a: 2}", [{"a": 1}, {"a": 2}]),
     ],
 )
-def test_commas_part_values_outside_brackets_and_quotes(text, expected):
+def test_commas_separate_values_outside_brackets_and_quotes(text, expected):
     assert parse_assignments([f"v={text}"], "--set") == {"v": expected}
     assert parse_conditions([f"v={text}"]) == {"v": expected}
 
@@ -35,6 +35,15 @@ def test_unreadable_values_are_explained(text):
         parse_assignments([f"v={text}"], "--set")
 
 
-def test_a_decimal_comma_is_still_doubted():
+def test_a_decimal_comma_is_refused_as_ambiguous():
     with pytest.raises(sweep.InputError, match="'0,05' is ambiguous"):
         parse_assignments(["v=[0,05],[1]"], "--set")
+
+
+def test_pairs_and_labels():
+    assert [parse_pair(text, "--size") for text in ("5x3", "1,")] == [(5, 3), (1, None)]
+    assert parse_labels(["a=b=c, d"]) == {"a": "b=c, d"}
+    with pytest.raises(sweep.InputError, match="--size takes two numbers"):
+        parse_pair("5", "--size")
+    with pytest.raises(sweep.InputError, match="NAME=TEXT"):
+        parse_labels(["a"])

@@ -1,3 +1,5 @@
+"""`fit` covers the true exponents with its intervals, and warns where it may not."""
+
 import json
 
 import numpy as np
@@ -39,6 +41,7 @@ def fitted(tree, **options):
 
 
 @pytest.mark.parametrize(("instances", "limit"), [(5, 1), (12, 1), (5, 0.8)])
+@pytest.mark.slow
 def test_intervals_cover_the_truth(instances, limit):
     covered = []
     for seed in range(200):  # without the choice of a law, which takes a hundred times as long
@@ -87,14 +90,16 @@ def test_timeouts_are_lower_bounds_and_are_reported():
         (synthetic(2, instances=1), {}, "too few instances"),
     ],
 )
-def test_a_doubtful_fit_says_so(tree, options, warning):
+def test_an_unreliable_fit_has_a_warning(tree, options, warning):
     assert warning in fitted(tree, **options).warning.item()
 
 
-def test_a_true_power_law_is_rarely_doubted():
+@pytest.mark.slow
+def test_a_true_power_law_rarely_has_a_warning():
     assert sum(bool(fitted(synthetic(seed)).warning.item()) for seed in range(50)) <= 2
 
 
+@pytest.mark.slow
 def test_ways_of_choosing_runs():
     cube = synthetic(0, noise=0)["s"]
     tree = xr.DataTree.from_dict({"s": cube.to_dataset(), "t": cube.to_dataset()})

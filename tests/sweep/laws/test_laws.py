@@ -45,6 +45,7 @@ def value_of(formula, **values):
 
 
 @pytest.mark.parametrize("pattern", LAWS)
+@pytest.mark.slow
 def test_each_law_is_found_and_its_interval_covers(pattern):
     law, truth = LAWS[pattern]
     fit = fitted(cube(lambda n: law(n) + 0 * n, n=N, trial=range(40)))
@@ -120,6 +121,7 @@ def test_warnings_quote_only_measured_slopes(law):
     assert fit.settled.item() == (measured[-1] < 4)
 
 
+@pytest.mark.slow
 def test_seeds_of_one_instance_are_not_further_instances():
     own = np.random.default_rng(0).normal(2, 0.2, (200, 4))
     own = xr.DataArray(own, dims=["trial", "instance"])
@@ -132,7 +134,7 @@ def test_seeds_of_one_instance_are_not_further_instances():
     assert "one instance" in lone.warning.item()
 
 
-def test_an_axis_keeps_its_name_against_a_new_finding():
+def test_an_axis_keeps_its_name_against_a_new_field():
     fits = sweep.fit(cube(lambda n, law: n**law, 0, n=N, law=[1, 2], step=[1]), y="y", x="n")
     assert fits["runs"].leading.sel(law=2).item() == pytest.approx(2)
     records = json.loads(sweep.render(fits, "json"))
@@ -144,7 +146,7 @@ def test_an_axis_keeps_its_name_against_a_new_finding():
     ("seconds", "share", "warning"),
     [(1e-2, 0.4, "machine was busy"), (1e-8, 1, "clock's floor"), (1e-2, 0.95, "")],
 )
-def test_doubtful_timings(seconds, share, warning):
+def test_unreliable_timings_have_a_warning(seconds, share, warning):
     runs = cube(lambda n: seconds * n, n=N).rename(y="seconds")
     runs["cpu_seconds"] = share * runs.seconds
     tree = xr.DataTree.from_dict({"a": runs, "b": runs})
@@ -162,6 +164,7 @@ def test_where_takes_ranges(wanted, count):
     assert len(table) == count
 
 
+@pytest.mark.slow
 def test_the_dry_run_predicts_by_the_law(run, cli, write):
     write(
         "mine.py",
@@ -199,6 +202,7 @@ def test_a_rise_in_the_last_step_alone_gives_no_steep_exponent():
 
 
 @pytest.mark.parametrize(("sizes", "easier"), [("n", 2), ("1 / n", 0.5)])
+@pytest.mark.slow
 def test_a_slow_first_size_does_not_make_easier_runs_look_endless(run, write, sizes, easier):
     write(
         "mine.py",

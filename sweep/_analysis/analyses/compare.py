@@ -1,0 +1,186 @@
+"""`sweep.compare`: by what factor each solver differs from a baseline, and from which size on.
+
+The runs of a solver are paired with the baseline's. Their ratios are averaged over the instances
+in each cell, followed along x to find a crossover, and averaged over all the axes that both sides
+share. `statistics` has the formulas; this module arranges their results in labelled arrays.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep._analysis.analyses.baseline import find_baseline
+from sweep._analysis.analyses.result_tree import ResultTree
+from sweep._analysis.results.arrays import ResultBuilder
+from sweep._analysis.results.fields import MEAN_FIELDS
+from sweep._analysis.selection.axes import require_numbers, resolve_x
+from sweep._analysis.selection.conditions import condition_warnings, is_time, machines
+from sweep._analysis.selection.runs import Runs, groups
+from sweep._analysis.selection.select import Results, as_tree, parse_arguments, select
+from sweep._analysis.statistics.crossovers import Crossover, find_crossover
+from sweep._analysis.statistics.pairs import Pairs, pair_runs
+from sweep._analysis.statistics.ratios import Ratio, mean_ratio
+from sweep._common.errors import InputError
+from sweep._common.text import plural
+from sweep._laws.sample import numbered
+from sweep._laws.steps import is_hard_when_large
+from sweep._store.metadata import same_code
+from sweep._study.samples import members
+from sweep._study.schema import CompareSpec
+
+# Timings further apart than this count as different sweeps. A shorter gap would warn of more of a
+# machine's drift, but also about sweeps that were merely resumed.
+_SWEEP_GAP_SECONDS = 600
+
+
+def compare(
+    store: Results,
+    *,
+    y: str = "seconds",
+    baseline: Results | None = None,
+    x: str | None = None,
+    solvers: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    over: str | Sequence[str] | None = None,
+) -> xr.DataTree:
+    """Return the ratio of each solver's y to the baseline's, with runs paired by instance.
+
+    The other arguments are those of `fit`.
+
+    Args:
+        baseline: A solver's label; by default the first. Or other results, such as the store from
+            before an edit: each solver then meets its namesake, or all meet the one cube given.
+        x: The parameter along which to look for a crossover; by default n, or another size.
+
+    Returns:
+        A node for each solver. Over its axes: `ratio`, a geometric mean over instances, with the
+        95% interval `low` to `high`; `bound`, which is "at least", "at most" or "unknown" where
+        runs did not finish; `pairs`; and the pairs `omitted`. Over its axes but x: `crossover`,
+        `crossover_low`, `crossover_high` and a `verdict` in words. Over the axes that only one
+        side has: `geometric_mean`, `mean_low`, `mean_high`, `mean_bound` and `total_pairs`;
+        `unfinished`, the runs that only the baseline finished; `from_zero`, those in which only
+        its y is 0; and `warning`.
+
+    Example:
+        >>> import sweep
+        >>> solvers = {"slow": lambda n: {"steps": n**2}, "fast": lambda n: {"steps": 6 * n}}
+        >>> study = {"grid": {"n": [2, 4, 8, 16]}, "solvers": solvers}
+        >>> tree = sweep.run(study, "steps.zarr", progress=False)
+        >>> result = sweep.compare(tree, y="steps", baseline="slow")
+        >>> result["fast"].verdict.item()
+        'more up to n ≈ 6, then less'
+    """
+    spec = parse_arguments(CompareSpec, {k: v for k, v in locals().items() if k != "store"})
+    tree = as_tree(store)
+    selected = select(tree, spec, spec.x)
+    named, base = resolve_x(selected, spec), find_baseline(tree, selected, spec)
+    require_numbers([*selected, *base.runs.values()], spec.y, *filter(None, [spec.x]))
+    x = named[0] if named else ""
+    grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
+
+    def is_task(name: str) -> bool:
+        """Return whether a parameter is x or in the study's grid. Between stores, all count."""
+        if not base.same_store or grid is None:
+            return True
+        return name == x or any(name in (key, *members(key)) for key in grid)
+
+    nodes = {}
+    for runs in selected:
+        if runs.label in base.runs:
+            sides = runs.along(*named), base.runs[runs.label].along(*named)
+            pairs = pair_runs(*sides, spec.y, is_task)
+            if len(pairs.keys):
+                nodes[runs.label] = _summarise_pairs(pairs, sides, spec.y, x, base.same_store)
+    if not nodes:
+        raise InputError(f"no run shares its parameters and instance with one of {base.name}")
+    unpaired = [runs.label for runs in selected if runs.label not in (*nodes, base.name)]
+    if not base.same_store and spec.solvers is None and "solver" not in (spec.where or {}):
+        unpaired += [runs.label for runs in base.runs.values() if runs.label not in tree.children]
+    stored = sum(int((cube["status"] != "").sum()) for cube in tree.children.values())
+    missing = max(int(tree.attrs.get("planned", 0)) - stored, 0)
+    attrs = {"kind": "compare", "y": spec.y, "x": x, "baseline": base.name, "missing": missing}
+    return ResultTree(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
+
+
+def _summarise_pairs(
+    pairs: Pairs, sides: Sequence[Runs], y: str, x: str, same_store: bool
+) -> xr.DataTree:
+    """Return one solver's node. `sides` are its runs and the baseline's, and x may be ""."""
+    keys, axes = pairs.keys, list(pairs.keys)
+    result = ResultBuilder(
+        {k: pd.factorize(keys[k].to_numpy(), sort=True, use_na_sentinel=False)[1] for k in axes}
+    )
+    other_axes = [name for name in axes if name != x]
+    result.declare(Ratio()._asdict() | {"omitted": 0}, axes)
+    result.declare(Crossover()._asdict(), other_axes)
+    words = ("faster", "slower") if is_time(y) else ("less", "more")
+    for line_key, line in groups(keys, other_axes):
+        ratios = {}
+        for key, rows in groups(line, [x] if x in axes else []):
+            ratio = mean_ratio(pairs.values.loc[rows.index], np.zeros(len(rows), np.intp))
+            result.put(line_key | key, ratio._asdict() | {"omitted": len(rows) - ratio.pairs})
+            if ratio.pairs and key and key[x] > 0:
+                ratios[key[x]] = ratio
+        if ratios:
+            sizes = np.array(list(ratios), np.float64)
+            if not is_hard_when_large(x, sizes, 0):
+                sizes = sizes[::-1]
+            crossover = find_crossover(x, sizes, [ratios[size] for size in sizes], words)
+            result.put(line_key, crossover._asdict())
+
+    mean_axes = [name for name in pairs.unshared_axes if name != x]
+    result.declare(dict(zip(MEAN_FIELDS, Ratio(), strict=True)), mean_axes)
+    result.declare({"unfinished": 0, "from_zero": 0, "warning": ""}, mean_axes)
+    for key, rows in groups(keys, mean_axes):
+        values = pairs.values.loc[rows.index]
+        mean = mean_ratio(values, numbered(rows, axes))
+        frames = [frame.iloc[rows.index] for frame in pairs.rows]
+        warnings = [*_pair_warnings(values, y, 0 if same_store else pairs.unmatched)]
+        warnings += [*pairs.warnings, *_side_warnings(sides, frames, y, same_store)]
+        result.put(key, dict(zip(MEAN_FIELDS, mean, strict=True)))
+        result.put(key, dict(values[["unfinished", "from_zero"]].sum()))
+        result.put(key, {"warning": "; ".join(dict.fromkeys(warnings))})
+    return result.node()
+
+
+def _pair_warnings(values: pd.DataFrame, y: str, unmatched: int) -> Iterator[str]:
+    """Yield warnings about the rows of `Pairs.values` that give only a bound, or no ratio."""
+    usable = values["log"].notna()
+    if count := (usable & (values["may_be_more"] | values["may_be_less"])).sum():
+        yield f"in {plural(count, 'pair')} one run did not finish, so the ratio is a bound"
+    if count := (~usable & values["unfinished"]).sum():
+        yield f"only the baseline finished in {plural(count, 'pair')} left out, which flatters"
+    if unmatched:
+        yield f"{plural(unmatched, 'run')} of the baseline had no partner"
+    if count := (~usable & ~values["unfinished"]).sum():
+        yield (
+            f"{plural(count, 'pair')} left out, which may bias the ratio: neither run finished, "
+            f"or one has no positive {y}"
+        )
+    if values["instance"].nunique() < 2:
+        yield "with one instance there is no interval"
+
+
+def _side_warnings(
+    sides: Sequence[Runs], frames: list[pd.DataFrame], y: str, same_store: bool
+) -> Iterator[str]:
+    """Yield warnings about the conditions of each side's runs, and about how the two differ."""
+    problems, start_times = [], []
+    for runs, rows in zip(sides, frames, strict=True):
+        yield from condition_warnings(runs, rows, y)
+        if runs.origins and "provenance" in rows:
+            problems.append(runs.origins[int(rows["provenance"].iloc[0])].problem)
+        if started := runs.metric_column("started"):
+            start_times.append(rows[started])
+    if len(problems) == 2 and not same_code(*problems):
+        yield "the problem's code differs between the two sides"
+    if is_time(y) and machines(frames[0]) != machines(frames[1]):
+        yield "the two sides were timed on different machines"
+    elif is_time(y) and same_store and len(start_times) == 2:
+        ours, theirs = start_times
+        if max(ours.min() - theirs.max(), theirs.min() - ours.max()) > _SWEEP_GAP_SECONDS:
+            yield "the two sides were timed in different sweeps, and the machine may have drifted"

@@ -1,0 +1,156 @@
+"""The figure "scaling": the median of y over instances against a parameter x.
+
+A band shows the spread of the finished runs, and marks show the other runs. Where half or more did
+not finish, the median is only a lower bound, and its line is dotted. On logarithmic axes each
+series also gets its fitted law: in the legend of a lone panel, and else as a slope beside its line.
+"""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep._analysis.figures.canvas import Canvas
+from sweep._analysis.figures.request import Request
+from sweep._analysis.figures.scales import XAxis
+from sweep._analysis.figures.series import SPREAD, Series
+from sweep._analysis.figures.side_labels import SideLabel, write_side_labels
+from sweep._analysis.selection.axes import require_parameters
+from sweep._analysis.selection.runs import groups
+from sweep._analysis.statistics.quantiles import Quantile, censored_quantile, upper_median
+from sweep._analysis.text.formulas import to_formula
+from sweep._common.columns import FAILED
+from sweep._laws.growth import growth
+
+_SIDE_LABEL_INCHES = 0.7
+# A guide line starts this factor above the data, and ends this factor beyond their range. Larger
+# factors keep it clearer of the data, but stretch the axis.
+_GUIDE_OFFSET, _GUIDE_OVERSHOOT = 1.6, 3
+_GUIDE_POINTS = 50
+
+
+def draw(request: Request) -> Figure:
+    """Draw the medians, bands, marks and laws of all series."""
+    spec = request.spec
+    (x,), y = request.x_names(1), spec.y
+    request.require_scalars(x, y)
+    require_parameters(request.selected, x)
+    x_axis, logy = XAxis(request, x), request.use_log(y, spec.logy)
+    canvas, threshold = Canvas(request, [x]), request.divergence_threshold(y)
+    with_laws = x_axis.is_log and logy and spec.slopes
+    side_labels: dict[Axes, list[SideLabel]] = {}
+    for axes, all_series in canvas.panels(margin=_SIDE_LABEL_INCHES if with_laws else 0):
+        all_series = [series.trim_pruned(x) for series in all_series]
+        x_axis.set_up(axes, all_series)
+        axes.set_yscale("log" if logy else "linear")
+        for series in all_series:
+            rows = series.rows
+            if rows.empty:
+                continue
+            is_huge = rows[y].abs() >= threshold
+            diverged = is_huge | (rows[y].isna() & (rows["status"] == "ok"))
+            series = series._replace(rows=rows.assign(**{y: rows[y].mask(is_huge, np.inf)}))
+            if x not in rows:
+                _draw_level(series, y)
+                continue
+            right_end = _draw_medians(series, x_axis, y, with_band=spec.band is not False)
+            _mark_runs(series, x_axis, y, diverged)
+            if with_laws and right_end > 0:
+                in_full, in_brief = _describe_law(series, rows[~diverged], x_axis, y)
+                if canvas.has_one_panel:
+                    entries = canvas.legend.series
+                    entries[series.label + in_full] = entries.pop(series.label)
+                elif in_brief:
+                    label = SideLabel(right_end, in_brief, series.style["color"])
+                    side_labels.setdefault(axes, []).append(label)
+        if x_axis.is_log and logy:
+            _draw_guides(canvas, axes, x_axis)
+    if side_labels:
+        canvas.legend.explain("numbers: leading slopes, with 95% intervals")
+    figure = canvas.finish(x_axis.label, request.style.name(y))
+    for axes, labels in side_labels.items():  # their places depend on the final limits
+        write_side_labels(axes, labels)
+    return figure
+
+
+def _median(rows: pd.DataFrame, y: str) -> Quantile:
+    """Return the median with unfinished runs ranked last, or else a bound. It is never infinite."""
+    value, is_bound = upper_median(rows, y), False
+    if not math.isfinite(value):
+        value, is_bound = censored_quantile(rows, y)
+    return Quantile(value if math.isfinite(value) else math.nan, is_bound)
+
+
+def _draw_level(series: Series, y: str) -> None:
+    """Draw the median of a solver that has no parameter x."""
+    median, is_bound = _median(series.rows, y)
+    series.level(median, linestyle=":" if is_bound else series.style["linestyle"])
+    if is_bound:
+        series.legend.explain("the median is a lower bound", linestyle=":")
+
+
+def _draw_medians(series: Series, x_axis: XAxis, y: str, *, with_band: bool) -> float:
+    """Draw the line and its band, and return the height of its right end, or NaN."""
+    cells = [cell for _, cell in groups(series.rows, [x_axis.name])]
+    x = x_axis.positions([cell[x_axis.name].iloc[0] for cell in cells])
+    heights, is_bound = map(np.array, zip(*(_median(cell, y) for cell in cells), strict=True))
+    medians, known = np.where(is_bound, np.nan, heights), np.isfinite(heights)
+    series.line(x, medians)
+    if (is_bound & known).any():
+        series.dotted(x, heights, is_bound & known)
+        series.legend.explain("the median is a lower bound", linestyle=":")
+    if with_band:
+        finished = [cell[y][(cell["status"] == "ok") & np.isfinite(cell[y])] for cell in cells]
+        band = np.array([values.quantile(SPREAD) for values in finished])
+        band[np.isnan(medians)] = np.nan
+        series.band(x, *band.T)
+    return heights[known][np.argmax(x[known])] if known.any() else math.nan
+
+
+def _mark_runs(series: Series, x_axis: XAxis, y: str, diverged: pd.Series) -> None:
+    """Mark each run that did not end well: at its lower bound if it has one, else at the top."""
+    status, values = series.rows["status"], series.rows[y]
+    x, failed = x_axis.positions(series.rows[x_axis.name]), status.isin(FAILED)
+    unfinished = ~status.isin(["ok", "pruned", *FAILED]) & ~diverged
+    bounded = unfinished & values.notna()
+    series.mark(x[bounded], values[bounded], "^", "unfinished: a lower bound")
+    series.mark_top(x[unfinished & ~bounded], "2", "unfinished, with no value")
+    series.mark_top(x[diverged & ~failed], r"$\uparrow$", "diverged, or gave no number")
+    series.mark_top(x[failed], "x", "error or lost")
+    series.mark_top(x[status == "pruned"], "8", "pruned from here on")
+
+
+def _describe_law(series: Series, rows: pd.DataFrame, x_axis: XAxis, y: str) -> tuple[str, str]:
+    """Fit a law, and return its text for the legend and for the side of a panel, or "" twice."""
+    fit = growth(rows, y, [x_axis.name], series.runs.replicates)
+    along = fit.along.get(x_axis.name)
+    if along is None:
+        return "", ""
+    slope = x_axis.slope(along.leading)
+    low, high = sorted(map(x_axis.slope, [along.leading_low, along.leading_high]))
+    flag = ""
+    if not along.settled:
+        flag = "?"
+        series.legend.explain("?: these runs do not settle it")
+    interval = f"[{low:z.2f}, {high:z.2f}]".replace("inf", "∞")
+    errors = f"^{{+{high - slope:z.2f}}}_{{-{slope - low:z.2f}}}".replace("inf", r"\infty")
+    log_factor = ", log" if "ln(" in fit.law else ""
+    in_full = f": slope {slope:z.2f}{flag} {interval},  {to_formula(fit.law, [x_axis.name])}"
+    return in_full, f"${slope:z.2f}{errors}${flag}{log_factor}"
+
+
+def _draw_guides(canvas: Canvas, axes: Axes, x_axis: XAxis) -> None:
+    """Draw a line for each exponent in `theory`, from above the highest of the leftmost points."""
+    data = [line.get_xydata() for line in axes.lines if line.get_transform() is axes.transData]
+    points = np.concatenate([np.empty((0, 2)), *data])
+    xs, ys = points[(points > 0).all(axis=1)].T
+    if not len(xs):
+        return
+    start = _GUIDE_OFFSET * ys[xs == xs.min()].max()
+    x = np.geomspace(xs.min(), xs.max(), _GUIDE_POINTS)
+    for text, slope, style in x_axis.guides():
+        y = start * (x / x[0]) ** slope
+        shown = (ys.min() / _GUIDE_OVERSHOOT <= y) & (y <= _GUIDE_OVERSHOOT * ys.max())
+        (canvas.legend.symbols[text],) = axes.plot(x[shown], y[shown], **style)

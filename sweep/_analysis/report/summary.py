@@ -1,0 +1,98 @@
+"""Makes the fits, comparisons, tables and figures that a store's study asks for.
+
+`sweep run` prints this summary after a sweep, and the report shows it. Where the study asks for
+nothing, sensible defaults are made. An item that cannot be made is skipped, and stops no other.
+"""
+
+import contextlib
+import json
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from sweep._analysis.analyses.compare import compare
+from sweep._analysis.analyses.fit import fit
+from sweep._analysis.analyses.table import table
+from sweep._analysis.figures.plot import plot
+from sweep._analysis.selection.axes import default_x, size_axes
+from sweep._analysis.selection.conditions import RunConditionWarning
+from sweep._analysis.selection.select import AbsentValueWarning, parse_arguments, select
+from sweep._common.errors import InputError
+from sweep._study.functions import built_in
+from sweep._study.schema import TABULATED, PlotSpec, Selection
+
+# These limit the defaults, which should be quick to make and to read. A study may ask for more.
+_MAX_TABLE_LINES = 100
+_MAX_VARIABLES = 3  # in one law
+
+_ANALYSES: dict[str, Callable[..., Any]] = {"fits": fit, "comparisons": compare, "tables": table}
+
+
+class AnalysisSummary(NamedTuple):
+    """The results and figures of a study."""
+
+    results: dict[str, list[Any]]  # under the study's keys: fits, comparisons and tables
+    figures: dict[str, Figure]
+    skipped: list[str]  # what could not be made, and why
+
+
+def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
+    """Return all that the study of a loaded store asks for, or the defaults."""
+    study = json.loads(tree.attrs.get("study", "{}"))
+    defaults = {}
+    with contextlib.suppress(InputError):  # there are none if every run has failed
+        defaults = _defaults(tree, with_laws=not study.get("fits") and not study.get("figures"))
+    summary = AnalysisSummary({key: [] for key in _ANALYSES}, {}, [])
+    with warnings.catch_warnings():
+        # Overrides may have left out values that the figures name, and the tables give warnings.
+        warnings.simplefilter("ignore", AbsentValueWarning)
+        warnings.simplefilter("ignore", RunConditionWarning)
+        for key, analyse in _ANALYSES.items():
+            for arguments in study.get(key) or defaults.get(key, ()):
+                try:
+                    spec = parse_arguments(TABULATED[key], arguments)
+                    summary.results[key].append(analyse(tree, **dict(spec)))
+                except InputError as error:
+                    if study.get(key):  # a default is dropped silently
+                        what = f"the {key.removesuffix('s')} of {arguments.get('y', 'seconds')}"
+                        summary.skipped.append(f"{what}: {error}")
+        for name, arguments in (study.get("figures") or defaults.get("figures", {})).items():
+            try:
+                summary.figures[name] = _draw(tree, arguments)
+            except InputError as error:
+                summary.skipped.append(f"the figure {name}: {error}")
+    return summary
+
+
+def _draw(tree: xr.DataTree, arguments: dict[str, Any]) -> Figure:
+    """Return the figure for the arguments of `plot`, or the installed one that "use" names."""
+    if "use" not in arguments:
+        return plot(tree, **dict(parse_arguments(PlotSpec, arguments)))
+    # Only installed figures can be named, so a store from elsewhere runs no code of its own.
+    entry = built_in("figures").get(arguments["use"])
+    if entry is None:
+        raise InputError(f"{arguments['use']!r} is not installed")
+    try:
+        return entry.load()(tree)
+    except (KeyError, AttributeError, IndexError, ValueError) as error:
+        raise InputError(f"the store lacks the runs that it is made for ({error})") from None
+
+
+def _defaults(tree: xr.DataTree, *, with_laws: bool) -> dict[str, Any]:
+    """Return the default analyses as a study would list them: tables if short, and laws."""
+    selected = select(tree, Selection())
+    x = size_axes(selected)[:_MAX_VARIABLES] or default_x(selected)
+    defaults: dict[str, Any] = {}
+    shapes = ([runs.cube.sizes[dim] for dim in runs.axes if dim not in x[:1]] for runs in selected)
+    if sum(map(math.prod, shapes)) <= _MAX_TABLE_LINES:
+        defaults["comparisons"] = defaults["tables"] = [{"y": "seconds"}]
+    if with_laws and x:
+        has_iterations = any(runs.is_scalar("iterations") for runs in selected)
+        outputs = ["iterations", "seconds"] if has_iterations else ["seconds"]
+        defaults["fits"] = [{"y": y, "x": x} for y in outputs]
+        defaults["figures"] = {f"{y}-{name}": {"y": y, "x": name} for y in outputs for name in x}
+    return defaults

@@ -1,0 +1,70 @@
+"""Warns about the conditions under which runs were made, where these may spoil a conclusion.
+
+Fits, comparisons, tables and figures all give the same warnings: about a parameter that is
+confounded with x, about pooled machines or versions of the code, and about unreliable timings.
+"""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sweep._analysis.selection.runs import Runs
+from sweep._study.samples import members
+
+# A run has waited if its wall time exceeds this multiple of its CPU time, plus these seconds.
+# Lower values would notice a lighter load, but also the ordinary jitter of short runs.
+_WAIT_FACTOR, _WAIT_SECONDS = 1.5, 1e-3
+# Below these seconds, over a fifth of a timing is the clock and cold caches, not the solver.
+_FLOOR_ONCE, _FLOOR_REPEATED = 5e-5, 2e-6
+# The shares of runs that may have waited, or be below the floor, before it is worth a warning.
+_WAIT_SHARE, _FLOOR_SHARE = 0.1, 0.05
+
+
+class RunConditionWarning(UserWarning):
+    """A figure shows runs that were made under conditions that may have spoilt them."""
+
+
+def is_time(y: str) -> bool:
+    """Return whether an output is a timing, which depends on the machine."""
+    return y.endswith("seconds")
+
+
+def machines(rows: pd.DataFrame) -> set[str]:
+    """Return the names of the machines that made these runs."""
+    return set(rows.get("machine", ())) - {""}
+
+
+def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
+    """Yield the warnings for an analysis of y that pools these rows of `runs.frame`."""
+    for name, dim in runs.substitutes.items():
+        if "expr" in runs.cube[name].attrs:
+            continue  # it is computed from the dimension, and not one of several linked parameters
+        for other in members(dim):
+            varies = other in runs.cube.coords and len(runs.levels(other)) > 1
+            if varies and other not in runs.named:
+                yield f"{other} varies together with {name}, and its effect is included"
+    if is_time(y) and (count := len(machines(rows))) > 1:
+        yield f"timings from {count} machines are pooled"
+    if runs.origins and "provenance" in rows and len(rows):
+        first, *others = (runs.origins[int(index)] for index in rows["provenance"].unique())
+        if not all(map(first.matches, others)):
+            yield "runs of different versions of the code are pooled"
+    if is_time(y) and "seconds" in rows:
+        yield from _timing_warnings(rows[rows["status"] == "ok"], y, runs.metric_column("repeats"))
+
+
+def _timing_warnings(rows: pd.DataFrame, y: str, repeats_column: str | None) -> Iterator[str]:
+    """Yield a warning if many of these finished runs waited, or were too short to time."""
+    wall = rows["seconds"]
+    if y != "cpu_seconds" and "cpu_seconds" in rows:
+        waited = wall > _WAIT_FACTOR * rows["cpu_seconds"] + _WAIT_SECONDS
+        if waited.mean() > _WAIT_SHARE:
+            yield (
+                "wall time is far above CPU time in over a tenth of the runs: the machine was "
+                "busy, or the solver waits (use cpu_seconds, or fewer workers)"
+            )
+    repeated = rows[repeats_column] > 2 if repeats_column else pd.Series(False, rows.index)
+    if (~repeated & (wall < _FLOOR_ONCE)).mean() > _FLOOR_SHARE:
+        yield "some times are at the clock's floor, under 50 µs and taken once (set repeats: auto)"
+    if (repeated & (wall < _FLOOR_REPEATED)).mean() > _FLOOR_SHARE:
+        yield "some times are at the clock's floor, under 2 µs (leave out the smallest sizes)"

@@ -1,0 +1,167 @@
+"""Turns the arguments that all analyses share into the runs of each solver.
+
+`solvers` keeps some labels, `where` keeps some values of parameters, and `over` names the axes of
+replication, over which runs are pooled. A *cube* is one solver's dataset, and a *tree* has a cube
+for each solver, as `sweep.load` returns it. A request that cannot be met raises `InputError`.
+"""
+
+import json
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sweep._analysis.selection.runs import Runs
+from sweep._common.columns import FAILED, REPLICATES
+from sweep._common.errors import InputError, suggestion
+from sweep._common.values import canonical, value_text
+from sweep._common.where import as_list, display_text, matches, value_texts
+from sweep._store.cubes import load
+from sweep._store.metadata import StoreMetadata
+from sweep._store.table import StorePathLike
+from sweep._study.document import Document
+from sweep._study.schema import Selection
+
+_VALUES_LISTED = 20  # in a message; more would help to find a typo, but bury the message
+
+Results = StorePathLike | xr.DataTree | xr.Dataset
+_Spec = TypeVar("_Spec", bound=Selection)
+
+
+class AbsentValueWarning(UserWarning):
+    """Some of the values in `where` are not in the store."""
+
+
+def as_tree(results: Results) -> xr.DataTree:
+    """Return the tree of a store, a tree as it is, or a tree that holds one given cube."""
+    if not isinstance(results, xr.DataTree | xr.Dataset):
+        return load(results)
+    if isinstance(results, xr.Dataset):
+        if "status" not in results.data_vars:
+            raise InputError("give a store's path, or a tree or a cube from sweep.load")
+        return xr.DataTree(children={"runs": xr.DataTree(results)})
+    if "status" not in results.data_vars:
+        return results
+    cube = xr.DataTree(results.to_dataset())
+    return xr.DataTree(xr.Dataset(attrs=results.root.attrs), {results.name or "runs": cube})
+
+
+def parse_arguments(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
+    """Validate the arguments of an analysis, with the same messages as for a study file."""
+    document = Document(arguments)
+    parsed = document.parse(spec, arguments)
+    document.raise_mistakes()
+    return parsed
+
+
+def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]:
+    """Return the matching runs of each solver that has any, and that has the output `spec.y`.
+
+    Args:
+        names: Further variables that the analysis is about, such as x, or None where the user
+            gave none. Some solver must have each.
+    """
+    where, named = dict(spec.where or {}), list(filter(None, names))
+    cubes = _choose_solvers(tree, spec.solvers, where)
+    known = [name for cube in cubes.values() for name in cube.variables]
+    for name in (spec.y, *named, *where, *(spec.over or ())):
+        if name not in known and name != "solver":
+            raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
+    stored = {}
+    for name, wanted in where.items():
+        stored[name] = _check_condition(name, wanted, list(cubes.values()))
+    origins = StoreMetadata(provenance=json.loads(tree.attrs.get("provenance", "[]"))).origins
+    selected = []
+    for label, whole in cubes.items():
+        cube = _apply_conditions(whole, where, stored) if spec.y in whole.variables else None
+        if cube is not None and (cube.status != "").any():
+            if cube[spec.y].dtype == object:
+                raise InputError(f"{spec.y!r} is text, and y must be a number")
+            over = _replication_axes(cube, spec.over)
+            selected.append(Runs(label, cube, over, origins).along(*named))
+    if not selected:
+        raise InputError(f"no run with {spec.y!r} matches {spec.where}")
+    return selected
+
+
+def _choose_solvers(
+    tree: xr.DataTree, solvers: list[str] | None, where: dict[str, Any]
+) -> dict[str, xr.Dataset]:
+    """Return the cubes that both `solvers` and `where` allow, and remove "solver" from `where`."""
+    if not tree.children:
+        raise InputError("the store has no runs yet")
+    labels = solvers or list(tree.children)
+    allowed = as_list(where.pop("solver", labels))
+    for label in (*labels, *allowed):
+        if label not in tree.children:
+            raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
+    cubes = {label: tree[label].to_dataset() for label in labels if label in allowed}
+    if not cubes:
+        raise InputError(f"no solver is among both {labels} and {allowed}")
+    if all(np.isin(cube.status, ["", "pruned", *FAILED]).all() for cube in cubes.values()):
+        raise InputError("every run has failed; `sweep status` says why")
+    return cubes
+
+
+def _replication_axes(cube: xr.Dataset, over: list[str] | None) -> list[str]:
+    """Return the dimensions that `over` stands for: by default instances, seeds and files."""
+    if over is None:
+        dims = map(str, cube.status.dims)
+        over = [dim for dim in dims if dim in REPLICATES or cube[dim].attrs.get("kind") == "file"]
+    followed = (cube[name].dims for name in over if name in cube.coords)
+    return list(dict.fromkeys(str(dims[0]) for dims in followed if len(dims) == 1))
+
+
+def _check_condition(name: str, wanted: Any, cubes: list[xr.Dataset]) -> set[str]:
+    """Check one entry of `where`, and return the exact spellings of the parameter's values.
+
+    It is an error if no run has a wanted value, and worth a warning if only some are absent.
+    """
+    if any(name in cube.data_vars for cube in cubes):
+        raise InputError(f"`where` selects by parameters, and {name!r} is an output")
+    axes = [pd.unique(cube[name].values.ravel()) for cube in cubes if name in cube.coords]
+    stored, values = value_texts(axes), as_list(wanted)
+
+    def is_present(condition: Any) -> bool:
+        return any(matches(axis, condition, stored).any() for axis in axes)
+
+    def message(absent: list[Any]) -> str:
+        levels = list(dict.fromkeys(display_text(value) for axis in axes for value in axis))
+        if len(levels) > _VALUES_LISTED:
+            levels[_VALUES_LISTED:] = ["..."]
+        listed = ", ".join(map(display_text, absent))
+        return f"no run has {name} = {listed}; {name} has {', '.join(levels)}"
+
+    if not is_present(wanted):
+        raise InputError(message(values))
+    if len(values) > 1:
+        # The first test is only a shortcut, for long lists of exact values.
+        absent = [v for v in values if not (value_text(canonical(v)) in stored or is_present([v]))]
+        if 0 < len(absent) < len(values):
+            warnings.warn(message(absent), AbsentValueWarning, stacklevel=4)
+    return stored
+
+
+def _apply_conditions(
+    cube: xr.Dataset, where: dict[str, Any], stored: dict[str, set[str]]
+) -> xr.Dataset | None:
+    """Return the part of a cube that `where` keeps, if any. A parameter that it lacks is ignored.
+
+    Args:
+        stored: For each parameter in `where`, the exact spellings of its values in all solvers.
+    """
+    for name in where:
+        if name in cube.coords:
+            values = cube[name].variable
+            keep = matches(values.values.ravel(), where[name], stored[name])
+            if not keep.any():
+                return None
+            mask = xr.Variable(values.dims, keep.reshape(values.shape))
+            # A derived parameter may select cells that form no rectangle. The blank status
+            # marks the other cells of the enclosing rectangle as not run.
+            if mask.ndim > 1:
+                cube = cube.assign(status=cube["status"].variable.where(mask, ""))
+            cube = cube.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in mask.dims})
+    return cube

@@ -1,0 +1,132 @@
+"""Pairs each run of a solver with the baseline's run on the same instance of the same task.
+
+Instances often differ more than solvers do, and a ratio within a pair cancels that difference.
+A parameter either describes the *task*, as n does, or is a *setting* of a solver, as a step size
+is. Runs are matched on equal values of the task's parameters and of the axes of replication. They
+are matched on a setting only if both sides vary it over some of the same values. Otherwise each
+value meets each, and the baseline's setting L becomes the axis `baseline_L`.
+
+"Ours" is the solver's side throughout, and "theirs" is the baseline's.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sweep._analysis.results.arrays import unused_name
+from sweep._analysis.selection.runs import Runs
+from sweep._common.columns import FAILED
+from sweep._common.values import value_text
+from sweep._common.where import display_text
+from sweep._laws.sample import Replicates, numbered
+
+
+class Pairs(NamedTuple):
+    """The pairs of one solver with the baseline. Each frame has a row for each pair.
+
+    Attributes:
+        keys: The values of the comparison's axes.
+        values: The columns of `_log_ratios`, and a number for the `instance`.
+        rows: Our run and their run.
+        unshared_axes: The axes on which runs were not matched.
+        unmatched: The number of the baseline's runs that are in no pair.
+    """
+
+    keys: pd.DataFrame
+    values: pd.DataFrame
+    rows: tuple[pd.DataFrame, pd.DataFrame]
+    unshared_axes: list[str]
+    unmatched: int
+    warnings: list[str]
+
+
+def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) -> Pairs:
+    """Return the pairs of `runs` with `base`. `is_task` tells a task's parameter from a setting."""
+    sides = runs, base
+    ours, theirs = (side.frame(y, *map(str, side.cube.coords)) for side in sides)
+    over = list(dict.fromkeys([*runs.over, *base.over]))
+    matched, warnings = [], []
+    for name in map(str, runs.cube.coords):
+        if name not in base.cube.coords:
+            continue
+        ours[name], theirs[name] = _to_common_type(ours[name], theirs[name])
+        is_axis_of_both = all(name in (*side.dims, *side.substitutes) for side in sides)
+        attrs = [side.cube[name].attrs for side in sides]
+        if not is_axis_of_both and all(each.get("expr") and "role" in each for each in attrs):
+            continue  # it is computed only to be stored, and tells no runs apart
+        if attrs[0].get("expr") != attrs[1].get("expr") and (is_axis_of_both or is_task(name)):
+            warnings.append(
+                f"{name} is not set alike on both sides, so only runs with equal {name} are paired"
+            )
+        if any(name in (*side.dims, *side.derived) for side in sides):
+            # A setting that only follows an axis does so on either side, and says nothing more.
+            overlaps = is_axis_of_both and ours[name].isin(theirs[name]).any()
+            if name in over or is_task(name) or overlaps:
+                matched.append(name)
+        elif is_task(name):
+            our_value, their_value = (display_text(rows[name].iloc[0]) for rows in (ours, theirs))
+            if our_value != their_value:
+                warnings.append(f"{name} is {our_value}, but {their_value} in the baseline")
+
+    their_settings = {
+        name: unused_name(f"baseline_{name}", runs.all_axes)
+        for name in base.all_axes
+        if not (name in (*matched, *over) or is_task(name))
+    }
+    # The slash keeps the columns of row numbers apart from any parameter.
+    left, right = (
+        rows[list(dict.fromkeys([*side.all_axes, *matched]))].assign(**{column: range(len(rows))})
+        for side, rows, column in [(runs, ours, "/ours"), (base, theirs, "/theirs")]
+    )
+    right = right.rename(columns=their_settings)
+    keys = left.merge(right, on=matched) if matched else left.merge(right, how="cross")
+    unmatched = len(theirs) - keys["/theirs"].nunique()
+    ours, theirs = ours.iloc[keys.pop("/ours")], theirs.iloc[keys.pop("/theirs")]
+
+    files = [name for side in sides for name in side.replicates.instances if name != "seed"]
+    replicates = Replicates.of({name: keys[name].nunique() for name in over}, files)
+    values = _log_ratios(ours, theirs, y).assign(instance=numbered(keys, replicates.instances))
+    # Runs may be matched on a parameter that only repeats what an axis says.
+    redundant = [*runs.substitutes.values(), *set(runs.derived) - runs.substitutes.keys()]
+    redundant += set(base.derived) - {*runs.all_axes, *base.all_axes}
+    axes = [name for name in keys if name not in (*over, *redundant)]
+    unshared = [name for name in axes if name not in matched]
+    warnings += replicates.doubt()
+    return Pairs(keys[axes], values, (ours, theirs), unshared, unmatched, warnings)
+
+
+def _to_common_type(ours: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return the two sides' values of a parameter in one type, so that equal ones match."""
+    is_numeric = ours.dtype.kind in "bif"
+    if is_numeric != (theirs.dtype.kind in "bif"):
+        return ours.map(value_text), theirs.map(value_text)
+    if is_numeric and ours.dtype != theirs.dtype:
+        return ours.astype(float), theirs.astype(float)
+    return ours, theirs
+
+
+def _log_ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFrame:
+    """Return what each pair says about the ratio, in these columns.
+
+    log: ln(our y / their y). It is NaN if neither run finished, or if one failed or has no
+        positive y.
+    may_be_more, may_be_less: Our run, or theirs, did not finish, so that `log` is only a bound.
+    unfinished: Only the baseline finished with a finite y.
+    from_zero: Their y is 0, and ours is above it.
+    """
+    values = np.array([ours[y], theirs[y]], np.float64)
+    status = np.array([ours["status"], theirs["status"]], object)
+    finished, finite = status == "ok", np.isfinite(values)
+    logs = np.log(np.where(finite & (values > 0) & ~np.isin(status, FAILED), values, np.nan))
+    solved = finished & finite
+    return pd.DataFrame(
+        {
+            "log": np.where(finished.any(axis=0), logs[0] - logs[1], np.nan),
+            "may_be_more": ~finished[0],
+            "may_be_less": ~finished[1],
+            "unfinished": solved[1] & ~solved[0],
+            "from_zero": (values[1] == 0) & (values[0] > 0),
+        }
+    )

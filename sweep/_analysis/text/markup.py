@@ -1,0 +1,78 @@
+"""Writes a `TextTable` as plain text, Markdown, HTML or LaTeX.
+
+Cells hold the user's own labels and values, so each writer escapes them: no label may become a tag
+or a link, or break the table. Markdown and LaTeX keep a formula between dollar signs as a formula.
+"""
+
+import html
+import re
+
+from sweep._analysis.text.formulas import map_text_and_formulas, to_formula
+from sweep._analysis.text.latex import latex_formula, latex_text, provide_commands
+from sweep._analysis.text.tables import TextTable
+from sweep._common.text import align_columns, printable
+
+
+def as_text(table: TextTable) -> str:
+    """Return the table with its columns aligned by spaces."""
+    lines = align_columns([table.header, *table.rows], table.by_alignment(True, False))
+    return printable("\n".join([table.title, *lines, *(f"  {line}" for line in table.footer)]))
+
+
+def _markdown_text(text: str) -> str:
+    """Escape text. Not every dialect takes a backslash before <, & or ~, so those are entities."""
+    text = re.sub(r"[\\`*${]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(", r"\\\g<0>", text)
+    return re.sub(r"&(?=#?\w+;)", "&amp;", text).replace("<", "&lt;").replace("~", "&#126;")
+
+
+def _markdown_formula(formula: str) -> str:
+    """Respell a formula so that a dialect without mathematics finds no tag or link in it."""
+    return formula.replace("<", r"\lt ").replace("](", "] (")
+
+
+def as_markdown(table: TextTable) -> str:
+    """Return a pipe table under a bold title."""
+
+    def escape(cell: str) -> str:
+        cell = map_text_and_formulas(cell, _markdown_text, _markdown_formula)
+        return cell.replace("|", r"\|").replace("\n", " ")
+
+    rows = [table.header, table.by_alignment("---", "---:"), *table.rows]
+    body = "\n".join(f"| {' | '.join(map(escape, row))} |" for row in rows)
+    return "\n\n".join([f"**{escape(table.title)}**", body, *map(escape, table.footer)])
+
+
+def as_html(table: TextTable) -> str:
+    """Return a heading, a table and a paragraph of notes. Formulas stay text."""
+
+    def line(cells: list[str], tag: str) -> str:
+        return "".join(
+            f'<{tag} style="text-align: {side}; white-space: nowrap">{html.escape(cell)}</{tag}>'
+            for cell, side in zip(cells, table.by_alignment("left", "right"), strict=True)
+        )
+
+    rows = [line(table.header, "th"), *(line(row, "td") for row in table.rows)]
+    body = "".join(f"<tr>{row}</tr>\n" for row in rows)
+    footer = "<br>\n".join(map(html.escape, table.footer))
+    title = html.escape(table.title)
+    return printable(f'<h3>{title}</h3>\n<table>\n{body}</table>\n<p class="minor">{footer}</p>')
+
+
+def as_latex(table: TextTable) -> str:
+    """Return a plain tabular, which needs no package. Numbers and laws are set as formulas."""
+
+    def typeset(cell: str, column_type: str) -> str:
+        if column_type == "t" or not re.search(r"\d", cell):
+            return latex_text(cell)
+        return latex_formula(to_formula(cell, table.variables if column_type == "f" else ()))
+
+    header = " & ".join(map(latex_text, table.header)) + r" \\"
+    rows = (" & ".join(map(typeset, row, table.column_types)) + r" \\" for row in table.rows)
+    begin = rf"\begin{{tabular}}{{{''.join(table.by_alignment('l', 'r'))}}}"
+    tabular = [begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    captions = (f"{latex_text(text)}." for text in (table.title, *table.footer))
+    source = "\n".join([*tabular, "", *captions])
+    return "\n".join([*provide_commands(source), source])
+
+
+WRITERS = {"text": as_text, "markdown": as_markdown, "latex": as_latex, "html": as_html}

@@ -1,0 +1,115 @@
+"""The commands that inspect or maintain a store: `status`, `merge`, `drop` and `export`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import sweep
+from sweep._cli.console import say
+from sweep._cli.options import Store, Text, Texts, Where, parse_conditions
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded
+from sweep._common.text import plural
+
+
+class Duplicates(StrEnum):
+    """What `merge` may do with a run that is in several stores."""
+
+    best = "best"
+    refuse = "refuse"
+
+
+class OnChange(StrEnum):
+    """What `merge` may do with stores whose code or input differs."""
+
+    refuse = "refuse"
+    keep = "keep"
+
+
+def status(
+    store: Store,
+    tracebacks: Annotated[bool, Option("--tracebacks", help="Show those of failures.")] = False,
+    logs: Annotated[bool, Option("--logs", help="Show what the runs printed instead.")] = False,
+    where: Where = None,
+) -> None:
+    """Show counts, failures, output and time spent, also during a sweep."""
+    from sweep._cli import views
+
+    if logs:
+        views.logs(store, parse_conditions(where))
+    elif where:
+        raise InputError("--where picks the runs for --logs")
+    else:
+        views.status(store, tracebacks=tracebacks)
+
+
+def merge(
+    stores: Annotated[list[str], Argument(help="Stores or their URLs. They are only read.")],
+    out: Annotated[str, Option("--out", "-o", help="The new store.")],
+    duplicates: Annotated[
+        Duplicates, Option(help="best: of a run in several stores, the one that got furthest.")
+    ] = Duplicates.best,
+    on_change: Annotated[
+        OnChange, Option(help="What to do if their code or input files differ.")
+    ] = OnChange.refuse,
+) -> None:
+    """Join stores into a new one."""
+    from sweep._store.merge import merge_into
+
+    say("\n".join(merge_into(stores, out, duplicates.value, on_change.value)))
+
+
+def drop(
+    store: Annotated[str, Argument(help="A store on this machine.")],
+    where: Annotated[
+        Texts,
+        Option(metavar="NAME=VALUES", help="Of any column: solver=exact, machine=a or 'n>=100'."),
+    ] = None,
+    damaged: Annotated[
+        bool, Option("--damaged", help="Those that have lost values, as in an incomplete copy.")
+    ] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask.")] = False,
+) -> None:
+    """Remove runs, so that the next sweep makes them again."""
+    from sweep._cli import views
+    from sweep._store.drop import drop_if
+
+    def confirm(preview: Any) -> bool:
+        """Show what would be dropped, and end the command unless the user agrees."""
+        views.drop_preview(preview)
+        try:
+            if yes or input("Drop them? [y/N] ").strip().lower() in ("y", "yes"):
+                return True
+        except (EOFError, OSError):
+            print("\nnobody answered; --yes drops them without asking")
+        print("nothing was dropped")
+        raise typer.Exit(1)
+
+    count = drop_if(store, parse_conditions(where), confirm, damaged=damaged)
+    if damaged:
+        print(f"the store is whole; dropped {plural(count, 'run')}")
+    else:
+        print(f"dropped {plural(count, 'run')}" if count else "no run matches")
+
+
+def export(
+    store: Store,
+    file: Annotated[
+        Text, Argument(help="A path or URL in .csv, .nc or .zarr [default: NAME.csv].")
+    ] = None,
+    out: Annotated[Text, Option("--out", "-o", help="The same, as an option.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a store there.")] = False,
+) -> None:
+    """Write a store as CSV or netCDF, or copy it."""
+    from sweep._analysis.export import is_export
+    from sweep._store.remote import local_name
+
+    target: Path | Text = out or file
+    if target is None:
+        target = expanded(local_name(store)).absolute().with_suffix(".csv")
+        if target.exists() and not is_export(target):
+            raise InputError(f"{target} exists, and is no earlier export; name the file to write")
+    say(sweep.export(store, target, overwrite=overwrite))

@@ -1,0 +1,134 @@
+"""The commands that take or make a study: `run`, `replay`, `list` and `new`."""
+
+import atexit
+import os
+import sys
+import threading
+import traceback
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import sweep
+from sweep._cli.console import say
+from sweep._cli.options import Text, Texts, parse_assignments
+from sweep._cli.scaffold import write_study
+
+_INTERRUPTED = 130  # the shell's exit code for Ctrl-C
+# After Ctrl-C, Dask has this long to shut down. More would be tidier, but keep the user waiting.
+_SHUTDOWN_SECONDS = 2
+
+
+class OnChange(StrEnum):
+    """What `run` may do with stored runs whose code or input has changed."""
+
+    refuse = "refuse"
+    keep = "keep"
+    recompute = "recompute"
+
+
+Study = Annotated[str, Argument(help="A study file, or a name from `sweep list`.")]
+Overrides = Annotated[
+    Texts,
+    Option("--set", metavar="NAME=VALUES", help="Replace an axis: eps=0.1,0.01 or LABEL.L=1."),
+]
+
+
+def run(
+    study: Study,
+    out: Annotated[Text, Option("--out", "-o", help="The store [default: NAME.zarr].")] = None,
+    cluster: Annotated[Text, Option(help="A profile, or a scheduler's address.")] = None,
+    cluster_file: Annotated[Path | None, Option(help="Profiles [default: cluster.yaml].")] = None,
+    workers: Annotated[
+        int | None, Option("--workers", "-j", help="How many, instead of the profile's number.")
+    ] = None,
+    overrides: Overrides = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
+    on_change: Annotated[
+        OnChange, Option(help="What to do with stored runs whose code or input has changed.")
+    ] = OnChange.refuse,
+    fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first failure.")] = False,
+) -> None:
+    """Compute the runs that a study's store lacks."""
+    from sweep._study.planner import make_plan
+
+    values = parse_assignments(overrides, "--set")
+    if dry_run:
+        resources: Any = {"cluster": cluster, "cluster_file": cluster_file, "workers": workers}
+        print(sweep.dry_run(study, out, overrides=values, on_change=on_change.value, **resources))
+        return
+    # The plan comes before the slow imports, so that a mistake in it is reported at once.
+    plan = make_plan(study, values)
+
+    from sweep._cli import views
+    from sweep._common.columns import FAILED
+    from sweep._engine.client.run import carry_out, choose_cluster, store_path
+
+    store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
+    try:
+        counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+    except KeyboardInterrupt:
+        print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
+        atexit.register(_exit_promptly)
+        raise typer.Exit(_INTERRUPTED) from None
+    views.status(store, after_sweep=True)
+    if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
+        views.analysis(store, plan.study)
+    raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
+
+
+def _exit_promptly() -> None:
+    """Run the other exit hooks under a time limit, and end the process.
+
+    Dask would otherwise wait for a frozen peer, both in its exit hooks and in `__del__`.
+    """
+    sys.stdout.flush()
+    timer = threading.Timer(_SHUTDOWN_SECONDS, os._exit, [_INTERRUPTED])
+    timer.daemon = True
+    timer.start()
+    atexit.unregister(_exit_promptly)
+    atexit._run_exitfuncs()
+    os._exit(_INTERRUPTED)
+
+
+def replay(
+    study: Study,
+    where: Annotated[
+        Texts, Option(metavar="NAME=VALUE", help="The run's solver, and each of its parameters.")
+    ] = None,
+    overrides: Overrides = None,
+    pdb: Annotated[bool, Option("--pdb", help="Debug it where it raises, or at Ctrl-C.")] = False,
+    profile: Annotated[bool, Option("--profile", help="Show where its time goes.")] = False,
+) -> None:
+    """Make one run in the foreground, with no cluster and no store."""
+    from sweep._cli import views
+
+    cell, values = parse_assignments(where, "--where"), parse_assignments(overrides, "--set")
+    try:
+        outputs = sweep.replay(study, cell, overrides=values, pdb=pdb, profile=profile)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        if not any(frame.name == "attempt" for frame in frames):  # it is not the run's own error
+            raise
+        say("".join(traceback.format_exception(error)).removesuffix("\n"), sys.stderr)
+        raise typer.Exit(1) from None
+    views.run_outputs(outputs)
+    raise typer.Exit(int(outputs["status"] == "error"))
+
+
+def list_built_ins() -> None:
+    """List the built-in studies, problems and solvers."""
+    from sweep._cli import views
+
+    views.built_ins()
+
+
+def new(
+    name: Annotated[Path, Argument(help="The study's name or path.")] = Path("my-study"),
+) -> None:
+    """Write a working study, with its own problem and solver."""
+    study, module = write_study(name)
+    say(f"wrote {study} and {module}\nrun it with: sweep run {study}")
