@@ -1,4 +1,8 @@
-"""Digests of code, by which a store and a worker tell it from other code."""
+"""Digests of code, by which a store and a worker tell it from other code.
+
+A store keeps a `Fingerprint` of each function that made its runs. A worker compares digests of
+whole packages with the client's, before it makes any run.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,29 +14,40 @@ from sweep._common.files import file_digest
 
 
 class Fingerprint(NamedTuple):
-    """The last two also cover the state of objects. Stores of the first release lack them."""
+    """Digests of a function and all that it reaches, by two walks (see `_study/fingerprint`).
 
-    python: str
-    bytecode: str
-    source: str
-    full_bytecode: str = ""
-    full_source: str = ""
+    Each walk gives one digest with functions as bytecode, and one with them as source text. The
+    first release had only the name walk, so its stores lack the last two entries. Later stores keep
+    both walks' digests, because a merge with such a store has no code from which to compute them.
+    """
+
+    python: str  # The version, such as "3.11".
+    names_bytecode: str
+    names_source: str
+    state_bytecode: str = ""
+    state_source: str = ""
+
+    @property
+    def is_first_release(self) -> bool:
+        """Whether it lacks the digests of the state walk."""
+        return not self.state_bytecode
 
     def matches(self, other: "Fingerprint") -> bool:
-        name = "full_" * bool(self.full_bytecode and other.full_bytecode)
+        """Return whether both are of the same code, by the best digest that they share."""
         # Bytecode is what really runs, but only the source can be compared across versions.
-        name += "bytecode" if self.python == other.python else "source"
-        return bool(getattr(self, name) == getattr(other, name))
+        form = "bytecode" if self.python == other.python else "source"
+        walk = "names" if self.is_first_release or other.is_first_release else "state"
+        return getattr(self, f"{walk}_{form}") == getattr(other, f"{walk}_{form}")
 
 
 def source_files(locations: Sequence[str]) -> list[Path]:
-    """The Python files of a module or package."""
+    """Return the Python files of a module or package."""
     roots = list(map(Path, locations))
     return sorted(f for root in roots for f in (root.rglob("*.py") if root.is_dir() else [root]))
 
 
 def package_digest(name: str) -> str | None:
-    """Of the source that `import name` would load here; None if there is none."""
+    """Return a digest of the source that `import name` would load here, or None if it has none."""
     if (spec := find_spec(name)) is None:
         return None
     files = source_files(list(spec.submodule_search_locations or [str(spec.origin)]))

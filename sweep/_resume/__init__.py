@@ -1,1 +1,1 @@
-"""Matches a plan against a store: which runs are done, and which were made by other code."""
+"""Matches a plan against a store, to find the runs that are left. Start reading at `reconcile`."""

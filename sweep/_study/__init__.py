@@ -1,1 +1,1 @@
-"""From a study file to a checked plan of runs."""
+"""Turns a study, as a user wrote it, into a checked plan of runs. Start reading at `planner`."""

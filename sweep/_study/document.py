@@ -1,8 +1,13 @@
-"""Plain data that remembers the lines of its file, and the mistakes found in it."""
+"""The data of a study or a cluster file, with the line of each value and the errors found so far.
 
-import re
+Errors are collected and raised together, so that the user can mend them all in one go. Each is
+given with a place: the keys and indices that lead to the value, such as ("grid", "n").
+"""
+
+import typing
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,80 +16,102 @@ from pydantic import BaseModel, ValidationError
 
 from sweep._common.errors import InputError, suggestion
 
-Place = tuple[Any, ...]  # keys and indices, from the top of the document
-OVERRIDDEN = -1  # in place of a line, for a value that did not come from the file
+_MAX_ERRORS = 50  # that are shown. More would scroll the first ones off the screen.
+
+Place = tuple[Any, ...]
+OVERRIDDEN = -1  # It stands in for the line of a value that did not come from the file.
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
 @dataclass
 class Document:
+    """Plain data that was read from `path`, or that was given in Python if there is no path.
+
+    Attributes:
+        lines: The line of each place in the file.
+        errors: The line and the text of each error. The line is 0 if it is unknown.
+    """
+
     data: dict[str, Any]
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
-    mistakes: list[tuple[int, str]] = field(default_factory=list)
-    _doubts: set[tuple[int, str]] = field(default_factory=set)
+    errors: set[tuple[int, str]] = field(default_factory=set)
+    _warnings: set[str] = field(default_factory=set)
 
     @property
     def folder(self) -> Path:
+        """The folder to which the file names in the data are relative."""
         return self.path.absolute().parent if self.path else Path.cwd()
 
     def complain(self, place: Place, message: str) -> None:
-        self.mistakes.append(self._located(place, message))
+        """Record an error at a place."""
+        self.errors.add(self._locate(place, message))
+
+    @contextmanager
+    def catching(self, place: Place) -> Iterator[None]:
+        """Record a ValueError from the block as an error at a place, and go on after the block."""
+        try:
+            yield
+        except ValueError as error:
+            self.complain(place, str(error))
 
     def warn(self, place: Place, message: str) -> None:
-        if (doubt := self._located(place, message)) not in self._doubts:
-            self._doubts.add(doubt)
-            warnings.warn(self._said(*doubt), stacklevel=1)
-
-    def _located(self, place: Place, message: str) -> tuple[int, str]:
-        known = (place[:size] for size in range(len(place), 0, -1) if place[:size] in self.lines)
-        line = self.lines.get(next(known, ()), 0)
-        keys = ".".join(str(key) for key in place if isinstance(key, str))
-        return line, f"{keys}: {message}" if keys else message
+        """Issue a warning about a place, unless it has been issued before."""
+        if (text := self._format(*self._locate(place, message))) not in self._warnings:
+            self._warnings.add(text)
+            warnings.warn(text, stacklevel=1)
 
     def raise_mistakes(self) -> None:
-        if self.mistakes:
-            mistakes = sorted(set(self.mistakes))[:50]
-            raise InputError("\n".join(self._said(*mistake) for mistake in mistakes))
+        """Raise an InputError that lists the recorded errors by line, if there are any."""
+        if shown := sorted(self.errors)[:_MAX_ERRORS]:
+            raise InputError("\n".join(self._format(*error) for error in shown))
 
-    def _said(self, line: int, text: str) -> str:
+    def _locate(self, place: Place, message: str) -> tuple[int, str]:
+        """Return the line of a place or of its nearest parent, and the message after its keys."""
+        keys = ".".join(key for key in place if isinstance(key, str))
+        while place and place not in self.lines:
+            place = place[:-1]
+        return self.lines.get(place, 0), f"{keys}: {message}" if keys else message
+
+    def _format(self, line: int, text: str) -> str:
+        """Put the file and the line before a message."""
         where = {0: "", OVERRIDDEN: ", as overridden"}.get(line, f":{line}")
         return f"{self.path}{where}: {text}" if self.path else text
 
-    def parse(self, model: type[_Model], data: object, place: Place = ()) -> _Model:
-        """Validate a mapping. Bad keys are noted and left out, so that checking can go on."""
-        if not isinstance(data, Mapping):
-            self.complain(place, f"expected `key: value` lines, not {data!r}")
-            return model.model_construct()
+    def parse(self, model: type[_Model], data: Mapping[str, Any], place: Place = ()) -> _Model:
+        """Validate a mapping. Bad keys are recorded and left out, so that checking can go on."""
         try:
             return model.model_validate(data)
         except ValidationError as failure:
-            errors = failure.errors()
-        keys = [info.alias or name for name, info in model.model_fields.items()]
-        bad = set()
-        for error in errors:
-            key = error["loc"][0]
-            if key in bad:
-                continue
-            bad.add(key)
-            message = explain(error)
+            # Only the first error of each key is reported.
+            errors = {error["loc"][0]: error for error in reversed(failure.errors())}
+        hints = {info.alias or name: info.annotation for name, info in model.model_fields.items()}
+        for key, error in errors.items():
             if error["type"] == "extra_forbidden" and len(error["loc"]) == 1:
-                message = f"unknown key{suggestion(key, keys)}"
-            self.complain((*place, key), message)
-        good = {key: value for key, value in data.items() if key not in bad}
+                self.complain((*place, key), f"unknown key{suggestion(key, hints)}")
+            else:
+                self.complain((*place, key), explain(error, hints.get(str(key))))
+        valid = {key: value for key, value in data.items() if key not in errors}
         try:
-            return model.model_validate(good)
-        except ValidationError:
-            return model.model_construct(**good)
+            return model.model_validate(valid)
+        except ValidationError:  # A required key is missing.
+            return model.model_construct(**valid)
 
 
-def explain(error: Mapping[str, Any]) -> str:
-    """One of pydantic's errors, in a sentence."""
+def explain(error: Mapping[str, Any], hint: Any) -> str:
+    """Return a sentence for one of pydantic's errors about a value with the annotation `hint`."""
     if error["type"] == "missing":
         return f"{error['loc'][-1]!r} is missing"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
-    if error["type"] == "literal_error":
-        choices = re.findall(r"[^\s',]+", error["ctx"]["expected"].replace(" or ", " "))
+    if error["type"] == "literal_error" and (choices := _literals(hint)):
         return f"{error['input']!r} is not allowed{suggestion(error['input'], choices)}"
     return f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.80}"
+
+
+def _literals(hint: Any) -> list[Any]:
+    """Return the values of every `Literal` within an annotation."""
+    arguments = typing.get_args(hint)
+    if typing.get_origin(hint) is typing.Literal:
+        return list(arguments)
+    return [value for argument in arguments for value in _literals(argument)]

@@ -1,4 +1,10 @@
-"""Finds problems and solvers by name, and reads their signatures."""
+"""Finds the problems and solvers that a study names, imports them, and reads their signatures.
+
+A function is given as an object, as a reference "module:function", or by a built-in name.
+Built-ins are those that proxsweep or a plug-in offers through entry points. The user's own modules
+are those that are not installed, such as the files beside the study. They are imported afresh for
+each plan, so that an edit is seen without restarting Python.
+"""
 
 import contextlib
 import importlib
@@ -8,7 +14,7 @@ import sys
 import sysconfig
 import traceback
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from importlib.metadata import EntryPoint, entry_points
@@ -19,37 +25,45 @@ from typing import Any
 from sweep._common.errors import InputError, suggestion
 from sweep._common.values import canonical
 
-_LONGEST_DEFAULT = 1000  # characters
-_importing = False
+# A longer default, in characters, is not recorded. It would bloat the store's metadata, but without
+# it stored runs have no place on a new axis of that parameter.
+_MAX_DEFAULT_LENGTH = 1000
+
+_is_importing = False
 
 
 @cache
 def built_in(group: str) -> dict[str, EntryPoint]:
+    """Return the entry points in a group such as "solvers", by name."""
     return {entry.name: entry for entry in entry_points(group=f"proxsweep.{group}")}
 
 
 def built_in_studies() -> dict[str, Path]:
+    """Return the study files that packages offer, by name."""
     specs = (find_spec(entry.module) for entry in built_in("studies").values())
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
 
 
 def top_level(module: str) -> str:
+    """Return the first part of a dotted module name."""
     return module.partition(".")[0]
 
 
-def unwrapped(function: Any) -> Any:
+def without_partial(function: Any) -> Any:
+    """Return the function inside a `functools.partial`, or any other object as it is."""
     return function.func if isinstance(function, partial) else function
 
 
 def name_of(function: object) -> str:
-    """Never a repr: that holds an address, and a name must be the same in the next process."""
-    inner = unwrapped(function)
+    """Return a name for a callable that, unlike a repr, is the same in the next process."""
+    inner = without_partial(function)
     return inner if isinstance(inner, str) else getattr(inner, "__name__", type(inner).__name__)
 
 
+@cache
 def is_users(module: str, file: str | None) -> bool:
-    """Whether a module is the user's own: neither a library, nor proxsweep, nor a plug-in."""
+    """Return whether a module is the user's own, and not a library, proxsweep or a plug-in."""
     if module == "__main__":
         return True
     if file is None or top_level(module) in ("sweep", *built_in("code")):
@@ -59,7 +73,7 @@ def is_users(module: str, file: str | None) -> bool:
 
 
 def location(module: object) -> str | None:
-    """A module's file, or the folder of a package that has no __init__.py."""
+    """Return a module's file, or the folder of a package that has no __init__.py."""
     attributes = getattr(module, "__dict__", {})
     return attributes.get("__file__") or next(iter(attributes.get("__path__", ())), None)
 
@@ -67,105 +81,134 @@ def location(module: object) -> str | None:
 @contextlib.contextmanager
 def importing_from(folder: Path) -> Iterator[None]:
     """Import from a study's folder as it is on disk now, and leave no trace in the process."""
-    global _importing
-    if _importing:
+    global _is_importing
+    if _is_importing:
         raise InputError('a module starts a sweep on import; use `if __name__ == "__main__":`')
-
-    def take_out() -> dict[str, Any]:
-        loaded = [
-            (name, module)
-            for name, module in sys.modules.copy().items()
-            if top_level(name) in names
-        ]
-        users = [name for name, module in loaded if is_users(name, location(module))]
-        return {name: sys.modules.pop(name) for name in users}
 
     importlib.invalidate_caches()
     names = {path.stem for path in folder.iterdir()} - {"__main__"}
-    hidden, writes_bytecode = take_out(), sys.dont_write_bytecode
+    hidden, dont_write_bytecode = _unload(names), sys.dont_write_bytecode
     sys.path.insert(0, str(folder))
     # A cached .pyc would hide an edit made within the same second.
-    _importing = sys.dont_write_bytecode = True
+    _is_importing = sys.dont_write_bytecode = True
     try:
         yield
     finally:
-        _importing, sys.dont_write_bytecode = False, writes_bytecode
-        take_out()
+        _is_importing, sys.dont_write_bytecode = False, dont_write_bytecode
+        _unload(names)
         sys.path.remove(str(folder))
         sys.modules.update(hidden)
 
 
+def _unload(packages: set[str]) -> dict[str, Any]:
+    """Remove the user's modules with these top-level names from `sys.modules`, and return them."""
+    loaded = [name for name in list(sys.modules) if top_level(name) in packages]
+    users = [name for name in loaded if is_users(name, location(sys.modules[name]))]
+    return {name: sys.modules.pop(name) for name in users}
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
+    """A problem or a solver, with what its signature says.
+
+    Attributes:
+        reference: The "module:function" by which a worker can import it, or None if it has to be
+            sent as an object.
+        parameters: Those that can be given by name, apart from a solver's argument for the problem.
+        takes_any: Whether it has **kwargs.
+        hints: Its annotations, or none if they cannot be evaluated.
+        problem_hint: The annotation of a solver's argument for the problem, if any.
+    """
+
     call: Callable[..., Any]
     name: str
-    reference: str | None  # "module:function", unless it was given as an object
+    reference: str | None
     parameters: dict[str, inspect.Parameter]
     takes_any: bool
     hints: dict[str, Any]
-    problem_hint: Any  # of a solver's first argument
+    problem_hint: Any
 
     def takes(self, name: str) -> bool:
+        """Return whether it can be called with this keyword."""
         return self.takes_any or name in self.parameters
+
+    @cached_property
+    def required(self) -> set[str]:
+        """The parameters that have no default."""
+        return {name for name, each in self.parameters.items() if each.default is each.empty}
+
+    @cached_property
+    def keyword_only(self) -> set[str]:
+        """The parameters after `*`."""
+        return {name for name, each in self.parameters.items() if each.kind == each.KEYWORD_ONLY}
 
     @cached_property
     def is_built_in(self) -> bool:
         """Whether it is one of proxsweep's or a plug-in's, as opposed to a user's own."""
-        module = getattr(unwrapped(self.call), "__module__", None) or ""
+        module = getattr(without_partial(self.call), "__module__", None) or ""
         entries = (*built_in("problems").values(), *built_in("solvers").values())
-        return top_level(module) in built_in("code") or any(
-            entry.value == self.reference for entry in entries
-        )
+        return top_level(module) in built_in("code") or self.reference in [e.value for e in entries]
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
-        """Those that a study could hold, as canonical values: not the data in a partial."""
+        """The defaults that a study could hold, as canonical values. Large data is left out."""
         found = {}
         for name, parameter in self.parameters.items():
             with contextlib.suppress(ValueError, TypeError):
-                small = getattr(parameter.default, "size", 1) <= _LONGEST_DEFAULT
-                if small and len(repr(value := canonical(parameter.default))) <= _LONGEST_DEFAULT:
-                    found[name] = value
+                if getattr(parameter.default, "size", 1) <= _MAX_DEFAULT_LENGTH:
+                    value = canonical(parameter.default)
+                    if len(repr(value)) <= _MAX_DEFAULT_LENGTH:
+                        found[name] = value
         return found
 
     def default(self, name: str) -> Any:
+        """Return a parameter's default, or `inspect.Parameter.empty` if there is none."""
         return self.parameters[name].default if name in self.parameters else inspect.Parameter.empty
 
 
+def any_takes(functions: Iterable[Function], name: str) -> bool:
+    """Return whether any of these functions can be called with this keyword."""
+    return any(function.takes(name) for function in functions)
+
+
 def resolve(given: object, group: str, *, after_problem: bool = False) -> Function:
-    """Raises ValueError with the reason. `after_problem`: the first argument is the problem."""
+    """Return the function that a study gives, or raise ValueError with the reason.
+
+    Args:
+        group: "problems" or "solvers", the entry points among which to look for a plain name.
+        after_problem: Whether its first argument is the problem, and so is no parameter.
+    """
+    call, name, reference = given, name_of(given), None
     if isinstance(given, str):
-        name, known = given, built_in(group)
+        known = built_in(group)
         if ":" not in given and given not in known:
-            raise ValueError(
-                f"unknown {group[:-1]} {given!r}{suggestion(given, known)} "
-                "(your own is written module:function)"
-            )
+            unknown = f"unknown {group.removesuffix('s')} {given!r}{suggestion(given, known)}"
+            raise ValueError(f"{unknown} (your own is written module:function)")
         target = known[given].value if given in known else given
-        call, reference = _imported(target), None if target.startswith("__main__:") else target
-    else:
-        call, reference = given, None
-        name = name_of(given)
+        call = _import(target)
+        if not target.startswith("__main__:"):  # A worker has another __main__.
+            reference = target
     if not callable(call):
         raise ValueError(f"{given!r} is not a function")
     listed = list(inspect.signature(call).parameters.values())
-    first = listed[0].name if after_problem and listed else ""
+    first = ""
     if after_problem:
         if not listed or listed[0].kind in (listed[0].KEYWORD_ONLY, listed[0].VAR_KEYWORD):
             raise ValueError(f"{name} must take the problem as its first argument")
-        listed = listed[1:]
+        first = listed.pop(0).name
     if any(p.kind == p.POSITIONAL_ONLY and p.default is p.empty for p in listed):
         raise ValueError(f"{name} must take its parameters by name")
     named = {p.name: p for p in listed if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     try:
-        hints = typing.get_type_hints(unwrapped(call), include_extras=True)
+        hints = typing.get_type_hints(without_partial(call), include_extras=True)
     except (NameError, TypeError, AttributeError, SyntaxError):
         hints = {}
     takes_any = any(p.kind == p.VAR_KEYWORD for p in listed)
-    return Function(call, name, reference, named, takes_any, hints, hints.get(first))
+    return Function(call, name, reference, named, takes_any, hints, problem_hint=hints.get(first))
 
 
-def _imported(reference: str) -> object:
+def _import(reference: str) -> object:
+    """Return the object that "module:name" refers to, or raise ValueError with advice."""
     module_name, _, attribute = reference.partition(":")
     if module_name.endswith(".py"):
         raise ValueError(f"write {Path(module_name).stem}:{attribute}, without .py")
@@ -173,21 +216,16 @@ def _imported(reference: str) -> object:
         module = importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and error.name == top_level(module_name):
-            nearby = [found.name for found in pkgutil.iter_modules(sys.path[:1])]
-            raise ValueError(
-                f"no module {module_name!r} beside the study or on the import path"
-                + suggestion(module_name, nearby)
-            ) from None
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        where = "" if frame.filename.startswith("<") else f" ({frame.filename}:{frame.lineno})"
-        raise ValueError(
-            f"importing {module_name} failed: {type(error).__name__}: {error}{where}"
-        ) from None
+            hint = suggestion(module_name, (m.name for m in pkgutil.iter_modules(sys.path[:1])))
+            message = f"no module {module_name!r} beside the study or on the import path{hint}"
+        else:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            where = "" if frame.filename.startswith("<") else f" ({frame.filename}:{frame.lineno})"
+            message = f"importing {module_name} failed: {type(error).__name__}: {error}{where}"
+        raise ValueError(message) from None
     try:
         return pkgutil.resolve_name(reference)
     except (AttributeError, ValueError):
-        functions = [name for name, value in vars(module).items() if inspect.isfunction(value)]
-        raise ValueError(
-            f"{module_name} ({getattr(module, '__file__', 'built in')}) has no {attribute!r}"
-            + suggestion(attribute, functions)
-        ) from None
+        hint = suggestion(attribute, (k for k, v in vars(module).items() if inspect.isfunction(v)))
+        file = getattr(module, "__file__", "built in")
+        raise ValueError(f"{module_name} ({file}) has no {attribute!r}{hint}") from None

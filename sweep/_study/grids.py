@@ -1,6 +1,12 @@
-"""Lays out each solver's grid from the parameters as they are written."""
+"""Builds each solver's grid of runs from the parameters as the study writes them.
 
-from collections.abc import Callable, Mapping, Sequence
+A grid is the product of axes. An axis holds the values of one parameter, or the rows of a group of
+parameters that vary together, such as "rows, columns". Derived parameters and the conditions of
+`skip` are then evaluated over that grid. A member of a group, like a derived parameter, is a
+column: it has a value in each row. A place is the path of keys at which the study writes a value.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,177 +14,161 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep._common.cells import Lookup
 from sweep._common.columns import BUILT_IN, name_error
 from sweep._study import samples, sharing
-from sweep._study.axes import alternatives, make_axis, make_column
-from sweep._study.coupling import Column, Coupling, Formula, in_order
-from sweep._study.document import Document, Place
-from sweep._study.expressions import looks_like_one
-from sweep._study.functions import Function
-from sweep._study.plan import Dependent, Solver
-from sweep._study.values import Axis, merged_by_rounding
+from sweep._study.axes import AxisMaker, alternatives
+from sweep._study.derived import GridEvaluator
+from sweep._study.document import Place
+from sweep._study.draft import GRID, Draft
+from sweep._study.expressions import looks_like_expression
+from sweep._study.formulas import Formulas, is_derived
+from sweep._study.functions import Function, any_takes
+from sweep._study.parameters import select_parameters
+from sweep._study.plan import Solver
+from sweep._study.values import Axis, Column, merged_by_rounding
 
-Written = Mapping[str, tuple[Place, Any]]
-Maker = Callable[[list[Function]], tuple[Axis, Any]]  # checks values against these functions
+_MAX_TEXTS_PARSED = 100  # of one axis, to find a forgotten `expr`. More would slow long axes.
+
+# It returns an axis and, if that is of a column, the index of each row's value.
+_Make = Callable[[AxisMaker], tuple[Axis, Any]]
 
 
-class Grids:
-    """Notes mistakes in the document. Solvers share an axis where the same functions take it.
+class GridBuilder:
+    """Builds the solvers of one study, and records their errors in its document.
 
-    Args:
-        names: All the parameters that the study writes.
-        functions: The problem and all the solvers.
+    Solvers share an axis if the same functions take it, so that it is checked only once.
     """
 
-    def __init__(
-        self,
-        document: Document,
-        limit: int,
-        skips: list[Formula],
-        names: set[str],
-        functions: list[Function],
-    ) -> None:
-        self._document, self._limit, self._skips, self._names = document, limit, skips, names
-        self._functions = functions
-        self._shared: dict[tuple[Any, ...], Any] = {}
-        self._withheld: set[tuple[Place, str, int]] = set()  # with the id of a built-in
+    def __init__(self, draft: Draft, formulas: Formulas) -> None:
+        self._draft, self._formulas, self._document = draft, formulas, draft.document
+        self._limit = draft.study.max_runs
+        self._built: dict[tuple[Any, ...], Axis | None] = {}
+        self._withheld: set[tuple[Place, str, int]] = set()  # The last is the id of a built-in.
 
-    def solver(
-        self,
-        label: str,
-        functions: list[Function],
-        written: Written,
-        formulas: Mapping[str, Formula],
-    ) -> Solver | None:
-        """The solver's own function is the last. `written` has all but the derived parameters."""
-        made = [self.axis(place, value, functions) for place, value in written.values()]
-        if not all(made):
+    def build(self, label: str) -> Solver | None:
+        """Return the solver of this label with its grid, or None if it has errors."""
+        if (parameters := select_parameters(self._draft, self._formulas, label)) is None:
             return None
-        axes = tuple(axis for axis, _ in made)
-        shape = [len(axis.values) for axis in axes]
-        dependents = [
-            Dependent(member, Lookup.of(shape, [at], codes))
-            for at, (_, columns) in enumerate(made)
-            for member, codes in columns
-        ]
-        solver = Solver(label, functions[-1], axes, tuple(dependents))
-        if solver.size > self._limit:  # reported with the total
+        functions = self._draft.functions(label)
+        axes = [self._axis(*item, functions) for item in parameters.axes.items()]
+        if not all(axes):
+            return None
+        solver = Solver(label, functions[-1], tuple(filter(None, axes)))
+        if solver.size > self._limit:  # The planner reports this, with the total of all solvers.
             return solver
-        coupling, order = Coupling(solver, self._document), in_order(formulas, self._document)
-        if len(order) < len(formulas) or not all(coupling.derive(k, formulas[k]) for k in order):
+
+        evaluator = GridEvaluator(solver, self._document)
+        if not evaluator.derive(parameters.derived):
             return None
-        for formula in self._skips:
-            coupling.skip(formula, self._names)
-        names = [*solver.parameters, *formulas]
-        unused = frozenset(name for name in names if not any(f.takes(name) for f in functions))
-        for name, formula in formulas.items():
-            make = partial(self._column, formula.place, name, functions)
-            dependent = coupling.dependent(name, formula, make, is_argument=name not in unused)
-            if dependent is None:
+        for formula in self._formulas.skips:
+            evaluator.skip(formula, self._draft.names)
+        names = [*solver.parameters, *parameters.derived]
+        unused = frozenset(name for name in names if not any_takes(functions, name))
+        derived = {}
+        for name, (place, expression) in parameters.derived.items():
+            with self._document.catching(place):
+                make = partial(self._column, place, name, functions)
+                derived[name] = evaluator.collect(name, expression, make, is_unused=name in unused)
+            if name not in derived:
                 return None
-            dependents.append(dependent)
-        return replace(solver, dependents=tuple(dependents), wanted=coupling.wanted, unused=unused)
+        return replace(solver, derived=derived, wanted=evaluator.wanted, unused=unused)
 
-    def axis(self, place: Place, written: Any, functions: list[Function]) -> Any:
-        """The axis and, for a group, the columns of its members; or None."""
+    def check_shared_axes(self) -> None:
+        """Record the errors in the study's `grid`, for a study in which no solver was found."""
+        for key, written in self._draft.grid.items():
+            if not is_derived(written):
+                self._axis((*GRID, key), written, list(filter(None, [self._draft.problem])))
+
+    def withhold(self, places: Mapping[str, Place], function: Function) -> None:
+        """From here on, give a built-in none of the values of these parameters at these places."""
+        self._withheld |= {(place, name, id(function.call)) for name, place in places.items()}
+        self._built = {k: axis for k, axis in self._built.items() if k[0] not in places.values()}
+
+    def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
+        """Return the axis that is written at a place, or None if it has an error."""
         names = samples.members(place[-1])
-        takers = [f for f in functions if any(name in f.parameters for name in names)]
-        if (key := (place, *(id(function.call) for function in takers))) not in self._shared:
-            self._shared[key] = self._checked(place, names, self._axis, place, written, functions)
-        return self._shared[key]
+        key = place, *(id(each.call) for each in functions if each.parameters.keys() & names)
+        if key not in self._built:
+            self._built[key] = None
+            with self._document.catching(place):
+                build = self._single_axis if len(names) == 1 else self._group_axis
+                self._built[key] = build(place, written, functions)
+        return self._built[key]
 
-    def is_users_too(self, place: Place, name: str, functions: list[Function]) -> bool:
-        """Return whether a user's function gets the parameter that is written at this place."""
-        reached = self._functions if place[0] == "grid" else functions
-        return any(function.takes(name) and not function.is_built_in for function in reached)
+    def _single_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
+        """Return the axis of one parameter, or raise ValueError."""
+        name, limit = place[-1], self._limit
+        if samples.is_sample(written):
+            (written,) = samples.columns([name], written, limit)
+        self._warn_of_slips(place, name, written, functions)
+        axis, _ = self._make(place, name, functions, lambda maker: (maker.axis(written, limit), ()))
+        return axis
 
-    def withhold(self, place: Place, name: str, function: Function) -> None:
-        """From now on, give a built-in none of the values that are written at this place."""
-        self._withheld.add((place, name, id(function.call)))
-        self._shared = {key: made for key, made in self._shared.items() if key[0] != place}
+    def _group_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
+        """Return the axis that numbers the distinct rows of a group, or raise ValueError."""
+        names, columns = samples.members(place[-1]), []
+        for at, values in enumerate(samples.columns(names, written, self._limit)):
+            if isinstance(written, list | tuple):
+                self._warn_of_slips(place, names[at], [row[at] for row in written], functions)
+            columns.append(self._column(place, names[at], functions, values))
+        is_first = ~pd.DataFrame(np.transpose([codes for _, codes in columns])).duplicated()
+        rows = np.flatnonzero(is_first)
+        members = {axis.name: (axis, codes[rows]) for axis, codes in columns}
+        return Axis(place[-1], range(len(rows)), swept=True, members=members)
 
-    def _typed(
-        self, place: Place, name: str, functions: list[Function], make: Maker
-    ) -> tuple[Axis, Any]:
-        """Check values against all the functions or, if a built-in refuses, against the others."""
-        withheld = [f for f in functions if (place, name, id(f.call)) in self._withheld]
+    def _column(self, place: Place, name: str, functions: list[Function], values: Any) -> Column:
+        """Return the column of a group's member or of a derived parameter, or raise ValueError."""
+        return self._make(place, name, functions, lambda maker: maker.column(values))
+
+    def _make(self, place: Place, name: str, functions: list[Function], make: _Make) -> Column:
+        """Check a parameter's name, and return what `make` gives with a maker for these functions.
+
+        If that fails and the parameter is also a user's, the rule of `sharing` applies: the values
+        are checked without the built-ins, and each of those keeps its default where it declines.
+        """
+        if name in BUILT_IN:
+            raise ValueError("this is the name of a built-in column; rename the parameter")
+        if error := name_error(name):
+            raise ValueError(f"the name {error}")
+        maker_for = partial(AxisMaker, name, folder=self._document.folder)
+        withheld = [each for each in functions if (place, name, id(each.call)) in self._withheld]
         if not withheld:
             try:
-                return make(functions)
+                return make(maker_for(functions))
             except ValueError:
-                if not self.is_users_too(place, name, functions):
+                if not self._draft.reaches_user(place, name):
                     raise
-        yielding = [function for function in functions if sharing.may_yield(function, name)]
-        axis, codes = make([function for function in functions if function not in yielding])
+        built_ins = [function for function in functions if sharing.is_optional(function, name)]
+        axis, codes = make(maker_for([each for each in functions if each not in built_ins]))
         substitutes = {}
-        for function in yielding:
-            given, default = axis.arguments or (), function.default(name)
-            declined = [function in withheld or sharing.declines(function, name, v) for v in given]
-            for value in (value for value, no in zip(given, declined, strict=True) if not no):
-                make_axis(name, [value], [function], self._document.folder, 1)  # may raise
-            pairs = zip(given, declined, strict=True)
-            substitutes[function.call] = [default if no else value for value, no in pairs]
-            if any(declined):
+        for function in built_ins:
+            substitutes[function.call] = arguments = list(axis.arguments or ())
+            declined = []
+            for at, value in enumerate(arguments):
+                if function in withheld or sharing.declines(function, name, value):
+                    arguments[at] = function.default(name)
+                    declined.append(axis.values[at])
+                else:
+                    maker_for([function]).axis([value])  # It raises if the value is invalid.
+            if declined:
                 self._document.warn(
                     place,
-                    f"{function.name} cannot take {name} = {axis.values[declined.index(True)]!r}, "
+                    f"{function.name} cannot take {name} = {declined[0]!r}, "
                     "so it keeps its default there, and only your own function gets the value",
                 )
         return replace(axis, substitutes=substitutes), codes
 
-    def _checked(self, place: Place, names: list[str], make: Callable[..., Any], *more: Any) -> Any:
-        try:
-            for name in names:
-                if name in BUILT_IN:
-                    raise ValueError("this is the name of a built-in column; rename the parameter")
-                if fault := name_error(name):
-                    raise ValueError(f"the name {fault}")
-            return make(*more)
-        except ValueError as error:
-            self._document.complain(place, str(error))
-            return None
-
-    def _column(
-        self, place: Place, name: str, functions: list[Function], values: Sequence[Any]
-    ) -> Column | None:
-        column: Column | None = self._checked(
-            place, [name], self._member, place, name, functions, values
-        )
-        return column
-
-    def _member(
-        self, place: Place, name: str, functions: list[Function], values: Sequence[Any]
-    ) -> Column:
-        folder = self._document.folder
-        return self._typed(place, name, functions, lambda fs: make_column(name, values, fs, folder))
-
-    def _axis(
-        self, place: Place, written: Any, functions: list[Function]
-    ) -> tuple[Axis, list[Column]]:
-        key, folder, limit = place[-1], self._document.folder, self._limit
-        if len(names := samples.members(key)) == 1:
-            if samples.is_sample(written):
-                (written,) = samples.columns(names, written, limit)
-            self._doubt(place, key, written, functions)
-            return self._typed(
-                place, key, functions, lambda fs: (make_axis(key, written, fs, folder, limit), [])
-            )
-        given = samples.columns(names, written, limit)
-        for at, name in enumerate(names if isinstance(written, list | tuple) else ()):
-            self._doubt(place, name, [row[at] for row in written], functions)
-        columns = [self._member(place, k, functions, v) for k, v in zip(names, given, strict=True)]
-        rows = np.flatnonzero(~pd.DataFrame(np.transpose([c for _, c in columns])).duplicated())
-        group = Axis(key, range(len(rows)), None, swept=True, members=tuple(names))
-        return group, [(axis, codes[rows]) for axis, codes in columns]
-
-    def _doubt(self, place: Place, name: str, written: Any, takers: list[Function]) -> None:
+    def _warn_of_slips(
+        self, place: Place, name: str, written: Any, functions: list[Function]
+    ) -> None:
+        """Warn of numbers that become one value, and of text that seems meant to be computed."""
         if merged := merged_by_rounding(written, self._limit):
             self._document.warn(place, f"{merged} are one value, since numbers keep 12 digits")
-        hints = [kind for each in takers for kind in alternatives(each.hints.get(name))]
-        is_text = str in hints or any(isinstance(each.default(name), str) for each in takers)
-        for text in written[:100] if isinstance(written, list) else [written]:
-            if isinstance(text, str) and not is_text and looks_like_one(text, self._names - {name}):
-                self._document.warn(
-                    place, f"{text!r} is text; to compute it, write {{expr: {text}}}"
-                )
+        for function in functions:
+            hints = alternatives(function.hints.get(name))
+            if str in hints or isinstance(function.default(name), str):
+                return
+        for text in written[:_MAX_TEXTS_PARSED] if isinstance(written, list) else [written]:
+            if isinstance(text, str) and looks_like_expression(text, self._draft.names - {name}):
+                message = f"{text!r} is text; to compute it, write {{expr: {text}}}"
+                self._document.warn(place, message)

@@ -1,11 +1,18 @@
-"""A checked study: its functions and its runs, numbered but never expanded."""
+"""A checked study: its functions and its runs, which are numbered but never listed.
+
+Each solver has a grid, the product of its axes, and each cell of that grid is one run. An axis is
+one parameter, or a group of parameters that vary together. Cells are numbered in C order, and a
+`Lookup` computes from a cell's number which of a parameter's values it has. So a plan of millions
+of runs takes little more memory than its axes. A cell is wanted unless one of the study's `skip`
+conditions holds there.
+"""
 
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,108 +30,135 @@ from sweep._study.functions import Function
 from sweep._study.schema import Study
 from sweep._study.values import Axis
 
-_COMBINATIONS_CHECKED = 10_000
+_MAX_HOOK_CALLS = 10_000  # for one solver. More would check more of a large grid, but delay it.
+
+Cells = NDArray[np.intp]
 
 
-class Dependent(NamedTuple):
-    """A parameter that is no axis of the grid: it is derived, or one of a group."""
+class Derived(NamedTuple):
+    """A parameter that an expression computes from others."""
 
-    axis: Axis  # its distinct values
+    axis: Axis  # Its distinct values.
     lookup: Lookup
-    follows: Sequence[str] = ()  # the parameters, themselves not derived, that decide it
-    expression: Expression | None = None
+    inputs: list[str]  # The parameters that decide it and are not themselves derived.
+    expression: Expression
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """Attributes:
-    wanted: For each cell, whether it is not skipped; None if none is.
-    unused: The parameters that none of its functions take.
+    """One solver of a study, with its grid.
+
+    Attributes:
+        wanted: Whether each cell is wanted, or None if all are.
+        unused: The parameters that neither the solver nor the problem takes.
     """
 
     label: str
     function: Function
     axes: tuple[Axis, ...]
-    dependents: tuple[Dependent, ...] = ()
+    derived: Mapping[str, Derived] = field(default_factory=dict)
     wanted: NDArray[np.bool_] | None = None
     unused: frozenset[str] = frozenset()
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
     @property
     def size(self) -> int:
+        """The number of cells, skipped ones included."""
         return math.prod(self.shape)
 
     @property
-    def cells(self) -> NDArray[np.intp]:
-        """Those that are wanted."""
+    def cells(self) -> Cells:
+        """The numbers of the wanted cells."""
         return np.arange(self.size) if self.wanted is None else np.flatnonzero(self.wanted)
 
     @cached_property
+    def strides(self) -> dict[Axis, int]:
+        """How much a step along each axis adds to a cell's number."""
+        return {axis: math.prod(self.shape[at + 1 :]) for at, axis in enumerate(self.axes)}
+
+    @cached_property
     def parameters(self) -> dict[str, Axis]:
-        dependents = {each.axis.name: each.axis for each in self.dependents}
+        """The distinct values of every parameter, members of groups and derived ones included."""
         found: dict[str, Axis] = {}
         for axis in self.axes:
-            found |= {name: dependents[name] for name in axis.members} or {axis.name: axis}
-        return found | dependents
+            found |= {name: member for name, (member, _) in axis.members.items()} or {
+                axis.name: axis
+            }
+        return found | {name: each.axis for name, each in self.derived.items()}
 
     @cached_property
     def lookups(self) -> dict[str, Lookup]:
-        own = {axis.name: Lookup.of(self.shape, [at]) for at, axis in enumerate(self.axes)}
-        return own | {each.axis.name: each.lookup for each in self.dependents}
+        """The lookup of every parameter and of every group, by name."""
+        found = {name: each.lookup for name, each in self.derived.items()}
+        for at, axis in enumerate(self.axes):
+            found[axis.name] = Lookup.of(self.shape, [at])
+            found |= {k: Lookup.of(self.shape, [at], v) for k, (_, v) in axis.members.items()}
+        return found
 
     @cached_property
     def run_names(self) -> RunNames:
+        """The part of the solver that names its runs, and that a worker can unpickle."""
         found = {name: (axis.values, self.lookups[name]) for name, axis in self.parameters.items()}
         return RunNames(self.label, found)
 
-    def axis_of(self, name: str) -> int:
-        """The place among the axes of a parameter that is not derived."""
-        return next(at for at, axis in enumerate(self.axes) if name in (axis.name, *axis.members))
+    def axis_of(self, name: str) -> Axis:
+        """Return the axis of the grid along which a parameter varies. It must not be derived."""
+        return next(axis for axis in self.axes if name in (axis.name, *axis.members))
 
-    def combinations(self, names: Sequence[str]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """A cell for each combination of these parameters, and which each wanted cell has."""
-        cells = self.cells
-        kinds = np.zeros(len(cells), np.intp)
-        for name in names:
-            if (count := len(self.parameters[name].values)) > 1:
-                kinds = pd.factorize(kinds * count + self.lookups[name](cells))[0]
-        firsts = np.zeros(kinds.max(initial=-1) + 1, np.intp)
-        firsts[kinds[::-1]] = cells[::-1]
-        return firsts, kinds
+    def cells_along(self, axis: Axis) -> Cells:
+        """Return the cells that differ from cell 0 only along this axis."""
+        return self.strides[axis] * np.arange(len(axis.values))
 
     def arguments_for(self, function: Function) -> dict[str, Sequence[Any]]:
-        """Return, for each parameter that has a value, what the function would get for each."""
+        """Return what a function would get for each value of each parameter that has values."""
         found = {name: axis.arguments_for(function.call) for name, axis in self.parameters.items()}
         return {name: arguments for name, arguments in found.items() if arguments is not None}
 
-    def hook_arguments(
+    def hook_calls(
         self, hook: Callable[..., Any] | None, function: Function
-    ) -> Iterator[tuple[dict[str, Any], Callable[[], NDArray[np.intp]]]]:
-        """For each combination of the values that a hook names: those, and a way to its cells."""
+    ) -> Iterator[tuple[dict[str, Any], Callable[[], Cells]]]:
+        """Yield each distinct set of arguments that the wanted cells give a function's hook.
+
+        With each comes a function that finds those cells, which is slow and seldom needed. Nothing
+        is yielded if there is no hook, or if it names a parameter with no value and no default.
+        """
         if hook is None:
             return
         given = self.arguments_for(function)
-        fixed = {name: function.default(name) for name in inspect.signature(hook).parameters}
-        names = [name for name in fixed if name in given]
-        if any(fixed[name] is inspect.Parameter.empty for name in fixed.keys() - given.keys()):
+        defaults = {name: function.default(name) for name in inspect.signature(hook).parameters}
+        if any(defaults[name] is inspect.Parameter.empty for name in defaults.keys() - given):
             return
-        firsts, kinds = self.combinations(names)
-        for kind, cell in enumerate(firsts[:_COMBINATIONS_CHECKED].tolist()):
-            values = {name: given[name][self.lookups[name](cell)] for name in names}
-            local = {k: v.argument({}) if isinstance(v, Files) else v for k, v in values.items()}
-            yield fixed | local, lambda kind=kind: self.cells[kinds == kind]  # type: ignore[misc]
+        names, cells = [name for name in defaults if name in given], self.cells
+        combinations = np.zeros_like(cells)  # Cells with equal arguments get the same number.
+        for name in names:
+            if (count := len(self.parameters[name].values)) > 1:
+                combinations = pd.factorize(combinations * count + self.lookups[name](cells))[0]
+
+        def cells_like(at: int) -> Cells:
+            return cells[combinations == combinations[at]]
+
+        for at in np.flatnonzero(~pd.Index(combinations).duplicated())[:_MAX_HOOK_CALLS]:
+            arguments, cell = dict(defaults), int(cells[at])
+            for name in names:
+                value = given[name][self.lookups[name](cell)]
+                arguments[name] = value.argument({}) if isinstance(value, Files) else value
+            yield arguments, partial(cells_like, at)
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Runs are numbered solver by solver, each grid in C order, skipped cells included.
+    """All the runs of a study. They are numbered solver by solver, skipped cells included.
 
     Attributes:
-        source: The study as the command line would name it; None if it is no file.
-        remarks: What the `check` hooks have said.
+        study: The study, with its overrides applied.
+        source: The study as the command line would name it, or None if it is no file.
+        folder: The folder from which its modules are imported and its files are read.
+        walks: The digests of each function's code, and the modules that it reaches.
+        remarks: The notes that the `check` hooks have returned.
     """
 
     study: Study
@@ -138,21 +172,25 @@ class Plan:
 
     @cached_property
     def starts(self) -> list[int]:
-        """Each solver's first run, and then the number of runs."""
+        """The number of each solver's first run, and then the number of runs."""
         return [0, *itertools.accumulate(solver.size for solver in self.solvers)]
 
     @cached_property
     def wanted(self) -> NDArray[np.bool_]:
-        parts = (np.ones(s.size, bool) if s.wanted is None else s.wanted for s in self.solvers)
-        return np.concatenate(list(parts))
+        """Whether each run is wanted."""
+        parts = [np.ones(s.size, bool) if s.wanted is None else s.wanted for s in self.solvers]
+        return np.concatenate(parts)
 
     def functions(self, solver: Solver) -> list[Function]:
+        """Return the functions that a solver's runs call: the problem, if any, and its own."""
         return [self.problem, solver.function] if self.problem else [solver.function]
 
     def held_values(self, solver: Solver) -> dict[str, list[Sequence[Any]] | None]:
-        """Return the values to which a scorer's `OnRequest` parameters hold a solver's runs.
+        """Return the accuracies to which the scorer is to hold a solver's runs.
 
-        They are those that any built-in solver of the study gets. None stands for all values.
+        A scorer gets an `OnRequest` parameter, such as `rtol`, only for the values listed here.
+        They are those that any built-in solver of the study gets. None stands for all values, and
+        applies to a built-in solver's own parameters and to those that `held_to` names.
         """
         held: dict[str, Any] = {}
         for other in (other for other in self.solvers if other.function.is_built_in):
@@ -163,25 +201,27 @@ class Plan:
         asked = (name for name, labels in self.study.held_to.items() if solver.label in labels)
         return held | dict.fromkeys([*own, *asked])
 
-    def too_large(self, limit: float) -> list[tuple[NDArray[np.intp], str]]:
-        """The runs that say they need more memory, and why. Only `harder` may let them pass."""
+    def too_large(self, limit: float) -> list[tuple[Cells, str]]:
+        """Return the runs whose `memory` hook asks for more than `limit` bytes, with the reasons.
+
+        Raises InputError instead, unless `harder` allows the runs of that solver to be pruned.
+        """
         found = []
         for solver, start in zip(self.solvers, self.starts, strict=False):
-            may_stop = any(name in solver.parameters for name in self.study.harder)
             for function in self.functions(solver):
                 hook: Any = hooks_of(function.call).memory
-                for arguments, cells in solver.hook_arguments(hook, function):
+                for arguments, find_cells in solver.hook_calls(hook, function):
                     if (needed := hook(**arguments)) <= limit:
                         continue
                     given = ", ".join(f"{k} = {v!s:.60}" for k, v in arguments.items() if v)
-                    why = (
+                    reason = (
                         f"{function.name} with {given} needs about {needed / 1e9:,.2f} GB, but a "
                         f"worker has {limit / 1e9:,.2f} GB"
                     )
-                    if not may_stop:
+                    if not solver.parameters.keys() & self.study.harder:
                         raise InputError(
-                            f"{why}; use a smaller size, or a cluster profile with fewer or larger "
-                            "workers"
+                            f"{reason}; use a smaller size, or a cluster profile with fewer or "
+                            "larger workers"
                         )
-                    found.append((start + cells(), why))
+                    found.append((start + find_cells(), reason))
         return found

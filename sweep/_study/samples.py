@@ -1,4 +1,9 @@
-"""The rows of parameters that vary together: listed, or sampled from a seed."""
+"""Reads groups: linked parameters that vary together, under a key such as "rows, columns".
+
+A group's rows are either listed, or sampled from a range for each member, at random or from a
+Sobol sequence. Samples depend only on the seed and the members, and a larger count extends a
+smaller one, so a study with more samples reuses the runs that are stored.
+"""
 
 import warnings
 import zlib
@@ -12,27 +17,31 @@ from sweep._common.errors import suggestion
 from sweep._common.values import canonical
 from sweep._study.values import is_finite, listed_values
 
-_KINDS = "sobol", "random"
-_BITS = 30
-_RANGE = "a range is [low, high], {linear: [low, high]} or {log: [low, high]}"
+_SOBOL_BITS = 30  # of each coordinate. Another number would move the samples of stored runs.
+
+_SAMPLERS = "sobol", "random"
 
 
 def members(key: str) -> list[str]:
-    """The parameters that a key names."""
+    """Return the parameters that a key names: a group's members, or else the key itself."""
     names = [name.strip() for name in key.split(",")]
     return names if len(names) > 1 and all(map(str.isidentifier, names)) else [key]
 
 
 def is_sample(written: Any) -> bool:
-    return isinstance(written, Mapping) and any(kind in written for kind in _KINDS)
+    """Return whether values are written as `{sobol: count, ...}` or `{random: count, ...}`."""
+    return isinstance(written, Mapping) and any(sampler in written for sampler in _SAMPLERS)
 
 
 def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
-    """The canonical values of each. Raises ValueError with the reason."""
+    """Return each member's canonical value in every row, or raise ValueError.
+
+    At most `limit` rows may be sampled.
+    """
     if len(set(names)) < len(names):
         raise ValueError("a name is there twice")
     if is_sample(written):
-        return _sampled(names, written, limit)
+        return _sample_columns(names, written, limit)
     rows = written.tolist() if isinstance(written, np.ndarray) else written
     example = list(range(1, len(names) + 1))
     if not isinstance(rows, list | tuple) or not rows:
@@ -42,52 +51,63 @@ def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
             raise ValueError(
                 f"each row has {len(names)} values, as in [{example}], not {row!r:.60}"
             )
-    return [list(column) for column in zip(*listed_values(rows), strict=True)]
+    return list(map(list, zip(*listed_values(rows), strict=True)))
 
 
-def _sampled(names: list[str], written: Mapping[str, Any], limit: int) -> list[list[Any]]:
-    kind = next(kind for kind in _KINDS if kind in written)
-    if taken := {*_KINDS, "seed"} & set(names):
-        raise ValueError(f"a sampled parameter cannot be named {taken.pop()!r}")
-    for key in written.keys() - {kind, "seed", *names}:
-        raise ValueError(f"unknown key {key!r}{suggestion(key, [kind, 'seed', *names])}")
-    count, seed = canonical(written[kind]), canonical(written.get("seed", 0))
+def _sample_columns(names: list[str], written: Mapping[str, Any], limit: int) -> list[list[Any]]:
+    """Check the keys of a sampled group, and return each member's samples."""
+    sampler = "sobol" if "sobol" in written else "random"
+    if reserved := {*_SAMPLERS, "seed"} & set(names):
+        raise ValueError(f"a sampled parameter cannot be named {reserved.pop()!r}")
+    keys = [sampler, "seed", *names]
+    if unknown := [key for key in written if key not in keys]:
+        raise ValueError(f"unknown key {unknown[0]!r}{suggestion(unknown[0], keys)}")
+    count, seed = canonical(written[sampler]), canonical(written.get("seed", 0))
     if type(count) is not int or not 0 < count <= limit:
-        raise ValueError(f"{kind} takes a count from 1 to max_runs, not {count!r}")
+        raise ValueError(f"{sampler} takes a count from 1 to max_runs, not {count!r}")
     if type(seed) is not int or seed < 0:
         raise ValueError(f"seed is a whole number of at least 0, not {seed!r}")
-    for name in (name for name in names if name not in written):
-        raise ValueError(f"{name!r} needs a range, such as {name}: [0, 1]")
-    # Only a bit generator's raw stream is the same in every version of NumPy.
+    if missing := [name for name in names if name not in written]:
+        raise ValueError(f"{missing[0]!r} needs a range, such as {missing[0]}: [0, 1]")
+    # Only a bit generator's raw stream of 64-bit integers is the same in every version of NumPy.
     streams = [np.random.PCG64([seed, zlib.crc32(name.encode())]) for name in names]
-    if kind == "random":
-        shares = [(stream.random_raw(count) >> np.uint64(11)) / 2**53 for stream in streams]
-    else:
-        points = _sobol(len(names), count)
-        shifts = [int(stream.random_raw()) >> (64 - _BITS) for stream in streams]
-        shares = [
-            ((own ^ shift) + 0.5) / 2**_BITS for own, shift in zip(points, shifts, strict=True)
-        ]
-    return [_spread(name, written[name], own) for name, own in zip(names, shares, strict=True)]
+    if sampler == "sobol":
+        uniforms = list(_shifted_sobol(streams, count))
+    else:  # The leading 53 bits fill a float64.
+        uniforms = [(stream.random_raw(count) >> np.uint64(64 - 53)) / 2**53 for stream in streams]
+    return [_scale(name, written[name], u) for name, u in zip(names, uniforms, strict=True)]
 
 
-def _sobol(dimensions: int, count: int) -> NDArray[np.int64]:
+def _shifted_sobol(streams: list[np.random.PCG64], count: int) -> NDArray[np.float64]:
+    """Return the first Sobol points in (0, 1), with shape (len(streams), count).
+
+    Each coordinate gets a random digital shift: its bits are XORed with bits from its stream.
+    That keeps the points evenly spread, and makes them depend on the seed.
+    """
     from scipy.stats import qmc
 
-    with warnings.catch_warnings(action="ignore"):  # about counts that are no power of two
-        points = qmc.Sobol(dimensions, scramble=False, bits=_BITS).random(count)
-    return np.asarray(points.T * 2**_BITS, np.int64)
+    with warnings.catch_warnings(action="ignore"):  # SciPy warns unless count is a power of two.
+        points = qmc.Sobol(len(streams), scramble=False, bits=_SOBOL_BITS).random(count)
+    shifts = [[int(stream.random_raw()) >> (64 - _SOBOL_BITS)] for stream in streams]
+    return ((np.asarray(points.T * 2**_SOBOL_BITS, np.int64) ^ shifts) + 0.5) / 2**_SOBOL_BITS
 
 
-def _spread(name: str, written: Any, shares: NDArray[Any]) -> list[Any]:
+def _scale(name: str, written: Any, uniforms: NDArray[Any]) -> list[Any]:
+    """Map numbers u in [0, 1) to the range that is written for a member, or raise ValueError.
+
+    The value is low + (high - low) * u on a linear scale, and low * (high / low)**u on a log scale.
+    """
     options = dict(written) if isinstance(written, Mapping) else {"linear": written}
-    is_whole, scale = options.pop("round", False), next(iter(options), None)
+    is_rounded, scale = options.pop("round", False), next(iter(options), None)
     ends = canonical(options[scale]) if len(options) == 1 and scale in ("linear", "log") else []
-    regular = isinstance(ends, list) and len(ends) == 2 and isinstance(is_whole, bool)
-    if not regular or not all(map(is_finite, ends)):
-        raise ValueError(f"{name}: {_RANGE}, perhaps with round: true; not {written!r:.60}")
+    is_pair = isinstance(ends, list) and len(ends) == 2 and all(map(is_finite, ends))
+    if not is_pair or not isinstance(is_rounded, bool):
+        raise ValueError(
+            f"{name}: a range is [low, high], {{linear: [low, high]}} or {{log: [low, high]}}, "
+            f"perhaps with round: true; not {written!r:.60}"
+        )
     low, high = ends
     if scale == "log" and low * high <= 0:
         raise ValueError(f"{name}: log takes values of one sign, not exponents: {ends}")
-    values = low * (high / low) ** shares if scale == "log" else low + (high - low) * shares
-    return list(map(canonical, (values.round() if is_whole else values).tolist()))
+    values = low * (high / low) ** uniforms if scale == "log" else low + (high - low) * uniforms
+    return canonical(values.round() if is_rounded else values)

@@ -1,4 +1,9 @@
-"""The keys of a study."""
+"""The keys that a study may have, as pydantic models that check the type of each.
+
+`Study` is the whole file. The models whose names end in `Spec` are the arguments of the analyses,
+which a study may list and which `sweep.fit`, `compare`, `table` and `plot` check in the same way.
+The parameters under `grid` and `solvers` are checked later, against the functions that take them.
+"""
 
 from collections.abc import Callable
 from numbers import Real
@@ -14,10 +19,13 @@ Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str)
 
 
 class Strict(BaseModel):
+    """An immutable model that refuses unknown keys, since those are most often typos."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 def _by_label(solvers: Any) -> Any:
+    """Turn one solver, or a list of them, into a mapping whose labels are their names."""
     if isinstance(solvers, str) or callable(solvers):
         solvers = [solvers]
     if not isinstance(solvers, list | tuple):
@@ -31,15 +39,18 @@ def _by_label(solvers: Any) -> Any:
     return labelled
 
 
-def _count_or_auto(given: Any) -> Any:
-    counts = isinstance(given, Real) and not isinstance(given, bool) and float(given).is_integer()
-    if not (given == "auto" or (counts and given >= 1)):
+def _check_repeats(given: Any) -> Any:
+    """Return a valid value of `repeats` as it is, and raise one plain error for any other."""
+    is_whole = isinstance(given, Real) and not isinstance(given, bool) and float(given).is_integer()
+    if not (given == "auto" or (is_whole and given >= 1)):
         raise ValueError(f"must be auto or a whole number of at least 1, not {given!r}")
     return given
 
 
 class Study(Strict):
-    """Which solvers meet which problems, at which parameter values.
+    """A study: which solvers to run on which problem, and at which values of their parameters.
+
+    It has the keys of a study file, and can be given wherever such a file can.
 
     Attributes:
         problem: A built-in name, "module:function" or a function; or None.
@@ -55,10 +66,19 @@ class Study(Strict):
         repeats: Timings of each run, each on a fresh problem: a count, or "auto".
         max_runs: A larger grid is refused.
         name: Names the default store; by default the file's name.
+        description: A line that says what the study is for.
         fits: Arguments of `fit`, one mapping for each table.
         comparisons: The same for `compare`.
         tables: The same for `table`.
         figures: For each file name, the arguments of `plot`.
+
+    Example:
+        >>> import sweep
+        >>> def power(n, k):
+        ...     return {"y": n**k}
+        >>> study = sweep.Study(grid={"n": [1, 2, 3], "k": [1, 2]}, solvers=[power], skip="k > n")
+        >>> sweep.dry_run(study).left
+        5
     """
 
     problem: str | Callable[..., Any] | None = None
@@ -69,7 +89,7 @@ class Study(Strict):
     held_to: dict[str, Names] = {}
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
-    repeats: Annotated[Repeats, BeforeValidator(_count_or_auto)] = 1
+    repeats: Annotated[Repeats, BeforeValidator(_check_repeats)] = 1
     max_runs: Annotated[int, Field(gt=0)] = 10_000_000
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
     description: Annotated[str, BeforeValidator(lambda text: "" if text is None else text)] = ""
@@ -80,6 +100,8 @@ class Study(Strict):
 
 
 class Selection(Strict):
+    """The arguments by which every analysis picks its runs and the output to look at."""
+
     y: str = "seconds"
     solvers: Names | None = None
     where: dict[str, Any] | None = None
@@ -87,15 +109,21 @@ class Selection(Strict):
 
 
 class FitSpec(Selection):
+    """The arguments of `sweep.fit`."""
+
     x: Names
 
 
 class CompareSpec(Selection):
-    baseline: Any = None  # a label, or other results
+    """The arguments of `sweep.compare`."""
+
+    baseline: Any = None  # It is a solver's label, or the results of another sweep.
     x: str | None = None
 
 
 class TableSpec(Selection):
+    """The arguments of `sweep.table`."""
+
     x: str | None = None
 
 
@@ -105,6 +133,8 @@ Inches = Annotated[float, Field(ge=1, le=100)]
 
 
 class PlotSpec(Selection):
+    """The arguments of `sweep.plot`."""
+
     kind: PlotKind = "scaling"
     x: Names | None = None
     color: Names | None = None
@@ -133,6 +163,7 @@ class PlotSpec(Selection):
         return [*(self.x or ()), *(self.color or ()), *filter(None, [self.col, self.row])]
 
 
+# The keys of a study that list analyses whose results are tables.
 TABULATED: dict[str, type[Selection]] = {
     "fits": FitSpec,
     "comparisons": CompareSpec,
@@ -141,4 +172,6 @@ TABULATED: dict[str, type[Selection]] = {
 
 
 class BuiltInFigure(Strict):
+    """A figure that a package draws, named by its entry point in `proxsweep.figures`."""
+
     use: str

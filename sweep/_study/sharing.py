@@ -1,22 +1,21 @@
 """Decides who gets a parameter that both a built-in function and a user's function name.
 
 Both get it, as a solver and its problem both get `n`. But a built-in may gain an option whose name
-users have long had for something else. So where the built-in cannot take a value, that value is
-the user's alone, and the built-in keeps its default.
+users have long had for something else. So where the built-in cannot take a value, it declines:
+that value is the user's alone, and the built-in keeps its default.
 """
 
 from pathlib import Path
 from typing import Any
 
 from sweep._common.files import Files
-from sweep._study.axes import accepts, alternatives
+from sweep._study.axes import AxisMaker, alternatives
 from sweep._study.functions import Function
 
 
-def may_yield(function: Function, name: str) -> bool:
-    """Return whether this is a built-in's parameter that can do without a value."""
-    parameter = function.parameters.get(name)
-    if not function.is_built_in or parameter is None or parameter.default is parameter.empty:
+def is_optional(function: Function, name: str) -> bool:
+    """Return whether this is a built-in's parameter that has a default and names no file."""
+    if not function.is_built_in or name not in function.parameters.keys() - function.required:
         return False
     return not {Path, list[Path]} & set(alternatives(function.hints.get(name)))
 
@@ -24,12 +23,11 @@ def may_yield(function: Function, name: str) -> bool:
 def declines(function: Function, name: str, value: Any) -> bool:
     """Return whether a built-in leaves this value to a user's function of the same parameter.
 
-    The parameters before `*` are sizes and seeds. A number that is wrong for one stays a mistake,
-    since a run would else be stored under a size that it did not have.
+    The parameters before `*` are sizes and seeds. A number that is wrong for one stays an error,
+    since otherwise a run would be stored under a size that it did not have.
     """
-    if not may_yield(function, name):
+    is_size = name not in function.keyword_only and isinstance(value, int | float)
+    if is_size or not is_optional(function, name):
         return False
-    parameter = function.parameters[name]
-    if parameter.kind != parameter.KEYWORD_ONLY and isinstance(value, int | float):
-        return False
-    return isinstance(value, Files) or not accepts(function, name, value, strictly=True)
+    maker = AxisMaker(name, [function], Path())
+    return isinstance(value, Files) or not maker.accepts_strictly(value)

@@ -1,4 +1,8 @@
-"""How axes are written."""
+"""Reads the values of one parameter as a study writes them, and defines the `Axis` that holds them.
+
+A parameter is written as a single value, a list, or a generator such as `{logspace: [1, 100, 3]}`.
+Each value is made canonical (see `canonical`), so that 1 and 1.0 are the same run.
+"""
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -7,31 +11,50 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep._common.errors import suggestion
 from sweep._common.values import EXACT, Kind, canonical, is_number, value_text
 
-_GENERATORS = ("range", "linspace", "logspace")
+# A value of `linspace` below this share of its larger end is what cancellation left of 0. A larger
+# share would also erase values that are meant.
+_ZERO_TOLERANCE = 1e-14
+
+_GENERATORS = "range", "linspace", "logspace"
+_KEYS = *_GENERATORS, "expr", "sobol", "random"  # Other modules read the last three.
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
+    """The values of one parameter, or the rows of a group of parameters that vary together.
+
+    Attributes:
+        values: The distinct canonical values. Those of a group only number its rows.
+        arguments: What functions get for each value, or None if they are to use their default.
+        swept: Whether it was written as a list, and so is a dimension even with one value.
+        files: Whether the values are the names of files.
+        members: The column of each parameter of a group, by name.
+        substitutes: What replaces `arguments` for a built-in that leaves some of the values to a
+            user's function (see `sharing`).
+    """
+
     name: str
-    values: Sequence[Any]  # canonical and distinct
-    arguments: Sequence[Any] | None  # what functions get; None if they fall back on their default
-    swept: bool  # written as a list, so a dimension even with one value
+    values: Sequence[Any]
+    arguments: Sequence[Any] | None = None
+    swept: bool = False
     files: bool = False
-    members: tuple[str, ...] = ()  # of a group, whose own values only count its rows
-    # In place of `arguments`, for each built-in that leaves some of them to a user's function.
+    members: Mapping[str, "Column"] = field(default_factory=dict)
     substitutes: Mapping[Callable[..., Any], Sequence[Any]] = field(default_factory=dict)
 
     def arguments_for(self, function: Callable[..., Any]) -> Sequence[Any] | None:
-        """Return what a function gets for each value; None if it falls back on its default."""
+        """Return what a function gets for each value, or None if it is to use its default."""
+        # A user's callable object may be unhashable, so it cannot be looked up.
         own = (each for owner, each in self.substitutes.items() if owner is function)
         return next(own, self.arguments)
 
     @cached_property
     def kind(self) -> Kind:
+        """The narrowest kind of column that can hold the values."""
         if self.files:
             return "file"
         sample = self.values[:1] if isinstance(self.values, range) else self.values
@@ -40,18 +63,25 @@ class Axis:
         return "number" if all(map(is_number, sample)) else "text"
 
 
+# The distinct values of a parameter that has a value in each row, and each row's index among them.
+Column = tuple[Axis, NDArray[Any]]
+
+
 def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:
-    """An axis as the user wrote it: its canonical values, and whether it is swept."""
+    """Return a parameter's canonical values and whether it is swept, or raise ValueError.
+
+    A range stays a range, so that it takes no memory. At most `limit` values may be generated.
+    """
     if hasattr(written, "__array__") and np.ndim(written) > 0:
         written = list(np.asarray(written))
     if isinstance(written, Mapping):
-        written = _generated(written, limit)
+        written = _generate(written, limit)
     if not isinstance(written, list | tuple | range):
         return [canonical(written)], False
     if not written:
         raise ValueError("the axis is empty")
     if isinstance(written, range):
-        _within(-((written.start - written.stop) // written.step), limit)
+        _check_count(written.index(written[-1]) + 1, limit)  # `len` overflows on a huge range.
         if max(abs(written[0]), abs(written[-1])) <= EXACT:
             return written, True
     return listed_values(written), True
@@ -59,82 +89,83 @@ def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:
 
 def listed_values(written: Sequence[Any]) -> list[Any]:
     """Return a list's canonical values. Raises ValueError if an expression is among them."""
-    values = [canonical(value) for value in written]
+    values = list(map(canonical, written))
     nested = [value for value in values if isinstance(value, list | dict)]
-    for value in nested:  # grows, to take in the values within each
-        inner = list(value.values()) if isinstance(value, dict) else value
+    for value in nested:  # The list grows, to take in the values within each.
         # YAML reads what follows an unquoted comma in an expression as keys with no value.
         if isinstance(value, dict) and [k for k in value if value[k] is not None] == ["expr"]:
             raise ValueError(
                 f"{{expr: {value['expr']}}} is not computed inside a list; list what varies as a "
                 "parameter of its own, as in c: [2, 3] and k: {expr: c * n}"
             )
+        inner = value.values() if isinstance(value, dict) else value
         nested += [each for each in inner if isinstance(each, list | dict)]
     return values
 
 
 def is_finite(value: Any) -> bool:
-    """Tell whether a canonical value is a number within the range of float64."""
+    """Return whether a canonical value is a number within the range of float64."""
     return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
-def _within(count: int, limit: int) -> None:
+def _check_count(count: int, limit: int) -> None:
     if count > limit:
         raise ValueError(f"{count:,} values are past the limit of {limit:,} runs; raise max_runs")
 
 
-def _generated(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
-    kinds = (*_GENERATORS, "expr", "sobol", "random")
-    if "round" in written and len(written) == 2:
-        if not isinstance(written["round"], bool):
-            raise ValueError(f"round is true or false, not {written['round']!r}")
-        exact = _generated({k: v for k, v in written.items() if k != "round"}, limit)
-        return [round(canonical(value)) for value in exact] if written["round"] else exact
-    if len(written) != 1:
-        raise ValueError(f"a mapping here has one of the keys {', '.join(kinds)}")
-    ((name, given),) = written.items()
+def _generate(written: Mapping[str, Any], limit: int) -> Sequence[Any]:
+    """Return the values of a generator, perhaps with `round: true`, or raise ValueError."""
+    options = dict(written)
+    is_rounded = options.pop("round", False) if len(options) == 2 else False
+    if not isinstance(is_rounded, bool):
+        raise ValueError(f"round is true or false, not {is_rounded!r}")
+    if len(options) != 1:
+        raise ValueError(f"a mapping here has one of the keys {', '.join(_KEYS)}")
+    name, given = options.popitem()
     if name not in _GENERATORS:
-        raise ValueError(f"unknown kind of axis {name!r}{suggestion(name, kinds)}")
+        raise ValueError(f"unknown kind of axis {name!r}{suggestion(name, _KEYS)}")
     numbers = canonical(given if isinstance(given, list | tuple) else [given])
-    types = [type(number) for number in numbers]
     if name == "range":
-        if set(types) != {int} or len(numbers) > 3 or numbers[2:] == [0]:
+        if set(map(type, numbers)) != {int} or len(numbers) > 3 or numbers[2:] == [0]:
             raise ValueError(f"range takes a count or [start, stop, step], not {given!r}")
         return range(*numbers)
-    regular = len(numbers) == 3 and all(map(is_finite, numbers)) and types[2] is int
-    if not regular or numbers[2] < 1:
+
+    is_triple = len(numbers) == 3 and all(map(is_finite, numbers))
+    if not is_triple or type(numbers[2]) is not int or numbers[2] < 1:
         raise ValueError(f"{name} takes [first value, last value, count], not {given!r}")
     first, last, count = numbers
-    _within(count, limit)
+    _check_count(count, limit)
     if name == "linspace":
         values = np.linspace(float(first), float(last), count)
-        values[abs(values) < 1e-14 * max(abs(first), abs(last))] = 0  # what cancellation left
-        return list(values.tolist())
-    if first * last <= 0:
+        values[abs(values) < _ZERO_TOLERANCE * max(abs(first), abs(last))] = 0
+    elif first * last > 0:
+        values = np.geomspace(float(first), float(last), count)
+    else:
         raise ValueError(f"logspace takes values of one sign, not exponents: {given!r}")
-    return list(np.geomspace(float(first), float(last), count).tolist())
+    return list(map(round, canonical(values))) if is_rounded else values.tolist()
 
 
 def merged_by_rounding(written: Any, limit: int) -> str:
-    """Two different numbers of an axis that become one, if there are any."""
+    """Return "a and b" for two different numbers of an axis that become one value, or else ""."""
     if isinstance(written, Mapping):
-        written = _generated(written, limit)
+        written = _generate(written, limit)
     seen: dict[Any, Any] = {}
     for value in written if isinstance(written, list | tuple | np.ndarray) else ():
-        if (
-            isinstance(value, float)
-            and (other := seen.setdefault(canonical(value), value)) != value
-        ):
-            return f"{float(other)!r} and {float(value)!r}"
-        if type(value) is int and (other := seen.setdefault(value, value)) != value:
-            return f"{other!r} and {value!r}"
+        if isinstance(value, float) or type(value) is int:
+            other = seen.setdefault(canonical(value), value)
+            if other != value:
+                return f"{other} and {value}"
     return ""
 
 
 def distinct(values: Sequence[Any]) -> Sequence[Any]:
+    """Return canonical values without repeats.
+
+    Raises ValueError if the store could not tell two apart, as with 0 and False, or 1 and "1".
+    """
     if isinstance(values, range):
         return values
-    if all(map(is_number, values)) and not any(isinstance(value, bool) for value in values):
+    if all(is_number(value) and not isinstance(value, bool) for value in values):
         return list(dict.fromkeys(values))
     kept: dict[str, Any] = {}
     for value in values:

@@ -1,6 +1,9 @@
-"""The walk that follows names, and passes over most of libraries' objects.
+"""The name walk, which gives the digests of the first release.
 
-Released stores know their code by its digests alone, so they must never change.
+Like the state walk, it goes depth first from a function through the globals that the code names,
+and splits each object into parts. But it passes over the state of most of libraries' objects, and
+so misses some edits. It is kept only so that stores of the first release can be resumed, merged
+and compared. What it feeds to the hash must therefore never change, not even to mend a flaw.
 """
 
 import enum
@@ -12,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._study.fingerprint.reach import Reach, closed_over, read
+from sweep._study.fingerprint.base import BaseWalk, closure_values, is_written_member, read_bytecode
 
 _PLAIN = int, float, complex, str, bytes, range, slice
 
@@ -20,7 +23,7 @@ _PLAIN = int, float, complex, str, bytes, range, slice
 def _repr(value: object) -> str:
     """Return its repr, or nothing if it is too deep for one or holds too long an integer.
 
-    The walk of state covers such a value, and no store that lacks that walk's digests has one.
+    The state walk covers such a value, and no store that lacks that walk's digests has one.
     """
     try:
         return repr(value)
@@ -28,10 +31,12 @@ def _repr(value: object) -> str:
         return ""
 
 
-class NameWalk(Reach):
-    def _walk(self, function: object) -> None:
-        seen: dict[int, object] = {}  # it keeps each object, so that no other takes its id
-        stack: list[Any] = [function]
+class NameWalk(BaseWalk):
+    """One name walk. It reads code only in the modules that are followed (see `base`)."""
+
+    def _walk(self, root: object) -> None:
+        seen: dict[int, object] = {}  # It keeps each object, so that no other takes its id.
+        stack: list[Any] = [root]
         while stack:
             value = stack.pop()
             if value is None or isinstance(value, _PLAIN):
@@ -43,6 +48,7 @@ class NameWalk(Reach):
                 stack += reversed(self._parts(value))
 
     def _parts(self, value: Any) -> list[Any]:
+        """Return the parts of an object that is not plain, or none if it is of an unknown kind."""
         if isinstance(value, list | tuple):
             return [len(value), *value]
         if isinstance(value, dict):
@@ -58,11 +64,12 @@ class NameWalk(Reach):
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
         if isinstance(value, FunctionType) and self._follows(value.__globals__.get("__name__")):
-            return self._function(value)
+            return self._function_parts(value)
         if isinstance(value, type) and self._follows(value.__module__):
-            return self._class(value)
+            members = sorted(vars(value).items())
+            return [*value.__bases__, *(m for m in members if is_written_member(value, *m))]
         if inspect.getattr_static(value, "__wrapped__", None):
-            return [value.__wrapped__]  # jitted, cached or static
+            return [value.__wrapped__]  # It is a jitted, a cached or a static function.
         if isinstance(value, type | np.ufunc) or inspect.isroutine(value):
             return [getattr(value, "__name__", None)]
         if self._follows(type(value).__module__):
@@ -72,22 +79,19 @@ class NameWalk(Reach):
         if hasattr(type(value), "__array__"):
             try:
                 array = np.asarray(value)
-            except (TypeError, ValueError, RuntimeError):  # xarray's Dataset refuses, for one
+            except (TypeError, ValueError, RuntimeError):  # xarray's Dataset refuses, for one.
                 return []
             self._add(_repr(array.tolist()) if array.dtype.hasobject else array.tobytes())
             return [array.shape, array.dtype.str]
         return []
 
-    def _class(self, cls: type) -> list[Any]:
-        members = [item for item in sorted(vars(cls).items()) if self._is_written(cls, *item)]
-        return [*cls.__bases__, *members]
-
-    def _function(self, function: FunctionType) -> list[Any]:
+    def _function_parts(self, function: FunctionType) -> list[Any]:
+        """Add a function's code, and return its defaults and the values that it uses."""
         self._add_code(function)
-        code, scope = read(function.__code__), function.__globals__
+        code, scope = read_bytecode(function.__code__), function.__globals__
         reached = [scope[name] for name in sorted(code.globals - {"__file__"}) if name in scope]
-        reached += [*closed_over(function).values(), *self._imported(function)]
-        for value in reached:  # grows, to take in the attributes used of each module
+        reached += [*closure_values(function).values(), *self._import_followed(function)]
+        for value in reached:  # The list grows, to take in the attributes used of each module.
             if isinstance(value, ModuleType) and self._follows(value.__name__):
                 members = (vars(value).get(name) for name in sorted(code.names - {"__file__"}))
                 reached += [

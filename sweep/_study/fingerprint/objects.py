@@ -1,4 +1,9 @@
-"""Takes any object apart as pickle would, but without what differs from process to process."""
+"""Takes objects apart for the state walk, and leaves out what differs from process to process.
+
+Most objects are split into the parts that pickle would save. Arrays give their bytes, and what a
+library offers under a name gives that name. Caches, addresses and the location of the project are
+left out. Stores hold digests of these parts, so they must not change.
+"""
 
 import copy
 import copyreg
@@ -14,30 +19,35 @@ from typing import Any
 
 import numpy as np
 
-_NEAR = 2  # a path that branches off at most so many folders above the module moves with it
-_DRAWN_ENTROPY = 2**96  # NumPy draws 128 bits where it is given no seed
+# A path that branches off at most so many folders above a module is taken to move with it. With
+# more, paths outside the project would seem to change when the project moves.
+_PROJECT_DEPTH = 2
+# NumPy draws 128 bits if it is given no seed, so entropy from this on is taken to be drawn. A lower
+# limit would mistake more seeds for that.
+_DRAWN_ENTROPY = 2**96
+
 _WEAK = weakref.WeakKeyDictionary, weakref.WeakValueDictionary, weakref.WeakSet
-_LABELS = "axes", "name", "dims", "indexes", "mask", "units"
+_ARRAY_METADATA = "axes", "name", "dims", "indexes", "mask", "units"
 
 
 class OpaqueError(Exception):
-    """Its state cannot be read, or is new in every process."""
+    """An object's state cannot be read, or is new in every process."""
 
 
 def module_of(value: object) -> str:
-    """Cython's types have a descriptor in its place."""
+    """Return an object's `__module__`, or "builtins" if that is no text, as in Cython's types."""
     module = getattr(value, "__module__", None)
     return module if isinstance(module, str) else "builtins"
 
 
 def public_name(name: str, module: str) -> str:
-    """With the leading part of its module, which a library keeps when it moves its files."""
+    """Qualify a name with the leading part of its module, which survives a move of files."""
     first, second, *_ = *module.lstrip("_").split("."), "_"
     return f"{first}.{name}" if second.startswith("_") else f"{first}.{second}.{name}"
 
 
 def library_name(value: object, module: str) -> str | None:
-    """The name under which that module, or a package above it, offers this very object."""
+    """Return the name under which a module, or a package above it, offers this very object."""
     while module:
         scope = getattr(sys.modules.get(module), "__dict__", {})
         if names := [name for name, member in scope.copy().items() if member is value]:
@@ -46,11 +56,11 @@ def library_name(value: object, module: str) -> str | None:
     return None
 
 
-def portable(path: PurePath, folder: Path) -> str:
-    """Spelled so that the project may be moved, or used from another account."""
+def portable_path(path: PurePath, folder: Path) -> str:
+    """Spell a path so that the module in `folder` may be moved, or used from another account."""
     if not path.is_absolute():
         return path.as_posix()
-    for base in (folder, *folder.parents[:-1][:_NEAR]):
+    for base in (folder, *folder.parents[:-1][:_PROJECT_DEPTH]):
         if path.is_relative_to(base):
             return f"<module>/{os.path.relpath(path, folder)}"
     home = os.path.expanduser("~")
@@ -58,34 +68,37 @@ def portable(path: PurePath, folder: Path) -> str:
 
 
 def _is_cache(owner: object, name: object, part: object) -> bool:
-    """Whether a library fills this attribute as the object is used."""
+    """Return whether a library fills this attribute as the object is used."""
     if not isinstance(name, str):
         return False
-    lazy = isinstance(getattr(type(owner), name, None), functools.cached_property)
-    holds = "cache" in name and (name.startswith("_") or isinstance(part, dict))
-    return lazy or holds or name in ("__doc__", "_ufunc", "_hash")
+    is_lazy = isinstance(getattr(type(owner), name, None), functools.cached_property)
+    is_named_so = "cache" in name and (name.startswith("_") or isinstance(part, dict))
+    return is_lazy or is_named_so or name in ("__doc__", "_ufunc", "_hash")
 
 
 def array_parts(value: Any) -> list[Any]:
+    """Return the shape and content of a sparse or dense array, with its labels, mask or units."""
     if hasattr(type(value), "tocoo"):
         entries = value.tocoo()
         return [value.format, value.shape, entries.coords, entries.data]
     array = np.asarray(value)
-    content = (
-        array.tolist() if array.dtype.hasobject or array.dtype.kind == "T" else array.tobytes()
-    )
-    labels = [] if type(value) is np.ndarray else [k for k in _LABELS if hasattr(type(value), k)]
-    named = [(key, getattr(value, key)) for key in labels]
-    if "indexes" in labels:
-        named = [(key, dict(label) if key == "indexes" else label) for key, label in named]
-    return [array.shape, str(array.dtype), content, *named]
+    has_pointers = array.dtype.hasobject or array.dtype.kind == "T"  # T is NumPy's StringDType.
+    metadata = {key: getattr(value, key) for key in _ARRAY_METADATA if hasattr(type(value), key)}
+    if "indexes" in metadata:
+        metadata["indexes"] = dict(metadata["indexes"])
+    content = array.tolist() if has_pointers else array.tobytes()
+    return [array.shape, str(array.dtype), content, *metadata.items()]
 
 
-def object_parts(value: Any, *, is_users: bool) -> list[Any]:
-    """Raises OpaqueError."""
+def pickled_parts(value: Any, *, is_users: bool) -> list[Any]:
+    """Return what pickle would save of an instance, or raise OpaqueError.
+
+    NumPy's random generators give their seed, since their state changes with use. `is_users` tells
+    whether the class is the user's, all of whose attributes count.
+    """
     if isinstance(value, _WEAK):
         return []
-    if isinstance(value, random.Random):  # it forgets whether it had a seed
+    if isinstance(value, random.Random):  # It forgets whether it had a seed.
         raise OpaqueError
     if isinstance(value, np.random.RandomState | np.random.Generator | np.random.BitGenerator):
         bits: Any = getattr(value, "_bit_generator", value)
@@ -105,14 +118,17 @@ def object_parts(value: Any, *, is_users: bool) -> list[Any]:
             content = [arguments, list(items or ()), list(pairs or ())]
     except Exception:
         raise OpaqueError from None
-    if is_users:  # their __getstate__ may leave out what matters
-        return [*content, own_state(value, is_users=True)]
+    if is_users:  # Their __getstate__ may leave out what matters.
+        return [*content, attributes(value)]
     states = state if type(state) is tuple else (state,)
-    return content + [_uncached(value, each) if type(each) is dict else each for each in states]
+    return content + [_without_caches(value, each) for each in states]
 
 
 def _without_addresses(value: Any, state: Any) -> Any:
-    """Compiled classes pickle raw memory, as a k-d tree does. A copy shows what is an address."""
+    """Leave out the arrays of a pickled state that differ in a copy of the object.
+
+    Compiled classes, such as SciPy's k-d tree, pickle raw memory that holds addresses.
+    """
     if type(state) is not tuple or not any(type(part) is np.ndarray for part in state):
         return state
     copied = copy.copy(value).__reduce_ex__(4)[2]
@@ -120,14 +136,16 @@ def _without_addresses(value: Any, state: Any) -> Any:
     return tuple(a for a, b in pairs if type(a) is not np.ndarray or a.tobytes() == b.tobytes())
 
 
-def own_state(value: object, *, is_users: bool) -> list[dict[str, Any]]:
-    """Its __dict__ and its slots."""
+def attributes(value: object) -> list[dict[str, Any]]:
+    """Return an instance's `__dict__` and its slots, each if it is not empty."""
     state = getattr(value, "__dict__", None)
     with suppress(TypeError):
         state = object.__getstate__(value)
-    states = [each for each in (state if type(state) is tuple else (state,)) if each]
-    return [dict(each) if is_users else _uncached(value, each) for each in states]
+    return [dict(each) for each in (state if type(state) is tuple else (state,)) if each]
 
 
-def _uncached(owner: object, state: dict[Any, Any]) -> dict[Any, Any]:
+def _without_caches(owner: object, state: Any) -> Any:
+    """Leave the caches out of a pickled state, if it is a dict of attributes."""
+    if type(state) is not dict:
+        return state
     return {name: part for name, part in state.items() if not _is_cache(owner, name, part)}

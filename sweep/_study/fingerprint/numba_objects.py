@@ -1,6 +1,8 @@
-"""What Numba's objects were made from. Their other state changes as they compile.
+"""Takes Numba's objects apart for the state walk, into what they were made from.
 
-Numba has no public interface for this. Where an internal is missing, the user is warned.
+A jitted function's other state changes as it compiles, so only its Python function, its options and
+its explicit signatures may enter a digest. Numba has no public interface for these. If an internal
+that is read here is missing, the user is warned that an edit may go unnoticed.
 """
 
 import operator
@@ -33,14 +35,15 @@ _REQUIRED = {
 }
 
 
-def is_numbas(value: object) -> bool:
-    """Tell whether it is an object of Numba's or a jitclass. Other classes are read as usual."""
+def is_numba_object(value: object) -> bool:
+    """Return whether it is an instance of a class of Numba's, or a jitclass but no other class."""
     if not _derives_from(value, "numba."):
         return False
     return _is_jitclass(value) or not issubclass(type(value), type)
 
 
 def _derives_from(value: object, *modules: str) -> bool:
+    """Return whether the object's class has a base in a module whose name starts in this way."""
     return any(str(base.__module__).startswith(modules) for base in type(value).__mro__)
 
 
@@ -69,13 +72,13 @@ def numba_parts(value: Any) -> list[Any]:
         for name in _SOURCES:
             with suppress(AttributeError):
                 parts.append((name, operator.attrgetter(name)(value)))
-        if not getattr(value, "_can_compile", True):  # it was given its signatures
+        if not getattr(value, "_can_compile", True):  # It was given its signatures.
             parts.append(("signatures", list(map(str, value.signatures))))
         elif getattr(value, "_frozen", False):
             parts.append(("signatures", value.types))
         required = [k for base in type(value).__mro__ for k in _REQUIRED.get(base.__name__, ())]
         for name in required:
-            operator.attrgetter(name)(value)
+            operator.attrgetter(name)(value)  # It raises if the attribute is missing.
     except AttributeError as error:
         _warn(what, error)
     else:
@@ -86,7 +89,7 @@ def numba_parts(value: Any) -> list[Any]:
 
 
 def _contents(value: Any) -> list[Any] | None:
-    """Return the parts of a jitclass, of an instance of one, or of a typed container."""
+    """Return the parts of a jitclass, of an instance of one, or of a typed container; or None."""
     if _is_jitclass(value):
         return [*value.__bases__, dict(value.class_type.struct)]
     # An empty container may have no type yet, and would raise if it were asked for one.
@@ -117,6 +120,7 @@ def overloads(*, warn: bool) -> list[tuple[Any, Any, dict[str, Any]]]:
 
 
 def _registered_overloads() -> Iterator[tuple[Any, Any, dict[str, Any]]]:
+    """Yield every overload of a function or a method. Raises KeyError if Numba is not loaded."""
     templates: Any = sys.modules["numba.core.typing.templates"]
     for template in templates.builtin_registry.functions:
         if issubclass(template, templates._OverloadFunctionTemplate):
