@@ -1,9 +1,8 @@
+import kernels
 import numpy as np
 import ot
 import pytest
 from scipy.special import logsumexp
-
-import kernels
 
 METHODS = {
     "ibp": (kernels.ibp, {}),

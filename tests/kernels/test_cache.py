@@ -6,9 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import kernels
+import pytest
 
 # One kernel, which calls `larger` from another file.
 PROBE = """

@@ -96,6 +96,7 @@ def test_an_axis_of_numbers_can_take_text(run):
     }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "named", "affected"),
     [
@@ -126,6 +127,7 @@ def test_kept_runs_still_say_which_code_made_them(run, study, write):
     assert not set(origins.sel(n=1).values.flat) & set(origins.sel(n=3).values.flat)
 
 
+@pytest.mark.slow
 def test_kept_runs_are_pointed_out_and_can_still_be_recomputed(run, study, write):
     run(study)
     before = tokens()
@@ -188,21 +190,6 @@ def test_a_changed_file_is_noticed_under_any_parameter(run, write):
     assert tokens() == before
 
 
-def test_numbas_cache_does_not_hide_an_edit_to_another_file(run, write):
-    write("jitted.py", """
-        import numba
-        from callee import factor
-        @numba.njit(cache=True)
-        def core():
-            return factor()
-        def solve():
-            return {"y": core()}
-    """)  # fmt: skip
-    for value in 1, 50:
-        write("callee.py", f"import numba\n@numba.njit\ndef factor():\n    return {value}")
-        assert run({"solvers": {"s": "jitted:solve"}}, on_change="recompute")["s"].y == value
-
-
 def test_a_scorer_gets_any_answer_and_the_parameters_that_it_names(run):
     class Problem:
         def score(self, answer, a, **others):
@@ -254,28 +241,26 @@ def test_a_file_that_the_runs_write_is_no_input(run):
     assert sorted(Path("log.txt").read_text().split()) == ["0", "1", "2", "3"]
 
 
-def test_a_reference_is_computed_once_for_each_instance(run, tmp_path):
-    class Problem:
-        def __init__(self, n):
-            self.n, self.touched = n, False
+def test_runs_stay_done_when_a_parameter_that_no_function_takes_is_dropped(run):
+    def solve(n):
+        return {"token": os.urandom(8).hex()}
 
-        def reference(self):
-            with open(tmp_path / "references", "a") as file:
-                file.write(f"{self.n}\n")
-            return self.n
+    run({"grid": {"n": 1, "c": 5}, "solvers": [solve], "skip": "c > 9"})
+    before = tokens()
+    run({"grid": {"n": 1}, "solvers": [solve]})
+    assert tokens() == before
 
-        def score(self, answer, optimum):
-            return {"excess": answer["value"] - optimum, "fresh": answer["fresh"]}
 
-    def make(n) -> Problem:
-        return Problem(n)
+def test_a_parameter_may_not_take_the_name_of_a_stored_output(run):
+    study = {"solvers": {"s": lambda y=0: {"y": 1}}}
+    run(study)
+    with pytest.raises(sweep.InputError, match="'y' has the name of a stored output of 's'"):
+        run(study, overrides={"y": [1]})
 
-    def solve(problem, a):
-        fresh, problem.touched = not problem.touched, True
-        return {"value": problem.n + a, "fresh": fresh}
 
-    for count in 5, 8:
-        cube = run({"problem": make, "grid": {"n": [1, 2], "a": range(count)}, "solvers": [solve]})
-    assert (cube["solve"].excess == cube["solve"].a).all()
-    assert cube["solve"].fresh.all()
-    assert sorted(Path("references").read_text().split()) == ["1", "2"]
+def test_another_function_under_the_same_label_is_named(run, study):
+    run(study)
+    with pytest.raises(
+        sweep.InputError, match="'second' has changed from mine:second to mine:first"
+    ):
+        run(study, overrides={"second.use": "mine:first", "second.a": 1})

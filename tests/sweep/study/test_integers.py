@@ -12,8 +12,8 @@ import sweep
 from sweep._common.columns import RunMetrics
 from sweep._common.values import to_column
 from sweep._engine.child.outputs import outcome_of
-from sweep._resume.places import derived_at
-from sweep._study.expressions import Expression, operand
+from sweep._resume.places import derived_values
+from sweep._study.expressions import Expression, to_array
 from sweep._study.planner import make_plan
 
 MERSENNE = 2**19937 - 1
@@ -48,6 +48,7 @@ def random_expression(draw, depth, bits):
 
 
 @pytest.mark.parametrize("bits", [(0, 3, 8), (1, 26, 44), (1, 52, 53), (1, 53, 64, 90), (1, 1100)])
+@pytest.mark.slow
 def test_integer_expressions_give_python_s_values(bits):
     draw, compared = random.Random(sum(bits)), 0
     for _ in range(300):
@@ -55,7 +56,7 @@ def test_integer_expressions_give_python_s_values(bits):
         text = random_expression(draw, draw.randint(1, 3), [min(k, 90) for k in bits])
         if len(text) > 500:
             continue
-        found = Expression(text)({"a": operand(a)[:, None], "b": operand(b)})
+        found = Expression(text)({"a": to_array(a)[:, None], "b": to_array(b)})
         code = compile(ast.parse(text, mode="eval"), "", "eval")
         for (i, j), value in np.ndenumerate(np.broadcast_to(found, (4, 3)).astype(object)):
             try:
@@ -116,9 +117,9 @@ def test_stored_rows_are_derived_as_the_planner_derives_them(seeds):
         is_text = solver.parameters[name].kind == "text"
         return to_column([run[name] for run in runs], text=is_text)
 
-    for each in solver.dependents:
-        expected = [run[each.axis.name] for run in runs]
-        assert derived_at(solver, each, np.arange(2), stored) == expected
+    for name in solver.derived:
+        expected = [run[name] for run in runs]
+        assert derived_values(solver, name, np.arange(2), stored) == expected
 
 
 def test_large_integers_reach_the_solver_and_resume(run):

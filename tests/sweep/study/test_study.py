@@ -2,15 +2,16 @@
 
 import codecs
 import json
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 import pytest
 
 import sweep
 from studies.transport import mnist_pair, prox_sinkhorn
+from sweep._study import planner
 from sweep._study.planner import make_plan
 
 CLEAN = """\
@@ -24,6 +25,13 @@ solvers:
   sinkhorn:
   prox: {use: prox_sinkhorn, L: [1e-1, 1.0], warm_start: no}
 """
+WALK_ONCE = cache(planner.Walk)
+
+
+@pytest.fixture(autouse=True)
+def walk_each_function_once(monkeypatch):
+    """No code is edited here, and the digests of built-ins take most of the time to plan."""
+    monkeypatch.setattr(planner, "Walk", WALK_ONCE)
 
 
 def axes(study, **overrides):
@@ -101,6 +109,9 @@ def test_mistakes_come_together_with_lines_and_suggestions(write, cli):
         ("[1e-1, 1.0]", "!!python/name:os.getcwd ''", "is not supported"),
         ("warm_start: no", "schedule: auto, stop: theory", "own stopping rules"),
         ("  n:", "\tn:", "s.yaml:4: not valid YAML: a tab"),
+        ("mnist_pair", r'"C:\Users\me"', "write paths with / or in single quotes"),
+        ("mnist_pair", r'"C:\data"', "write paths with / or in single quotes"),
+        ("mnist_pair", '"open', r"end of stream \(while scanning a quoted scalar, begun on line 2"),
         ("  n: [100, 400]\n", "", "mnist_pair needs a value for 'n'"),
         ("instance:", "instanse:", "did you mean 'instance'"),
         ("{range: 2}", "{range: 1e12}", "past the limit of 10,000,000"),
@@ -179,6 +190,13 @@ def test_one_value_has_one_spelling():
     assert axes({"grid": {"a": given}, "solvers": {"s": lambda a: {}}}) == {
         "s": {"a": [1, 0.1, 0.3]}
     }
+
+
+def test_the_choices_of_a_literal_are_listed_whole():
+    def solve(rule: Literal["this or that", "it's"] | None): ...
+
+    with pytest.raises(sweep.InputError, match=r"not allowed; choose from this or that, it's$"):
+        axes({"grid": {"rule": "z"}, "solvers": [solve]})
 
 
 def test_a_study_object_is_a_study():

@@ -67,6 +67,7 @@ def test_a_grid_is_what_loops_would_give():
 
 
 @pytest.mark.parametrize("kind", ["sobol", "random"])
+@pytest.mark.slow
 def test_more_samples_extend_the_old_ones(kind):
     def sampled(count, seed=0):
         ranges = {"step": {"log": [1e-4, 1]}, "decay": [0.5, 0.75]}
@@ -149,6 +150,7 @@ def test_hooks_name_the_values_and_pass_over_skipped_runs():
     assert sweep.dry_run(study | {"skip": "n > 2"}).left == 2
 
 
+@pytest.mark.slow
 def test_a_derived_value_is_a_coordinate_to_select_fit_and_plot_by(run):
     grid = {"n": [2, 4, 8, 16, 32], "m": {"expr": "n * n"}, "instance": [0, 1, 2]}
     solvers = {"a": power, "b": lambda n, m, instance: {"y": 3 * m**2 * (1 + instance / 100)}}
@@ -167,6 +169,7 @@ def test_a_derived_value_is_a_coordinate_to_select_fit_and_plot_by(run):
         sweep.fit(tree, y="y", x=["n", "m"])
 
 
+@pytest.mark.slow
 def test_a_value_that_only_one_solver_s_expression_uses(run):
     def proximal(eps, L):
         return {"y": L / eps**3}
@@ -183,6 +186,7 @@ def test_a_value_that_only_one_solver_s_expression_uses(run):
     assert sorted(chosen["median"]) == [0.5, 4, 32]
 
 
+@pytest.mark.slow
 def test_a_group_is_one_axis_of_numbers(run, cli):
     pairs = [[8, 16], [16, 8], [32, 32], [64, 16], [4, 4], [100, 50]]
     study = {"solvers": {"s": lambda rows, columns: {"y": rows**2 * columns}}}
@@ -234,6 +238,7 @@ def test_a_study_s_expressions_may_change(run):
     assert cube.y.sel(n=3, m=[6, 9]).values.tolist() == [36, 81]
 
 
+@pytest.mark.slow
 def test_values_that_are_derived_differently(run):
     def study(label, m="n"):
         grid = {"n": [1, 2, 3], "m": {"expr": "n"}} | ({"d": {"expr": label}} if label else {})
