@@ -8,9 +8,9 @@ import tomllib
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
-import kernels
 import pytest
 
+import kernels
 import sweep
 
 ROOT = Path(__file__).parents[1]

@@ -1,8 +1,9 @@
-import kernels
 import numpy as np
 import ot
 import pytest
 from scipy.special import logsumexp
+
+import kernels
 
 METHODS = {
     "ibp": (kernels.ibp, {}),

@@ -2,10 +2,11 @@
 
 import itertools
 
-import kernels
 import numpy as np
 import ot
 import pytest
+
+import kernels
 from kernels._budget import Budget
 from kernels._rivals.greedy import Greedy
 from kernels._rivals.momentum import Constants, Momentum

@@ -6,8 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import kernels
 import pytest
+
+import kernels
 
 # One kernel, which calls `larger` from another file.
 PROBE = """

@@ -1,10 +1,11 @@
-import kernels
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import softmax, xlogy
 from sklearn.datasets import load_iris, make_blobs
 from sklearn.metrics import adjusted_rand_score
+
+import kernels
 
 
 @pytest.mark.parametrize("kind", ["linear", "composite"])

@@ -1,9 +1,10 @@
 """The entropic plan and barycenter, against POT and against the conditions that define them."""
 
-import kernels
 import numpy as np
 import ot
 import pytest
+
+import kernels
 
 X = np.linspace(0, 1, 40)
 C = (X[:, None] - X) ** 2

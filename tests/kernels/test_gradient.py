@@ -1,11 +1,12 @@
 import dataclasses
 import math
 
-import kernels
 import numba
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+
+import kernels
 
 METHODS = ["fixed", "adaptive", "adaptive_strong"]
 DOMAINS = {

@@ -2,7 +2,6 @@
 
 import contextlib
 
-import kernels
 import numpy as np
 import ot
 import pandas as pd
@@ -12,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+import kernels
 from benchmarks.families import FAMILIES, make
 
 TRANSPORT = {

@@ -2,10 +2,11 @@
 
 import sys
 
-import kernels
 import numba
 import numpy as np
 import pytest
+
+import kernels
 
 TRANSPORT = [kernels.sinkhorn, kernels.prox_sinkhorn]
 BARYCENTER = [kernels.ibp, kernels.prox_ibp]

@@ -5,14 +5,15 @@ import pickle
 import signal
 import threading
 
-import kernels
 import numpy as np
 import ot
 import pytest
+from scipy.spatial.distance import cdist
+
+import kernels
 from kernels import Grid, PointCloud
 from kernels._costs.points import Ruler
 from kernels._costs.tree import arranged
-from scipy.spatial.distance import cdist
 
 CASES = int(os.environ.get("CASES", 60))
 METRICS = "squared", "euclidean"

@@ -4,9 +4,10 @@ import math
 import os
 from fractions import Fraction
 
-import kernels
 import numpy as np
 import pytest
+
+import kernels
 
 TRANSPORT = {
     "sinkhorn": (kernels.sinkhorn, {"max_iter": 40}),

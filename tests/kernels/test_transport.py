@@ -1,10 +1,11 @@
 import math
 
-import kernels
 import numpy as np
 import ot
 import pytest
 from scipy.special import logsumexp
+
+import kernels
 
 METHODS = {
     "sinkhorn": (kernels.sinkhorn, {}),

@@ -6,12 +6,12 @@ import typing
 from functools import partial
 from pathlib import Path
 
-import kernels
 import numpy as np
 import ot
 import pytest
 from scipy.signal import find_peaks
 
+import kernels
 import sweep
 from studies import barycenters, clustering, gradient, rivals, transport
 from sweep._analysis.digest import digest

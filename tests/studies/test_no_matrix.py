@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
-import kernels
 import numpy as np
 import ot
 import pytest
 from PIL import Image
 from scipy import sparse
 
+import kernels
 import sweep
 from studies import _feasibility, barycenters, transport
 from studies._solve import display

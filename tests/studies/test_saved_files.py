@@ -3,11 +3,12 @@
 import shutil
 from pathlib import Path
 
-import kernels
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
+
+import kernels
 
 
 @pytest.fixture(autouse=True)
