@@ -23,6 +23,7 @@ from sweep._study.planner import make_plan
 
 @pytest.fixture(autouse=True)
 def own_folder(tmp_path, monkeypatch):
+    """Each test starts in an empty folder, and sees none of the user's configuration."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
 
@@ -48,8 +49,9 @@ def run():
 
 
 def outcomes(plan, runs):
-    made, watch = [], Stopwatch(lambda *_: None)
-    watch._usage.mark = lambda *_: np.nan  # it would collect this large process's garbage each time
+    """Makes these runs as a worker's child would, each with what it printed as its log."""
+    made, watch = [], Stopwatch()
+    watch._usage.reset_peak = lambda *_: None  # it would collect this large process's garbage
     with contextlib.closing(watch), contextlib.chdir(plan.folder), importing_from(plan.folder):
         runner = Runner(make_job(plan), {}, watch)
         for number in runs:
@@ -67,6 +69,8 @@ def unpack():
 
 @pytest.fixture
 def write():
+    """Writes dedented text to a file, and returns its absolute path."""
+
     def write(name, text):
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")

@@ -1,83 +1,154 @@
-"""What passes between the client, a Dask worker and the process that makes the runs."""
+"""The values that pass between the client, a Dask worker and the worker's child process.
+
+A *run* is one call of one solver, identified by its number in the plan. A *job* holds everything
+that is needed to make any run of one sweep, and is installed once on each worker. After that the
+client only sends *batches* of run numbers, and gets an *outcome* back for each run.
+
+A worker talks to its child over a socket:
+
+    worker: Setup     child: Ready, or a JobLoadError
+    worker: Batch     child: for each run, some PhaseChanges and a RunEnd; then a BatchEnd
+"""
 
 from collections.abc import Sequence
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypedDict
 
 from sweep._common.cells import Lookup
 from sweep._common.columns import RunMetrics
 from sweep._common.hooks import HeldValues
 from sweep._common.repeats import Repeats
 
-SOLVING = ("solving", "cooperating")  # the phases in which the solver's own clock runs
-ANNOUNCE_SECONDS = 0.02  # a repeat may begin this long after the worker last heard of one
+END_OF_RUN = b"\x1eend of a run\x1f"  # separates the runs in what a child prints
 
-END_OF_RUN = b"\x1eend of a run\x1f"  # in a child's output
-# A worker signals in its heartbeat, for each job. Unlike events, that leaves nothing behind.
-METRIC, ASKS_FOR_JOB, HOLDS_OUTCOMES = "proxsweep", "asks for the job", "holds outcomes"
+# A worker asks for the client's attention in this metric of its heartbeat, which holds a `Request`
+# for each job. Dask's events would stay in the log of a shared scheduler.
+HEARTBEAT_METRIC = "proxsweep"
+Request = Literal["install", "fetch_outcomes"]
+
+# For each parameter of a function: its values, and which of them each cell of the grid has.
+Arguments = dict[str, tuple[Sequence[Any], Lookup]]
 
 
-Arguments = dict[str, tuple[Sequence[Any], Lookup]]  # the values, and which one each cell has
-
-
-class Grid(NamedTuple):
-    """One solver's runs."""
+class SolverRuns(NamedTuple):
+    """One solver's runs. Cell k of its grid is run number `start + k`."""
 
     start: int
     function: Any  # "module:function", or the function itself
     problem_arguments: Arguments
     solver_arguments: Arguments
     scorer_arguments: Arguments
-    held: HeldValues  # for the scorer's `OnRequest` parameters
-    cooperative: bool  # it takes `timeout`, and returns in time by itself
+    held: HeldValues  # the values that the scorer's `OnRequest` parameters may be given
+    takes_timeout: bool  # the solver is told the time limit, and returns in time by itself
 
 
 class Job(NamedTuple):
-    problem: Any  # as in Grid, or None
-    grids: list[Grid]
+    """What a child needs in order to make any run of a sweep."""
+
+    problem: Any  # "module:function", the function itself, or None
+    grids: list[SolverRuns]
     timeout: float
-    setup_timeout: float
     repeats: Repeats
-    prunes: bool  # so a batch ends with its first run that reaches a limit
+    prunes: bool  # a run that reaches a limit may prune others, so it ends its batch
 
 
 class Setup(NamedTuple):
-    """A job as installed on one worker."""
+    """A job as it is installed on one worker. The last three fields depend on that worker."""
 
-    job: bytes
-    folder: str
-    moved: dict[str, str]
-    scratch: Path
-    names: bytes  # the first run and the Naming of each solver, pickled
-    timeout: float
-    setup_timeout: float
-    memory: float
+    job: bytes  # pickled, so that only the child imports the user's code
+    run_names: bytes  # the pickled pair of each solver's first run and each solver's `RunNames`
+    timeout: float  # of a call of the solver
+    setup_timeout: float  # of building, computing a reference, or scoring
+    folder: str  # the working directory of a run
+    moved: dict[str, str] = {}  # the worker's copy of each input file, by the client's path
+    scratch: Path = Path()
+    memory_limit: float = 0.0  # of a run, in bytes
 
 
 class Batch(NamedTuple):
+    """The runs that one Dask task makes, in order."""
+
     runs: list[int]
-    optima: dict[int, float]  # by run, where the instance's reference is known
-    seconds: float  # after which the rest of it goes back to the client
+    optima: dict[int, float]  # by run, where the reference value of its problem is already known
+    seconds: float  # after this long, the runs that have not begun go back to the client
 
 
 class Outcome(NamedTuple):
+    """How a run ended, and its outputs."""
+
     run: int
     status: str
     message: str
-    traceback: str
-    metrics: RunMetrics
-    overhead: float  # building and scoring
-    scalars: dict[str, float | str]
-    arrays: dict[str, tuple[list[str], Any]]  # dimensions and values
-    is_from_outside: bool = False  # a signal to stop ended it, as at a job's walltime
-    limit: str = ""  # "time" or "memory", if it failed for lack of that
+    traceback: str = ""
+    metrics: RunMetrics = RunMetrics()
+    build_seconds: float = 0.0  # spent on building and copying the problem
+    scalars: dict[str, float | str] = {}
+    arrays: dict[str, tuple[list[str], Any]] = {}  # the dimensions and the values of each
+    was_terminated: bool = False  # by a signal from outside, as at a batch job's walltime
+    limit: Literal["time", "memory"] | None = None  # what it failed for lack of
     not_held: tuple[str, ...] = ()  # the scorer's `OnRequest` parameters that it was not given
 
     @property
     def has_reached_limit(self) -> bool:
-        return self.status == "timeout" or bool(self.limit)
+        """Whether the run ran out of time or memory, so that harder runs would too."""
+        return self.status == "timeout" or self.limit is not None
+
+
+class Reply(TypedDict, total=False):
+    """A worker's answer to a batch. As a plain dict, it can pass a scheduler without proxsweep."""
+
+    outcomes: list[bytes]  # pickled, for a leading part of the batch
+    origin: dict[str, Any]  # the machine and the library versions, for the store's provenance
+    load_error: str  # in place of those, if the job cannot be loaded there
+
+
+class Phase(StrEnum):
+    """What a child is doing. That decides its time limit, and the value appears in messages."""
+
+    STARTING = "starting"
+    WAITING = "waiting"
+    WARMING_UP = "warming up"
+    BUILDING = "building the problem"
+    COMPILING = "compiling"
+    SOLVING = "solving"
+    SOLVING_WITH_TIMEOUT = "solving with a timeout of its own"
+    REFERENCE = "computing the reference"
+    SCORING = "scoring"
+
+
+SOLVER_PHASES = Phase.SOLVING, Phase.SOLVING_WITH_TIMEOUT
+
+
+class Ready(NamedTuple):
+    """The child has loaded the job, with these versions of the libraries."""
+
+    versions: dict[str, str]
+
+
+class JobLoadError(Exception):
+    """The job's functions cannot be loaded on this worker."""
+
+
+class PhaseChange(NamedTuple):
+    """The child has begun a phase, or has returned to one after compiling."""
+
+    phase: Phase
+    elapsed: float = 0.0  # the seconds of this phase that were used before
+    baseline: float | None = None  # the bytes above which the peak counts, while it is measured
+
+
+class RunEnd(NamedTuple):
+    """The child has finished a run."""
+
+    outcome: bytes  # pickled, since the worker can usually pass it on unread
+    mapped: int  # the bytes of mapped files that were subtracted from its peak memory
+
+
+class BatchEnd:
+    """The child will make no more runs of this batch."""
 
 
 def storable(text: str) -> str:
-    """UTF-8 has no lone surrogates, and netCDF and NumPy end text at a NUL."""
+    """Escape what a store cannot hold: UTF-8 has no lone surrogates, and NUL ends netCDF's text."""
     return text.encode(errors="backslashreplace").decode().replace("\0", r"\x00")

@@ -1,6 +1,9 @@
-"""The memory and CPU time of a process together with those that it has started.
+"""Measures the memory and CPU time of a process, together with the processes that it has started.
 
-On Linux, the pages of mapped files are left out, since the system can drop them at any time.
+A child process measures itself with `OwnUsage`, and its worker watches it with `ProcessTree`.
+
+"Memory" means resident anonymous and shared pages. On Linux the pages of mapped files are left out,
+since the system can drop them at any time. The fields of /proc are described in proc(5).
 """
 
 import ctypes
@@ -9,83 +12,91 @@ import math
 import os
 import re
 import resource
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-_LINUX = sys.platform == "linux"
-_HELD = b"RssAnon", b"RssShmem"
-_GARBAGE_BYTES = 2**20  # a process that has kept more than this may be holding garbage
+# Garbage is collected before a run only if the process has grown by this much. A lower value gives
+# a more exact peak, and more collections.
+_GARBAGE_BYTES = 2**20
+
+_MEMORY_FIELDS = b"RssAnon", b"RssShmem"
+_RESET_PEAK = b"5"  # written to /proc/self/clear_refs
 
 
 def _bytes(text: bytes, *fields: bytes) -> int:
-    """The sum of these fields of a file in /proc."""
+    """Return the sum of these fields of a file in /proc, which gives them in kB."""
     return 1024 * sum(map(int, re.findall(rb"\n(?:%s):\s+(\d+)" % b"|".join(fields), text)))
 
 
-class Family:
-    """A process and its descendants."""
-
-    def __init__(self, pid: int) -> None:
-        self._head = psutil.Process(pid)
-        self._members: list[psutil.Process] = []
-        self._newest = self._confirmed = ""
-
-    def descendants(self) -> list[psutil.Process]:
-        """Finding them reads all of /proc, so it is done only once some process has begun."""
-        newest = ""
-        with suppress(OSError, IndexError):
-            newest = Path("/proc/loadavg").read_text().split()[4]
-        # A process has its number a moment before it is listed, so each change gets two looks.
-        if not newest or not newest == self._newest == self._confirmed:
-            self._confirmed, self._newest = self._newest, newest
-            self._members = self._head.children(recursive=True)
-        self._members = [member for member in self._members if member.is_running()]
-        return self._members
-
-    def memory(self) -> tuple[int, int]:
-        """The bytes of the first process, and those that its descendants add to them."""
-        status = _proc_file(self._head, "status")
-        own = _bytes(status, *_HELD) or self._head.memory_info().rss
-        if not (members := self.descendants()):
-            return own, 0
-        if _LINUX and b"Pss_Anon" in (ours := _rollup(self._head)):
-            # A fork shares pages, so shares are summed. Until its exec, a child is our twin.
-            # Pages that one side frees meanwhile would count twice, but not in both of two looks.
-            theirs, looks = list(map(_rollup, members)), (ours, _rollup(self._head) or ours)
-            others = b"".join(text for text in theirs if text not in looks)
-            shares = _bytes(others, b"Pss_Anon", b"Pss_Shmem")
-            return min((_with_shares(look, shares) for look in looks), key=sum)
-        added = 0
-        for member in members:
-            with suppress(psutil.Error):
-                added += member.memory_full_info().uss
-        return own, added
-
-    def mapped(self) -> int:
-        """Return the bytes of mapped files that are resident in the first process."""
-        return _bytes(_proc_file(self._head, "status"), b"RssFile")
-
-
-def _proc_file(process: psutil.Process, name: str) -> bytes:
+def _read_proc(process: psutil.Process, name: str) -> bytes:
+    """Return one of a process's files in /proc, or nothing if there is no such file."""
     try:
         return Path(f"/proc/{process.pid}/{name}").read_bytes()
     except OSError:
         return b""
 
 
-def _rollup(process: psutil.Process) -> bytes:
-    return _proc_file(process, "smaps_rollup")
+class ProcessTree:
+    """A root process and its descendants."""
 
+    def __init__(self, pid: int) -> None:
+        self._root = psutil.Process(pid)
+        self._descendants: list[psutil.Process] = []
+        self._last_pid = self._pid_before = ""  # the system's newest, at the last two searches
 
-def _with_shares(rollup: bytes, shares: int) -> tuple[int, int]:
-    added = _bytes(rollup, b"Pss_Anon") + shares - _bytes(rollup, b"Anonymous")
-    return _bytes(rollup, b"Anonymous", b"Pss_Shmem"), max(added, 0)
+    def descendants(self) -> list[psutil.Process]:
+        """Return the descendants that are running.
+
+        A search reads all of /proc, so it is made only if the system has started some process.
+        A process has its number a moment before it is listed, so each change causes two searches.
+        """
+        newest = ""
+        with suppress(OSError, IndexError):
+            newest = Path("/proc/loadavg").read_text().split()[4]
+        if not newest or not newest == self._last_pid == self._pid_before:
+            self._pid_before, self._last_pid = self._last_pid, newest
+            self._descendants = self._root.children(recursive=True)
+        self._descendants = [each for each in self._descendants if each.is_running()]
+        return self._descendants
+
+    def memory(self) -> tuple[int, int]:
+        """Return the bytes of the root, and the bytes that its descendants add to them.
+
+        A fork shares pages with its parent, so the tree's total is the sum of the proportional set
+        sizes (Pss), in which a page that k processes share counts 1/k for each.
+        """
+        root = self._root
+        own = _bytes(_read_proc(root, "status"), *_MEMORY_FIELDS) or root.memory_info().rss
+        if not (descendants := self.descendants()):
+            return own, 0
+        before = _read_proc(root, "smaps_rollup")
+        if b"Pss_Anon" not in before:  # not Linux, or an old one
+            added = 0
+            for process in descendants:
+                with suppress(psutil.Error):
+                    added += process.memory_full_info().uss
+            return own, added
+        theirs = [_read_proc(process, "smaps_rollup") for process in descendants]
+        # Pages that one side frees meanwhile would count twice, but not in both of two readings.
+        readings = before, _read_proc(root, "smaps_rollup") or before
+        # Until it calls exec, a new process is the root's twin and reports the same text.
+        others = b"".join(text for text in theirs if text not in readings)
+        their_share = _bytes(others, b"Pss_Anon", b"Pss_Shmem")
+        totals = []
+        for text in readings:
+            added = _bytes(text, b"Pss_Anon") + their_share - _bytes(text, b"Anonymous")
+            totals.append((_bytes(text, b"Anonymous", b"Pss_Shmem"), max(added, 0)))
+        return min(totals, key=sum)
+
+    def mapped(self) -> int:
+        """Return the bytes of mapped files that are resident in the root."""
+        return _bytes(_read_proc(self._root, "status"), b"RssFile")
 
 
 def _has_children() -> bool:
+    """Return whether this process may have children. That is far cheaper than listing them."""
     try:
         if hasattr(os, "waitid"):
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -95,66 +106,73 @@ def _has_children() -> bool:
 
 
 class OwnUsage:
-    """What this process uses. Without Linux's /proc, the peak is NaN."""
+    """This process's peak memory above a baseline, and the CPU time of its children.
+
+    The peak is the system's high-water mark (VmHWM), which Linux lets a process reset. On other
+    systems it is NaN.
+    """
 
     def __init__(self) -> None:
-        self._family = Family(os.getpid())
-        self._trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda _pad: 0)
-        self._files: tuple[int, int] | None = None
+        self._tree = ProcessTree(os.getpid())
+        self._malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda _pad: 0)
+        self._status_file: int | None = None
         with suppress(OSError):
-            reset = os.open("/proc/self/clear_refs", os.O_WRONLY)
-            os.write(reset, b"5")
-            self._files = reset, os.open("/proc/self/status", os.O_RDONLY)
-        self._start = self._mapped = self._settled = 0
-        self._status_bytes = 4096
+            self._reset_file = os.open("/proc/self/clear_refs", os.O_WRONLY)
+            os.write(self._reset_file, _RESET_PEAK)
+            self._status_file = os.open("/proc/self/status", os.O_RDONLY)
+        self._baseline = self._mapped = 0
+        self._without_garbage = 0  # the least memory seen since the last collection
+        self._read_size = 4096
 
     def children_cpu(self) -> float:
-        """Of those that have ended, and of those that live on, as a pool's do."""
+        """Return the CPU seconds of the children that have ended, and of those that live on."""
         ended = resource.getrusage(resource.RUSAGE_CHILDREN)
         seconds = ended.ru_utime + ended.ru_stime
-        for member in self._family.descendants() if _has_children() else ():
-            with suppress(psutil.Error):
-                seconds += sum(member.cpu_times()[:4])
+        if _has_children():
+            for process in self._tree.descendants():
+                with suppress(psutil.Error):
+                    seconds += sum(process.cpu_times()[:4])  # its own, and its ended children's
         return seconds
 
     def _status(self) -> bytes:
-        """Read /proc/self/status, which lists all the user's groups before the memory."""
-        if self._files is None:
+        """Read all of /proc/self/status, which lists the user's groups before the memory."""
+        if self._status_file is None:
             return b""
-        while len(text := os.pread(self._files[1], self._status_bytes, 0)) == self._status_bytes:
-            self._status_bytes *= 2
+        while len(text := os.pread(self._status_file, self._read_size, 0)) == self._read_size:
+            self._read_size *= 2
         return text
 
     def growth(self) -> int:
-        """Bytes above the mark, now."""
-        return _bytes(self._status(), *_HELD) - self._start
+        """Return the bytes that are in use above the baseline."""
+        return _bytes(self._status(), *_MEMORY_FIELDS) - self._baseline
 
-    def mark(self, carried: int = 0) -> float:
-        """Start a new peak, at `carried` bytes, and return the family's bytes at its zero.
+    def reset_peak(self, carried: int = 0) -> float | None:
+        """Put the baseline `carried` bytes below the present use, and start a new peak.
 
-        What earlier work has freed goes back to the system first. Else it would be used again
-        without showing.
+        What earlier work has freed first goes back to the system, since it would otherwise be used
+        again without showing. Returns the baseline of the whole process tree, or None off Linux.
         """
-        if self._files is None:
-            return math.nan
-        self._trim(0)
+        if self._status_file is None:
+            return None
+        self._malloc_trim(0)
         status = self._status()
-        if _bytes(status, *_HELD) > self._settled + _GARBAGE_BYTES:
+        if _bytes(status, *_MEMORY_FIELDS) > self._without_garbage + _GARBAGE_BYTES:
             gc.collect()
-            self._trim(0)
-            status, self._settled = self._status(), sys.maxsize
-        os.write(self._files[0], b"5")
-        self._start, self._mapped = _bytes(status, *_HELD), _bytes(status, b"RssFile")
-        self._settled = min(self._settled, self._start)
-        self._start -= carried
-        return sum(self._family.memory()) - carried if _has_children() else self._start
+            self._malloc_trim(0)
+            status = self._status()
+            self._without_garbage = _bytes(status, *_MEMORY_FIELDS)
+        os.write(self._reset_file, _RESET_PEAK)
+        in_use, self._mapped = _bytes(status, *_MEMORY_FIELDS), _bytes(status, b"RssFile")
+        self._without_garbage = min(self._without_garbage, in_use)
+        self._baseline = in_use - carried
+        return sum(self._tree.memory()) - carried if _has_children() else self._baseline
 
     def peak(self) -> tuple[float, int]:
-        """Return the most bytes above the mark, and the bytes of mapped files taken off for that.
+        """Return the most bytes above the baseline, and the bytes of mapped files left out of that.
 
-        The system's peak includes mapped files. Those that have been unmapped since stay in it.
+        The system's peak includes mapped files. Those that have since been unmapped stay in it.
         """
         if not (status := self._status()):
             return math.nan, 0
         mapped = max(_bytes(status, b"RssFile"), self._mapped)
-        return max(_bytes(status, b"VmHWM") - mapped - self._start, 0), mapped
+        return max(_bytes(status, b"VmHWM") - mapped - self._baseline, 0), mapped

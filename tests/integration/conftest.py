@@ -11,6 +11,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import sweep
+from sweep._engine import waits
 
 # Makes a worker unable to read the client's files, as on another machine.
 NO_SHARED_DISK = """
@@ -25,6 +26,7 @@ sweep._engine.worker.jobs.file_digest = refuse
 
 @pytest.fixture(scope="session")
 def client():
+    """A client of two workers, which all tests share."""
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, memory_limit="2GB", host="127.0.0.1",
@@ -41,6 +43,20 @@ def run(client):
     return lambda study, out="out.zarr", **options: sweep.run(
         study, out, cluster=client, progress=False, **options
     )
+
+
+@pytest.fixture
+def shorten(monkeypatch):
+    """Replaces constants of `waits`, in this process and in those that the test then starts."""
+    replaced = {}
+
+    def shorten(**seconds):
+        for name, value in seconds.items():
+            monkeypatch.setattr(waits, name, value)
+        replaced.update(seconds)
+        monkeypatch.setenv("_PROXSWEEP_WAITS", json.dumps(replaced))
+
+    return shorten
 
 
 @pytest.fixture
@@ -63,6 +79,8 @@ def spawn():
 
 @pytest.fixture(scope="session")
 def wait_for():
+    """Waits until a function returns something true, and returns that."""
+
     def wait_for(condition, seconds=90):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
@@ -75,6 +93,8 @@ def wait_for():
 
 @pytest.fixture
 def cluster(spawn, wait_for, write, tmp_path):
+    """A class that starts `dask scheduler`, and a `dask worker` at each call of `worker`."""
+
     class Cluster:
         def __init__(self, *tls):
             self.tls, self.count = tls, 0

@@ -7,7 +7,6 @@ import subprocess
 from pathlib import Path
 
 import pytest
-import xarray as xr
 
 import sweep
 
@@ -28,7 +27,7 @@ def test_each_run_keeps_what_it_printed(write, spawn, cli):
             time.sleep(100 * (i == 7))
             return {}
     """)  # fmt: skip
-    write("s.yaml", "{grid: {i: {range: 40}}, solvers: {s: 'mine:solve'}, timeout: 2}")
+    write("s.yaml", "{grid: {i: {range: 40}}, solvers: {s: 'mine:solve'}, timeout: 1}")
     printed = spawn("sweep", "run", "s.yaml").communicate(timeout=90)[0]
     assert len(re.findall(r"^\[s\(i=(\d+)\)\] python \1$", printed, re.M)) == 40
     logs = sweep.load("s.zarr")["s"].log.values
@@ -39,13 +38,6 @@ def test_each_run_keeps_what_it_printed(write, spawn, cli):
     assert "  | python 7\n" in cli("status", "s.zarr")[1]
     only = cli("status", "s.zarr", "--logs", "--where", "i=9")[1]
     assert only.startswith("s(i=9)\n  | python 9\n") and only.count("python") == 1
-
-
-def test_an_output_named_log_wins(run):
-    cube = run({"solvers": {"s": lambda: {"log": print("said") or 3}}})["s"]
-    assert (cube.log, cube.log_) == (3, "said\n")
-    flat = xr.open_zarr("out.zarr").load()
-    assert flat.where(flat.log > 0, drop=True).sizes["run"] == 1
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import nbformat
@@ -22,8 +23,14 @@ def examples(page):
     return [(kind, text) for kind, text in blocks if text.startswith(starts.get(kind, "\0"))]
 
 
+@pytest.fixture(scope="session")
+def demo_stores():
+    """The store that each command for the demo has made. A page with the same one resumes it."""
+    return {}
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples(page, cli, client, monkeypatch):
+def test_examples(page, cli, client, monkeypatch, demo_stores):
     """For speed, most pages share workers, and leave the demo's own figures to another test."""
     if "sweep run ot-scaling --out" in page.read_text(encoding="utf-8"):
         monkeypatch.setattr(views, "analysis", lambda *_: None)
@@ -37,8 +44,14 @@ def test_examples(page, cli, client, monkeypatch):
         else:
             for line in text.splitlines():
                 words = shlex.split(line, comments=True)[1:]
-                code, printed = cli(*words, *shared * (words[0] == "run"))
+                if words[0] == "run":
+                    words += shared
+                if line in demo_stores:
+                    shutil.copytree(demo_stores[line], "demo.zarr")
+                code, printed = cli(*words)
                 assert code == 0, printed
+                if line.startswith("sweep run ot-scaling --out demo.zarr"):
+                    demo_stores[line] = Path("demo.zarr").absolute()
     if Path("cluster.yaml").exists():
         sweep.run({"solvers": {"one": lambda: {"y": 1}}})
     for store in Path().glob("*.zarr"):

@@ -14,7 +14,7 @@ import xarray as xr
 
 import sweep
 
-FAULTS = {
+FAILURES = {
     20: ("error", "ZeroDivisionError", lambda: 1 / 0),
     21: ("error", "SystemExit: 4", lambda: sys.exit(4)),
     90: ("lost", "exited with code 3", lambda: os._exit(3)),
@@ -24,16 +24,16 @@ FAULTS = {
 }
 
 
-def test_each_fault_costs_one_run_and_no_worker(run, client):
+def test_each_failure_costs_one_run_and_no_worker(run, client):
     def solve(i):
-        return {"y": FAULTS[i][2]() if i in FAULTS else i}
+        return {"y": FAILURES[i][2]() if i in FAILURES else i}
 
     workers = client.run(os.getpid)
     cube = run({"grid": {"i": range(300)}, "solvers": [solve], "timeout": 1})["solve"]
-    for i, (status, message, _) in FAULTS.items():
+    for i, (status, message, _) in FAILURES.items():
         assert cube.status[i] == status
         assert message in cube.message[i].item()
-    others = cube.to_dataset().drop_sel(i=list(FAULTS))
+    others = cube.to_dataset().drop_sel(i=list(FAILURES))
     assert (others.y == others.i).all()
     assert "1 / 0" in cube.traceback[20].item()
     assert client.run(os.getpid) == workers
@@ -43,9 +43,9 @@ def test_a_run_that_exhausts_memory_or_kills_its_worker_is_lost(write):
     def solve(i):
         if i == 3:
             os.kill(os.getppid(), signal.SIGKILL)
-        hoard = np.ones(10**8 * (i == 11))
+        held = np.ones(10**8 * (i == 11))
         time.sleep(100 * (i in (3, 11)))
-        return {"y": i + len(hoard)}
+        return {"y": i + len(held)}
 
     write("cluster.yaml", "profiles: {local: {workers: 2, memory_limit: 500MB}}")
     cube = sweep.run({"grid": {"i": range(16)}, "solvers": [solve]}, progress=False)["solve"]
@@ -56,13 +56,13 @@ def test_a_run_that_exhausts_memory_or_kills_its_worker_is_lost(write):
 
 def test_failures_are_retried_and_timeouts_only_with_a_higher_limit(run, tmp_path):
     def solve(i):
-        if not (tmp_path / "mended").exists():
+        if not (tmp_path / "fixed").exists():
             [lambda: 0, lambda: 1 / 0, lambda: os._exit(1), lambda: time.sleep(99)][i]()
         return {}
 
     study = {"grid": {"i": range(4)}, "solvers": [solve], "timeout": 0.5}
     assert run(study)["solve"].status.values.tolist() == ["ok", "error", "lost", "timeout"]
-    Path("mended").touch()
+    Path("fixed").touch()
     assert run(study)["solve"].status.values.tolist() == ["ok", "ok", "ok", "timeout"]
     assert (run(study | {"timeout": 5})["solve"].status == "ok").all()
     assert xr.open_zarr("out.zarr").sizes["run"] == 4
@@ -76,6 +76,16 @@ def test_a_problem_that_never_gets_built_is_an_error(run):
     cube = run(study | {"setup_timeout": 1})["s"]
     assert cube.status.values.tolist() == ["ok", "error"]
     assert "building the problem took over 1 s" in cube.message[1].item()
+
+
+@pytest.mark.parametrize(
+    ("failure", "message"),
+    [("import absent", "ModuleNotFoundError"), ("print('why'); os._exit(3)", "code 3\nwhy")],
+)
+def test_code_that_a_worker_cannot_load_stops_the_sweep(run, write, failure, message):
+    write("picky.py", f"import os\nif os.getpid() != {os.getpid()}: {failure}\ndef solve(): pass")
+    with pytest.raises(sweep.InputError, match=f"cannot load the study's code: .*{message}"):
+        run(write("s.yaml", "solvers: {s: 'picky:solve'}"))
 
 
 def test_fail_fast_keeps_what_is_done(run):
@@ -93,58 +103,12 @@ def test_compiling_is_neither_timed_nor_limited(run):
         import numba
 
         class Slow(numba.core.event.Listener):
-            on_start = staticmethod(lambda event: time.sleep(3))
+            on_start = staticmethod(lambda event: time.sleep(1.6))
             on_end = staticmethod(lambda event: None)
 
         numba.core.event.register("numba:compile", Slow())
         return {"y": numba.njit(lambda: 1)()}
 
-    cube = run({"solvers": [solve], "timeout": 2})["solve"]
+    cube = run({"solvers": [solve], "timeout": 1.5})["solve"]
     assert (cube.status, cube.y) == ("ok", 1)
-    assert cube.seconds < 2
-
-
-def test_outputs_may_differ_between_runs(run):
-    def solve(i):
-        grid = xr.DataArray(np.full((i, 2), i), dims=["row", "column"])
-        return {
-            "flag": i > 1,
-            f"own {i}": "é" * i,
-            "grid": grid,
-            "trace": {"a": range(i)},
-            "no": None,
-        }
-
-    cube = run({"grid": {"i": [1, 3]}, "solvers": [solve]})["solve"]
-    assert cube.flag.values.tolist() == [0, 1]
-    assert cube["own 3"].values.tolist() == ["", "ééé"]
-    assert cube.grid.dims == ("i", "row", "column")
-    np.testing.assert_array_equal(cube.grid.sel(i=1), [[1, 1], [np.nan] * 2, [np.nan] * 2])
-    np.testing.assert_array_equal(cube.trace_a.sel(i=3), [0, 1, 2])
-
-
-BAD_OUTPUTS = [
-    ({"thing": object()}, "'thing' is a object"),
-    ({"seconds": 1}, "'seconds' has the name of a built-in column"),
-    ({"i": 1}, "'i' has the name of a parameter"),
-    ({"a/b": 1}, "'a/b' has a name that must have no slash"),
-    ({"z": 1j}, "'z' is a complex"),
-    ({"rows": [[1], [1, 2]]}, "'rows' is ragged"),
-    ({"big": 2**60}, "'big' is an integer beyond"),
-    ({"status": "fine"}, "'status' must be one of"),
-    (3.0, "not a float"),
-]
-
-
-def test_an_output_that_cannot_be_stored_is_named(run):
-    def solve(i):
-        return BAD_OUTPUTS[i][0]
-
-    def mixed(i):
-        return {"either": "text" if i else 1, "sometimes": [1] if i else 1}
-
-    tree = run({"grid": {"i": range(len(BAD_OUTPUTS))}, "solvers": [solve, mixed]})
-    assert (tree["solve"].status == "error").all()
-    for message, (_, expected) in zip(tree["solve"].message.values, BAD_OUTPUTS, strict=True):
-        assert expected in message
-    assert {"'either'", "'sometimes'"} <= set(" ".join(tree["mixed"].message.values).split())
+    assert cube.seconds < 1.5

@@ -14,7 +14,8 @@ import sweep
 
 
 @pytest.fixture
-def study(write):
+def study(write, shorten):
+    shorten(COMMIT=0.2)
     write("mine.py", """
         import os, time
         def solve(i, pause):
@@ -27,7 +28,8 @@ def study(write):
     return write("s.yaml", "{grid: {i: {range: 150}, pause: 0.02}, solvers: {s: 'mine:solve'}}")
 
 
-def whole_rows():
+def checked_row_count():
+    """The rows of s.zarr, each of which must be complete, right and there only once."""
     if not Path("s.zarr").exists() or not (flat := xr.open_zarr("s.zarr").load()).sizes["run"]:
         return 0
     assert (flat.y == flat.i**2).all()
@@ -50,9 +52,9 @@ def living(processes):
 def test_a_signal_keeps_the_results_and_leaves_no_process(study, spawn, wait_for, cli, run, number):
     Path("hold").touch()
     process = spawn("sweep", "run", study)
-    wait_for(lambda: whole_rows() > 20)
-    family = psutil.Process(process.pid).children(recursive=True)
-    sockets = [c for p in [psutil.Process(process.pid), *family] for c in p.net_connections()]
+    wait_for(lambda: checked_row_count() > 20)
+    descendants = psutil.Process(process.pid).children(recursive=True)
+    sockets = [c for p in [psutil.Process(process.pid), *descendants] for c in p.net_connections()]
     assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
     assert "a sweep is running" in cli("status", "s.zarr")[1]
     assert cli("run", study)[0] == 2
@@ -62,12 +64,12 @@ def test_a_signal_keeps_the_results_and_leaves_no_process(study, spawn, wait_for
         assert process.returncode == 130
         assert "Traceback" not in printed
         assert printed.splitlines()[-1].startswith("interrupted")
-    wait_for(lambda: not living(family), 30)
-    assert 20 < whole_rows() < 150
+    wait_for(lambda: not living(descendants), 30)
+    assert 20 < checked_row_count() < 150
     assert "stopped early" in cli("status", "s.zarr")[1]
     Path("hold").unlink()
     run(study, "s.zarr")
-    assert whole_rows() == 150
+    assert checked_row_count() == 150
 
 
 def test_ctrl_c_while_workers_start_is_quiet(study, spawn, wait_for):
@@ -84,12 +86,12 @@ def test_random_kills_end_as_an_undisturbed_sweep_would(study, spawn, wait_for, 
     count = 150 * kills
     arguments = "--cluster", client.scheduler.address, "--set", f"i={{range: {count}}}"
     for _ in range(kills):
-        process, before = spawn("sweep", "run", study, *arguments), whole_rows()
+        process, before = spawn("sweep", "run", study, *arguments), checked_row_count()
         process.stdout.readline()  # the store is open
-        time.sleep(moments.uniform(0, 3))
+        time.sleep(moments.uniform(0, 2))
         process.kill()
         process.wait()
-        assert whole_rows() >= before
+        assert checked_row_count() >= before
     disturbed = run(study, "s.zarr", overrides={"i": range(count)})["s"]
     calm = run(study, "calm.zarr", overrides={"i": range(count), "pause": 0})["s"]
     for name in "y", "series", "status":
@@ -102,7 +104,7 @@ def test_finished_runs_do_not_wait_behind_one_that_hangs(study, spawn, wait_for,
         "import time\ndef solve(i, pause):\n  time.sleep(1e3 * (i == 75))\n  return {'y': i * i}",
     )
     spawn("sweep", "run", study, "--cluster", client.scheduler.address)
-    wait_for(lambda: whole_rows() and 76 in sweep.load("s.zarr")["s"].i)
+    wait_for(lambda: checked_row_count() and 76 in sweep.load("s.zarr")["s"].i)
     assert 75 not in sweep.load("s.zarr")["s"].i
 
 

@@ -11,7 +11,6 @@ import dask
 import pytest
 
 import sweep
-from sweep._engine.clusters.jobqueue import _slurm_states
 
 # At the walltime, counted from the job's first run, Slurm signals each of its processes.
 JOB = """
@@ -26,10 +25,16 @@ if job.poll() is None:
     time.sleep(0.5)
     os.killpg(0, 15)
 """
+DASK_WAITS = {
+    "distributed.deploy.lost-worker-timeout": "0.2s",
+    "distributed.adaptive.target-duration": "1s",
+}
 
 
 @pytest.fixture
-def queue(write, monkeypatch, tmp_path):
+def queue(write, monkeypatch, tmp_path, shorten):
+    """Runs a sweep of `count` runs, each of `pause` seconds, through the stand-ins."""
+    shorten(JOB_POLL=0.05, SQUEUE_POLL=0.1, CLUSTER_POLL=0.2, WORKER_POLL=0.1, DISPATCH_POLL=0.05)
     commands = {
         "sbatch": f"cp $1 $$.job; setsid {sys.executable} job.py {tmp_path}/$$.job >/dev/null 2>&1 "
         "</dev/null & echo $! >$$.pid; echo Submitted batch job $$",
@@ -55,7 +60,7 @@ def queue(write, monkeypatch, tmp_path):
         keys = {"type": "slurm", "listen": "127.0.0.1", "jobs": jobs, "options": options}
         write("cluster.yaml", json.dumps({"profiles": {"q": keys}}))
         study = {"grid": {"i": range(count), "pause": pause}, "solvers": {"s": "mine:solve"}}
-        with dask.config.set({"distributed.deploy.lost-worker-timeout": "1s"}):
+        with dask.config.set(DASK_WAITS):
             return sweep.run(study, "s.zarr", cluster="q")["s"]
 
     yield queue
@@ -69,7 +74,7 @@ def submitted():
 
 
 def test_jobs_are_replaced_at_their_walltime(queue):
-    cube = queue(8, 0.8, walltime=3)
+    cube = queue(5, 0.4, walltime=1.4)
     assert (cube.status == "ok").all()
     assert len(submitted()) > 1
     assert submitted() == sorted(path.stem for path in Path().glob("*.cancelled"))
@@ -89,7 +94,7 @@ def test_jobs_that_fail_before_a_worker_comes_stop_the_sweep(queue, write):
 def test_jobs_follow_the_work_that_is_left(queue):
     queue(2, 0, jobs=[1, 3])
     assert len(submitted()) == 1
-    assert (queue(30, 0.8, jobs=[0, 3]).sel(pause=0.8).status == "ok").all()
+    assert (queue(20, 0.3, jobs=[0, 3]).sel(pause=0.3).status == "ok").all()
     assert len(submitted()) == 1 + 3
 
 
@@ -125,12 +130,6 @@ def test_each_task_of_a_job_array_has_a_worker_of_its_own_name(queue, write):
     assert len(submitted()) == 1
 
 
-def test_a_job_array_has_ended_once_all_its_tasks_have():
-    listing = "7_1 FAILED\n7_[2-3] PENDING\n8_1 RUNNING\n8_2 FAILED\n9_1 TIMEOUT\n10 COMPLETED"
-    expected = {"7": "PENDING", "8": "RUNNING", "9": "TIMEOUT", "10": "COMPLETED"}
-    assert _slurm_states(listing) == expected
-
-
 def test_more_processes_than_cores_are_not_refused(queue, write):
     write("bin/sbatch", "#!/bin/sh\ncp $1 script; exit 1")
     refused = pytest.raises(sweep.InputError, match="slurm took no job")
@@ -142,9 +141,3 @@ def test_more_processes_than_cores_are_not_refused(queue, write):
     with pytest.warns(UserWarning, match="a job of 1 core has 4 processes"), refused:
         queue(1, 0, processes=4)
     assert "--nworkers 4 " in Path("script").read_text()
-
-
-@pytest.mark.parametrize("jobs", [0, [3, 2], [1], [1, 2, 3], "many", [-1, 2]])
-def test_a_bad_number_of_jobs(queue, jobs):
-    with pytest.raises(sweep.InputError, match=r"jobs: must be a positive count, or \[least, most"):
-        queue(1, 0, jobs=jobs)

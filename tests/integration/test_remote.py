@@ -11,7 +11,8 @@ import sweep
 
 
 @pytest.fixture
-def study(write):
+def study(write, shorten):
+    shorten(COMMIT=0.2, WORKER_POLL=0.1)
     write("home/lib/helper.py", "FACTOR = 3")
     write("home/data.txt", "5")
     write("home/mine.py", """

@@ -1,4 +1,8 @@
-"""Sorts what a solver returned into scalars and arrays that a store can hold."""
+"""Converts what a solver or its scorer returned into the scalars and arrays that a store can hold.
+
+A store holds text, float64 numbers, and float64 arrays with named dimensions. An output that is
+none of these, or that float64 would round, makes the run an error whose message names it.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -9,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from sweep._common.columns import BUILT_IN, RunMetrics, name_error
+from sweep._common.values import EXACT
 from sweep._engine.messages import Outcome, storable
 
-_OWN_STATUSES = ("ok", "unconverged", "timeout")
-_MAX_VALUES = 2**27  # 1 GiB
+_MAX_VALUES = 2**27  # in one array: 1 GiB, which the worker and the client must hold as well
+_SOLVER_STATUSES = ("ok", "unconverged", "timeout")  # those that a solver may report itself
 
 
 def as_mapping(returned: Any) -> Mapping[str, Any] | None:
+    """Return the fields of a mapping, a named tuple or a dataclass, and None for anything else."""
     if isinstance(returned, Mapping):
         return returned
     if isinstance(returned, tuple) and hasattr(returned, "_fields"):
@@ -26,64 +32,72 @@ def as_mapping(returned: Any) -> Mapping[str, Any] | None:
     return None
 
 
-def outcome_of(run: int, returned: Any, metrics: RunMetrics, overhead: float) -> Outcome:
-    """Outputs that cannot be stored make the run an error, and the others are kept."""
+def outcome_of(run: int, returned: Any, metrics: RunMetrics, build_seconds: float) -> Outcome:
+    """Return a run's outcome. If some outputs cannot be stored, the others are still kept."""
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}
-    faults = []
+    errors = []
     if (mapping := as_mapping(returned)) is None:
-        faults.append(f"a solver returns a dict of outputs, not a {type(returned).__name__}")
+        errors.append(f"a solver returns a dict of outputs, not a {type(returned).__name__}")
     outputs = dict(mapping or {})
     status, message = outputs.pop("status", "ok"), str(outputs.pop("message", None) or "")
-    if not isinstance(status, str) or status not in _OWN_STATUSES:
-        faults.append(
-            f"the output 'status' must be one of {_OWN_STATUSES}, not {status!r:.60}; "
+    if not isinstance(status, str) or status not in _SOLVER_STATUSES:
+        errors.append(
+            f"the output 'status' must be one of {_SOLVER_STATUSES}, not {status!r:.60}; "
             "return any other under a name of its own"
         )
-    for name, value, steps in _flattened(outputs):
+    for name, value, first_dimension in _flatten(outputs):
+        if value is None:
+            continue
         try:
-            if fault := _name_fault(name):
-                raise ValueError(fault)
+            _check_name(name)
             if name in scalars or name in arrays:
                 raise ValueError("is given twice")
             if isinstance(value, str):
                 scalars[name] = storable(value)
-            elif type(value) is float or isinstance(value, Real):
-                scalars[name] = _number(value)
-            elif (array := _array(value)).ndim:
-                arrays[name] = _dimensions(name, value, array.ndim, steps), array
+            elif type(value) is float or isinstance(value, Real):  # the first test is quicker
+                scalars[name] = _to_float(value)
+            elif (array := _to_array(value)).ndim:
+                dims = [first_dimension, *(f"{name}_dim_{k}" for k in range(1, array.ndim))]
+                arrays[name] = list(map(str, getattr(value, "dims", dims))), array
             else:
                 scalars[name] = float(array)
         except ValueError as error:
-            faults.append(f"the output {name!r} {error}")
-    if faults:
-        status, message = "error", "; ".join(faults)
-    return Outcome(run, str(status), storable(message), "", metrics, overhead, scalars, arrays)
+            errors.append(f"the output {name!r} {error}")
+    if errors:
+        status, message = "error", "; ".join(errors)
+    return Outcome(run, str(status), storable(message), "", metrics, build_seconds, scalars, arrays)
 
 
 @lru_cache(maxsize=1024)
-def _name_fault(name: object) -> str | None:
+def _check_name(name: object) -> None:
+    """Raise ValueError if this cannot name a column."""
     if name in BUILT_IN:
-        return "has the name of a built-in column"
-    return (fault := name_error(name)) and f"has a name that {fault}"
+        raise ValueError("has the name of a built-in column")
+    if error := name_error(name):
+        raise ValueError(f"has a name that {error}")
 
 
-def _flattened(outputs: dict[str, Any]) -> Iterator[tuple[str, Any, str | None]]:
-    """{"trace": {"gap": ...}} gives "trace_gap", along "trace_step". None is left out."""
+def _flatten(outputs: dict[str, Any]) -> Iterator[tuple[str, Any, str]]:
+    """Yield each output's name, its value, and the name of its first dimension if it is an array.
+
+    The entries of a nested mapping share that dimension: {"trace": {"gap": ...}} gives the output
+    "trace_gap", along "trace_step".
+    """
     for name, value in outputs.items():
-        if type(value) not in (float, int) and (inner := as_mapping(value)) is not None:
-            steps = "step"
-            while steps in inner:  # an entry of that name keeps it
-                steps += "_"
-            for key, entry in inner.items():
-                if entry is not None:
-                    yield f"{name}_{key}", entry, f"{name}_{steps}"
-        elif value is not None:
-            yield name, value, None
+        if type(value) in (float, int) or (entries := as_mapping(value)) is None:
+            yield name, value, f"{name}_dim_0"
+            continue
+        step = "step"
+        while step in entries:  # an entry of that name keeps it
+            step += "_"
+        for key, entry in entries.items():
+            yield f"{name}_{key}", entry, f"{name}_{step}"
 
 
-def _number(value: Any) -> float:
-    if type(value) is not float and isinstance(value, Integral) and abs(int(value)) > 2**53:
+def _to_float(value: Any) -> float:
+    """Convert a real number, or raise ValueError if it would overflow or an integer be rounded."""
+    if type(value) is not float and isinstance(value, Integral) and abs(int(value)) > EXACT:
         raise ValueError("is an integer beyond 2**53, which float64 would round; return it as text")
     try:
         return float(value)
@@ -91,26 +105,21 @@ def _number(value: Any) -> float:
         raise ValueError("is too large for float64; return its logarithm, or text") from None
 
 
-def _array(value: Any) -> Any:
+def _to_array(value: Any) -> Any:
+    """Convert to a float64 array with NaN for masked entries, or raise ValueError."""
     try:
         array = np.asanyarray(value)
     except (ValueError, TypeError):
         raise ValueError("is ragged; return its parts under names of their own") from None
+    if array.dtype == object:  # perhaps for an integer beyond 64 bits, which has its own message
+        for entry in array.flat:
+            if isinstance(entry, Integral):
+                _to_float(entry)
     if array.dtype.kind not in "biuf":
-        for entry in array.flat if array.dtype == object else ():
-            if isinstance(entry, Integral):  # NumPy has no type for one beyond 64 bits
-                _number(entry)
         kind = f"an array of {array.dtype}" if array.ndim else f"a {type(value).__name__}"
         raise ValueError(f"is {kind}; outputs are real numbers, text, or arrays of real numbers")
     if array.size > _MAX_VALUES:
         raise ValueError(f"has {array.size:,} values, past the limit of {_MAX_VALUES:,}")
     if array.dtype.kind in "iu" and array.size:
-        _number(max(int(array.max()), -int(array.min())))
+        _to_float(max(int(array.max()), -int(array.min())))
     return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
-
-
-def _dimensions(name: str, value: Any, count: int, steps: str | None) -> list[str]:
-    if hasattr(value, "dims"):
-        return [str(dim) for dim in value.dims]
-    dims = [f"{name}_dim_{axis}" for axis in range(count)]
-    return [steps, *dims[1:]] if steps else dims

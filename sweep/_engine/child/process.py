@@ -1,8 +1,8 @@
-"""The process that makes the runs. A worker can kill it, and lose one run and nothing else.
+"""The main loop of the child process in which a Dask worker has its runs made.
 
-It sends tuples: ("phase", name, seconds used, bytes at its start), ("outcome", pickled Outcome,
-bytes of mapped files taken off its peak), ("done",) at the end of a batch, and at first
-("ready", library versions) or ("broken", why).
+Dask cannot cancel a running task, and blames a worker's death on all its tasks. A child process
+can be killed, or can crash, at the cost of one run. It stays alive between batches, so that imports
+and compiled code are used again. `messages` describes what it receives and sends.
 """
 
 import ctypes
@@ -25,23 +25,57 @@ import numba
 from sweep._common.scratch import scratch_space
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
-from sweep._engine.messages import END_OF_RUN, Batch, Job
+from sweep._engine.messages import END_OF_RUN, BatchEnd, JobLoadError, Ready, RunEnd
 
-_PR_SET_PDEATHSIG = 1
-
-
-def _versions() -> dict[str, str]:
-    found = {"python": sys.version.split()[0], "proxsweep": metadata.version("proxsweep")}
-    for name, module in list(sys.modules.items()):
-        if "." not in name and name not in sys.stdlib_module_names:
-            version = getattr(module, "__dict__", {}).get("__version__")
-            found |= {name: version} if isinstance(version, str) else {}
-    return dict(sorted(found.items()))
+_PR_SET_PDEATHSIG = 1  # see prctl(2)
 
 
-def _end_with_worker(parent: int) -> None:
+def serve(descriptor: int, worker_pid: int) -> None:
+    """Load the job that arrives on this socket, and then make its batches until it is closed."""
+    _exit_with_worker(worker_pid)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a local worker has it blocked
+    connection = Connection(descriptor)
+    os.set_inheritable(descriptor, False)
+    output = os.dup(1)  # a run may redirect its own
+    faulthandler.enable(output)
+    with suppress(EOFError, ConnectionError):
+        setup = connection.recv()
+        # Numba's cache misses an edit to a callee in another file, so it must not outlive the job.
+        vars(numba.config)["CACHE_DIR"] = str(setup.scratch / "numba")
+        scratch_space.parent = setup.scratch / str(os.getpid())
+        sys.path.insert(0, setup.folder)
+        os.chdir(setup.folder)
+        try:
+            job = pickle.loads(setup.job)
+            watch = Stopwatch(connection.send)
+            runner = Runner(job, setup.moved, watch)
+        except BaseException as error:
+            connection.send(JobLoadError(f"{type(error).__name__}: {error}"))
+            return
+        gc.freeze()  # so that looking for a run's garbage does not walk through every module
+        scratch_space.folder = None  # what an import has put there stays
+        os.write(output, END_OF_RUN)
+        connection.send(Ready(_library_versions()))
+        while True:
+            batch = connection.recv()
+            deadline = time.monotonic() + batch.seconds
+            for run in batch.runs:
+                os.chdir(setup.folder)  # the run before may have left it
+                outcome = runner.run(run, batch.optima.get(run))
+                scratch_space.clear()
+                with warnings.catch_warnings():  # makes the next run show the same warnings again
+                    os.write(output, END_OF_RUN)
+                connection.send(RunEnd(pickle.dumps(outcome), watch.mapped))
+                if time.monotonic() > deadline or (job.prunes and outcome.has_reached_limit):
+                    break
+            connection.send(BatchEnd())
+
+
+def _exit_with_worker(worker_pid: int) -> None:
+    """Arrange that this process, and any that it starts, are killed if the worker dies."""
+
     def watch() -> None:
-        while os.getppid() == parent:
+        while os.getppid() == worker_pid:
             time.sleep(1)
         os.killpg(0, signal.SIGKILL)
 
@@ -52,41 +86,12 @@ def _end_with_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def serve(descriptor: int, parent: int) -> None:
-    _end_with_worker(parent)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a local worker has it blocked
-    connection = Connection(descriptor)
-    os.set_inheritable(descriptor, False)
-    output = os.dup(1)  # a run may redirect its own
-    faulthandler.enable(output)
-    with suppress(EOFError, ConnectionError):
-        pickled, folder, moved, scratch = connection.recv()
-        # Numba's cache misses an edit to a callee in another file, so it must not outlive the job.
-        vars(numba.config)["CACHE_DIR"] = str(scratch / "numba")
-        scratch_space.parent = scratch / str(os.getpid())
-        sys.path.insert(0, folder)
-        os.chdir(folder)
-        try:
-            job: Job = pickle.loads(pickled)
-            watch = Stopwatch(lambda *now: connection.send(("phase", *now)))
-            runner = Runner(job, moved, watch)
-        except BaseException as error:
-            connection.send(("broken", f"{type(error).__name__}: {error}"))
-            return
-        gc.freeze()  # so that looking for a run's garbage does not walk through every module
-        scratch_space.folder = None  # what an import has put there stays
-        os.write(output, END_OF_RUN)
-        connection.send(("ready", _versions()))
-        while True:
-            batch: Batch = connection.recv()
-            deadline = time.monotonic() + batch.seconds
-            for run in batch.runs:
-                os.chdir(folder)  # the run before may have left it
-                outcome = runner.run(run, batch.optima.get(run))
-                scratch_space.clear()
-                with warnings.catch_warnings():  # so the next run shows the same ones again
-                    os.write(output, END_OF_RUN)
-                connection.send(("outcome", pickle.dumps(outcome), watch.mapped))
-                if time.monotonic() > deadline or (job.prunes and outcome.has_reached_limit):
-                    break
-            connection.send(("done",))
+def _library_versions() -> dict[str, str]:
+    """Return the versions of Python, of proxsweep and of every imported package that has one."""
+    found = {"python": sys.version.split()[0], "proxsweep": metadata.version("proxsweep")}
+    for name, module in list(sys.modules.items()):
+        if "." not in name and name not in sys.stdlib_module_names:
+            version = getattr(module, "__dict__", {}).get("__version__")
+            if isinstance(version, str):
+                found[name] = version
+    return dict(sorted(found.items()))

@@ -1,4 +1,10 @@
-"""Makes one run: builds its problem, times its solver, and has the answer scored."""
+"""Makes one run: builds its problem, times its solver, and has the answer scored.
+
+A study may have a *problem function*, whose result is the solver's first argument. One such result
+is an *instance*. Instances are cached, since many runs share one, and each call of a solver gets a
+copy. If the instance has a method `score`, that *scorer* turns the solver's answer into the run's
+outputs. If it has a method `reference` too, the scorer also gets that value, the *optimum*.
+"""
 
 import bisect
 import copy
@@ -9,181 +15,194 @@ import pkgutil
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import psutil
 
 from sweep._common.files import Files
-from sweep._common.hooks import hooks_of, is_held, is_on_request
+from sweep._common.hooks import HeldValues, hooks_of, is_held, is_on_request
 from sweep._common.scratch import scratch_space
 from sweep._engine.child.outputs import as_mapping, outcome_of
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
-from sweep._engine.messages import SOLVING, Arguments, Grid, Job, Outcome, storable
+from sweep._engine.messages import SOLVER_PHASES, Arguments, Job, Outcome, Phase, storable
 
+# A larger cache builds fewer instances twice, and leaves less memory to the solver.
 _CACHED_INSTANCES, _CACHED_BYTES = 64, 256 * 2**20
+_MESSAGE_LENGTH, _TRACEBACK_LENGTH = 2000, 20_000  # the characters of an error that are stored
 
 
 @dataclass
 class _Instance:
+    """A problem that has been built, with its size in bytes and its optimum once that is known."""
+
     problem: Any
     size: int
     optimum: float | None = None
 
 
 class Runner:
-    """Makes the runs of one job.
-
-    Attributes:
-        not_held: The scorer's `OnRequest` parameters that had a value in the last run, but were
-            not given it.
-    """
+    """Makes the runs of one job. `moved` maps the client's input files to this machine's copies."""
 
     def __init__(self, job: Job, moved: dict[str, str], watch: Stopwatch) -> None:
         self._job, self._moved, self._watch = job, moved, watch
-        self._make = _function(job.problem)
-        self._solvers = [_function(grid.function) for grid in job.grids]
+        self._build = _resolve(job.problem)
+        self._solvers = [_resolve(grid.function) for grid in job.grids]
         self._defaults = list(map(_defaults, self._solvers))
         self._starts = [grid.start for grid in job.grids]
-        self._instances: dict[str, _Instance] = {}
-        self._scorers: dict[type, list[inspect.Parameter]] = {}
-        self._warm: dict[int, Callable[..., object] | None] = {}  # with any that needs the problem
+        self._instances: dict[str, _Instance] = {}  # the least recently used comes first
+        self._scorer_parameters: dict[type, list[inspect.Parameter]] = {}
+        # By the id of each function that has been used: its `warm_up`, if that takes the problem.
+        self._warm_ups: dict[int, Callable[..., object] | None] = {}
         self._process = psutil.Process()
-        self.not_held: tuple[str, ...] = ()
+        self._not_held: tuple[str, ...] = ()  # for the outcome of the present run
 
     def run(self, run: int, optimum: float | None) -> Outcome:
+        """Make a run and return its outcome, which is an error if anything raises."""
         watch = self._watch
         try:
-            returned, overhead = self.attempt(run, optimum)
-            outcome = outcome_of(run, returned, watch.metrics, overhead)
-            return outcome._replace(not_held=self.not_held) if self.not_held else outcome
+            returned, build_seconds = self.attempt(run, optimum)
+            outcome = outcome_of(run, returned, watch.metrics, build_seconds)
+            return outcome._replace(not_held=self._not_held) if self._not_held else outcome
         except BaseException as error:  # a solver's sys.exit() too
-            where = "" if watch.phase in SOLVING else f"while {watch.phase}: "
-            message = where + traceback.format_exception_only(error)[-1].strip()[:2000]
-            lines = traceback.format_exception(type(error), error, error.__traceback__.tb_next)  # type: ignore[union-attr]
-            message, trace = storable(message), storable("".join(lines)[-20_000:])
-            limit = "memory" if isinstance(error, MemoryError) else ""
-            return Outcome(run, "error", message, trace, watch.metrics, 0, {}, {}, limit=limit)
+            where = "" if watch.phase in SOLVER_PHASES else f"while {watch.phase}: "
+            message = where + traceback.format_exception_only(error)[-1].strip()[:_MESSAGE_LENGTH]
+            frames = error.__traceback__ and error.__traceback__.tb_next  # without this one
+            trace = "".join(traceback.format_exception(None, error, frames))[-_TRACEBACK_LENGTH:]
+            outcome = Outcome(run, "error", storable(message), storable(trace), watch.metrics)
+            return outcome._replace(limit="memory" if isinstance(error, MemoryError) else None)
 
-    def attempt(
-        self, run: int, optimum: float | None, wrap: Callable[[Any], Any] = lambda solve: solve
-    ) -> tuple[Any, float]:
-        """What the solver or the scorer returns, and the seconds that building took."""
+    def attempt(self, run: int, optimum: float | None, profiler: Any = None) -> tuple[Any, float]:
+        """Make a run, and return its unchecked outputs and the seconds that building took.
+
+        `optimum` saves computing the reference. A `profiler` sees the solver's first call.
+        """
         index = bisect.bisect(self._starts, run) - 1
         grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
-        cell, self.not_held = run - grid.start, ()
+        cell, self._not_held = run - grid.start, ()
         arguments = self._values(grid.solver_arguments, cell)
-        if grid.cooperative and math.isfinite(self._job.timeout):
+        if grid.takes_timeout and math.isfinite(self._job.timeout):
             arguments["timeout"] = self._job.timeout
-        for_problem = self._values(grid.problem_arguments, cell)
+        problem_arguments = self._values(grid.problem_arguments, cell)
 
-        def fresh() -> Inputs:
-            problem = [self._unspoilt(instance, for_problem)] if self._make else []
-            return problem, _unshared(arguments)
+        def fresh_inputs() -> Inputs:
+            problem = [self._copy_problem(instance, problem_arguments)] if self._build else []
+            return problem, _copy_values(arguments)
 
         watch.clear()
-        self._warm_up(solve)
-        if self._make:
-            self._warm_up(self._make)
-            watch.start("building the problem")
-            instance = self._instance(for_problem)
-        inputs = fresh()
-        overhead = watch.elapsed if self._make else 0.0
-        if self._make and (warm_up := self._warm[id(solve)]):
-            watch.start("warming up")
+        self._warm_up_once(solve)
+        if self._build:
+            self._warm_up_once(self._build)
+            watch.start(Phase.BUILDING)
+            instance = self._instance(problem_arguments)
+        inputs = fresh_inputs()
+        build_seconds = watch.elapsed if self._build else 0.0
+        if self._build and (warm_up := self._warm_ups[id(solve)]):
+            watch.start(Phase.WARMING_UP)
             warm_up(*inputs[0])
-        returned = watch.first(
-            "cooperating" if grid.cooperative else "solving", wrap(solve), inputs
-        )
-        del inputs
+        phase = Phase.SOLVING_WITH_TIMEOUT if grid.takes_timeout else Phase.SOLVING
+        first_call = partial(profiler.runcall, solve) if profiler else solve
+        returned = watch.time_first_call(phase, first_call, inputs)
+        del inputs  # so that the repeats do not hold two copies of the problem
         if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
-            watch.repeat(self._job.repeats, solve, fresh)
-        if self._make and callable(getattr(type(instance.problem), "score", None)):
+            watch.time_repeats(self._job.repeats, solve, fresh_inputs)
+        if self._build and _has_method(instance.problem, "score"):
+            if optimum is not None:
+                instance.optimum = optimum
             values = self._values(grid.scorer_arguments, cell)
-            given = {k: v for k, v in values.items() if v is not None} | arguments
-            returned = self._scored(
-                instance, returned, optimum, self._defaults[index] | given, grid
-            )
-        return returned, overhead
+            given = {name: value for name, value in values.items() if value is not None}
+            offered = self._defaults[index] | given | arguments
+            returned = self._score(instance, returned, offered, grid.held)
+        return returned, build_seconds
 
-    def _values(self, given: Arguments, cell: int) -> dict[str, Any]:
-        values = {}
-        for name, (arguments, lookup) in given.items():
-            value = arguments[lookup(cell)]
-            values[name] = value.argument(self._moved) if isinstance(value, Files) else value
-        return _unshared(values)
+    def _values(self, arguments: Arguments, cell: int) -> dict[str, Any]:
+        """Return the keyword arguments that one cell of the grid stands for."""
+        found = {}
+        for name, (values, lookup) in arguments.items():
+            value = values[lookup(cell)]
+            found[name] = value.argument(self._moved) if isinstance(value, Files) else value
+        return _copy_values(found)
 
-    def _warm_up(self, function: object) -> None:
-        if id(function) not in self._warm:
+    def _warm_up_once(self, function: object) -> None:
+        """Call a function's `warm_up` hook before its first use, unless it takes the problem."""
+        if id(function) not in self._warm_ups:
             warm_up = hooks_of(function).warm_up
             if warm_up and not _requires_argument(warm_up):
-                self._watch.start("warming up")
+                self._watch.start(Phase.WARMING_UP)
                 warm_up()
                 warm_up = None
-            self._warm[id(function)] = warm_up
+            self._warm_ups[id(function)] = warm_up
 
     def _instance(self, arguments: dict[str, Any]) -> _Instance:
-        key, kept = repr(sorted(arguments.items())), self._instances
-        if (instance := kept.pop(key, None)) is None:
-            while len(kept) >= _CACHED_INSTANCES or (
-                sum(each.size for each in kept.values()) > _CACHED_BYTES
+        """Return the instance for these arguments, from the cache or newly built."""
+        key, cache = repr(sorted(arguments.items())), self._instances
+        if (instance := cache.pop(key, None)) is None:
+            while len(cache) >= _CACHED_INSTANCES or (
+                sum(each.size for each in cache.values()) > _CACHED_BYTES
             ):
-                del kept[next(iter(kept))]
+                del cache[next(iter(cache))]
             before, uses = self._process.memory_info().rss, scratch_space.uses
-            problem = self._make(**_unshared(arguments))
+            problem = self._build(**_copy_values(arguments))
             instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
-            if scratch_space.uses > uses:  # its files go with this run
+            if scratch_space.uses > uses:  # it has files there, which go when this run ends
                 return instance
-        kept[key] = instance
+        cache[key] = instance
         return instance
 
-    def _unspoilt(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
-        """A solver that changes its problem must not change that of the next call."""
+    def _copy_problem(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
+        """Return a problem that the solver may change. One that cannot be copied is built anew."""
         try:
             return copy.deepcopy(instance.problem)
         except (TypeError, ValueError, RuntimeError, pickle.PicklingError):  # or RecursionError
-            return self._make(**_unshared(arguments))
+            return self._build(**_copy_values(arguments))
 
-    def _scored(
-        self,
-        instance: _Instance,
-        returned: Any,
-        optimum: float | None,
-        values: dict[str, Any],
-        grid: Grid,
+    def _score(
+        self, instance: _Instance, answer: Any, offered: dict[str, Any], held: HeldValues
     ) -> Any:
+        """Return `problem.score(answer[, optimum], **keywords)`, with any optimum as an output.
+
+        The keywords are those of `offered` that the scorer takes. A parameter that it marks
+        `OnRequest` is left out unless `held` lists its value.
+        """
         problem = instance.problem
-        referenced = callable(getattr(type(problem), "reference", None))
-        if optimum is not None:
-            instance.optimum = optimum
-        elif referenced and instance.optimum is None:
-            self._watch.start("computing the reference")
-            instance.optimum = math.nan if (found := problem.reference()) is None else float(found)
-        self._watch.start("scoring")
-        leading = [returned, instance.optimum] if referenced else [returned]
-        if (parameters := self._scorers.get(type(problem))) is None:
+        has_reference = _has_method(problem, "reference")
+        if has_reference and instance.optimum is None:
+            self._watch.start(Phase.REFERENCE)
+            optimum = problem.reference()
+            instance.optimum = math.nan if optimum is None else float(optimum)
+        self._watch.start(Phase.SCORING)
+        positional = [answer, instance.optimum] if has_reference else [answer]
+        if (parameters := self._scorer_parameters.get(type(problem))) is None:
             parameters = list(inspect.signature(problem.score).parameters.values())
-            self._scorers[type(problem)] = parameters
+            self._scorer_parameters[type(problem)] = parameters
         if not parameters or parameters[-1].kind != inspect.Parameter.VAR_KEYWORD:
-            values = {p.name: values[p.name] for p in parameters if p.name in values}
-        self.not_held = tuple(
+            offered = {p.name: offered[p.name] for p in parameters if p.name in offered}
+        self._not_held = tuple(
             p.name
             for p in parameters
-            if is_on_request(p.annotation) and values.get(p.name) is not None
-            if not is_held(grid.held, p.name, values[p.name])
+            if is_on_request(p.annotation) and offered.get(p.name) is not None
+            if not is_held(held, p.name, offered[p.name])
         )
-        taken = [*(parameter.name for parameter in parameters[: len(leading)]), *self.not_held]
-        scored = problem.score(*leading, **{k: v for k, v in values.items() if k not in taken})
-        if referenced and (outputs := as_mapping(scored)) is not None:
+        for name in *(p.name for p in parameters[: len(positional)]), *self._not_held:
+            offered.pop(name, None)
+        scored = problem.score(*positional, **offered)
+        if has_reference and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}
         return scored
 
 
+def _has_method(problem: object, name: str) -> bool:
+    return callable(getattr(type(problem), name, None))
+
+
 def _defaults(function: Any) -> dict[str, Any]:
+    """Return the default of each parameter that has one."""
     parameters = inspect.signature(function).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 def _requires_argument(function: Callable[..., object]) -> bool:
+    """Return whether a call with no arguments would be refused."""
     try:
         inspect.signature(function).bind()
     except TypeError:
@@ -193,9 +212,11 @@ def _requires_argument(function: Callable[..., object]) -> bool:
     return False
 
 
-def _function(given: Any) -> Any:
-    return pkgutil.resolve_name(given) if isinstance(given, str) else given
+def _resolve(function: Any) -> Any:
+    """Import a function that is named as "module:function"."""
+    return pkgutil.resolve_name(function) if isinstance(function, str) else function
 
 
-def _unshared(values: dict[str, Any]) -> dict[str, Any]:
+def _copy_values(values: dict[str, Any]) -> dict[str, Any]:
+    """Copy the lists and dicts among these arguments, since a function may change them."""
     return {k: copy.deepcopy(v) if isinstance(v, list | dict) else v for k, v in values.items()}

@@ -1,4 +1,11 @@
-"""Measures a solver without Numba's compiler, and tells the worker how long it may take."""
+"""Measures the wall time, CPU time and peak memory of a solver's calls, without Numba's compiler.
+
+Numba compiles a function during its first call, which would distort that run. So the stopwatch
+listens for Numba's compiler lock, and stops its clocks while the lock is held.
+
+It also reports each *phase* of a run (building, solving, compiling and so on) to the worker, which
+enforces a different time limit on each.
+"""
 
 import math
 import statistics
@@ -10,78 +17,80 @@ from numba.core import event
 
 from sweep._common.columns import RunMetrics
 from sweep._common.repeats import Repeats, needs_another_timing
-from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING
+from sweep._engine import waits
+from sweep._engine.messages import Phase, PhaseChange
 from sweep._engine.usage import OwnUsage
 
 Inputs = tuple[list[Any], dict[str, Any]]  # the problem, if there is one, and the parameters
+_COMPILER_LOCK = "numba:compiler_lock"  # it is held for loading from Numba's cache too
 
 
 class Stopwatch(event.Listener):
-    """Calls `announce(phase, seconds used, bytes at the start)` whenever the phase changes.
+    """Times one run after another, and calls `report` whenever the phase changes.
 
     Attributes:
-        mapped: The bytes of mapped files that were taken off the peak memory.
+        mapped: The bytes of mapped files that were subtracted from the run's peak memory.
     """
 
-    def __init__(self, announce: Callable[[str, float, float], None]) -> None:
-        self._announce, self._usage = announce, OwnUsage()
-        self._depth = 0
-        self.phase, self._began = "starting", time.perf_counter()
+    def __init__(self, report: Callable[[PhaseChange], None] = lambda _change: None) -> None:
+        self._report, self._usage = report, OwnUsage()
+        self._lock_depth = 0  # the compiler's lock is re-entrant
+        self.phase, self._phase_start = Phase.STARTING, time.perf_counter()
+        self._baseline: float | None = None  # of the memory, during the first call only
         self.clear()
-        event.register("numba:compiler_lock", self)  # held for loading from the cache too
+        event.register(_COMPILER_LOCK, self)
 
     def close(self) -> None:
-        event.unregister("numba:compiler_lock", self)
+        """Stop listening to Numba."""
+        event.unregister(_COMPILER_LOCK, self)
 
     def clear(self) -> None:
-        self._walls: list[float] = []
-        self._cpus: list[float] = []
-        self._started = self._peak = self._level = math.nan
+        """Forget the last run."""
+        self._wall_times: list[float] = []
+        self._cpu_times: list[float] = []
         self.mapped = 0
-        self._compiled_wall = self._compiled_cpu = 0.0
+        self._compile_wall = self._compile_cpu = 0.0
 
-    def start(self, phase: str) -> None:
+    def start(self, phase: Phase) -> None:
+        """Begin a phase, and report it."""
         self.phase = phase
-        self._announce(phase, 0.0, self._level)
-        self._began = time.perf_counter()
+        self._report(PhaseChange(phase, baseline=self._baseline))
+        self._phase_start = time.perf_counter()
 
     @property
     def elapsed(self) -> float:
-        """Of this phase."""
-        return time.perf_counter() - self._began
+        """The seconds of this phase so far, without compiling."""
+        return time.perf_counter() - self._phase_start
 
-    def first(self, phase: str, solve: Callable[..., Any], inputs: Inputs) -> Any:
-        """Make the call whose answer and memory are kept."""
-        self._level, self._peak, self._started = self._usage.mark(), 0.0, time.time()
+    def time_first_call(self, phase: Phase, solve: Callable[..., Any], inputs: Inputs) -> Any:
+        """Make the call whose answer and peak memory are kept, and return the answer."""
+        self._baseline, self._peak, self._started = self._usage.reset_peak(), 0.0, time.time()
         self.start(phase)
         try:
-            return self._timed(solve, inputs)
+            return self._time_call(solve, inputs)
         finally:
-            self._note_peak()
-            self._level = math.nan
+            self._update_peak()
+            self._baseline = None
 
-    def _note_peak(self) -> None:
-        peak, self.mapped = self._usage.peak()
-        self._peak = max(peak, self._peak)
-
-    def repeat(
-        self, repeats: Repeats, solve: Callable[..., Any], fresh: Callable[[], Inputs]
+    def time_repeats(
+        self, repeats: Repeats, solve: Callable[..., Any], fresh_inputs: Callable[[], Inputs]
     ) -> None:
-        """Time it again, as often as asked, each time on `fresh()` inputs."""
-        phase, began = self.phase, time.perf_counter()
-        while needs_another_timing(repeats, self._walls, time.perf_counter() - began):
-            # A message before each short call would leave it with cold caches.
-            if len(self._walls) == 1 or self.elapsed > ANNOUNCE_SECONDS / 2:
-                self.start("building the problem")
-            inputs = fresh()
-            if self.phase != phase or self.elapsed > ANNOUNCE_SECONDS:
+        """Time the solver again, as often as `repeats` asks, on fresh inputs each time."""
+        phase, start = self.phase, time.perf_counter()
+        while needs_another_timing(repeats, self._wall_times, time.perf_counter() - start):
+            # A report before each short call would leave it with cold caches.
+            if len(self._wall_times) == 1 or self.elapsed > waits.PHASE_REPORT / 2:
+                self.start(Phase.BUILDING)
+            inputs = fresh_inputs()
+            if self.phase != phase or self.elapsed > waits.PHASE_REPORT:
                 self.start(phase)
-            self._timed(solve, inputs)
+            self._time_call(solve, inputs)
 
-    def _timed(self, solve: Callable[..., Any], inputs: Inputs) -> Any:
+    def _time_call(self, solve: Callable[..., Any], inputs: Inputs) -> Any:
+        """Call the solver, and record its times even if it raises."""
         problem, arguments = inputs
         clock, children = time.perf_counter, self._usage.children_cpu()
-        self._compiled_wall = self._compiled_cpu = 0.0
+        self._compile_wall = self._compile_cpu = 0.0
         # Two readings in a row give the cost of a reading, which is as long as a short call.
         before, cpu = time.process_time(), time.process_time()
         start = clock()
@@ -89,41 +98,50 @@ class Stopwatch(event.Listener):
             return solve(*problem, **arguments)
         finally:
             end = clock()
-            own = time.process_time() - cpu - (cpu - before) - self._compiled_cpu
-            self._walls.append(end - start - self._compiled_wall)
-            self._cpus.append(max(own, 0) + max(self._usage.children_cpu() - children, 0))
+            own = time.process_time() - cpu - (cpu - before) - self._compile_cpu
+            self._wall_times.append(end - start - self._compile_wall)
+            self._cpu_times.append(max(own, 0) + max(self._usage.children_cpu() - children, 0))
+
+    def _update_peak(self) -> None:
+        peak, self.mapped = self._usage.peak()
+        self._peak = max(peak, self._peak)  # in this order, a NaN is kept
 
     @property
     def metrics(self) -> RunMetrics:
-        if not self._walls:
+        """The measurements of this run: median times, and their interquartile range."""
+        if not self._wall_times:
             return RunMetrics()
-        count, spread = len(self._walls), math.nan
-        if count > 1:
-            low, _, high = statistics.quantiles(self._walls, method="inclusive")
-            spread = high - low
-        wall, cpu = statistics.median(self._walls), statistics.median(self._cpus)
-        return RunMetrics(wall, cpu, self._peak, count, spread, self._started)
+        low = high = math.nan
+        if len(self._wall_times) > 1:
+            low, _, high = statistics.quantiles(self._wall_times, method="inclusive")
+        return RunMetrics(
+            seconds=statistics.median(self._wall_times),
+            cpu_seconds=statistics.median(self._cpu_times),
+            peak_memory=self._peak,
+            repeats=len(self._wall_times),
+            seconds_spread=high - low,
+            started=self._started,
+        )
 
     def on_start(self, _event: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._paused = time.perf_counter(), time.process_time()
-            if self._watching_memory:
-                self._note_peak()
-                self._grown = self._usage.growth()
-            self._announce("compiling", 0.0, math.nan)
+        """Stop the clocks and the peak. Numba calls this when it takes its lock."""
+        self._lock_depth += 1
+        if self._lock_depth == 1:
+            self._paused_wall, self._paused_cpu = time.perf_counter(), time.process_time()
+            if self._baseline is not None:
+                self._update_peak()
+                self._growth = self._usage.growth()
+            self._report(PhaseChange(Phase.COMPILING))
 
     def on_end(self, _event: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            if self._watching_memory:
-                self._level = self._usage.mark(self._grown)
-            self._announce(self.phase, self._paused[0] - self._began, self._level)
-            wall = time.perf_counter() - self._paused[0]
-            self._began += wall
-            self._compiled_wall += wall
-            self._compiled_cpu += time.process_time() - self._paused[1]
-
-    @property
-    def _watching_memory(self) -> bool:
-        return self.phase in SOLVING and not math.isnan(self._level)
+        """Carry on from where `on_start` stopped. Numba calls this when it releases its lock."""
+        self._lock_depth -= 1
+        if self._lock_depth == 0:
+            if self._baseline is not None:
+                self._baseline = self._usage.reset_peak(self._growth)
+            elapsed = self._paused_wall - self._phase_start
+            self._report(PhaseChange(self.phase, elapsed, self._baseline))
+            pause = time.perf_counter() - self._paused_wall
+            self._phase_start += pause
+            self._compile_wall += pause
+            self._compile_cpu += time.process_time() - self._paused_cpu

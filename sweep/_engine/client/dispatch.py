@@ -1,216 +1,228 @@
-"""Keeps the cluster fed with batches, and hands what comes back to the recorder."""
+"""The client's main loop: it sends batches of runs to the cluster, and takes in their replies.
+
+Each batch is one Dask task. Runs that come back without an outcome return to the run queue, as do
+those of a batch that is stuck on a silent worker.
+
+A run may kill its Dask worker, and Dask then blames every task that was there. The runs of such a
+batch are *suspects*. They are sent again in halves, each *isolated* as the only batch on the
+cluster, until the run that kills a worker all by itself is found. Only that one is `lost`.
+"""
 
 import asyncio
+import contextlib
 import itertools
 import math
 import pickle
 import queue
 import time
 from collections import Counter, deque
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from distributed import Future, KilledWorker
 
-from sweep._common.columns import RunMetrics
 from sweep._common.errors import InputError, SweepError
-from sweep._engine.client.books import NO_WORKER, Books
-from sweep._engine.client.crew import SILENT_SECONDS, Crew
-from sweep._engine.client.demand import Demand
-from sweep._engine.client.link import soon, vanished
-from sweep._engine.client.shipment import remote_task
-from sweep._engine.clusters.cluster import Cluster, Work
-from sweep._engine.messages import Batch, Outcome
+from sweep._engine import waits
+from sweep._engine.client.placeholders import Placeholders
+from sweep._engine.client.remote_calls import batch_task, scheduler_lost, start_call
+from sweep._engine.client.result_handler import ResultHandler
+from sweep._engine.client.signals import Interruption
+from sweep._engine.client.worker_pool import WorkerPool
+from sweep._engine.clusters.cluster import Cluster, Workload
+from sweep._engine.messages import Batch, Outcome, Reply
 
-_TASKS_PER_THREAD = 2  # the second hides the round trip after the first
-_ATTEMPTS = 3  # of a run that is ended from outside
-_REVIEW_SECONDS = 0.25
+_TASKS_PER_THREAD = 2  # the second hides the round trip; more would fix the order too early
+_MAX_ATTEMPTS = 3  # of a run that is ended from outside, as at a batch job's walltime
 
 
 @dataclass(eq=False)
-class _Flight:
+class _Task:
+    """A batch that has been submitted to Dask."""
+
     future: Future
     runs: list[int]
-    allowed: set[str]  # the workers that may take it; empty for any
-    on_trial: bool
-    is_stranded: bool = False  # its runs have gone out again, but it may still answer first
-    finished: float = math.inf
+    workers: set[str]  # those that may take it; empty for any
+    is_isolated: bool
+    is_requeued: bool = False  # its runs have gone out again, but it may still answer first
+    finished: float = math.inf  # when Dask said so, after which its reply is fetched
 
 
 class Dispatcher:
-    def __init__(self, cluster: Cluster, crew: Crew, name: str, books: Books) -> None:
-        self._cluster, self._client, self._crew, self._name = cluster, cluster.client, crew, name
-        self._agenda, self._recorder, self._progress = books.agenda, books.recorder, books.progress
-        self._books = books
-        self._task, self._demand = remote_task(), Demand(cluster.client, name)
-        self._arrivals: queue.SimpleQueue[tuple[_Flight, Any]] = queue.SimpleQueue()
-        self._flights: set[_Flight] = set()
-        self._suspects: deque[list[int]] = deque()  # of having killed a worker
-        self._strikes: Counter[int] = Counter()
-        self._numbers = itertools.count()
-        self._reviewed, self._note = -math.inf, ""
+    """Keeps the ready workers of a pool supplied with batches of the job of this name."""
 
-    def run(self, interrupted: Callable[[], bool], *, fail_fast: bool) -> None:
+    def __init__(self, cluster: Cluster, pool: WorkerPool, name: str, results: ResultHandler):
+        self._cluster, self._client, self._pool, self._name = cluster, cluster.client, pool, name
+        self._results, self._queue = results, results.queue
+        self._function, self._placeholders = batch_task(), Placeholders(cluster.client, name)
+        self._tasks: set[_Task] = set()
+        self._task_numbers = itertools.count()
+        self._replies: queue.SimpleQueue[tuple[_Task, Any]] = queue.SimpleQueue()
+        self._suspects: deque[list[int]] = deque()
+        self._retry_counts: Counter[int] = Counter()  # by run
+        self._last_review, self._last_report = -math.inf, time.monotonic()
+        self._cluster_note = ""
+
+    def run(self, interruption: Interruption, *, fail_fast: bool) -> None:
+        """Go on until every run has an outcome. However this ends, the results are committed."""
+        results = self._results
         try:
-            while (
-                self._agenda.left and not interrupted() and not (fail_fast and self._books.failure)
-            ):
-                if time.monotonic() - self._reviewed > _REVIEW_SECONDS:
+            while self._queue.left and not interruption.is_received:
+                if fail_fast and results.first_failure:
+                    break
+                if time.monotonic() - self._last_review > waits.DISPATCH_POLL:
                     self._review()
-                self._submit()
-                self._collect(0.1)
-                self._recorder.flush_if_due()
-                self._progress.show(self._agenda, self._crew.threads, self._note)
-            while not self._arrivals.empty():
-                self._collect(0)
+                self._submit_batches()
+                self._take_reply(waits.RESULT_POLL)
+                results.recorder.flush_if_due()
+                results.progress.show(self._queue, self._threads, self._cluster_note)
+            while not self._replies.empty():
+                self._take_reply(0)
+        except Exception as error:
+            if self._client.status == "running" or isinstance(error, InputError | SweepError):
+                raise
+            raise scheduler_lost() from None  # in place of whatever a closed Dask client raises
         finally:
             try:
-                self._recorder.flush()
+                results.recorder.flush()
             finally:
-                for flight in self._flights:
-                    flight.future.release()
-                self._demand.show(0, 0)
-        if fail_fast and self._books.failure:
-            raise SweepError(f"stopped at the first failure: {self._books.failure}")
+                for task in self._tasks:
+                    task.future.release()
+                self._placeholders.resize(0, 0)
+        if fail_fast and results.first_failure:
+            raise SweepError(f"stopped at the first failure: {results.first_failure}")
 
     def _review(self) -> None:
-        crew, agenda = self._crew, self._agenda
-        crew.update()
-        for reply in crew.early_replies():
-            self._accept(reply)
-        self._rescue()
-        self._ready, self._threads = set(crew.ready), crew.threads
-        self._is_whole = self._ready == crew.present
-        if self._demand.is_due:
-            work = Work(agenda.seconds_left, agenda.batches_left, self._books.gains)
-            self._note = self._cluster.tend(work)
-            waiting = work.batches - len(self._flights) if self._cluster.may_adapt else 0
-            self._through_client(self._demand.show, waiting, self._threads)
-        self._reviewed = time.monotonic()
+        """Update the pool, recover stuck batches, and tell the cluster how much work is left."""
+        for reply in self._pool.update():
+            self._handle(reply)
+        self._recover_tasks()
+        self._ready, self._threads = self._pool.ready, self._pool.threads
+        self._all_ready = len(self._ready) == len(self._pool.workers)
+        if time.monotonic() - self._last_report > waits.CLUSTER_POLL:
+            counts = self._results.progress.counts
+            completed = counts.total() - counts["lost"]
+            work = Workload(self._queue.seconds_left, self._queue.batches_left, completed)
+            self._cluster_note = self._cluster.monitor(work)
+            if self._cluster.may_adapt:
+                self._placeholders.resize(work.batches - len(self._tasks), self._threads)
+            self._last_report = time.monotonic()
+        self._last_review = time.monotonic()
 
-    def _rescue(self) -> None:
-        """The runs of batches that may never come back."""
-        crew = self._crew
-        present, is_late = crew.present, time.monotonic() - SILENT_SECONDS
-        for flight in list(self._flights):
-            worker = crew.stuck.get(flight.future.key)
-            if not self._agenda.open[flight.runs].any():
-                self._forget(flight)
-            elif flight.allowed and not flight.allowed & present:
-                # Dask would wait for those workers, and count no further deaths.
-                self._forget(flight)
-                self._strikes.update(flight.runs[:1])
-                is_suspect = self._strikes[flight.runs[0]] >= _ATTEMPTS
-                self._suspect(flight) if is_suspect else self._give_back(flight)
-            elif worker and not crew.may_be_working(worker):
-                self._forget(flight)
-                self._give_back(flight)
-            elif worker or (flight.finished < is_late and crew.has_silent):
-                self._give_back(flight)
+    def _recover_tasks(self) -> None:
+        """Withdraw the tasks that are not needed, and requeue those that may never come back."""
+        workers = self._pool.workers
+        any_silent = any(worker.is_silent for worker in workers.values())
+        for task in list(self._tasks):
+            stuck_on = self._pool.stuck.get(task.future.key)
+            is_fetch_late = time.monotonic() - task.finished > waits.SILENT_WORKER
+            if not self._queue.open[task.runs].any():
+                self._withdraw(task)
+            elif task.workers and task.workers.isdisjoint(workers):
+                # They have all left. Dask would wait for them, and count no further deaths.
+                self._withdraw(task)
+                self._retry_counts[task.runs[0]] += 1
+                if self._retry_counts[task.runs[0]] >= _MAX_ATTEMPTS:
+                    self._suspect(task)
+                else:
+                    self._requeue(task)
+            elif stuck_on or (is_fetch_late and any_silent):
+                self._requeue(task)
+                if stuck_on and not stuck_on.has_job:  # so it cannot be working on it
+                    self._withdraw(task)
 
-    def _forget(self, flight: _Flight) -> None:
-        self._flights.remove(flight)
-        flight.future.release()
+    def _withdraw(self, task: _Task) -> None:
+        self._tasks.remove(task)
+        task.future.release()
 
-    def _give_back(self, flight: _Flight) -> None:
-        if not flight.is_stranded:
-            flight.is_stranded = True
-            self._agenda.give_back(flight.runs)
+    def _requeue(self, task: _Task) -> None:
+        if not task.is_requeued:
+            task.is_requeued = True
+            self._queue.requeue(task.runs)
 
-    def _submit(self) -> None:
-        if not self._ready and not self._is_whole:
+    def _submit_batches(self) -> None:
+        """Top up the tasks on the cluster, or send the next suspects once it is empty."""
+        if not self._ready and not self._all_ready:
             return
-        flying = [flight for flight in self._flights if not flight.is_stranded]
-        if self._suspects or any(flight.on_trial for flight in flying):
-            if not flying and (runs := self._open(self._suspects.popleft())):
-                self._send(self._agenda.batch(runs), on_trial=True)
+        active = [task for task in self._tasks if not task.is_requeued]
+        if self._suspects or any(task.is_isolated for task in active):
+            if not active and (runs := self._queue.still_open(self._suspects.popleft())):
+                self._submit(self._queue.make_batch(runs), is_isolated=True)
             return
         threads = max(self._threads, 1)  # waiting tasks also tell an adaptive cluster to start
-        for _ in range(_TASKS_PER_THREAD * threads - len(flying)):
-            if (batch := self._agenda.take(threads)) is None:
+        for _ in range(_TASKS_PER_THREAD * threads - len(active)):
+            if (batch := self._queue.next_batch(threads)) is None:
                 break
-            self._send(batch, on_trial=False)
+            self._submit(batch, is_isolated=False)
 
-    def _open(self, runs: list[int]) -> list[int]:
-        return [run for run in runs if self._agenda.open[run]]
-
-    def _through_client(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-        try:
-            return call(*arguments, **options)
-        except Exception:
-            if self._client.status == "running":
-                raise
-            raise vanished() from None
-
-    def _send(self, batch: Batch, *, on_trial: bool) -> None:
-        allowed = set() if self._is_whole else self._ready
-        future = self._through_client(
-            self._client.submit,
-            self._task,
+    def _submit(self, batch: Batch, *, is_isolated: bool) -> None:
+        """Submit a batch, to the ready workers only if there are others."""
+        workers = set() if self._all_ready else self._ready
+        future = self._client.submit(
+            self._function,
             self._name,
             pickle.dumps(batch),
-            key=(self._name, next(self._numbers)),
-            workers=sorted(allowed) or None,
+            key=(self._name, next(self._task_numbers)),
+            workers=sorted(workers) or None,
             fifo_timeout="0ms",
         )
-        self._flights.add(flight := _Flight(future, batch.runs, allowed, on_trial))
-        soon(self._client, self._await, flight)
+        task = _Task(future, batch.runs, workers, is_isolated)
+        self._tasks.add(task)
+        start_call(self._client, self._await_reply, task)
 
-    async def _await(self, flight: _Flight) -> None:
-        future, reply = flight.future, None
-        try:
+    async def _await_reply(self, task: _Task) -> None:
+        """Queue a task's reply or its error, or None if its worker or the scheduler has gone."""
+        future, reply = task.future, None
+        with contextlib.suppress(Exception, asyncio.CancelledError):
             error = await future.exception()
             if future.status == "error":
                 reply = error
             elif future.status == "finished":
                 # The client's own `gather` pools requests, so one frozen worker would hold up all.
-                flight.finished = time.monotonic()
+                task.finished = time.monotonic()
                 reply = (await self._client.scheduler.gather(keys=[future.key]))["data"][future.key]
-        except (Exception, asyncio.CancelledError):  # its worker or the scheduler has gone
-            reply = None
-        self._arrivals.put((flight, reply))
+        self._replies.put((task, reply))
 
-    def _collect(self, patience: float) -> None:
+    def _take_reply(self, seconds: float) -> None:
+        """Wait at most so long for a task to end, and deal with each of its runs."""
         try:
-            flight, reply = self._arrivals.get(timeout=patience)
+            task, reply = self._replies.get(timeout=seconds)
         except queue.Empty:
             return
-        if isinstance(reply, dict):
-            self._accept(reply)
-        if flight not in self._flights:
+        if reply and not isinstance(reply, BaseException):
+            self._handle(reply)
+        if task not in self._tasks:
             return
-        self._forget(flight)
+        self._withdraw(task)
         if isinstance(reply, KilledWorker):
-            self._suspect(flight)
+            self._suspect(task)
         elif isinstance(reply, BaseException):
             raise SweepError(f"a worker cannot carry out runs: {type(reply).__name__}: {reply}")
         else:
-            self._give_back(flight)
+            self._requeue(task)
 
-    def _suspect(self, flight: _Flight) -> None:
-        """Dask blames every task on a dead worker. A run is blamed once it has died alone."""
-        runs = [] if flight.is_stranded else self._open(flight.runs)
-        if len(runs) > 1 or not flight.on_trial:
+    def _suspect(self, task: _Task) -> None:
+        """Halve the runs of a task that died with its worker. One that died isolated is lost."""
+        runs = [] if task.is_requeued else self._queue.still_open(task.runs)
+        if len(runs) == 1 and task.is_isolated:
+            message = "it killed every Dask worker that it was given to"
+            self._results.handle([Outcome(runs[0], "lost", message)])
+        else:
             middle = len(runs) // 2
             self._suspects.extend(half for half in (runs[:middle], runs[middle:]) if half)
-        elif runs:
-            message = "it killed every Dask worker that it was given to"
-            outcome = Outcome(runs[0], "lost", message, "", RunMetrics(), 0.0, {}, {})
-            self._books.enter([outcome], NO_WORKER)
 
-    def _accept(self, reply: dict[str, Any]) -> None:
-        if "broken" in reply:
+    def _handle(self, reply: Reply) -> None:
+        """Pass on a reply's outcomes, except those of terminated runs that may be tried again."""
+        if "load_error" in reply:
             raise InputError(
-                f"the worker {reply['worker']} cannot load the study's code: {reply['broken']}. "
-                "Install what it imports on every worker."
+                f"the worker {reply['load_error']}. Install what it imports on every worker."
             )
-        outcomes = map(pickle.loads, reply.get("outcomes", ()))
-        self._books.enter(filter(self._is_final, outcomes), reply.get("origin", NO_WORKER))
-
-    def _is_final(self, outcome: Outcome) -> bool:
-        if outcome.is_from_outside:
-            self._strikes[outcome.run] += 1
-        elif outcome.has_reached_limit:
-            self._reviewed = -math.inf  # batches that it prunes are withdrawn at once
-        return not outcome.is_from_outside or self._strikes[outcome.run] >= _ATTEMPTS
+        final = []
+        for outcome in map(pickle.loads, reply["outcomes"]):
+            if outcome.was_terminated:
+                self._retry_counts[outcome.run] += 1
+                if self._retry_counts[outcome.run] < _MAX_ATTEMPTS:
+                    continue
+            elif outcome.has_reached_limit:
+                self._last_review = -math.inf  # so the batches that it prunes are withdrawn at once
+            final.append(outcome)
+        self._results.handle(final, reply["origin"])

@@ -1,4 +1,17 @@
-"""Predicts how long runs will take, from those that have finished."""
+"""Predicts how long a solver's runs will take, from the runs that have been timed.
+
+The run queue orders and batches by these predictions, and the dry run adds them up. A run is a
+*cell* of the solver's grid. The timings come from the store, whether or not they are on that grid,
+and from the sweep as it goes.
+
+The model is a power law in the numeric parameters x_j, with a factor for each value of the others:
+
+    ln(seconds) = b_0 + sum_j b_j ln(x_j) + sum_k effect_k(value of parameter k) + noise
+
+That can be fitted in milliseconds, as often as the queue asks. But it is too low beyond the timed
+sizes if the true growth steepens. So `simulate`, which has to extrapolate and has time to search,
+replaces it by the growth laws of `sweep fit` wherever the store's runs determine those.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -12,97 +25,138 @@ from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
 
 Floats = NDArray[np.float64]
-_SAMPLE, _LEVELS, _SHORTEST = 2000, 30, 1e-6
+
+_SAMPLE = 2000  # stored timings in the fit, and up to twice as many new ones; more is slower
+_MAX_EFFECTS = 30  # a parameter that is not numeric is ignored if it has more values than this
+_RIDGE, _INTERCEPT_RIDGE = 0.01, 1e-9  # pull to 0 the coefficients that the timings leave open
+_REWEIGHTINGS = 3  # of the least squares; the weights hardly change after that
+_SHORTEST_SECONDS, _LONGEST_LOG = 1e-6, 25  # keep logarithms and predictions finite
 
 
-class Model(NamedTuple):
-    """ln(seconds) = intercept + a term for each axis. `terms` is (values, coefficients) each."""
+class Simulation(NamedTuple):
+    """The seconds of one call at each of n cells, with the uncertainty of the model."""
 
-    terms: list[Floats]
-    coefficients: Floats
-    covariance: Floats
-    scatter: float  # of ln(seconds)
-
-    def predict(self, cells: NDArray[Any], coefficients: Floats | None = None) -> Floats:
-        coefficients = self.coefficients if coefficients is None else coefficients
-        logs, first = np.full(len(cells), coefficients[0]), len(coefficients)
-        for term in reversed(self.terms):
-            cells, places = np.divmod(cells, len(term))
-            first -= term.shape[1]
-            logs += (term @ coefficients[first : first + term.shape[1]])[places]
-        return np.exp(np.minimum(logs, 25))
+    expected: Floats  # (n,)
+    draws: Floats  # (draws, n): each row is one plausible truth
+    scatter: float  # the standard deviation of one run's ln(seconds) about that truth
+    laws: list[str]  # in words, if growth laws were used
 
 
-class History:
-    """The timings of one solver: those in the store, on or off its grid, and those to come."""
+class DurationModel:
+    """The durations of one solver's calls. Its `len` is the number of timings that it rests on.
+
+    Attributes:
+        undetermined: The parameters that vary on the grid, but have one value in the store.
+    """
 
     def __init__(self, solver: Solver, state: Reconciliation) -> None:
-        rows = state.rows_of(solver.label)
-        rows = rows[np.isfinite(state.column("seconds")[rows])]
-        rows = np.random.default_rng(0).permutation(rows)[:_SAMPLE]
-        self._shape, self._terms, stored = solver.shape, [], [np.ones((len(rows), 1))]
-        self.unseen: list[str] = []  # axes on which the store says nothing about the grid
-        for axis in solver.axes:
-            terms = []
-            for name in axis.members or [axis.name]:
-                grid, past = state.stored(solver.parameters[name]), state.column(name)[rows]
-                grid = grid[solver.lookups[name].codes] if axis.members else grid
-                features = _features(np.concatenate([grid, past]), name)
-                terms.append(features[: len(grid)])
-                stored.append(features[len(grid) :])
-                if features.shape[1] and len(pd.unique(past)) == 1:
-                    self.unseen.append(name)
-            self._terms.append(np.hstack(terms))
-        self._design, self._seconds = np.hstack(stored), state.column("seconds")[rows]
+        self._solver, self._state = solver, state
+        rows, seconds = state.rows_of(solver.label), state.column("seconds")
+        rows = np.random.default_rng(0).permutation(rows[np.isfinite(seconds[rows])])[:_SAMPLE]
+        self.undetermined: list[str] = []
+        self._features: dict[str, Floats] = {}  # by parameter: (its values, its coefficients)
+        stored_features = [np.ones((len(rows), 1))]
+        for name in (name for axis in solver.axes for name in axis.members or [axis.name]):
+            planned, stored = state.stored(solver.parameters[name]), state.column(name)[rows]
+            features = _features(np.concatenate([planned, stored]))
+            if features.size and name not in REPLICATES:
+                self._features[name] = features[: len(planned)]
+                stored_features.append(features[len(planned) :])
+                if len(pd.unique(stored)) == 1:
+                    self.undetermined.append(name)
+        self._stored_design, self._stored_seconds = np.hstack(stored_features), seconds[rows]
         self._cells: list[int] = []
-        self._recent: list[float] = []
-        self._offered, self._stride = 0, 1
+        self._seconds: list[float] = []
+        self._added, self._stride = 0, 1
 
     def __len__(self) -> int:
-        return len(self._seconds) + len(self._recent)
+        return len(self._stored_seconds) + len(self._seconds)
 
     def add(self, cell: int, seconds: float) -> None:
-        """Keeps an even sample of all that it is given."""
+        """Learn from a run that has just ended. An evenly spaced sample of those is kept."""
         if not math.isfinite(seconds):
             return
-        self._offered += 1
-        if self._offered % self._stride == 0:
+        self._added += 1
+        if self._added % self._stride == 0:
             self._cells.append(cell)
-            self._recent.append(seconds)
+            self._seconds.append(seconds)
             if len(self._cells) > 2 * _SAMPLE:
-                del self._cells[::2], self._recent[::2]
+                del self._cells[::2], self._seconds[::2]
                 self._stride *= 2
 
-    def fit(self) -> Model | None:
-        if not len(self):
-            return None
-        places = np.unravel_index(np.array(self._cells, int), self._shape) if self._shape else ()
-        recent = [term[place] for term, place in zip(self._terms, places, strict=True)]
-        design = np.vstack([self._design, np.hstack([np.ones((len(self._cells), 1)), *recent])])
-        seconds = np.maximum(np.concatenate([self._seconds, self._recent]), _SHORTEST)
-        logs = np.log(seconds)
-        ridge = np.diag([1e-9] + [0.01] * (design.shape[1] - 1))
-        weights = np.ones(len(logs))
-        for _ in range(3):
-            # Long runs make up the total, and short ones are mostly overhead: weigh by length.
+    def predict(self, cells: NDArray[Any]) -> Floats:
+        """Return the expected seconds of one call at each cell, by the power law."""
+        return _to_seconds(self._log_seconds(cells, self._fit()[0]))
+
+    def simulate(self, cells: NDArray[Any], draws: int, random: np.random.Generator) -> Simulation:
+        """Return the expected seconds at these cells, and so many draws from their uncertainty."""
+        # The search for laws imports SciPy's optimisers, which a sweep should not wait for.
+        from sweep._engine.client.growth_laws import extrapolate
+
+        coefficients, covariance, scatter = self._fit()
+        if found := extrapolate(self._solver, self._state, cells):
+            logs, laws = found
+            # The best law makes every other draw, and any that fits about as well makes the rest.
+            chosen = random.integers(len(logs), size=draws)
+            chosen[::2] = 0
+            expected, drawn = logs[0], logs[chosen]
+        else:
+            plausible = random.multivariate_normal(coefficients, covariance, draws, method="eigh")
+            expected, laws = self._log_seconds(cells, coefficients), []
+            drawn = np.array([self._log_seconds(cells, each) for each in plausible])
+        return Simulation(_to_seconds(expected), _to_seconds(drawn), scatter, laws)
+
+    def _log_seconds(self, cells: NDArray[Any], coefficients: Floats) -> Floats:
+        """Evaluate the power law, term by term, since a design matrix of all cells may be huge."""
+        logs, first = np.full(len(cells), coefficients[0]), 1
+        for name, features in self._features.items():
+            last = first + features.shape[1]
+            logs += (features @ coefficients[first:last])[self._solver.lookups[name](cells)]
+            first = last
+        return logs
+
+    def _fit(self) -> tuple[Floats, Floats, float]:
+        """Return the power law's coefficients b, their covariance, and the residuals' scatter s.
+
+        With the design X of shape (timings, coefficients) and y = ln(seconds), b minimises
+
+            sum_i w_i (y_i - X_i b)^2 + b' R b
+
+        for a small ridge R. Long runs make up the total, and short ones are mostly overhead, so w_i
+        is proportional to the square root of the fitted seconds, and is found by iteration. The
+        covariance is s^2 A X' W^2 X A, where A = (X' W X + R)^-1.
+        """
+        cells, lookups = np.array(self._cells, int), self._solver.lookups
+        new = [features[lookups[name](cells)] for name, features in self._features.items()]
+        design = np.vstack([self._stored_design, np.column_stack([np.ones(len(cells)), *new])])
+        seconds = np.concatenate([self._stored_seconds, self._seconds]).clip(_SHORTEST_SECONDS)
+        logs, weights = np.log(seconds), np.ones(len(seconds))
+        ridge = np.diag([_INTERCEPT_RIDGE] + [_RIDGE] * (design.shape[1] - 1))
+        for _ in range(_REWEIGHTINGS):
             inverse = np.linalg.inv(design.T * weights @ design + ridge)
             coefficients = inverse @ (design.T * weights @ logs)
             fitted = design @ coefficients
             weights = np.exp((fitted - fitted.max()) / 2)
             weights /= weights.mean()
-        scatter = math.sqrt(weights @ (logs - fitted) ** 2 / max(len(logs) - len(ridge), 1))
-        # Predict the mean, not the median.
+        variance = weights @ (logs - fitted) ** 2 / max(len(logs) - len(ridge), 1)
+        # A fit to logarithms gives the geometric mean, and a total needs the arithmetic one.
         coefficients[0] += math.log(seconds.sum() / np.exp(fitted).sum())
-        spread = inverse @ (design.T * weights**2 @ design) @ inverse
-        return Model(self._terms, coefficients, scatter**2 * spread, scatter)
+        covariance = variance * inverse @ (design.T * weights**2 @ design) @ inverse
+        return coefficients, covariance, math.sqrt(variance)
 
 
-def _features(values: NDArray[Any], name: str) -> Floats:
-    """A power law where the values are sizes, and otherwise an effect for each value."""
-    places, levels = pd.factorize(values, use_na_sentinel=False)
-    if len(levels) == 1 or name in REPLICATES:
-        return np.empty((len(values), 0))
-    if values.dtype != object and np.isfinite(values).all():
+def _to_seconds(logs: Floats) -> Floats:
+    return np.exp(np.minimum(logs, _LONGEST_LOG))
+
+
+def _features(values: NDArray[Any]) -> Floats:
+    """Return a parameter's columns of the design matrix, with a row for each of these values.
+
+    Positive numbers give their logarithm, and other numbers themselves, centred. Anything else
+    gives an indicator for each distinct value. A constant gives no column.
+    """
+    codes, levels = pd.factorize(values, use_na_sentinel=False)
+    if len(levels) > 1 and values.dtype != object and np.isfinite(values).all():
         scaled = np.log(values) if values.min() > 0 else values / np.ptp(values)
-        return np.asarray(scaled - scaled.mean())[:, None]
-    return np.eye(len(levels))[places] if len(levels) <= _LEVELS else np.empty((len(values), 0))
+        return (scaled - scaled.mean())[:, None]
+    return np.eye(len(levels))[codes] if 1 < len(levels) <= _MAX_EFFECTS else np.empty(0)

@@ -1,4 +1,8 @@
-"""Shows how a sweep is going: a bar in a terminal, a live line in a notebook, or plain lines."""
+"""Tells the user how a sweep is going.
+
+The count of finished runs and the time left appear as a bar in a terminal, as one line that updates
+in a notebook, and as an occasional plain line anywhere else. Failures are shown as they happen.
+"""
 
 import contextlib
 import math
@@ -7,7 +11,7 @@ import time
 import warnings
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 from rich import progress as bars
 from rich.console import Console
@@ -16,138 +20,139 @@ from rich.text import Text
 from sweep._common.cells import replay_command
 from sweep._common.columns import FAILED, STATUSES
 from sweep._common.text import format_duration, plural, printable
-from sweep._engine.client.agenda import Agenda
+from sweep._engine import waits
+from sweep._engine.client.run_queue import RunQueue
 from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
 
-_LINE_SECONDS, _FAILURES_SHOWN = 10.0, 20
-_QUIET_SECONDS = 60.0  # without a worker, after which even a quiet sweep says so
-
-
-def tally(counts: Counter[str]) -> str:
-    return ", ".join(f"{counts[status]:,} {status}" for status in STATUSES if counts[status])
-
-
-def _notebook_line() -> Any:
-    from IPython.display import display
-
-    return display({"text/plain": "starting"}, raw=True, display_id=True)
+_FAILURES_SHOWN = 20  # more would bury the rest of the output
 
 
 class Progress:
+    """The report on a sweep of `total` runs. `close` ends it with a summary.
+
+    Attributes:
+        counts: The number of runs of each status that this sweep has finished.
+    """
+
     def __init__(self, plan: Plan, total: int, *, quiet: bool) -> None:
         self._plan, self._total = plan, total
         in_notebook = Console().is_jupyter
         # Rich's own way of drawing in a notebook needs ipywidgets.
-        self._console = console = Console(
+        self._console = Console(
             stderr=not in_notebook,
             quiet=quiet,
             soft_wrap=True,
             force_jupyter=False,
             force_terminal=False if in_notebook else None,
         )
-        self._cell = _notebook_line() if in_notebook and total and not quiet else None
-        self._bar = bars.Progress(
-            bars.BarColumn(),
-            bars.TextColumn("{task.description}", markup=False),
-            console=console,
-            disable=quiet or not console.is_interactive,
-            auto_refresh=False,
-            transient=True,
-            redirect_stdout=False,
-        )
-        self._task = self._bar.add_task("starting", total=total)
-        self.counts: Counter[str] = Counter()
-        self._shown = 0
-        self._remarked: set[int] = set()
-        self._not_held: set[tuple[int, str]] = set()
-        self._start = self._drawn = self._manned = time.monotonic()
+        self._notebook_line: Any = None
+        self._bar: bars.Progress | None = None
+        if in_notebook and total and not quiet:
+            from IPython.display import display
 
-    def __enter__(self) -> Self:
-        if not self._bar.disable:
+            self._notebook_line = display({"text/plain": "starting"}, raw=True, display_id=True)
+        elif self._console.is_interactive and not quiet:
+            self._bar = bars.Progress(
+                bars.BarColumn(),
+                bars.TextColumn("{task.description}", markup=False),
+                console=self._console,
+                auto_refresh=False,
+                transient=True,
+                redirect_stdout=False,
+            )
+            self._bar_id = self._bar.add_task("starting", total=total)
             self._bar.start()
-        return self
+        self.counts: Counter[str] = Counter()
+        self._failures = 0
+        self._notes_shown: set[tuple[int, str | None]] = set()  # by solver, and by any parameter
+        self._start = self._last_shown = self._last_with_workers = time.monotonic()
 
-    def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
+    def close(self) -> None:
+        """Remove the live display, and say what was computed."""
+        if self._bar:
             self._bar.stop()
-        if self._cell:
-            self._cell.update({"text/plain": ""}, raw=True)
+        if self._notebook_line:
+            self._notebook_line.update({"text/plain": ""}, raw=True)
         if self.counts:
             spent = format_duration(time.monotonic() - self._start)
-            self.say(
-                f"computed {plural(self.counts.total(), 'run')} in {spent}: {tally(self.counts)}"
-            )
+            self.say(f"computed {plural(self.counts.total(), 'run')} in {spent}: {self._tally()}")
 
     def say(self, text: str, style: str = "") -> None:
+        """Print a line that stays."""
         self._console.print(Text(printable(text), style=style))
 
     @contextlib.contextmanager
     def waiting(self, what: str) -> Iterator[None]:
-        """Say now and then that a call which blocks has not been forgotten."""
-        start, over = time.monotonic(), threading.Event()
+        """Say now and then what a blocking call is waiting for."""
+        start, is_over = time.monotonic(), threading.Event()
 
         def remind() -> None:
-            while not over.wait(_LINE_SECONDS):
+            while not is_over.wait(waits.PROGRESS_LINE):
                 self.say(f"waiting for {what} ({format_duration(time.monotonic() - start)})")
 
         threading.Thread(target=remind, daemon=True).start()
         try:
             yield
         finally:
-            over.set()
+            is_over.set()
 
-    def describe(self, outcome: Outcome, solver: int) -> str:
-        name = self._plan.solvers[solver].run_names.name(outcome.run - self._plan.starts[solver])
-        return f"{outcome.status}: {name}: {outcome.message}"
-
-    def replay(self, outcome: Outcome, solver: int) -> str:
-        own = self._plan.solvers[solver]
-        values = own.run_names.values(outcome.run - self._plan.starts[solver])
+    def describe(self, outcome: Outcome, solver: int) -> tuple[str, str]:
+        """Return a line on how a run has ended, and one with the command that replays it."""
+        own, cell = self._plan.solvers[solver], outcome.run - self._plan.starts[solver]
+        values = own.run_names.values(cell)
         given = {k: v for k, v in values.items() if own.parameters[k].arguments is not None}
-        return replay_command(self._plan.source, own.label, given)
+        command = replay_command(self._plan.source, own.label, given)
+        return f"{outcome.status}: {own.run_names.name(cell)}: {outcome.message}", f"  {command}"
 
     def count(self, outcome: Outcome, solver: int) -> None:
+        """Count a finished run, and show its failure, or any note that is new for its solver."""
         self.counts[outcome.status] += 1
         own = self._plan.solvers[solver]
         for name in outcome.not_held:
-            if own.function.takes(name) and (solver, name) not in self._not_held:
-                self._not_held.add((solver, name))
+            if own.function.takes(name) and (solver, name) not in self._notes_shown:
+                self._notes_shown.add((solver, name))
                 self.say(
                     f"{own.label} is not held to its {name}, which no built-in solver shares; if "
                     f"that is the scorer's accuracy, add `held_to: {{{name}: {own.label}}}`"
                 )
-        if outcome.status == "ok" and outcome.message and solver not in self._remarked:
-            self._remarked.add(solver)
-            self.say(self.describe(outcome, solver))
+        if outcome.status == "ok" and outcome.message and (solver, None) not in self._notes_shown:
+            self._notes_shown.add((solver, None))
+            self.say(self.describe(outcome, solver)[0])
         elif outcome.status in (*FAILED, "timeout"):
-            self._shown += 1
-            if self._shown <= _FAILURES_SHOWN:
-                style = "red" if outcome.status in FAILED else "yellow"
-                self.say(self.describe(outcome, solver), style)
-                self.say(f"  {self.replay(outcome, solver)}")
-            elif self._shown == _FAILURES_SHOWN + 1:
+            self._failures += 1
+            if self._failures <= _FAILURES_SHOWN:
+                ending, command = self.describe(outcome, solver)
+                self.say(ending, "red" if outcome.status in FAILED else "yellow")
+                self.say(command)
+            elif self._failures == _FAILURES_SHOWN + 1:
                 self.say("further failures are only counted; `sweep status` lists them")
 
-    def show(self, agenda: Agenda, threads: int, remark: str = "") -> None:
+    def show(self, queue: RunQueue, threads: int, note: str = "") -> None:
+        """Show the counts and the time left, if that is due. `note` is the cluster's own."""
+        now = time.monotonic()
         if threads:
-            self._manned = time.monotonic()
-        elif self._console.quiet and time.monotonic() - self._manned > _QUIET_SECONDS:
-            self._manned = math.inf
-            warnings.warn(f"the sweep is waiting for workers; {remark}".strip("; "), stacklevel=1)
-        live = self._cell or not self._bar.disable
-        if time.monotonic() - self._drawn < (0.25 if live else _LINE_SECONDS):
+            self._last_with_workers = now
+        elif self._console.quiet and now - self._last_with_workers > waits.NO_WORKERS:
+            self._last_with_workers = math.inf
+            warnings.warn(f"the sweep is waiting for workers; {note}".strip("; "), stacklevel=1)
+        is_live = self._notebook_line or self._bar
+        if now - self._last_shown < (waits.PROGRESS_BAR if is_live else waits.PROGRESS_LINE):
             return
-        self._drawn, done = time.monotonic(), self.counts.total()
-        parts = [f"{done:,}/{self._total:,}", tally(self.counts)]
+        self._last_shown, done = now, self.counts.total()
+        parts = [f"{done:,}/{self._total:,}", self._tally()]
         if not threads:
             parts.append("waiting for workers")
-        elif done and (seconds := agenda.seconds_left) is not None:
+        elif done and (seconds := queue.seconds_left) is not None:
             parts.append(f"about {format_duration(seconds / threads)} left")
-        line = "  ".join(filter(None, [*parts, remark]))
-        if self._cell:
-            self._cell.update({"text/plain": line}, raw=True)
-        elif self._bar.disable:
-            self.say(line)
+        line = "  ".join(filter(None, [*parts, note]))
+        if self._notebook_line:
+            self._notebook_line.update({"text/plain": line}, raw=True)
+        elif self._bar:
+            self._bar.update(self._bar_id, completed=done, description=line, refresh=True)
         else:
-            self._bar.update(self._task, completed=done, description=line, refresh=True)
+            self.say(line)
+
+    def _tally(self) -> str:
+        """Return the counts in words, such as "7 ok, 2 timeout"."""
+        return ", ".join(f"{self.counts[s]:,} {s}" for s in STATUSES if self.counts[s])

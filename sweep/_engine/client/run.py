@@ -1,29 +1,35 @@
-"""A sweep from start to end."""
+"""A sweep from start to end.
+
+The study is checked and becomes a *plan* of numbered runs. The plan is compared with the store, to
+find the runs that are left. If there are any, a cluster is started or joined, the job is installed
+on its workers, and the `Dispatcher` has those runs made.
+"""
 
 import contextlib
+import math
 import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from distributed import Client
 
-from sweep._common.errors import InputError, SweepError
+from sweep._common.errors import InputError
 from sweep._common.text import plural
-from sweep._engine.client.agenda import Agenda
-from sweep._engine.client.books import Books
-from sweep._engine.client.crew import Crew
+from sweep._engine import waits
 from sweep._engine.client.dispatch import Dispatcher
+from sweep._engine.client.job_bundle import JobBundle
 from sweep._engine.client.progress import Progress
-from sweep._engine.client.recorder import Recorder
-from sweep._engine.client.shipment import Shipment
+from sweep._engine.client.recorder import Recorder, reporting_write_errors
+from sweep._engine.client.result_handler import ResultHandler
+from sweep._engine.client.run_queue import RunQueue
 from sweep._engine.client.signals import Interruption
+from sweep._engine.client.worker_pool import WorkerPool
 from sweep._engine.clusters import profiles
-from sweep._engine.clusters.connect import connected, described
-from sweep._engine.clusters.local import local_memory
+from sweep._engine.clusters.connect import connect
 from sweep._resume.pruning import Pruned
 from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
 from sweep._resume.revision import revision
@@ -59,6 +65,12 @@ def run(
             "refuse" to go on, "keep" them, or "recompute" them.
         fail_fast: Raise `SweepError` at the first run that ends in `error` or `lost`.
         progress: Whether to report on stderr.
+
+    >>> import sweep
+    >>> study = {"grid": {"n": [1, 2, 3]}, "solvers": {"square": lambda n: {"y": n * n}}}
+    >>> results = sweep.run(study, "squares.zarr", progress=False)
+    >>> results["square"].y.values
+    array([1., 4., 9.])
     """
     plan = make_plan(study, overrides)
     store = store_path(plan, out)
@@ -68,6 +80,7 @@ def run(
 
 
 def store_path(plan: Plan, out: StorePathLike | None) -> Path:
+    """Return the store that a sweep writes: `out`, or else NAME.zarr in the current folder."""
     return local_path(out if out is not None else f"{plan.name}.zarr")
 
 
@@ -77,20 +90,24 @@ def choose_cluster(
     file: str | os.PathLike[str] | None,
     workers: int | None,
 ) -> profiles.Profile | Client:
+    """Return the profile that these arguments of `run` stand for, or the caller's own Client.
+
+    Nothing is started. A study that local workers lack the memory for is refused here.
+    """
     if isinstance(cluster, Client):
         if workers is not None:
             profiles.with_workers(cluster, workers)
         if cluster.status != "running":
             raise InputError(f"the Client is {cluster.status}")
         return cluster
-    cluster = getattr(cluster, "scheduler_address", cluster)
+    cluster = getattr(cluster, "scheduler_address", cluster)  # of a Dask cluster object
     if not isinstance(cluster, str | None):
         raise InputError(f"cluster is a profile's name, an address or a Client, not {cluster!r}")
     profile = profiles.choose(cluster, file, plan.folder)
     if workers is not None:
         profile = profiles.with_workers(profile, workers)
     if isinstance(profile, profiles.Local):
-        plan.too_large(local_memory(profile))
+        plan.too_large(profile.worker_memory)
     return profile
 
 
@@ -102,17 +119,21 @@ def carry_out(
     fail_fast: bool,
     show_progress: bool,
 ) -> Counter[str]:
-    """Returns how the runs that it computed ended. Ctrl-C and SIGTERM raise KeyboardInterrupt."""
+    """Make and store the runs that are left, and return how many ended with each status.
+
+    Ctrl-C, SIGTERM and SIGHUP raise KeyboardInterrupt, once the results so far are stored.
+    """
     check_on_change(on_change)
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(contextlib.closing(Writer(store)))
         state = Reconciliation(plan, writer, on_change)
         left, total = int(state.open.sum()), int(state.plan.wanted.sum())
-        progress = stack.enter_context(Progress(state.plan, left, quiet=not show_progress))
+        progress = Progress(state.plan, left, quiet=not show_progress)
+        stack.callback(progress.close)
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
-        for remark in (*plan.remarks, *state.remarks):
-            progress.say(remark)
+        for note in (*plan.remarks, *state.remarks):
+            progress.say(note)
         if state.undertimed and on_change != "recompute":
             progress.say(
                 f"{plural(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
@@ -123,50 +144,42 @@ def carry_out(
             f"{left:,} to do; store {store}"
         )
         if not left:
-            _apply(state, writer)
+            with reporting_write_errors(writer):
+                state.apply(writer)
             return progress.counts
-        agenda, shipment = Agenda(state), Shipment(state.plan)
-        own_files = [
-            *shipment.sources,
-            *filter(os.path.isfile, [os.path.abspath(os.path.expanduser(plan.source or ""))]),
-        ]
-        git = revision(plan.folder, own_files)
 
-        def open_books(pruned: list[Pruned]) -> Books:
-            _apply(state, writer)  # only now do runs that are to be repeated leave the store
-            books = Books(agenda, Recorder(writer, state, git), progress, state.pruning)
-            books.prune(pruned)
-            return books
+        queue, bundle = RunQueue(state), JobBundle(state.plan)
+        study_file = os.path.abspath(os.path.expanduser(plan.source or ""))
+        git = revision(plan.folder, [*bundle.modules, *filter(os.path.isfile, [study_file])])
 
-        if sum(len(runs) for runs, _ in state.pruned) == left:
-            open_books(state.pruned).recorder.flush()
+        def start_recording(pruned: list[Pruned]) -> ResultHandler:
+            with reporting_write_errors(writer):
+                state.apply(writer)  # only now do runs that are to be repeated leave the store
+            results = ResultHandler(queue, Recorder(writer, state, git), progress, state.pruning)
+            results.prune(pruned)
+            return results
+
+        if sum(len(runs) for runs, _ in state.pruned) == left:  # so no cluster is needed
+            start_recording(state.pruned).recorder.flush()
             return progress.counts
+
         interruption = stack.enter_context(Interruption())
+        if isinstance(cluster, profiles.Local):
+            joined = stack.enter_context(connect(cluster))
+            progress.say(f"cluster: {plural(cluster.worker_count, 'local worker')}")
+        else:  # other machines may take any time to answer
+            with interruption.immediate(), progress.waiting("the cluster to start"):
+                joined = stack.enter_context(connect(cluster))
+            progress.say(f"cluster: the scheduler at {joined.client.scheduler.address}")
+        pool = WorkerPool(joined.client, bundle, progress.say)
+        stack.callback(pool.release)
+        while not pool.has_started:
+            interruption.raise_if_received()
+            time.sleep(waits.STARTUP_POLL)
+            pool.update()
+            progress.show(queue, threads=0)
 
-        @contextlib.contextmanager
-        def waiting() -> Iterator[None]:
-            with interruption.at_once(), progress.waiting("the cluster to start"):
-                yield
-
-        joined = stack.enter_context(connected(cluster, waiting))
-        progress.say(f"cluster: {described(cluster, joined.client)}")
-        crew = Crew(joined.client, shipment, progress.say)
-        stack.callback(crew.release)
-        while not crew.has_assembled:
-            if interruption():
-                raise KeyboardInterrupt
-            time.sleep(0.002)
-            crew.update()
-            progress.show(agenda, 0)
-        books = open_books([*state.pruned, *plan.too_large(shipment.memory or float("inf"))])
-        Dispatcher(joined, crew, shipment.name, books).run(interruption, fail_fast=fail_fast)
-        if interruption():
-            raise KeyboardInterrupt  # so that the cluster is closed in haste
+        results = start_recording(state.pruned + plan.too_large(bundle.memory_limit or math.inf))
+        Dispatcher(joined, pool, bundle.name, results).run(interruption, fail_fast=fail_fast)
+        interruption.raise_if_received()  # from in here, so that the cluster is closed in haste
         return progress.counts
-
-
-def _apply(state: Reconciliation, writer: Writer) -> None:
-    try:
-        state.apply(writer)
-    except OSError as error:
-        raise SweepError(f"cannot write to {writer.path}: {error.strerror or error}") from None

@@ -1,4 +1,8 @@
-"""Ctrl-C, SIGTERM and SIGHUP during a sweep."""
+"""Lets a sweep store its results before Ctrl-C, SIGTERM or SIGHUP stops it.
+
+The first signal only sets a flag, which the main loop checks between its steps. A second one raises
+KeyboardInterrupt at once.
+"""
 
 import contextlib
 import signal
@@ -10,44 +14,46 @@ from sweep._common.errors import InputError, SweepError
 
 
 class Interruption:
-    """The first signal asks the sweep to save and stop. A second one does not wait.
+    """A context in which those signals are deferred. Leaving it after one raises KeyboardInterrupt.
 
-    Leaving the context after a signal raises KeyboardInterrupt.
+    Outside the main thread, where Python allows no signal handlers, it does nothing.
     """
 
     def __init__(self) -> None:
-        self._received, self._is_deferred = False, True
-
-    def __call__(self) -> bool:
-        return self._received
+        self.is_received, self._is_deferred = False, True
 
     def __enter__(self) -> Self:
-        main = threading.current_thread() is threading.main_thread()
-        numbers = [signal.SIGINT, signal.SIGTERM] if main else []
-        if main and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
-            numbers.append(signal.SIGHUP)
-        self._previous = {number: signal.signal(number, self._note) for number in numbers}
+        numbers = []
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup keeps its meaning
+                numbers.append(signal.SIGHUP)
+        self._previous = {number: signal.signal(number, self._on_signal) for number in numbers}
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         for number, handler in self._previous.items():
             signal.signal(number, handler)
         # The signal may have ended the cluster too, and so have caused the error.
-        if self._received and (error is None or isinstance(error, InputError | SweepError)):
+        if error is None or isinstance(error, InputError | SweepError):
+            self.raise_if_received()
+
+    def raise_if_received(self) -> None:
+        """Raise KeyboardInterrupt if a signal has come."""
+        if self.is_received:
             raise KeyboardInterrupt from None
 
     @contextlib.contextmanager
-    def at_once(self) -> Iterator[None]:
-        """For a wait in which there is nothing to save."""
+    def immediate(self) -> Iterator[None]:
+        """Let even the first signal raise at once, during a wait with nothing to save."""
         self._is_deferred = False
         try:
-            if self._received:
-                raise KeyboardInterrupt
+            self.raise_if_received()
             yield
         finally:
             self._is_deferred = True
 
-    def _note(self, _number: int, _frame: object) -> None:
-        again, self._received = self._received, True
-        if again or not self._is_deferred:
+    def _on_signal(self, _number: int, _frame: object) -> None:
+        is_second, self.is_received = self.is_received, True
+        if is_second or not self._is_deferred:
             raise KeyboardInterrupt

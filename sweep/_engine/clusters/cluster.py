@@ -1,4 +1,8 @@
-"""What a sweep knows of its cluster, and what every kind of cluster needs."""
+"""The interface between a sweep and every kind of cluster, and the helpers that those share.
+
+Each kind has a context manager `start(profile)`, which yields an `Endpoint` and stops the cluster
+on exit. `connect` turns that into a `Cluster`, by attaching a Dask client.
+"""
 
 import contextlib
 import importlib
@@ -8,54 +12,49 @@ from typing import Any, NamedTuple
 from distributed import Client, Security
 
 from sweep._common.errors import InputError
-from sweep._engine.clusters.profiles import Tls
 
-LOOPBACK = "127.0.0.1:0"
-CLOSING_SECONDS = 3.0
+LOOPBACK = "127.0.0.1:0"  # any free port; Dask's dashboards would otherwise listen to everyone
 
 
-class Work(NamedTuple):
-    seconds: float | None  # left, summed over all workers, if that can be predicted
-    batches: int  # left
-    gains: int  # runs so far that were not lost
+class Workload(NamedTuple):
+    """How far a sweep has come."""
+
+    seconds: float | None  # of the runs that are left, all together, if that can be predicted
+    batches: int  # that are left
+    completed: int  # the runs so far that were not lost
 
 
-# Called every second. It returns a remark for the progress line, or raises SweepError.
-Tend = Callable[[Work], str]
+# A sweep calls this every second. It may resize the cluster. It returns a note for the progress
+# line, or raises SweepError if the cluster cannot go on.
+Monitor = Callable[[Workload], str]
 
 
-def no_remark(_work: Work) -> str:
-    return ""
+class Endpoint(NamedTuple):
+    """A cluster that has been started, and how to connect to it."""
 
-
-class Started(NamedTuple):
-    target: Any  # a Dask cluster, or an address
+    target: Any  # a Dask cluster object, or a scheduler's address
     security: Security | None = None
-    tend: Tend = no_remark
+    monitor: Monitor = lambda _work: ""
 
 
 class Cluster(NamedTuple):
+    """A cluster that a sweep is connected to."""
+
     client: Client
-    may_adapt: bool  # somebody else may size it by Dask's tasks
-    tend: Tend = no_remark
+    may_adapt: bool  # Dask may be sizing it by the tasks that wait
+    monitor: Monitor = lambda _work: ""
 
 
-def close(resource: Any, seconds: float = CLOSING_SECONDS) -> None:
-    with contextlib.suppress(Exception):  # it may be gone already, and the results are safe
+def close_quietly(resource: Any, seconds: float) -> None:
+    """Close a Dask client or cluster. It may be gone already, and the results are safe by then."""
+    with contextlib.suppress(Exception):
         resource.close(timeout=seconds)
 
 
-def extra(module: str, name: str) -> Any:
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or raise InputError with the extra that provides it."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(
-            f"this profile needs {module}: install proxsweep's extra [{name}]"
-        ) from None
-
-
-def client_security(tls: Tls) -> Security:
-    ca, cert, key = (path and str(path) for path in dict(tls).values())
-    return Security(
-        require_encryption=True, tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key
-    )
+        message = f"this profile needs {module}: install proxsweep's extra [{extra}]"
+        raise InputError(message) from None

@@ -1,4 +1,8 @@
-"""Starts or joins the cluster that a profile describes, and leaves nothing of it behind."""
+"""Starts or joins the cluster that a profile describes, and leaves nothing of it behind.
+
+A *profile* is one entry of cluster.yaml. Local, SSH and job-queue clusters have modules of their
+own. A running scheduler and a cluster class of the user's need little, and are handled here.
+"""
 
 import contextlib
 import importlib.machinery
@@ -7,34 +11,30 @@ import os
 import pkgutil
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from typing import Any
 
 from distributed import Client, LocalCluster
 
 from sweep._common.errors import InputError
-from sweep._common.text import plural
+from sweep._engine import waits
 from sweep._engine.clusters import jobqueue, local, ssh
-from sweep._engine.clusters.cluster import LOOPBACK, Cluster, Started, client_security, close
+from sweep._engine.clusters.cluster import LOOPBACK, Cluster, Endpoint, close_quietly
 from sweep._engine.clusters.profiles import Custom, Jobqueue, Local, Profile, Running, Ssh
 
 
 @contextlib.contextmanager
-def connected(
-    profile: Profile | Client, waiting: Callable[[], AbstractContextManager[None]]
-) -> Iterator[Cluster]:
-    """`waiting` is entered while other machines are waited for."""
+def connect(profile: Profile | Client) -> Iterator[Cluster]:
+    """Yield the connected cluster, and then stop whatever was started. A Client stays open."""
     if isinstance(profile, Client):
         yield Cluster(profile, may_adapt=True)
         return
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_undisturbed_process())
+    with _shield_process(), contextlib.ExitStack() as stack:
         try:
-            with contextlib.nullcontext() if isinstance(profile, Local) else waiting():
-                target, security, tend = stack.enter_context(_started(profile))
-                client = Client(
-                    target, security=security, timeout=profile.connect_timeout, set_as_default=False
-                )
-                stack.callback(close, client, 1)
+            target, security, monitor = stack.enter_context(_STARTERS[type(profile)](profile))
+            client = Client(
+                target, security=security, timeout=profile.connect_timeout, set_as_default=False
+            )
+            stack.callback(close_quietly, client, waits.CLIENT_CLOSE)
         except InputError:
             raise
         except Exception as error:
@@ -43,21 +43,19 @@ def connected(
             if isinstance(profile, Running):
                 what = f"cannot reach the scheduler at {profile.address}"
             raise InputError(f"{what}: {error or type(error).__name__}{cause}") from None
-        yield Cluster(client, isinstance(profile, Running | Custom), tend)
-
-
-def described(profile: Profile | Client, client: Client) -> str:
-    if isinstance(profile, Local):
-        return plural(local.local_workers(profile), "local worker")
-    return f"the scheduler at {client.scheduler.address}"
+        yield Cluster(client, isinstance(profile, Running | Custom), monitor)
 
 
 @contextlib.contextmanager
-def _undisturbed_process() -> Iterator[None]:
-    """Dask sets thread limits in our environment, logs freely, and has workers rerun __main__."""
+def _shield_process() -> Iterator[None]:
+    """Keep three side effects of starting a Dask cluster away from the user's program.
+
+    Dask sets thread limits in our environment, logs freely, and has its workers run __main__ again.
+    """
     environment, main = dict(os.environ), sys.modules["__main__"]
     spec = getattr(main, "__spec__", None)
-    handlers, silence = list(logging.getLogger("distributed").handlers), logging.Filter("nothing")
+    handlers = list(logging.getLogger("distributed").handlers)
+    silence = logging.Filter("nothing")  # which passes only a logger of that name
     # multiprocessing does not import a main module of this name, so scripts need no guard.
     main.__spec__ = importlib.machinery.ModuleSpec("__main__", None)
     for handler in handlers:
@@ -73,34 +71,37 @@ def _undisturbed_process() -> Iterator[None]:
         os.environ.update(environment)
 
 
-def _started(profile: Profile) -> AbstractContextManager[Started]:
-    if isinstance(profile, Running):
-        if profile.tls is None:
-            return contextlib.nullcontext(Started(profile.address))
-        address = profile.address if "://" in profile.address else f"tls://{profile.address}"
-        return contextlib.nullcontext(Started(address, client_security(profile.tls)))
-    if isinstance(profile, Local):
-        return local.started(profile)
-    if isinstance(profile, Ssh):
-        return ssh.started(profile)
-    if isinstance(profile, Jobqueue):
-        return jobqueue.started(profile)
-    assert isinstance(profile, Custom)
-    return _custom(profile)
+@contextlib.contextmanager
+def _join_running(profile: Running) -> Iterator[Endpoint]:
+    """Yield the address of a scheduler that somebody else has started."""
+    address = profile.address
+    if profile.tls and "://" not in address:
+        address = f"tls://{address}"
+    yield Endpoint(address, profile.tls.security() if profile.tls else None)
 
 
 @contextlib.contextmanager
-def _custom(profile: Custom) -> Iterator[Started]:
+def _start_custom(profile: Custom) -> Iterator[Endpoint]:
+    """Start and size a cluster of the class that the profile names."""
     factory = pkgutil.resolve_name(profile.factory)
     defaults = {"dashboard_address": LOOPBACK} if factory is LocalCluster else {}
     cluster = factory(**defaults | profile.options)
-    seconds = 5.0  # after a signal. Otherwise machines in a cloud get the time to be given back.
+    closing_seconds = waits.HASTY_CLOUD_CLOSE
     try:
         if isinstance(profile.workers, tuple):
             cluster.adapt(minimum=profile.workers[0], maximum=profile.workers[1])
         elif profile.workers:
             cluster.scale(profile.workers)
-        yield Started(cluster)
-        seconds = 60.0
+        yield Endpoint(cluster)
+        closing_seconds = waits.CLOUD_CLOSE  # with no hurry, machines get the time to be given back
     finally:
-        close(cluster, seconds)
+        close_quietly(cluster, closing_seconds)
+
+
+_STARTERS: dict[type, Callable[..., Any]] = {
+    Local: local.start,
+    Ssh: ssh.start,
+    Jobqueue: jobqueue.start,
+    Running: _join_running,
+    Custom: _start_custom,
+}

@@ -1,4 +1,8 @@
-"""Cluster profiles: the keys of cluster.yaml, and where that file is looked for."""
+"""Reads cluster.yaml, and picks one of its profiles.
+
+A *profile* is a named description of a cluster. There is a class for each `type` of profile, whose
+fields are its keys; docs/clusters.md explains them. Nothing here starts or contacts a cluster.
+"""
 
 import math
 import os
@@ -7,8 +11,12 @@ from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import psutil
+from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
-from pydantic import BeforeValidator, Field, NonNegativeInt, TypeAdapter
+from distributed import Security
+from distributed.system import MEMORY_LIMIT
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, TypeAdapter
 
 from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import expanded
@@ -16,11 +24,13 @@ from sweep._study import reader
 from sweep._study.document import Document
 from sweep._study.schema import Names, Seconds, Strict
 
-Count = Annotated[int, Field(gt=0)]
+_LEAST_MEMORY = 10**8  # bytes for a worker; a lower limit is surely a forgotten unit
+
 Bytes = Annotated[int, BeforeValidator(lambda v: parse_bytes(v) if isinstance(v, str) else v)]
 
 
 def _count_or_range(given: Any) -> Any:
+    """Validate a positive count, or a pair [least, most] whose first may be 0."""
     ends = given if isinstance(given, list | tuple) else [given, given]
     try:
         least, most = (TypeAdapter(NonNegativeInt).validate_python(end) for end in ends)
@@ -31,83 +41,134 @@ def _count_or_range(given: Any) -> Any:
     return (least, most) if ends is given else most
 
 
-Size = Annotated[int | tuple[int, int], BeforeValidator(_count_or_range)]
+CountOrRange = Annotated[int | tuple[int, int], BeforeValidator(_count_or_range)]
 
 
 class Tls(Strict):
+    """The client's TLS files. The key may be in the certificate's file."""
+
     ca_file: Path
     cert: Path
     key: Path | None = None
 
+    def security(self) -> Security:
+        """Return Dask's settings for a client with these files."""
+        ca, cert, key = (path and str(path) for path in (self.ca_file, self.cert, self.key))
+        return Security(
+            require_encryption=True, tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key
+        )
+
 
 class Profile(Strict):
+    """What every type of profile has."""
+
     connect_timeout: Seconds = 15
+
+    @property
+    def worker_count(self) -> int:
+        """The most runs that the cluster makes at once, as far as is known without connecting."""
+        return 1
 
 
 class Local(Profile):
+    """Workers on this machine."""
+
     type: Literal["local"] = "local"
-    workers: Count | None = None
-    memory_limit: Annotated[Bytes, Field(ge=10**8)] | None = None
+    workers: PositiveInt | None = None
+    memory_limit: Annotated[Bytes, Field(ge=_LEAST_MEMORY)] | None = None
     dashboard_port: Annotated[int, Field(ge=0, lt=2**16)] = 0
+
+    @property
+    def worker_count(self) -> int:
+        """By default one for each physical core, since two runs on one distort each other."""
+        return self.workers or min(CPU_COUNT, psutil.cpu_count(logical=False) or CPU_COUNT)
+
+    @property
+    def worker_memory(self) -> int:
+        """The bytes for each worker: by default, an equal share of the machine's."""
+        return self.memory_limit or MEMORY_LIMIT // self.worker_count
 
 
 class Running(Profile):
+    """A scheduler that is already running."""
+
     type: Literal["address"] = "address"
     address: str
     tls: Tls | None = None
 
 
 class Ssh(Profile):
+    """A scheduler and workers that are started over SSH."""
+
     type: Literal["ssh"]
     scheduler: str
     hosts: Annotated[Names, Field(min_length=1)]
-    workers: Count = 1  # on each host
+    workers: PositiveInt = 1  # on each host
     python: str | None = None
     tls: Tls | None = None
     connect_options: dict[str, Any] = {}
     scheduler_options: dict[str, Any] = {}
     worker_options: dict[str, Any] = {}
 
+    @property
+    def worker_count(self) -> int:
+        return self.workers * len(self.hosts)
+
 
 class Jobqueue(Profile):
+    """Workers in the batch jobs of a queue such as Slurm, with the scheduler in this process."""
+
     type: Literal["slurm", "pbs", "sge", "lsf", "htcondor", "oar", "moab"]
     listen: str
-    jobs: Size = 1
-    workers: Count | None = None  # instead of jobs
+    jobs: CountOrRange = 1
+    workers: PositiveInt | None = None  # instead of jobs
     options: dict[str, Any] = {}
 
     def job_range(self, processes: int) -> tuple[int, int]:
+        """Return the least and the most jobs, if each has so many workers."""
         jobs = math.ceil(self.workers / processes) if self.workers else self.jobs
         return jobs if isinstance(jobs, tuple) else (jobs, jobs)
 
+    @property
+    def worker_count(self) -> int:
+        cores = int(self.options.get("cores") or 1)
+        return self.job_range(cores)[1] * cores
+
 
 class Custom(Profile):
+    """Any class with the interface of a Dask cluster, such as one for a cloud."""
+
     type: Literal["class"] = "class"
     factory: str = Field(alias="class")
-    workers: Size | None = None
+    workers: CountOrRange | None = None
     options: dict[str, Any] = {}
+
+    @property
+    def worker_count(self) -> int:
+        return self.workers[1] if isinstance(self.workers, tuple) else self.workers or 1
 
 
 class _File(Strict):
+    """The top level of cluster.yaml."""
+
     default: str = "local"
     profiles: dict[str, dict[str, Any] | None] = {}
 
 
+# By type, how the name of its class in dask-jobqueue begins.
 JOBQUEUES = {
-    "slurm": "SLURM",
-    "pbs": "PBS",
-    "sge": "SGE",
-    "lsf": "LSF",
-    "htcondor": "HTCondor",
-    "oar": "OAR",
-    "moab": "Moab",
+    name.lower(): name for name in ("SLURM", "PBS", "SGE", "LSF", "HTCondor", "OAR", "Moab")
 }
 _TYPES: dict[str, type[Profile]] = {"local": Local, "address": Running, "ssh": Ssh, "class": Custom}
 _TYPES |= dict.fromkeys(JOBQUEUES, Jobqueue)
 
 
 def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) -> Profile:
-    """The profile of this name, or the default one. A name may also be a scheduler's address."""
+    """Return the profile of this name, or the default one. A name may be a scheduler's address.
+
+    Without a `file`, the first cluster.yaml is read from the study's `folder`, the current folder
+    and the user's configuration. The profile "local" exists without any.
+    """
     if name is not None and re.search(r"://|:\d+$", name):
         return Running(address=name)
     config = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
@@ -120,24 +181,27 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         parsed = document.parse(_File, document.data)
         for label, keys in parsed.profiles.items():
             profiles[label] = _parse(document, label, keys or {})
-        if (default := parsed.default) not in profiles:
+        default = parsed.default
+        if default not in profiles:
             document.complain(("default",), f"no such profile{suggestion(default, profiles)}")
         document.raise_mistakes()
-    if (name := name or default) not in profiles:
+    name = name or default
+    if name not in profiles:
         where = f"in {path}" if path else "(no cluster.yaml was found)"
         raise InputError(f"no cluster profile {name!r} {where}{suggestion(name, profiles)}")
     chosen = profiles[name]
-    if isinstance(chosen, Running | Ssh) and chosen.tls and path:
+    if isinstance(chosen, Running | Ssh) and chosen.tls and path:  # relative to the file
         files = {k: path.parent / v.expanduser() for k, v in dict(chosen.tls).items() if v}
-        for key, missing in files.items():
-            if not missing.is_file():
-                document.complain(("profiles", name, "tls", key), f"no file {missing}")
+        for key, tls_file in files.items():
+            if not tls_file.is_file():
+                document.complain(("profiles", name, "tls", key), f"no file {tls_file}")
         document.raise_mistakes()
         return chosen.model_copy(update={"tls": Tls(**files)})
     return chosen
 
 
 def with_workers(profile: object, workers: object) -> Profile:
+    """Return a profile with another number of workers, or raise InputError if it can have none."""
     if not isinstance(profile, Local | Ssh | Jobqueue | Custom):
         raise InputError("the number of workers cannot be set on a cluster that is already running")
     if not isinstance(workers, Integral) or isinstance(workers, bool) or workers < 1:
@@ -146,9 +210,9 @@ def with_workers(profile: object, workers: object) -> Profile:
 
 
 def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:
-    kind = str(
-        keys.get("type", next((key for key in ("address", "class") if key in keys), "local"))
-    )
+    """Parse one profile. Its mistakes are noted in the document."""
+    implied = next((key for key in ("address", "class") if key in keys), "local")
+    kind = str(keys.get("type", implied))
     if kind not in _TYPES:
         document.complain(("profiles", label, "type"), f"unknown type{suggestion(kind, _TYPES)}")
         return Local()

@@ -1,4 +1,9 @@
-"""The jobs that are installed on the workers of this process. The client calls these functions."""
+"""The jobs that are installed on the Dask workers of this process.
+
+A *job* is the code and the input files of one sweep. The client calls `inspect_worker`, `install`,
+`take_replies` and `release` through `Client.run`, and the Dask task of each batch finds its job in
+`installed`. Several workers may share a process, and several sweeps a worker.
+"""
 
 import math
 import os
@@ -15,30 +20,34 @@ from distributed import Worker
 
 from sweep._common.digests import package_digest
 from sweep._common.files import file_digest
-from sweep._engine.messages import ASKS_FOR_JOB, HOLDS_OUTCOMES, METRIC, Setup
+from sweep._engine import waits
+from sweep._engine.messages import HEARTBEAT_METRIC, Reply, Request, Setup
 from sweep._engine.worker.supervisor import Supervisor
 
-_IDLE_SECONDS = 60.0
-
-Key = tuple[str, str]  # of a worker, and of a job
+Key = tuple[Worker, str]  # with the name of a job
 
 
 @dataclass
-class Installed:
+class InstalledJob:
+    """One job on one worker."""
+
     setup: Setup
-    idle: list[Supervisor] = field(default_factory=list)
-    busy: int = 0
+    idle: list[Supervisor] = field(default_factory=list)  # whose children await another batch
+    active_tasks: int = 0
     last_used: float = field(default_factory=time.monotonic)
-    held: list[dict[str, Any]] = field(default_factory=list)  # replies that cannot wait
+    early_replies: list[Reply] = field(default_factory=list)  # of batches that are still running
 
 
-installed: dict[Key, Installed] = {}
-awaited: Counter[Key] = Counter()  # by tasks that came before their job
-lock = threading.RLock()
+installed: dict[Key, InstalledJob] = {}
+waiting_tasks: Counter[Key] = Counter()  # that have arrived before their job
+lock = threading.RLock()  # guards both
 
 
-def survey(worker: Worker, packages: list[str], files: dict[str, str]) -> dict[str, Any]:
-    """What this worker has of the job's code and files."""
+def inspect_worker(worker: Worker, packages: list[str], files: dict[str, str]) -> dict[str, Any]:
+    """Return the digests of these packages, the files that are missing, and a run's memory limit.
+
+    `files` has the client's digest for each path. A file with other contents counts as missing.
+    """
 
     def has(path: str) -> bool:
         try:
@@ -49,90 +58,84 @@ def survey(worker: Worker, packages: list[str], files: dict[str, str]) -> dict[s
     return {
         "packages": {name: package_digest(name) for name in packages},
         "missing": [path for path in files if not has(path)],
-        "memory": _memory(worker),
+        "memory_limit": (worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads,
     }
 
 
-def _memory(worker: Worker) -> float:
-    return float(worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads
-
-
 def install(
-    worker: Worker,
-    name: str,
-    job: bytes,
-    names: bytes,
-    limits: tuple[float, float],
-    folder: str,
-    modules: dict[str, bytes],
-    inputs: dict[str, bytes],
-) -> str:
-    """Why it cannot, or "". `modules` and `inputs` are what it cannot read where the client can."""
-    if (worker.id, name) in installed:
-        return ""
+    worker: Worker, name: str, setup: Setup, modules: dict[str, bytes], inputs: dict[str, bytes]
+) -> str | None:
+    """Install a job. Return why its files cannot be written, or None if they can.
+
+    `modules` and `inputs` hold the files that the worker cannot read where the client does: the
+    former by their paths within the study's folder, and the latter by the client's paths.
+    """
+    if (worker, name) in installed:
+        return None
     scratch = Path(worker.local_directory, name)
-    copies = {path: f"inputs/{index}/{Path(path).name}" for index, path in enumerate(inputs)}
-    files = {f"study/{path}": content for path, content in modules.items()}
+    study = scratch / "study"
+    moved = {path: f"{scratch}/inputs/{k}/{Path(path).name}" for k, path in enumerate(inputs)}
+    files = {study / path: content for path, content in modules.items()}
+    files |= {Path(moved[path]): content for path, content in inputs.items()}
     try:
-        (scratch / "study").mkdir(parents=True, exist_ok=True)
-        for path, content in (files | {copies[path]: inputs[path] for path in inputs}).items():
-            (scratch / path).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / path).write_bytes(content)
+        study.mkdir(parents=True, exist_ok=True)
+        for file, content in files.items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(content)
     except OSError as error:
         shutil.rmtree(scratch, ignore_errors=True)
         return f"{error.strerror or error} in {worker.local_directory}"
-    if modules or not os.access(folder, os.R_OK | os.X_OK):
-        folder = str(scratch / "study")
-    moved = {path: str(scratch / copy) for path, copy in copies.items()}
-    setup = Setup(job, folder, moved, scratch, names, *limits, _memory(worker))
+    if modules or not os.access(setup.folder, os.R_OK | os.X_OK):
+        setup = setup._replace(folder=str(study))
+    setup = setup._replace(moved=moved, scratch=scratch)
     with lock:
-        installed.setdefault((worker.id, name), Installed(setup))
-    signal_in_heartbeats(worker)
-    _start_reaper()
-    return ""
+        installed.setdefault((worker, name), InstalledJob(setup))
+    add_heartbeat_metric(worker)
+    _start_releasing_idle_jobs()
+    return None
 
 
-def hand_over(worker: Worker, name: str) -> list[dict[str, Any]]:
+def take_replies(worker: Worker, name: str) -> list[Reply]:
+    """Remove and return the outcomes that are waiting behind a long run of their batch."""
     with lock:
-        if (job := installed.get((worker.id, name))) is None:
+        if (job := installed.get((worker, name))) is None:
             return []
-        held, job.held = job.held, []
-        return held
+        replies, job.early_replies = job.early_replies, []
+        return replies
 
 
 def release(worker: Worker, name: str) -> None:
-    _release((worker.id, name))
-
-
-def _release(key: Key) -> None:
+    """Remove a job, with its idle child processes and its files."""
     with lock:
-        job = installed.pop(key, None)
+        job = installed.pop((worker, name), None)
     if job:
         for supervisor in job.idle:
             supervisor.close()
         shutil.rmtree(job.setup.scratch, ignore_errors=True)
 
 
-def signal_in_heartbeats(worker: Worker) -> None:
-    worker.metrics = worker.metrics | {METRIC: _signs}  # its loop may be reading the old one
+def add_heartbeat_metric(worker: Worker) -> None:
+    """Have the worker's heartbeats say what it wants of each job's client."""
+    # This makes a new dict, since the worker's event loop may be reading the old one.
+    worker.metrics = worker.metrics | {HEARTBEAT_METRIC: _requests}
 
 
-def _signs(worker: Worker) -> dict[str, str]:
-    signs = {key: ASKS_FOR_JOB for key, count in list(awaited.items()) if count}
-    signs |= {key: HOLDS_OUTCOMES for key, job in list(installed.items()) if job.held}
-    return {name: sign for (owner, name), sign in signs.items() if owner == worker.id}
+def _requests(worker: Worker) -> dict[str, Request]:
+    found: dict[Key, Request] = dict.fromkeys(list(waiting_tasks), "install")
+    found |= {key: "fetch_outcomes" for key, job in list(installed.items()) if job.early_replies}
+    return {name: request for (owner, name), request in found.items() if owner is worker}
 
 
 @cache
-def _start_reaper() -> None:
-    """A client that was killed cannot release its job."""
+def _start_releasing_idle_jobs() -> None:
+    """Start one thread that releases unused jobs, since a client that was killed cannot."""
 
-    def reap() -> None:
+    def release_idle_jobs() -> None:
         while True:
-            time.sleep(_IDLE_SECONDS / 10)
+            time.sleep(waits.IDLE_JOB / 10)
             with lock:
                 for key, job in list(installed.items()):
-                    if not job.busy and time.monotonic() - job.last_used > _IDLE_SECONDS:
-                        _release(key)
+                    if not job.active_tasks and time.monotonic() - job.last_used > waits.IDLE_JOB:
+                        release(*key)
 
-    threading.Thread(target=reap, daemon=True).start()
+    threading.Thread(target=release_idle_jobs, daemon=True).start()

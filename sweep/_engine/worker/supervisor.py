@@ -1,7 +1,11 @@
-"""Drives one runner process from a worker's thread, and holds it to its limits."""
+"""Starts a child process, passes it batches of runs, and holds it to its time and memory limits.
+
+A supervisor works in the thread of a Dask task. The child reports each *phase* of a run, such as
+building or solving, and each phase has its own time limit. When a limit is exceeded, the supervisor
+kills the child. It then writes that run's outcome itself, as it does when the child crashes.
+"""
 
 import bisect
-import math
 import os
 import pickle
 import select
@@ -21,47 +25,54 @@ from typing import Any
 import psutil
 
 from sweep._common.columns import RunMetrics
-from sweep._engine.messages import ANNOUNCE_SECONDS, SOLVING, Batch, Outcome, Setup
-from sweep._engine.usage import Family
-from sweep._engine.worker.printed import Printed
+from sweep._engine import messages, waits
+from sweep._engine.messages import SOLVER_PHASES, Batch, Outcome, Phase, PhaseChange, RunEnd, Setup
+from sweep._engine.usage import ProcessTree
+from sweep._engine.worker.logs import LogReader
+from sweep._engine.worker.memory import MemorySamples
 
-_TICK, _FAMILY_TICK = 0.05, 0.01  # child processes keep no peak for us, so they are watched closely
-_MAPPED_BYTES = 2**23  # a smaller change in mapped files is taken for the pages of libraries
-_LOOKING_SHARE = 0.05  # of the time, at most, goes to reading the memory of processes
-_STARTING_SECONDS, _COMPILING_SECONDS = 600.0, 1800.0
-_NAP, _PLENTY = 0.005, 2**15  # after fewer bytes of output than this, more may gather for a while
-_THREADS = ("OMP", "MKL", "OPENBLAS", "NUMBA")
-_START = (
+_SAMPLING_SHARE = 0.05  # of the time, at most, goes to reading the memory; more would slow the run
+_HEAVY_OUTPUT_BYTES = 2**15  # after a read of this size, the pipe is read again without a pause
+# A solver that takes `timeout` gets this factor and these seconds more, to finish its step and
+# report its best answer, before it is killed.
+_OVERRUN_FACTOR, _OVERRUN_SECONDS = 1.25, 1.0
+
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
+_CHILD_CODE = (
     "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.process import serve; "
     "serve(int(sys.argv[1]), int(sys.argv[2]))"
 )
 # A child is killed when the thread that started it ends, as Dask's do once a task has seceded.
-_PARENT = ThreadPoolExecutor(1, "proxsweep-parent")
+_STARTING_THREAD = ThreadPoolExecutor(1, "proxsweep-parent")
 
 
-class BrokenJobError(Exception):
-    """The job's functions cannot be loaded here."""
+class _ChildStoppedError(Exception):
+    """The child has died, or must be killed. The keywords are fields of its run's `Outcome`."""
 
-
-class _StoppedError(Exception):
-    """Its arguments are a run's status, its message, and the limit that it has reached."""
+    def __init__(self, status: str, message: str, **fields: Any) -> None:
+        self.outcome = Outcome(-1, status, message, **fields)
 
 
 class Supervisor:
+    """Owns one child process.
+
+    Attributes:
+        versions: The versions of the child's libraries, once it has loaded the job.
+    """
+
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
+        self._setup, self._logs = setup, LogReader()
         ours, theirs = socket.socketpair()
-        paths = [os.path.abspath(path) for path in sys.path]
-        environment = {f"{name}_NUM_THREADS": "1" for name in _THREADS} | dict(os.environ)
-        # Dask sets this to save memory. Every large array would then cost page faults, and time.
-        environment.pop("MALLOC_TRIM_THRESHOLD_", None)
         for end in ours, theirs:
             end.setblocking(True)  # other code on this worker may have set a default timeout
-        self._printed = Printed()
-        with theirs, open(self._printed.theirs, "wb") as output:
-            self._child = _PARENT.submit(
+        environment = _ONE_THREAD | dict(os.environ)
+        # Dask sets this to save memory. Every large array would then cost page faults, and time.
+        environment.pop("MALLOC_TRIM_THRESHOLD_", None)
+        arguments = str(theirs.fileno()), str(os.getpid()), *map(os.path.abspath, sys.path)
+        with theirs, open(self._logs.write_end, "wb") as output:
+            self._child = _STARTING_THREAD.submit(
                 subprocess.Popen,
-                [sys.executable, "-uBc", _START, str(theirs.fileno()), str(os.getpid()), *paths],
+                [sys.executable, "-uBc", _CHILD_CODE, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -70,205 +81,185 @@ class Supervisor:
                 start_new_session=True,
             ).result()
         self._connection = Connection(ours.detach())
-        self._poll, self._either = select.poll(), select.poll()
-        self._poll.register(self._connection, select.POLLIN)
-        self._either.register(self._connection, select.POLLIN)
-        self._either.register(self._printed.descriptor, select.POLLIN)
-        self._last_log, self._napping = "", False
-        self._family = Family(self._child.pid)
-        self._looked = self._next_weighing = self._last_weighing_took = 0.0
-        self._patience = _TICK
-        self._await_run()
+        self._messages, self._messages_or_output = select.poll(), select.poll()
+        self._messages.register(self._connection, select.POLLIN)
+        self._messages_or_output.register(self._connection, select.POLLIN)
+        self._messages_or_output.register(self._logs.read_end, select.POLLIN)
+        self._tree, self._samples = ProcessTree(self._child.pid), MemorySamples()
+        self._last_callback = self._next_sample = self._last_sample_cost = 0.0
+        self._poll_seconds, self._ignores_output = waits.CHILD_POLL, False
         self.versions: dict[str, str] = {}
 
     @property
-    def alive(self) -> bool:
+    def is_alive(self) -> bool:
+        """Whether the child is running."""
         return self._child.poll() is None
 
-    @property
-    def _was_told_to_stop(self) -> bool:
-        return self._child.returncode in (-signal.SIGTERM, -signal.SIGHUP)
-
     def close(self) -> None:
+        """Kill the child with all that it has started, and remove its files."""
         if not self._connection.closed:
             self._connection.close()
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._child.pid, signal.SIGKILL)
             self._child.wait()
-            self._last_log = self._printed.take()
-            self._printed.close()
+            self._last_log = self._logs.pop_log()
+            os.close(self._logs.read_end)
             shutil.rmtree(self._setup.scratch / str(self._child.pid), ignore_errors=True)
 
-    def run(self, batch: Batch, outcomes: list[bytes], tick: Callable[[], None]) -> None:
-        """Append outcomes for a leading part of the batch, calling `tick` all the while."""
-        if not self.versions and not self._load(tick):
-            return
-        self._await_run()
-        self._printed.begin(lambda index: self._name(batch.runs[min(index, len(batch.runs) - 1)]))
+    def run(self, batch: Batch, outcomes: list[bytes], callback: Callable[[], None]) -> None:
+        """Append to `outcomes` the pickled outcome of each run in a leading part of the batch.
+
+        `callback` is called several times a second, and may raise to abandon the batch.
+        """
+        runs = batch.runs
         try:
-            self._send(batch)
-            while (message := self._receive(tick))[0] != "done":
-                outcomes.append(self._completed(*message[1:]))
-                self._await_run()
-        except _StoppedError as stop:
+            if not self.versions:
+                self._send(self._setup, Phase.STARTING)
+                self.versions = self._receive(callback).versions
+                self._logs.pop_log()  # what the imports printed belongs to no run
+            self._logs.begin_batch(lambda index: self._run_name(runs[min(index, len(runs) - 1)]))
+            self._send(batch, Phase.WAITING)
+            while isinstance(message := self._receive(callback), RunEnd):
+                outcomes.append(self._complete(message))
+                self._samples = MemorySamples()
+                self._enter(PhaseChange(Phase.WAITING))
+        except _ChildStoppedError as stop:
             self.close()
-            metrics = RunMetrics()
-            if self._phase in SOLVING:  # the peak would be a mere sample, so it stays unknown
-                seconds = time.monotonic() - self._since
-                metrics = RunMetrics(seconds, repeats=1, started=time.time() - seconds)
-            if len(outcomes) < len(batch.runs):
-                run, (status, why, limit) = batch.runs[len(outcomes)], stop.args
-                metrics, more = (
-                    metrics._replace(log=self._last_log),
-                    (self._was_told_to_stop, limit),
-                )
-                outcomes.append(
-                    pickle.dumps(Outcome(run, status, why, "", metrics, 0, {}, {}, *more))
-                )
+            if not self.versions and not stop.outcome.was_terminated:
+                reason = f"{stop.outcome.message}\n{self._last_log}".strip()
+                raise messages.JobLoadError(reason) from None
+            if self.versions and len(outcomes) < len(runs):
+                metrics = RunMetrics(log=self._last_log)
+                if self._phase in SOLVER_PHASES:  # the peak would be a mere sample, so stays NaN
+                    used = time.monotonic() - self._phase_start
+                    metrics = metrics._replace(seconds=used, repeats=1, started=time.time() - used)
+                outcome = stop.outcome._replace(run=runs[len(outcomes)], metrics=metrics)
+                outcomes.append(pickle.dumps(outcome))
 
     @cached_property
-    def _namings(self) -> Any:
-        return pickle.loads(self._setup.names)
+    def _run_names(self) -> Any:
+        return pickle.loads(self._setup.run_names)
 
-    def _name(self, run: int) -> str:
-        starts, namings = self._namings
-        index = bisect.bisect(starts, run) - 1
-        return str(namings[index].name(run - starts[index]))
+    def _run_name(self, run: int) -> str:
+        starts, names = self._run_names
+        solver = bisect.bisect(starts, run) - 1
+        return names[solver].name(run - starts[solver])
 
-    def _await_run(self) -> None:
-        self._family_peak = self._sampled_peak = 0.0
-        self._least_mapped, self._most_mapped = math.inf, 0
-        self._enter("waiting", 0.0)
-
-    @property
-    def _maps_files(self) -> bool:
-        """Whether the run has mapped or unmapped files, so that its own peak is inexact."""
-        return self._most_mapped - self._least_mapped > _MAPPED_BYTES
-
-    def _completed(self, pickled: bytes, mapped: int) -> bytes:
-        """Add what is seen from here to an outcome: its output, and the samples of its memory."""
-        # The run's own peak then counts a file that it has mapped and closed again.
-        has_unmapped = self._most_mapped - mapped > _MAPPED_BYTES
-        sampled = self._sampled_peak if self._maps_files else self._family_peak
-        if not (log := self._printed.take()) and not sampled and not has_unmapped:
-            return pickled
-        outcome: Outcome = pickle.loads(pickled)
-        peak = outcome.metrics.peak_memory
-        if has_unmapped:
-            peak = self._sampled_peak
-        elif sampled:
-            peak = max(sampled, peak)
+    def _complete(self, end: RunEnd) -> bytes:
+        """Add to an outcome what only the worker has seen: the run's log and its sampled memory."""
+        log = self._logs.pop_log()
+        if not log and not self._samples.may_correct(end.mapped):
+            return end.outcome
+        outcome = pickle.loads(end.outcome)
+        peak = self._samples.correct(outcome.metrics.peak_memory, end.mapped)
         metrics = outcome.metrics._replace(peak_memory=peak, log=log)
         return pickle.dumps(outcome._replace(metrics=metrics))
 
-    def _load(self, tick: Callable[[], None]) -> bool:
-        self._enter("starting", 0.0)
-        try:
-            self._send(self._setup[:4])
-            kind, content = self._receive(tick)
-        except _StoppedError as stop:
-            if self._was_told_to_stop:
-                return False
-            self.close()
-            kind, content = "broken", f"{stop.args[1]}\n{self._last_log}".strip()
-        if kind == "broken":
-            raise BrokenJobError(content)
-        self.versions = content
-        self._printed.take()
-        return True
-
-    def _send(self, message: object) -> None:
+    def _send(self, message: Setup | Batch, phase: Phase) -> None:
+        """Send a message, and start the clock of the phase in which the child acts on it."""
+        self._enter(PhaseChange(phase))
         with suppress(OSError):  # `_receive` will find out how it died
             self._connection.send(message)
 
-    def _enter(self, phase: str, used: float, level: float = math.nan) -> None:
-        timeout = self._setup.timeout
-        self._phase, self._since, self._level = phase, time.monotonic() - used, level
-        if phase == "solving":
-            self._allowed = timeout + ANNOUNCE_SECONDS
-        elif phase == "cooperating":  # room to finish its step and to report its best answer
-            self._allowed = 1.25 * timeout + 1
-        elif phase in ("compiling", "warming up"):
-            self._allowed = max(_COMPILING_SECONDS, self._setup.setup_timeout)
-        else:
-            self._allowed = _STARTING_SECONDS if phase == "starting" else self._setup.setup_timeout
+    def _enter(self, change: PhaseChange) -> None:
+        self._phase, self._baseline = change.phase, change.baseline
+        self._phase_start = time.monotonic() - change.elapsed
 
-    def _receive(self, tick: Callable[[], None]) -> Any:
+    @property
+    def _time_limit(self) -> float:
+        """The seconds that the present phase may take."""
+        match self._phase:
+            case Phase.SOLVING:
+                return self._setup.timeout + waits.PHASE_REPORT
+            case Phase.SOLVING_WITH_TIMEOUT:
+                return _OVERRUN_FACTOR * self._setup.timeout + _OVERRUN_SECONDS
+            case Phase.COMPILING | Phase.WARMING_UP:
+                return max(waits.COMPILATION, self._setup.setup_timeout)
+            case Phase.STARTING:
+                return waits.CHILD_START
+        return self._setup.setup_timeout
+
+    def _receive(self, callback: Callable[[], None]) -> Any:
+        """Return the child's next message other than a change of phase, enforcing the limits."""
         while True:
-            ready = self._wait()
-            if (now := time.monotonic()) - self._looked > _TICK:
-                self._looked = now
-                tick()
-            if not ready:
+            has_message = self._wait()
+            if (now := time.monotonic()) - self._last_callback > waits.CHILD_POLL:
+                self._last_callback = now
+                callback()
+            if not has_message:
                 self._enforce_limits(now)
-            else:
-                try:
-                    message = self._connection.recv()
-                except (EOFError, OSError):
-                    raise self._death() from None
-                if message[0] != "phase":
-                    return message
-                self._enter(*message[1:])
+                continue
+            try:
+                message = self._connection.recv()
+            except (EOFError, OSError):
+                raise self._explain_death() from None
+            if isinstance(message, messages.JobLoadError):
+                raise message
+            if not isinstance(message, PhaseChange):
+                return message
+            self._enter(message)
 
     def _wait(self) -> bool:
-        """Whether there is a message. Waking for each line printed would slow the run down."""
-        if self._napping:
-            self._napping = False
-            return bool(self._poll.poll(1000 * _NAP))
-        events = dict(self._either.poll(1000 * self._patience))
-        if not (ready := self._connection.fileno() in events):
-            self._napping = self._printed.read() < _PLENTY and bool(events)
-        return ready
+        """Wait briefly, reading the child's output, and return whether it has sent a message.
+
+        Waking for each line that it prints would slow the run down. So after a little output, the
+        next wait ignores the pipe and lets more gather there.
+        """
+        if self._ignores_output:
+            self._ignores_output = False
+            return bool(self._messages.poll(1000 * waits.OUTPUT_POLL))
+        events = dict(self._messages_or_output.poll(1000 * self._poll_seconds))
+        if self._connection.fileno() in events:
+            return True
+        self._ignores_output = self._logs.read() < _HEAVY_OUTPUT_BYTES and bool(events)
+        return False
 
     def _enforce_limits(self, now: float) -> None:
-        if self._poll.poll(0):
+        """Raise `_ChildStoppedError` if the child has died, or has exceeded a limit."""
+        if self._messages.poll(0):  # the phase may be over
             return
-        if not self.alive:  # a process of its own may still hold the connection open
-            raise self._death()
-        if now - self._since > self._allowed:
-            if self._phase in SOLVING:
-                raise _StoppedError(
-                    "timeout", f"stopped at the limit of {self._setup.timeout:g} s", ""
-                )
-            raise _StoppedError(
-                "error", f"{self._phase} took over {self._allowed:g} s; see setup_timeout", "time"
-            )
-        if now >= self._next_weighing:
+        if not self.is_alive:  # a process of its own may still hold the connection open
+            raise self._explain_death()
+        if now - self._phase_start > self._time_limit:
+            if self._phase in SOLVER_PHASES:
+                message = f"stopped at the limit of {self._setup.timeout:g} s"
+                raise _ChildStoppedError("timeout", message)
+            message = f"{self._phase} took over {self._time_limit:g} s; see setup_timeout"
+            raise _ChildStoppedError("error", message, limit="time")
+        if now >= self._next_sample:
             before = time.thread_time()
             with suppress(psutil.Error):
-                self._weigh()
-            # CPU time, and the lesser of two: a look that was held up must not stop the next ones.
-            took = time.thread_time() - before
-            self._next_weighing = now + min(took, self._last_weighing_took) / _LOOKING_SHARE
-            self._last_weighing_took = took
+                self._sample_memory()
+            # CPU time, and the lesser of two: a sample that was held up must not delay the next.
+            cost = time.thread_time() - before
+            self._next_sample = now + min(cost, self._last_sample_cost) / _SAMPLING_SHARE
+            self._last_sample_cost = cost
 
-    def _weigh(self) -> None:
-        own, added = self._family.memory()
-        mapped = self._family.mapped()
-        if not math.isnan(self._level) and not self._poll.poll(0):  # still in the measured call
-            self._least_mapped = min(self._least_mapped, mapped)
-            self._most_mapped = max(self._most_mapped, mapped)
-            self._sampled_peak = max(self._sampled_peak, own + added - self._level)
-            if added:
-                self._family_peak = max(self._family_peak, own + added - self._level)
-        self._patience = _FAMILY_TICK if added or self._maps_files else _TICK
-        if own + added > self._setup.memory:
-            raise _StoppedError(
-                "lost",
-                f"out of memory: it used {(own + added) / 1e9:.2f} GB"
-                f"{' with its child processes' * bool(added)}, and a run may use "
-                f"{self._setup.memory / 1e9:.2f} GB",
-                "memory",
-            )
+    def _sample_memory(self) -> None:
+        """Record the memory of the child and its descendants, and raise if it is over the limit."""
+        (own, added), mapped = self._tree.memory(), self._tree.mapped()
+        total, limit = own + added, self._setup.memory_limit
+        if self._baseline is not None and not self._messages.poll(0):  # still in the measured call
+            self._samples.add(total - self._baseline, mapped, has_children=added > 0)
+        needs_sampling = added or self._samples.maps_files
+        self._poll_seconds = waits.MEMORY_POLL if needs_sampling else waits.CHILD_POLL
+        if total > limit:
+            used = f"{total / 1e9:.2f} GB{' with its child processes' if added else ''}"
+            message = f"out of memory: it used {used}, and a run may use {limit / 1e9:.2f} GB"
+            raise _ChildStoppedError("lost", message, limit="memory")
 
-    def _death(self) -> _StoppedError:
+    def _explain_death(self) -> _ChildStoppedError:
+        """Return the error that says how the child has ended."""
         with suppress(subprocess.TimeoutExpired):
-            self._child.wait(2)
+            self._child.wait(waits.CHILD_EXIT)
         self.close()
         code = self._child.returncode
+        was_terminated = -code in (signal.SIGTERM, signal.SIGHUP)
         how = f"exited with code {code}"
         if code < 0:
             how = f"was ended by signal {-code} ({signal.strsignal(-code)})"
-            how += ", perhaps for lack of memory" if code == -signal.SIGKILL else ""
-            how += ", perhaps at a job's walltime" if self._was_told_to_stop else ""
-        return _StoppedError("lost", f"its process {how}", "")
+        if -code == signal.SIGKILL:
+            how += ", perhaps for lack of memory"
+        elif was_terminated:
+            how += ", perhaps at a job's walltime"
+        return _ChildStoppedError("lost", f"its process {how}", was_terminated=was_terminated)

@@ -1,0 +1,51 @@
+"""Does all that follows from the end of a run.
+
+Its outcome is stored, taken off the run queue and shown in the progress report. If the run has
+reached a limit on time or memory, the runs that the study calls harder are *pruned*: they get an
+outcome of that status without being made.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from sweep._common.columns import FAILED
+from sweep._engine.client.progress import Progress
+from sweep._engine.client.recorder import Recorder
+from sweep._engine.client.run_queue import RunQueue
+from sweep._engine.messages import Outcome
+from sweep._resume.pruning import Pruned, Pruning
+
+
+@dataclass
+class ResultHandler:
+    """Passes each run's first outcome to everything that needs it."""
+
+    queue: RunQueue
+    recorder: Recorder
+    progress: Progress
+    pruning: Pruning | None
+    first_failure: str | None = None  # in words, with the command that replays it
+
+    def handle(self, outcomes: Iterable[Outcome], origin: dict[str, Any] | None = None) -> None:
+        """Take in outcomes. `origin` describes the worker that made them, if any did."""
+        provenance: dict[int, int] = {}  # by solver
+        for outcome in outcomes:
+            if not self.queue.open[outcome.run]:
+                continue  # Dask runs a task at least once, and early outcomes come twice
+            solver = self.queue.solver_of(outcome.run)
+            if solver not in provenance:
+                provenance[solver] = self.recorder.origin(solver, origin or {"machine": ""})
+            outcome = self.recorder.add(outcome, solver, provenance[solver])
+            self.queue.finish(outcome, solver)
+            self.progress.count(outcome, solver)
+            if outcome.status in FAILED and not self.first_failure:
+                self.first_failure = "\n".join(self.progress.describe(outcome, solver))
+            if self.pruning and outcome.has_reached_limit:
+                is_memory = outcome.limit == "memory"
+                self.prune([self.pruning.after(outcome.run, solver, out_of_memory=is_memory)])
+
+    def prune(self, pruned: Iterable[Pruned]) -> None:
+        """Give the status `pruned` to these groups of runs, each with its reason."""
+        for runs, reason in pruned:
+            self.handle(Outcome(k, "pruned", reason) for k in runs[self.queue.open[runs]].tolist())

@@ -1,0 +1,214 @@
+"""Holds the runs that are still to do, and decides their order and their batches.
+
+Long runs go first, so that all workers end at about the same time (the longest-processing-time
+rule). Their durations are predicted by a model for each solver, which is fitted again as results
+arrive. Where runs may be pruned, the easiest go first instead, since a timeout rules out harder
+ones. Short runs go in batches, so that Dask's cost for each task does not matter.
+
+An *instance* is one built problem, and its *optimum* is its reference value, which may be dear. The
+first run of an instance computes that, and the others are held back until it is known. A *point* is
+a combination of the axes that all solvers sweep; `run_groups` says why it matters.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from sweep._common.repeats import total_seconds
+from sweep._engine.client.durations import DurationModel
+from sweep._engine.client.run_groups import interleave, number_instances, number_points
+from sweep._engine.messages import Batch, Outcome
+from sweep._resume.reconcile import Reconciliation
+
+# Longer batches cost the client and the scheduler less (some milliseconds each), but balance the
+# load worse. Many workers get longer ones, so that only so many end each second.
+_SHORTEST_BATCH, _LONGEST_BATCH, _BATCHES_A_SECOND = 0.25, 10.0, 30
+_MAX_BATCH_RUNS = 4000  # which bounds the size of a reply
+_OVERRUN_SECONDS = 0.75  # for which a misjudged batch goes on, before its rest is returned
+_BATCHES_LEFT = 4  # for each thread, at least, so that all end together
+_RAMP = 8  # runs in a batch for each run that has finished, since early predictions rest on little
+_DECAY = 0.99  # for each run, of the sums that correct the predictions; lower adapts sooner
+
+# The models are fitted and the queue is sorted whenever the finished runs have grown by a factor.
+# A sort is slow for a large sweep, so the factor is higher after `_MANY_RUNS`.
+_FIRST_SORT, _GROWTH, _LATE_GROWTH, _MANY_RUNS = 4, 1.5, 4, 10_000
+_PROBES = 7  # runs from all over a new solver's grid that go early, to show which ones are long
+# If building takes this share of the solving time, the runs of an instance stay together for the
+# sake of the workers' caches, even where that departs from longest first.
+_DEAR_BUILDING = 0.25
+
+_UNSEEN_SECONDS = 1e6  # for a solver with no finished run, whose runs thus go first and alone
+_UNTIMED_SECONDS = _SHORTEST_BATCH / 4  # a guess, for one whose finished runs all lack a time
+_SHORT_SECONDS = _SHORTEST_BATCH / 8  # runs below this need no order among themselves
+_OVERHEAD_SECONDS = 5e-5  # the engine's own cost for each run
+
+
+class RunQueue:
+    """The runs of one sweep that have no outcome yet.
+
+    Attributes:
+        open: For each run of the plan, whether it still needs an outcome. It may be on a worker.
+        left: The number of those.
+    """
+
+    def __init__(self, state: Reconciliation) -> None:
+        plan = state.plan
+        self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
+        self.open = state.open.copy()
+        self.left = int(self.open.sum())
+        self._queue = np.flatnonzero(self.open)[::-1]  # grids tend to end with their hardest values
+        self._returned: deque[int] = deque()  # runs that are to go to the front of the queue
+        self._hardness = state.pruning.levels if state.pruning else None
+        self._points = number_points(plan) if len(plan.solvers) > 1 else None
+        self._instances, self._optima = number_instances(state)
+        problem_type = plan.problem and plan.problem.hints.get("return")
+        self._has_reference = hasattr(problem_type, "reference")
+        # By instance: the run that computes its optimum, or None once that has ended.
+        self._first_runs: dict[int, int | None] = {}
+        self._held_back: dict[int, list[int]] = {}
+        self._models = [DurationModel(solver, state) for solver in plan.solvers]
+        self._is_seen = [len(model) > 0 for model in self._models]
+        self._predicted = np.zeros(len(self.open), np.float32)  # seconds
+        self._finished = 0
+        self._build_seconds = self._solve_seconds = 0.0
+        self._batch_seconds = _SHORTEST_BATCH
+        # Decaying sums over the last runs. Their ratio corrects batch sizes where a model is off.
+        self._recent_predicted = self._recent_actual = _SHORTEST_BATCH
+        self._sort()
+
+    def solver_of(self, run: int) -> int:
+        """Return the index of a run's solver in the plan."""
+        return int(self._starts.searchsorted(run, side="right")) - 1
+
+    @property
+    def seconds_left(self) -> float | None:
+        """The predicted seconds of all open runs together, once each solver has finished one."""
+        return float(self._predicted.sum(where=self.open)) if all(self._is_seen) else None
+
+    @property
+    def batches_left(self) -> int:
+        """The predicted number of batches that the open runs will make."""
+        return math.ceil(np.minimum(self._predicted / self._batch_seconds, 1).sum(where=self.open))
+
+    def next_batch(self, threads: int) -> Batch | None:
+        """Remove and return the next batch for a cluster of so many threads, if any run may go."""
+        if self._finished >= self._next_sort:
+            self._sort()
+        share = 1 + self.left // (_BATCHES_LEFT * threads)
+        max_runs = min(_MAX_BATCH_RUNS, share, _RAMP * self._finished + 1)
+        self._batch_seconds = min(max(threads / _BATCHES_A_SECOND, _SHORTEST_BATCH), _LONGEST_BATCH)
+        budget = self._batch_seconds * self._recent_predicted / self._recent_actual
+        runs: list[int] = []
+        while not runs and (self._returned or len(self._queue)):
+            if self._returned:
+                self._queue = np.concatenate([self._returned, self._queue])
+                if self._hardness is not None:  # the rest of a batch may be harder than what waits
+                    front = self._queue[: len(self._returned) + _MAX_BATCH_RUNS]
+                    front[:] = front[self._hardness[front].argsort(kind="stable")]
+                self._returned.clear()
+            head = self._queue[:max_runs]
+            count = max(self._predicted[head].cumsum().searchsorted(budget), 1)
+            self._queue = self._queue[count:]
+            if not self.open[head].any():  # pruned, and perhaps by the million
+                self._queue = self._queue[self.open[self._queue]]
+            runs = [run for run in self.still_open(head[:count].tolist()) if self._admit(run)]
+        return self.make_batch(runs) if runs else None
+
+    def make_batch(self, runs: list[int]) -> Batch:
+        """Return a batch of these runs, with the optima that are known for them."""
+        instances = zip(runs, self._instances[runs].tolist(), strict=True)
+        optima = {run: self._optima[i] for run, i in instances if i in self._optima}
+        return Batch(runs, optima, self._batch_seconds + _OVERRUN_SECONDS)
+
+    def still_open(self, runs: list[int]) -> list[int]:
+        """Return those of these runs that have no outcome yet."""
+        return [run for run in runs if self.open[run]]
+
+    def requeue(self, runs: list[int]) -> None:
+        """Put those of these runs that have no outcome at the front of the queue."""
+        self._returned.extend(self.still_open(runs))
+
+    def finish(self, outcome: Outcome, solver: int) -> None:
+        """Close a run, learn from its duration, and release the runs that waited for it."""
+        run, metrics = outcome.run, outcome.metrics
+        self.open[run] = False
+        self.left -= 1
+        self._finished += 1
+        if outcome.status != "pruned":
+            self._models[solver].add(run - self._starts[solver], metrics.seconds)
+            seconds = metrics.spent if metrics.spent > 0 else 0.0  # it is NaN without a call
+            self._build_seconds += outcome.build_seconds
+            self._solve_seconds += seconds
+            if (predicted := float(self._predicted[run])) < _UNSEEN_SECONDS:
+                actual = seconds + outcome.build_seconds + _OVERHEAD_SECONDS
+                self._recent_predicted = _DECAY * self._recent_predicted + predicted
+                self._recent_actual = _DECAY * self._recent_actual + actual
+            if not self._is_seen[solver]:
+                self._is_seen[solver], self._next_sort = True, 0
+        if self._has_reference or "optimum" in outcome.scalars:
+            instance = int(self._instances[run])
+            if isinstance(optimum := outcome.scalars.get("optimum"), float):
+                self._optima[instance] = optimum
+            if self._first_runs.get(instance) == run:
+                self._first_runs[instance] = None  # with or without an optimum, none waits longer
+                self._returned.extend(self._held_back.pop(instance, ()))
+
+    def _admit(self, run: int) -> bool:
+        """Return whether a run may go now. If not, hold it back until its optimum is known."""
+        if not self._has_reference or (instance := int(self._instances[run])) in self._optima:
+            return True
+        if self._first_runs.setdefault(instance, run) in (run, None):
+            return True
+        self._held_back.setdefault(instance, []).append(run)
+        return False
+
+    def _predict(self) -> None:
+        """Predict the seconds of every run, with its repeats and the mean time of building."""
+        overhead = self._build_seconds / max(self._finished, 1) + _OVERHEAD_SECONDS
+        for solver, model in enumerate(self._models):
+            start, stop = self._starts[solver : solver + 2]
+            seconds = _UNTIMED_SECONDS if self._is_seen[solver] else _UNSEEN_SECONDS
+            if self._is_seen[solver] and len(model):
+                seconds = total_seconds(self._repeats, model.predict(np.arange(stop - start)))
+            self._predicted[start:stop] = seconds + overhead
+            self._is_seen[solver] |= not self.open[start:stop].any()
+        self._recent_predicted = self._recent_actual = _SHORTEST_BATCH
+
+    def _sort(self) -> None:
+        """Predict anew, and put the queue in order."""
+        growth = _GROWTH if self._finished < _MANY_RUNS else _LATE_GROWTH
+        self._next_sort = _FIRST_SORT + int(growth * self._finished)
+        self._predict()
+        queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
+        queue = queue[self.open[queue]]
+        self._returned.clear()
+        instances, predicted = self._instances[queue], self._predicted[queue]
+        solvers = self._starts.searchsorted(queue, side="right") - 1
+
+        # The runs of a point stay together, and count as long as the longest of them.
+        length, within_point = predicted, []
+        if self._points is not None:
+            points = self._points[queue]
+            longest = np.zeros(points.max(initial=0) + 1, np.float32)
+            np.maximum.at(longest, points, predicted)
+            length, within_point = longest[points], [points, interleave(points, solvers, predicted)]
+
+        # Within a class of lengths, the runs of an instance stay together.
+        if self._build_seconds > _DEAR_BUILDING * self._solve_seconds:
+            length_class = np.bincount(instances, predicted)[instances]
+        else:
+            length_class = np.log2(np.maximum(length, _SHORT_SECONDS)).round()
+
+        # Before all that come the easiest runs if any may be pruned, or else new solvers' probes.
+        if self._hardness is not None:
+            priority = self._hardness[queue]
+        else:
+            priority = np.full(len(queue), math.inf, np.float32)
+            for solver in np.flatnonzero(np.logical_not(self._is_seen)):
+                own = np.flatnonzero(solvers == solver)
+                probes = [*own[:1], *np.random.default_rng(0).permutation(own[1:])[:_PROBES]]
+                priority[probes] = np.arange(len(probes))
+
+        keys = [priority, -length_class, instances, -length.round(2), *within_point]
+        self._queue = queue[np.lexsort(keys[::-1])]  # lexsort takes the main key last
