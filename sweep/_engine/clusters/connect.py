@@ -42,7 +42,7 @@ def connect(profile: Profile | Client) -> Iterator[Cluster]:
             what = "cannot start the cluster"
             if isinstance(profile, Running):
                 what = f"cannot reach the scheduler at {profile.address}"
-            raise InputError(f"{what}: {error or type(error).__name__}{cause}") from None
+            raise InputError(f"{what}: {str(error) or type(error).__name__}{cause}") from None
         yield Cluster(client, isinstance(profile, Running | Custom), monitor)
 
 

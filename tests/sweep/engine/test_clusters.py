@@ -60,3 +60,13 @@ def test_workers_are_counted_without_connecting(profile, keys, count):
 def test_mistakes_are_named(profile, keys, name, message):
     with pytest.raises(sweep.InputError, match=message):
         choose(name, profile(keys), Path())
+
+
+def test_an_error_without_a_message_is_named_by_its_class(profile, monkeypatch):
+    def time_out(**_):
+        raise TimeoutError
+
+    monkeypatch.setattr("distributed.SpecCluster", time_out)
+    profile({"class": "distributed.SpecCluster"})
+    with pytest.raises(sweep.InputError, match="cannot start the cluster: TimeoutError"):
+        sweep.run(STUDY, cluster="q", progress=False)
