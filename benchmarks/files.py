@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.timing import header, ratio, row, timed
-from studies._files.contents import Reading
 from studies._files.measures import read_measure
+from studies._files.options import ReadOptions
 
 _FORMS: dict[str, dict[str, Any]] = {
     "x, y, weight": {"index": False},
@@ -23,7 +23,7 @@ _FORMS: dict[str, dict[str, Any]] = {
 
 def _read_afresh(path: Path) -> None:
     os.utime(path)  # or the cache would answer
-    read_measure(path, None, Reading())
+    read_measure(path, None, ReadOptions())
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ from benchmarks import images, timing
 from benchmarks.images import PHOTOGRAPHS
 from benchmarks.timing import header, row, timed
 from kernels import Grid, PointCloud
-from studies import _adapters
+from studies._adapters import warm_up
 from studies.transport import point_clouds
 
 _RTOL = 1e-2
@@ -45,7 +45,7 @@ def _resident(key: str) -> float:
 
 
 def _measure(solve: Callable[..., Any], masses: Any, C: PointCloud, dense: bool) -> Measured:
-    _adapters.warm_up_quickest([C])
+    warm_up.any_method([C])
     before = _resident("VmRSS")
     with threadpool_limits(1):
         seconds, result = timed(lambda: solve(*masses, C.matrix() if dense else C, rtol=_RTOL))
@@ -62,7 +62,7 @@ def _alone(solve: Callable[..., Any], masses: Any, C: Any, *, dense: bool = Fals
 
 def against_exact(folder: Path | None) -> None:
     grid, speeds, simplex = Grid((64, 64)), [], {}
-    _adapters.warm_up_quickest([grid])
+    warm_up.any_method([grid])
     cases: list[tuple[Any, float]] = [
         (kernels.solve_transport, 1e-2),
         (kernels.solve_transport, 1e-6),

@@ -1,4 +1,8 @@
-"""Points to cluster, their scorer, and the solver that a study can name."""
+"""Clustering problems, their scorer, and the solver that a study can name.
+
+Each problem is a function that returns `Points`. The solver passes its options to the function of
+`kernels` that documents them. `sweep list` shows the first line of each docstring.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
@@ -10,14 +14,10 @@ from scipy.stats.contingency import crosstab
 
 import kernels
 import sweep
-from studies import _adapters as adapters
-from studies._files.contents import Reading
-from studies._files.hooks import reading_hooks
-from studies._files.matching import described, matched
-from studies._files.measures import Measure, read_cloud
-from studies._parameters import (
+from studies._adapters.conversion import outputs_of
+from studies._adapters.options import with_options
+from studies._common.parameters import (
     ColumnKey,
-    ColumnKeys,
     Count,
     Decimal,
     Floats,
@@ -25,40 +25,62 @@ from studies._parameters import (
     Layout,
     Positive,
     Square,
-    seeded,
 )
+from studies._files.matching import match_measures
+from studies._files.measures import Measure, read_cloud
+from studies._files.options import ReadOptions, file_hooks
+from studies._files.report import describe
+from studies._problems.instances import seeded
+from studies._scoring.answers import Outputs, as_outputs
 
 __all__ = ["Points", "blobs", "electoral_clustering", "file_points"]
+
+_WORKING_ARRAYS = 20  # of n by k numbers, that a run is taken to need; more refuses studies sooner
 
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """Points of shape (n, d) and, if they are known, their true classes."""
+    """The problem of dividing points into clusters.
+
+    Attributes:
+        points: The points, shape (n, d).
+        classes: Their true classes, shape (n,), if they are known.
+        keep_points: Whether a run stores the points and its labels for them.
+    """
 
     points: Floats
     classes: NDArray[Any] | None = None
     _: KW_ONLY
     keep_points: bool = False
 
-    def score(self, answer: Any) -> dict[str, Any]:
+    def score(self, answer: Any) -> Outputs:
         """Work out `rand_index`, the adjusted one, from a solver's `labels`."""
-        outputs = adapters.answer_of(answer, _outputs)
+        outputs = as_outputs(answer, _outputs)
         labels = outputs.pop("labels", None)
         if labels is not None and self.classes is not None:
             outputs["rand_index"] = _adjusted_rand_index(self.classes, labels)
-        return outputs | ({"points": self.points, "labels": labels} if self.keep_points else {})
+        if self.keep_points:
+            outputs |= {"points": self.points, "labels": labels}
+        return outputs
 
 
 def _adjusted_rand_index(classes: Any, labels: Any) -> float:
+    """Return how well two partitions agree: 1 if they are equal, and about 0 by chance.
+
+        (both - expected) / ((in_class + in_cluster) / 2 - expected)
+
+    The terms count the pairs of points that share a class, a cluster, or both, and `expected` is
+    the mean of `both` over random labellings (Hubert and Arabie, 1985).
+    """
     table = crosstab(classes, labels).count.astype(np.float64)
-    margins = table, table.sum(axis=0), table.sum(axis=1), table.sum()
-    both, columns, rows, total = (np.sum(count * (count - 1)) for count in margins)
-    expected = rows * columns / max(total, 1)
-    room = (rows + columns) / 2 - expected
-    return float((both - expected) / room) if room else 1.0
+    sizes = table, table.sum(axis=0), table.sum(axis=1), table.sum()
+    both, in_cluster, in_class, pairs = (np.sum(size * (size - 1)) for size in sizes)
+    expected = in_class * in_cluster / max(pairs, 1)
+    scale = (in_class + in_cluster) / 2 - expected
+    return float((both - expected) / scale) if scale else 1.0
 
 
-@sweep.hooks(memory=lambda n, k: 20 * 8 * n * k)
+@sweep.hooks(memory=lambda n, k: _WORKING_ARRAYS * 8 * n * k)
 def blobs(
     n: Count,
     k: Count = 3,
@@ -67,23 +89,23 @@ def blobs(
     *,
     keep_points: bool = False,
 ) -> Points:
-    """n points in k Gaussian blobs of this spread, whose centres lie on the unit circle."""
+    """n points in k Gaussian blobs of this spread, whose centres lie on the unit circle.
+
+    >>> from studies.clustering import blobs
+    >>> blobs(6, k=3).classes.tolist()
+    [0, 1, 2, 0, 1, 2]
+    """
     random, classes = seeded(instance, k), np.arange(n) % k
     angles = 2 * np.pi * (classes + random.rand()) / k
     centres = np.column_stack([np.cos(angles), np.sin(angles)])
     return Points(centres + spread * random.randn(n, 2), classes, keep_points=keep_points)
 
 
-def _clouds(reading: Reading, files: list[Path]) -> tuple[list[Measure], list[Any]]:
-    clouds, classes = zip(*(read_cloud(path, reading) for path in files), strict=True)
-    return matched(clouds), list(classes)
+def _read(options: ReadOptions, files: list[Path]) -> list[Measure]:
+    return match_measures([read_cloud(path, options) for path in files])
 
 
-def _check_files(reading: Reading, files: list[Path]) -> str:
-    return described((cloud.account, cloud) for cloud in _clouds(reading, files)[0])
-
-
-@reading_hooks(_check_files)
+@file_hooks(check=lambda options, files: describe(_read(options, files)))
 def file_points(
     files: list[Path],
     n: Square | None = None,
@@ -92,49 +114,49 @@ def file_points(
     decimal: Decimal = "auto",
     has_header: bool | None = None,
     has_index: bool | None = None,
-    coordinate_columns: ColumnKeys | None = None,
+    coordinate_columns: list[ColumnKey] | None = None,
     label_column: ColumnKey | None = None,
     keep_points: bool = False,
 ) -> Points:
-    """The rows of tables as points; or each image, resized to n pixels, as one point."""
-    clouds, classes = _clouds(Reading.of(locals()), files)
-    known = [each.astype(str) for each in classes if each is not None]
-    points, labels = np.vstack([cloud.points for cloud in clouds]), None
-    if len(known) == len(files):
-        labels = np.concatenate(known)
-    return Points(points, labels, keep_points=keep_points)
+    r"""The rows of tables as points; or each image, resized to n pixels, as one point.
+
+    The classes are known if every file gives them. docs/files.md explains the options for reading.
+
+    >>> from pathlib import Path
+    >>> from studies.clustering import file_points
+    >>> _ = Path("iris.csv").write_text("length,width,species\n1,2,a\n3,4,b\n")
+    >>> problem = file_points([Path("iris.csv")])
+    >>> problem.points.tolist(), problem.classes.tolist()
+    ([[1.0, 2.0], [3.0, 4.0]], ['a', 'b'])
+    """
+    clouds = _read(ReadOptions.pick(locals()), files)
+    known = [cloud.classes.astype(str) for cloud in clouds if cloud.classes is not None]
+    classes = np.concatenate(known) if len(known) == len(clouds) else None
+    return Points(np.vstack([cloud.points for cloud in clouds]), classes, keep_points=keep_points)
 
 
-def _outputs(result: kernels.ClusteringResult) -> dict[str, Any]:
-    return adapters.outputs_of(result) | {"labels": result.labels, "positions": result.positions}
+def _outputs(result: kernels.ClusteringResult) -> Outputs:
+    return outputs_of(result) | {"labels": result.labels, "positions": result.positions}
 
 
 @sweep.hooks(warm_up=lambda: kernels.electoral_clustering(np.eye(3), 2))
+@with_options(kernels.electoral_clustering, "k mu1 mu2 kind method eps seed max_iter timeout")
 def electoral_clustering(
     problem: Points | Any,
     *,
     k: Count = 3,
-    mu1: Positive = 0.02,
-    mu2: Positive = 0.01,
-    kind: Literal["linear", "composite"] = "linear",
     method: Literal["fixed", "adaptive"] = "adaptive",
-    eps: Positive = 1e-9,
     seed: Index = 0,
-    max_iter: Count = 100_000,
-    timeout: float | None = None,
-) -> dict[str, Any]:
-    """Clustering by the electoral model."""
+    **options: Any,
+) -> Outputs:
+    """Clustering by the electoral model.
+
+    The problem may also be a bare array of points.
+
+    >>> from studies.clustering import blobs, electoral_clustering
+    >>> problem = blobs(30, spread=0.1)
+    >>> problem.score(electoral_clustering(problem, k=3))["rand_index"]
+    1.0
+    """
     points: Any = getattr(problem, "points", problem)
-    result = kernels.electoral_clustering(
-        points,
-        k,
-        mu1=mu1,
-        mu2=mu2,
-        kind=kind,
-        method=method,
-        eps=eps,
-        seed=seed,
-        max_iter=max_iter,
-        timeout=timeout,
-    )
-    return _outputs(result)
+    return _outputs(kernels.electoral_clustering(points, k, method=method, seed=seed, **options))

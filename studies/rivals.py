@@ -1,9 +1,12 @@
-"""The solvers of transport that the paper's are compared with."""
+"""The baseline solvers of transport, with which the paper's methods are compared.
+
+Each takes a `Transport`, or any other problem that has p, q and C, and returns a dict of outputs.
+All but `pot_sinkhorn` pass their options to a function of `kernels`, which documents them. `sweep
+list` shows the first line of each docstring.
+"""
 
 import math
 import warnings
-from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from typing import Any, Literal
 
@@ -11,9 +14,12 @@ import numpy as np
 
 import kernels
 import sweep
-from studies import _adapters as adapters
-from studies._parameters import Count, Positive
-from studies.transport import Transport, _outputs
+from studies._adapters import warm_up
+from studies._adapters.conversion import arrays_of
+from studies._adapters.options import with_options
+from studies._common.parameters import Count, Positive
+from studies._scoring.answers import Outputs
+from studies.transport import Transport, _solve
 
 __all__ = ["accelerated_sinkhorn", "apdagd", "greenkhorn", "ipot", "pot_sinkhorn"]
 
@@ -22,80 +28,52 @@ Variant = Literal[
 ]
 
 
-def _solved(solve: Callable[..., Any], problem: Any, **options: Any) -> dict[str, Any]:
-    return _outputs(problem, solve(*adapters.arrays_of(problem, "p", "q", "C"), **options))
+@sweep.hooks(warm_up=warm_up.baseline(kernels.greenkhorn))
+@with_options(kernels.greenkhorn, "eps rtol gamma max_iter timeout")
+def greenkhorn(problem: Transport | Any, **options: Any) -> Outputs:
+    """Greenkhorn, whose iteration scales one row or column.
+
+    >>> from studies import rivals, transport
+    >>> rivals.greenkhorn(transport.random_pair(8), eps=0.05)["status"]
+    'ok'
+    """
+    return _solve(kernels.greenkhorn, problem, **options)
 
 
-def _warm_up(solve: Callable[..., Any]) -> Callable[[], None]:
-    def warm_up() -> None:
-        adapters.warm_up_scaling()
-        solve([1, 2], [2, 1], [[0, 1], [1, 0]])
+@sweep.hooks(warm_up=warm_up.baseline(kernels.apdagd))
+@with_options(kernels.apdagd, "eps rtol gamma max_iter truncate timeout")
+def apdagd(problem: Transport | Any, **options: Any) -> Outputs:
+    """Adaptive primal-dual accelerated gradient descent.
 
-    return warm_up
-
-
-@sweep.hooks(warm_up=_warm_up(kernels.greenkhorn))
-def greenkhorn(
-    problem: Transport | Any,
-    *,
-    eps: Positive | None = None,
-    rtol: Positive | None = None,
-    gamma: Positive | None = None,
-    max_iter: Count | None = None,
-    timeout: float | None = None,
-) -> dict[str, Any]:
-    """Greenkhorn, whose iteration scales one row or column."""
-    limits = {"max_iter": max_iter, "timeout": timeout}
-    return _solved(kernels.greenkhorn, problem, eps=eps, rtol=rtol, gamma=gamma, **limits)
+    >>> from studies import rivals, transport
+    >>> rivals.apdagd(transport.random_pair(8), eps=0.05)["status"]
+    'ok'
+    """
+    return _solve(kernels.apdagd, problem, **options)
 
 
-@sweep.hooks(warm_up=_warm_up(kernels.apdagd))
-def apdagd(
-    problem: Transport | Any,
-    *,
-    eps: Positive | None = None,
-    rtol: Positive | None = None,
-    gamma: Positive | None = None,
-    max_iter: Count | None = None,
-    truncate: bool = True,
-    timeout: float | None = None,
-) -> dict[str, Any]:
-    """Adaptive primal-dual accelerated gradient descent."""
-    more = {"max_iter": max_iter, "truncate": truncate, "timeout": timeout}
-    return _solved(kernels.apdagd, problem, eps=eps, rtol=rtol, gamma=gamma, **more)
+@sweep.hooks(warm_up=warm_up.baseline(kernels.accelerated_sinkhorn))
+@with_options(kernels.accelerated_sinkhorn, "eps rtol gamma max_iter truncate timeout")
+def accelerated_sinkhorn(problem: Transport | Any, **options: Any) -> Outputs:
+    """Accelerated Sinkhorn.
+
+    >>> from studies import rivals, transport
+    >>> rivals.accelerated_sinkhorn(transport.random_pair(8), eps=0.05)["status"]
+    'ok'
+    """
+    return _solve(kernels.accelerated_sinkhorn, problem, **options)
 
 
-@sweep.hooks(warm_up=_warm_up(kernels.accelerated_sinkhorn))
-def accelerated_sinkhorn(
-    problem: Transport | Any,
-    *,
-    eps: Positive | None = None,
-    rtol: Positive | None = None,
-    gamma: Positive | None = None,
-    max_iter: Count | None = None,
-    truncate: bool = True,
-    timeout: float | None = None,
-) -> dict[str, Any]:
-    """Accelerated Sinkhorn."""
-    more = {"max_iter": max_iter, "truncate": truncate, "timeout": timeout}
-    return _solved(kernels.accelerated_sinkhorn, problem, eps=eps, rtol=rtol, gamma=gamma, **more)
+@sweep.hooks(warm_up=warm_up.prox_sinkhorn)
+@with_options(kernels.prox_sinkhorn, "eps rtol L max_iter truncate timeout")
+def ipot(problem: Transport | Any, *, L: Positive = 1.0, **options: Any) -> Outputs:
+    """IPOT: Proximal Sinkhorn with one warm-started inner iteration.
 
-
-@sweep.hooks(warm_up=adapters.warm_up_prox_sinkhorn)
-def ipot(
-    problem: Transport | Any,
-    *,
-    eps: Positive | None = None,
-    rtol: Positive | None = None,
-    L: Positive = 1.0,
-    max_iter: Count | None = None,
-    truncate: bool = True,
-    timeout: float | None = None,
-) -> dict[str, Any]:
-    """IPOT: Proximal Sinkhorn with one warm-started inner iteration."""
-    more = {"max_iter": max_iter, "truncate": truncate, "timeout": timeout}
-    steps = partial(kernels.prox_sinkhorn, L=L, inner_iterations=1)
-    return _solved(steps, problem, eps=eps, rtol=rtol, **more)
+    >>> from studies import rivals, transport
+    >>> rivals.ipot(transport.random_pair(8), eps=0.05)["mean_inner_iterations"]
+    1.0
+    """
+    return _solve(kernels.prox_sinkhorn, problem, L=L, inner_iterations=1, **options)
 
 
 @sweep.hooks(warm_up=lambda: import_module("ot"))
@@ -106,28 +84,39 @@ def pot_sinkhorn(
     variant: Variant = "sinkhorn_log",
     gamma: Positive | None = None,
     max_iter: Count = 1_000_000,
-) -> dict[str, Any]:
-    """One of POT's variants, at the gamma and the marginal error that prove eps in theory."""
+) -> Outputs:
+    """One of POT's variants, at the gamma and the marginal error that prove eps in theory.
+
+    For masses that total 1, those are gamma = eps / (4 ln n) and an l1 error of eps / (8 R), where
+    R is the range of the finite costs (Altschuler, Weed and Rigollet, 2017). POT proves nothing
+    itself, so the scorer judges its plan.
+
+    >>> from studies import rivals, transport
+    >>> problem = transport.random_pair(8)
+    >>> outputs = rivals.pot_sinkhorn(problem, eps=0.1)
+    >>> problem.score(outputs, problem.reference())["suboptimality"] <= 0.1
+    True
+    """
     import ot
 
-    p, q, C = (np.asarray(each, np.float64) for each in adapters.arrays_of(problem, "p", "q", "C"))
-    mass, side = p.sum(), max(math.sqrt(C.size), 2)
-    gamma = gamma or eps / mass / (4 * math.log(side))
-    # In l1. POT's is in l2 or, for Greenkhorn, the greatest.
-    error = eps / (8 * np.ptp(C[np.isfinite(C)]) or 1)
-    error /= {"greenkhorn": 2 * side, "sinkhorn_epsilon_scaling": side / error}.get(
-        variant, side**0.5
-    )
-    with warnings.catch_warnings(record=True) as raised, np.errstate(all="ignore"):
-        warnings.simplefilter("always")
-        plan, log = ot.sinkhorn(p, q, C, gamma, variant, max_iter, error, log=True)
+    p, q, C = (np.asarray(each, np.float64) for each in arrays_of(problem, "p", "q", "C"))
+    n = max(math.sqrt(C.size), 2)
+    gamma = gamma or eps / p.sum() / (4 * math.log(n))
+    l1_error = eps / (8 * np.ptp(C[np.isfinite(C)]) or 1)
+    # Each variant stops on its own norm of the error, and touches so many entries in an iteration.
+    if variant == "greenkhorn":  # the largest of the 2n errors
+        threshold, entries = l1_error / (2 * n), n
+    elif variant == "sinkhorn_epsilon_scaling":  # the squared l2 norm; it counts only outer steps
+        threshold, entries = l1_error**2 / n, math.nan
+    else:  # the l2 norm
+        threshold, entries = l1_error / n**0.5, C.size
+    with warnings.catch_warnings(record=True, action="always") as raised, np.errstate(all="ignore"):
+        plan, log = ot.sinkhorn(p, q, C, gamma, variant, max_iter, threshold, log=True)
     if not np.isfinite(plan).all():
         return {"status": "unconverged", "message": "its plan is not finite"}
     iterations = log.get("niter", log.get("n_iter", math.nan)) + 1
-    # Scaling eps counts only its outer steps.
-    entries = {"greenkhorn": side, "sinkhorn_epsilon_scaling": math.nan}.get(variant, C.size)
-    outputs = {"iterations": iterations, "work": iterations * entries}
-    outputs["message"] = str(raised[0].message) if raised else ""
+    message = str(raised[0].message) if raised else ""
+    outputs = {"iterations": iterations, "work": iterations * entries, "message": message}
     if isinstance(problem, Transport):
         return outputs | {"plan": plan}
     return outputs | {"status": "unconverged" if raised else "ok"}  # there is no scorer to judge

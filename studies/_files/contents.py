@@ -1,102 +1,95 @@
-"""What a file holds, before its numbers have a meaning; and what the user says about it."""
+"""What a file holds, before its numbers have a meaning: a `Table` or `Images`.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+Every format is read into one of the two. A flaw in one column does not refuse the file yet, since
+the column may turn out not to be needed. So its error is kept, and raised if the column is used.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from studies._parameters import Decimal, Floats, Layout
+from studies._common.parameters import Floats
+from studies._files.report import Report
+from sweep import InputError
+
+# Ends the error about a missing value, if the file is a cost matrix.
+FILL_COSTS = "; fill every cell, with inf if the pair is forbidden"
+
+Labels = list[str] | None  # the names of some rows, columns or bins, if they have any
 
 
-@dataclass(frozen=True)
-class Reading:
-    """A column is given by its heading, or by its place from 1. None leaves it to the rules."""
+@dataclass(frozen=True, eq=False, slots=True)
+class Column:
+    """One column of a table. It prints as messages refer to it."""
 
-    layout: Layout = "auto"
-    decimal: Decimal = "auto"
-    has_header: bool | None = None
-    has_index: bool | None = None
-    coordinate_columns: Sequence[str | int] | None = None
-    weight_column: str | int | None = None
-    label_column: str | int | None = None
-    variable: str | None = None  # of a file with several arrays
-    encoding: str | None = None  # of a text file that is not Unicode
-    n: int | None = None
-    invert: bool = False
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Reading":
-        """From those of a function's arguments that it knows. Columns may be "x, y"."""
-        known = {each.name: options[each.name] for each in fields(cls) if each.name in options}
-        if (columns := known.get("coordinate_columns")) is not None:
-            listed = columns if not isinstance(columns, str) else columns.rstrip(", ").split(",")
-            known["coordinate_columns"] = [str(name).strip() for name in listed]
-        return cls(**known)
-
-    def for_contents(self) -> "Reading":
-        """Keep the options that decide a file's contents, and drop those that give them roles."""
-        kept = "decimal", "has_header", "has_index", "variable", "encoding"
-        return Reading(**{name: getattr(self, name) for name in kept})
-
-
-class Variable(NamedTuple):
-    """One of the named arrays of a file, before it is loaded."""
-
-    size: int  # an estimate of its bytes once it is loaded
-    load: Callable[[], Any]  # returns an array, or a sparse matrix
-    fault: str = ""  # why it cannot be loaded
-    is_metadata: bool = False  # whether the file's only other variable is read without a choice
-
-
-class Column(NamedTuple):
-    place: int  # from 1
-    name: str  # as written; "" without a heading
-    values: NDArray[Any]  # float64, or text
-    fault: str = ""  # why it cannot be used as numbers, although it holds some
+    place: int  # its number in the file, from 1
+    name: str  # its heading as written, or ""
+    values: NDArray[Any]  # float64, or Python strings
+    error: str = ""  # why it cannot be used as numbers, although it holds some
 
     @property
     def is_text(self) -> bool:
-        return bool(self.values.dtype == object)
+        return self.values.dtype == object
+
+    def labels(self) -> list[str]:
+        """Return the values as text, to name the rows by."""
+        return as_text(self.values)
 
     def __str__(self) -> str:
         return self.name or f"column {self.place}"
 
 
-@dataclass(frozen=True)
-class Table:
-    """Attributes:
-    is_text: Whether its numbers may include a header and an index.
-    has_row_names: Whether the format marks its first column as such, as R's quotes do.
-    totals: The numbers of a last row that calls itself a total, by place.
-    notes: What was not data, and where.
-    doubts: Where a rule has decided what a person might read otherwise.
-    guessed_text: The headings and text cells whose spelling depends on a guessed code page.
-    """
+def as_text(values: NDArray[Any]) -> list[str]:
+    """Return numbers as a person would write them, such as 7 for 7.0, and text as it is."""
+    return [v if isinstance(v, str) else f"{v:.15g}" for v in values.tolist()]
 
+
+def check_columns(columns: Iterable[Column]) -> None:
+    """Raise the error of the first column that cannot be used as numbers."""
+    for column in columns:
+        if column.error:
+            raise InputError(column.error)
+
+
+def to_matrix(columns: list[Column]) -> Floats:
+    """Return numeric columns side by side, or raise the error of one that has a flaw."""
+    check_columns(columns)
+    return np.column_stack([column.values for column in columns])
+
+
+class Table(NamedTuple):
+    """Columns of equal length, with what the format says about them."""
+
+    report: Report
     columns: list[Column]
     has_header: bool = False
-    is_text: bool = False
-    has_row_names: bool = False
-    has_quoted_header: bool = False
-    totals: dict[int, float] | None = None
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-    guessed_text: frozenset[str] = frozenset()
+    is_text: bool = False  # if so, its first row and column of numbers may be a header and an index
+    has_row_names: bool = False  # whether the first column is marked as such, as R's quotes do
+    has_quoted_header: bool = False  # another sign that R has written it
+    totals: dict[int, float] | None = None  # by place, from a last row that calls itself a total
 
-    def __len__(self) -> int:
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
         return len(self.columns[0].values)
 
 
 class Frame(NamedTuple):
-    grey: NDArray[Any]  # (height, width)
-    white: float | None = None  # where the format defines it
-    opacity: Floats | float = 1.0
+    """One image."""
+
+    grey: NDArray[Any]  # the brightness, shape (height, width)
+    white: float | None = None  # the brightness of white, where the format defines it
+    opacity: Floats | float = 1.0  # from 0 to 1, for each pixel or for all
 
 
-@dataclass(frozen=True)
-class Images:
+class Images(NamedTuple):
+    """One image, or a stack of them. A table that is read as a grid becomes one image too."""
+
+    report: Report
     frames: Sequence[Frame]
-    classes: NDArray[Any] | None = None
-    class_fault: str = ""  # why the file's labels cannot be used as classes
-    doubts: list[str] = field(default_factory=list)
+    classes: NDArray[Any] | None = None  # one for each frame, if the file gives them
+    class_error: str = ""  # why the file's labels cannot be used as classes
+    axis_labels: tuple[Labels, Labels] = (None, None)  # of a grid's rows and columns

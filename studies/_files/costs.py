@@ -1,4 +1,9 @@
-"""A cost matrix from a file, with the masses of its rows and columns."""
+"""Reads a cost matrix from a file, and matches files of masses to its rows and columns.
+
+The matrix has a row for each source and a column for each target, and inf forbids a pair. Masses
+are matched to it by their labels where both have some, and otherwise by position. Labels that only
+count from 0 or 1 may have been made up by a program, so a mismatch of those is no error.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,139 +12,143 @@ from typing import NamedTuple
 
 import numpy as np
 
-from studies._files import code_pages, names
-from studies._files.contents import Reading
-from studies._files.margins import Margins, as_labels
-from studies._files.masses import Labels, Masses, read_masses, table_in
-from studies._files.measures import Account
-from studies._files.roles import stacked
-from studies._parameters import Floats
+from studies._common.parameters import Floats
+from studies._files.contents import Labels, to_matrix
+from studies._files.headings import are_numbered, first_numbers
+from studies._files.masses import Masses, read_masses, read_plain_table
+from studies._files.options import ReadOptions
+from studies._files.report import Report
+from studies._files.tables.trimming import TrimmedTable
+from studies._files.text import code_pages
 from sweep import InputError
 
-_ABSENT = re.compile(
-    r"(?!.*has_header).*( is empty on line| is '',|'nan' is| is nan in|holds NaN)", re.I
-)
+# The headings of tables that are no plain matrix: a tableau with its masses, or a list of pairs.
 _MASSES = re.compile(r"supply|demand|capacity", re.I)
-_PAIR = re.compile(r"source|from|origin|src|row|i", re.I)
+_SOURCE = re.compile(r"source|from|origin|src|row|i", re.I)
 _COST = re.compile(r"cost|price|dist(ance)?", re.I)
-_SIDES = "rows", "columns"
+
+_AXES = "rows", "columns"
+_BY_POSITION = "matched by position, since the cost lacks its labels"
 
 
-class Costs(NamedTuple):
+class CostMatrix(NamedTuple):
+    """Costs from a file. They print as their shape."""
+
+    report: Report
     C: Floats
-    labels: tuple[Labels, Labels]
-    account: Account
+    labels: tuple[Labels, Labels]  # of the rows and of the columns
 
     def __str__(self) -> str:
-        forbidden = int(np.isinf(self.C).sum())
         size = "costs of {:,} by {:,}".format(*self.C.shape)
-        return size + f", {forbidden:,} forbidden" * bool(forbidden)
-
-    def masses(self, given: Masses | None, axis: int) -> Masses:
-        """In the order of the rows or the columns; equal ones by default."""
-        size, labels, cost = self.C.shape[axis], self.labels[axis], self.account.path
-        if given is None:
-            return Masses(np.full(size, 1 / size), labels, Account(cost))
-        if len(given.values) == size + 1 and not given.values[0] and not given.labels:
-            account = given.account.doubting("its first 0 is taken for a header, as pandas writes")
-            given = Masses(given.values[1:], None, account)
-        if labels and (found := given.in_order(labels)):
-            return found
-        path, own, across = given.account.path, given.labels, self.labels[1 - axis]
-        if across and (found := given.in_order(across)) and not names.are_numbered(across):
-            if labels and not names.are_numbered(labels):
-                raise InputError(f"{path} names the {_SIDES[1 - axis]} of {cost}; swap the masses")
-            if len(across) == size:
-                doubt = (
-                    f"the {_SIDES[axis]} of {cost} are taken to have its {_SIDES[1 - axis]}' labels"
-                )
-                return found._replace(account=found.account.doubting(doubt))
-        if len(given.values) != size:
-            raise InputError(f"{path} has {given}, but {cost} has {size:,} {_SIDES[axis]}")
-        if not own or names.are_numbered(own):
-            return given._replace(labels=labels or own)
-        if not labels or names.are_numbered(labels):
-            return given.by_position(is_doubtful=sorted(ranks := names.numbers_in(own)) != ranks)
-        odd = sorted(set(own) - set(labels)) or [each for each in own if own.count(each) > 1] or own
-        message = f"{path}: {odd[0]!r} is not just one of the {_SIDES[axis]} of {cost}"
-        for account in given.account, self.account:
-            if account.guessed_text:
-                message += f"; {account.path} is in an unknown code page: {code_pages.ADVICE}"
-        raise InputError(message)
-
-
-def read_costs(path: Path, reading: Reading, sizes: Sequence[int] = ()) -> Costs:
-    """`sizes` are those of the masses, which tell a numbering from costs."""
-    own = reading.for_contents()
-    try:
-        table = table_in(path, own, may_be_infinite=True)
-        is_square = len(table) == sum(not column.is_text for column in table.columns)
-        # A square table is taken whole: |i - j| begins 0, 1, 2, as a numbering does.
-        shape = (sizes[0], sizes[-1]) if sizes else (len(table),) * 2 if is_square else None
-        margins = Margins(path, table, own, is_matrix=True, shape=shape)
-        _refuse_other_tables(path, [column.name for column in table.columns])
-        side = margins.index
-        for column in [column for column in margins.columns if column.is_text]:
-            if side or column.place > 1:
-                first = column.values[0]
-                raise InputError(f"{path}: {column} holds {first!r:.40}, which is no cost")
-            margins.remove(side := column, "the rows' labels")
-        if not margins.columns:
-            raise InputError(f"{path} has only an index or labels, and no costs")
-        C = stacked(margins.columns)
-    except InputError as error:
-        advice = "; fill every cell, with inf if the pair is forbidden"
-        raise InputError(f"{error}{advice * bool(_ABSENT.match(str(error)))}") from None
-    headings = [column.name for column in margins.columns] if margins.has_header else None
-    if headings and not side and C.shape[1] == C.shape[0] + 1 and not sizes:
-        margins.doubts.append(
-            f"{margins.columns[0]} is taken for costs; else set has_index (--index)"
-        )
-    doubts = *margins.doubts, *_doubts(C, has_masses=bool(sizes))
-    labels = as_labels(side.values) if side else None, headings
-    return Costs(C, labels, Account(path, tuple(margins.notes), doubts, table.guessed_text))
-
-
-def _refuse_other_tables(path: Path, headings: list[str]) -> None:
-    if _MASSES.fullmatch(headings[-1]):
-        raise InputError(
-            f"{path}: {headings[-1]} is no cost; give the masses in files of their own"
-        )
-    if len(headings) in (3, 4) and (_PAIR.fullmatch(headings[-3]) or _COST.fullmatch(headings[-1])):
-        raise InputError(f"{path} lists pairs; pivot it, to a row for each source")
-
-
-def _doubts(C: Floats, *, has_masses: bool) -> list[str]:
-    rows, columns = C.shape
-    doubts = []
-    if rows == columns > 2 and np.tril(C, -1).any() != np.triu(C, 1).any():
-        doubts.append("all the costs on one side of the diagonal are 0, and are taken so")
-    if not has_masses and min(C.shape) == 1 < C.size:
-        doubts.append("it has one row or column, and is not taken for a condensed matrix")
-    if not has_masses and columns == 3 < rows and np.isfinite(C).all() and not (C[:, :2] % 1).any():
-        is_list = len(np.unique(C[:, 0])) < rows == len(np.unique(C[:, :2], axis=0))
-        doubts += ["it is taken for a matrix, and not for a list of pairs"] * is_list
-    return doubts
+        forbidden = np.isinf(self.C).sum()
+        return f"{size}, {forbidden:,} forbidden" if forbidden else size
 
 
 def read_problem(
     cost: Path,
     paths: Sequence[Path | None],
-    readings: Sequence[Reading],
+    options: Sequence[ReadOptions],
     *,
     is_barycenter: bool = False,
-) -> tuple[Costs, list[Masses]]:
-    """Masses for the rows and the columns or, for a barycenter, all for the rows.
+) -> tuple[CostMatrix, list[Masses]]:
+    """Return a cost matrix, and masses in its order: for its rows and then its columns.
 
-    `readings` has one for each path, and then the cost's.
+    For a barycenter, all the masses are for the rows. A path of None stands for equal masses.
+    `options` has an entry for each path, and then one for the cost.
     """
-    pairs = zip(paths, readings, strict=False)
-    given = [read_masses(path, own) if path else None for path, own in pairs]
+    pairs = zip(paths, options, strict=False)
+    given = [read_masses(path, each) if path else None for path, each in pairs]
     sizes = [len(each.values) for each in given if each]
-    costs = read_costs(cost, readings[-1], sizes if len(sizes) == len(given) else ())
-    masses = [costs.masses(each, 0 if is_barycenter else at) for at, each in enumerate(given)]
-    first = masses[0].labels or []
-    for at, each in enumerate(masses[1:] if not any(costs.labels) else (), 1):
-        if each.labels and each.labels != first and sorted(each.labels) == sorted(first):
-            masses[at] = each.by_position(is_doubtful=True)
-    return costs, masses
+    matrix = read_costs(cost, options[-1], (sizes[0], sizes[-1]) if all(given) else None)
+    masses = [_match(each, matrix, 0 if is_barycenter else i) for i, each in enumerate(given)]
+    if not any(matrix.labels):
+        first = masses[0].labels or []
+        for each in masses[1:]:
+            if each.labels and each.labels != first and sorted(each.labels) == sorted(first):
+                each.report.warn(_BY_POSITION)
+    return matrix, masses
+
+
+def read_costs(
+    path: Path, options: ReadOptions, shape: tuple[int, int] | None = None
+) -> CostMatrix:
+    """Return the matrix in a file. The `shape` that its masses imply tells numbering from costs."""
+    source = read_plain_table(path, options, is_cost=True)
+    expected, report = shape, source.report
+    # A square table is taken whole: |i - j| begins 0, 1, 2, as a numbering does.
+    if not shape and source.rows == sum(not column.is_text for column in source.columns):
+        expected = source.rows, source.rows
+    table = TrimmedTable(source, options.for_contents(), is_cost=True, shape=expected)
+
+    names = [column.name for column in source.columns]
+    if _MASSES.fullmatch(names[-1]):
+        raise report.error(f"{names[-1]} is no cost; give the masses in files of their own")
+    if len(names) in (3, 4) and (_SOURCE.fullmatch(names[-3]) or _COST.fullmatch(names[-1])):
+        raise InputError(f"{path} lists pairs; pivot it, to a row for each source")
+    row_names = table.index
+    for column in [column for column in table.columns if column.is_text]:
+        if row_names or column.place > 1:
+            raise report.error(f"{column} holds {column.values[0]!r:.40}, which is no cost")
+        row_names = column
+        table.remove(column, "the rows' labels")
+    if not table.columns:
+        raise InputError(f"{path} has only an index or labels, and no costs")
+
+    C = to_matrix(table.columns)
+    if table.has_header and not row_names and not shape and C.shape[1] == C.shape[0] + 1:
+        report.warn(f"{table.columns[0]} is taken for costs; else set has_index (--index)")
+    _warn_of_other_forms(C, report, has_masses=bool(shape))
+    return CostMatrix(report, C, (row_names.labels() if row_names else None, table.column_labels()))
+
+
+def _warn_of_other_forms(C: Floats, report: Report, *, has_masses: bool) -> None:
+    """Warn if C may be half of a symmetric matrix, SciPy's condensed form, or a list of pairs."""
+    rows, columns = C.shape
+    if rows == columns > 2 and np.tril(C, -1).any() != np.triu(C, 1).any():
+        report.warn("all the costs on one side of the diagonal are 0, and are taken so")
+    if has_masses:  # they confirm the shape
+        return
+    if min(C.shape) == 1 < C.size:
+        report.warn("it has one row or column, and is not taken for a condensed matrix")
+    pairs = C[:, :2]
+    may_be_list = columns == 3 < rows and np.isfinite(C).all() and not (pairs % 1).any()
+    if may_be_list and len(np.unique(C[:, 0])) < rows == len(np.unique(pairs, axis=0)):
+        report.warn("it is taken for a matrix, and not for a list of pairs")
+
+
+def _match(masses: Masses | None, matrix: CostMatrix, axis: int) -> Masses:
+    """Return masses in the order of the rows (axis 0) or the columns; by default equal ones."""
+    size, labels, across = matrix.C.shape[axis], matrix.labels[axis], matrix.labels[1 - axis]
+    side, other_side, cost = _AXES[axis], _AXES[1 - axis], matrix.report.path
+    if masses is None:
+        return Masses(Report(cost), np.full(size, 1 / size), labels)
+    report, own = masses.report, masses.labels
+    if len(masses.values) == size + 1 and not masses.values[0] and not own:
+        report.warn("its first 0 is taken for a header, as pandas writes")
+        masses.values = masses.values[1:]
+    if labels and (matched := masses.reordered(labels)):
+        return matched
+
+    is_named = labels and not are_numbered(labels)
+    if across and not are_numbered(across) and (matched := masses.reordered(across)):
+        if is_named:
+            raise InputError(f"{report.path} names the {other_side} of {cost}; swap the masses")
+        if len(across) == size:
+            matched.report.warn(f"the {side} of {cost} are taken to have its {other_side}' labels")
+            return matched
+    if len(masses.values) != size:
+        raise InputError(f"{report.path} has {masses}, but {cost} has {size:,} {side}")
+    if not own or are_numbered(own):
+        masses.labels = labels or own
+    elif labels and is_named:
+        odd = sorted(set(own) - set(labels)) or [each for each in own if own.count(each) > 1] or own
+        message = f"{odd[0]!r} is not just one of the {side} of {cost}"
+        for each in report, matrix.report:
+            if each.guessed_text:
+                message += f"; {each.path} is in an unknown code page: {code_pages.ADVICE}"
+        raise report.error(message)
+    elif first_numbers(own) == sorted(first_numbers(own)):
+        report.note(_BY_POSITION)
+    else:  # numbers in the labels suggest another order
+        report.warn(_BY_POSITION)
+    return masses

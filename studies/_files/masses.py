@@ -1,89 +1,94 @@
-"""Masses without positions, for the rows or the columns of a cost matrix."""
+"""Reads masses without positions, for the rows or the columns of a cost matrix.
+
+A file holds them as one row, as one column, or as the column of weights in a table. Their labels
+say which row or column of the matrix each belongs to. Any other column may hold those labels, so
+all are kept until the matrix is known.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
-from studies._files import names
-from studies._files.contents import Column, Reading, Table
-from studies._files.formats import read_file
-from studies._files.margins import as_labels
-from studies._files.measures import Account, normalised
-from studies._files.roles import Roles, stacked
-from studies._parameters import Floats
+from studies._common.parameters import Floats
+from studies._files import headings
+from studies._files.contents import Column, Labels, Table, to_matrix
+from studies._files.formats.detect import read_file
+from studies._files.measures import normalise
+from studies._files.options import ReadOptions
+from studies._files.report import Report
+from studies._files.tables.trimming import TrimmedTable
 from sweep import InputError
 
-Labels = list[str] | None
 
+@dataclass
+class Masses:
+    """The masses of one side of a cost matrix. They print as their number."""
 
-class Masses(NamedTuple):
+    report: Report
     values: Floats  # totalling 1
     labels: Labels
-    account: Account
-    others: Sequence[Column] = ()  # any of which may turn out to hold a cost's labels
+    label_columns: Sequence[Column] = ()  # any of which may turn out to hold the matrix's labels
 
     def __str__(self) -> str:
-        return f"{len(self.values):,} mass" + "es" * (len(self.values) > 1)
+        return "1 mass" if len(self.values) == 1 else f"{len(self.values):,} masses"
 
-    def in_order(self, labels: list[str]) -> "Masses | None":
-        """None unless a column has just these labels."""
-        wanted = names.plain_labels(labels)
-        offers = [(f" {column}", as_labels(column.values)) for column in self.others]
-        for name, own in offers or [(" label", self.labels or [])]:
-            places = {label: at for at, label in enumerate(names.plain_labels(own))}
-            if own == labels or (len(own) == len(places) and sorted(places) == sorted(wanted)):
-                order = slice(None) if own == labels else [places[label] for label in wanted]
-                return Masses(self.values[order], labels, self.account.noting(f"matched by{name}"))
+    def reordered(self, labels: list[str]) -> "Masses | None":
+        """Return new masses in the order of these labels, or None if no column has just those."""
+        candidates = [(str(column), column.labels()) for column in self.label_columns]
+        for name, own in candidates or [("label", self.labels or [])]:
+            order = headings.permutation(*map(headings.strip_r_prefix, (own, labels)))
+            if order or own == labels:  # equal lists match even if they repeat a label
+                report = self.report.copy()
+                report.note(f"matched by {name}")
+                return Masses(report, self.values[order] if order else self.values, labels)
         return None
 
-    def by_position(self, *, is_doubtful: bool) -> "Masses":
-        remark = "matched by position, since the cost lacks its labels"
-        own = self.account.doubting(remark) if is_doubtful else self.account.noting(remark)
-        return self._replace(account=own)
 
-
-def table_in(path: Path, reading: Reading, *, may_be_infinite: bool = False) -> Table:
-    if not isinstance(table := read_file(path, reading, may_be_infinite=may_be_infinite), Table):
+def read_plain_table(path: Path, options: ReadOptions, *, is_cost: bool = False) -> Table:
+    """Return the table in a file of masses or of costs, which cannot hold images."""
+    table = read_file(path, options, is_cost=is_cost)
+    if not isinstance(table, Table):
         raise InputError(f"{path} holds images; with a cost matrix, give tables of numbers")
     return table
 
 
-def read_masses(path: Path, reading: Reading) -> Masses:
-    """One row or one column of numbers, or the column of weights in a table."""
-    table = table_in(path, replace(reading, has_header=None, has_index=None))
-    is_wide = len(table.columns) > 1
-    own = Reading(
-        "grid",
-        has_index=False if len(table) == 1 and table.columns[0].name else None,
-        weight_column=reading.weight_column if is_wide else None,
-        label_column=reading.label_column if is_wide else None,
+def read_masses(path: Path, options: ReadOptions) -> Masses:
+    """Return the masses in a file. `has_header` and `has_index` are for the cost, and ignored."""
+    source = read_plain_table(path, replace(options, has_header=None, has_index=None))
+    is_wide = len(source.columns) > 1
+    options = ReadOptions(
+        # In a single row under labels, the first label may well be "ID".
+        has_index=False if source.rows == 1 and source.columns[0].name else None,
+        weight_column=options.weight_column if is_wide else None,
+        label_column=options.label_column if is_wide else None,
     )
-    roles = Roles(path, table, own, has_masses=True)
-    margins = roles.margins
-    numeric, notes, doubts = margins.numeric, margins.notes, margins.doubts
-    weights = [c for c in numeric if names.SURE_WEIGHT.fullmatch(c.name)]
-    weights = weights or [c for c in numeric if names.LIKELY_WEIGHT.fullmatch(c.name)]
-    if len(margins) == 1 < len(numeric) and not (weights or own.weight_column):
-        labels = [column.name for column in numeric] if margins.has_header else None
-        account = Account(path, tuple(notes), tuple(doubts), table.guessed_text)
-        return Masses(normalised(path, stacked(numeric)[0]), labels, account)
+    table = TrimmedTable(source, options)
+    numeric, report = table.numeric, table.report
+    weights = [c for c in numeric if headings.SURE_WEIGHT.fullmatch(c.name)]
+    weights = weights or [c for c in numeric if headings.LIKELY_WEIGHT.fullmatch(c.name)]
+    if table.rows == 1 < len(numeric) and not (weights or options.weight_column):
+        return Masses(report, normalise(to_matrix(numeric)[0], path), table.column_labels())
+
     label = None
-    if own.label_column is not None:
-        label = roles.find(own.label_column, "label_column", numeric=False)
-    if own.weight_column is not None:
-        weights = [roles.find(own.weight_column, "weight_column")]
-    if len(weights := weights or [column for column in numeric if column is not label]) != 1:
+    if options.label_column is not None:
+        label = table.find(options.label_column, "label_column", numeric=False)
+    if options.weight_column is not None:
+        weights = [table.find(options.weight_column, "weight_column")]
+    weights = weights or [column for column in numeric if column is not label]
+    if len(weights) != 1:
         raise InputError(f"{path} has {len(numeric)} columns of numbers; set weight_column")
-    rest = [column for column in margins.columns if column is not weights[0]]
-    numbers = [column for column in rest if not column.is_text]
-    others = [column for column in rest if column.is_text] + [*filter(None, [margins.index])]
-    for column in numbers if own.weight_column is None and label is None else ():
-        if others or len(numbers) > 1 or weights[0].place == 1:
-            doubts.append(f"the weight is {weights[0]}, and not {column}; else set weight_column")
-    others = [label] if label else others + numbers
-    notes = [f"{weights[0]} is the weight", *notes]
-    labels = as_labels(others[0].values) if others else None
-    values = normalised(path, stacked(weights)[:, 0])
-    account = Account(path, tuple(notes), tuple(doubts), table.guessed_text)
-    return Masses(values, labels, account, others)
+    (weight,) = weights
+    report.notes.insert(0, f"{weight} is the weight")
+
+    names = [column for column in table.columns if column.is_text]
+    if table.index:
+        names.append(table.index)
+    numbers = [column for column in numeric if column is not weight]
+    # One other column of numbers before the weight is plainly the labels, if nothing else is.
+    is_plain = not names and len(numbers) == 1 and weight.place > 1
+    if options.weight_column is None and not label and not is_plain:
+        for column in numbers:
+            report.warn(f"the weight is {weight}, and not {column}; else set weight_column")
+    label_columns = [label] if label else names + numbers
+    labels = label_columns[0].labels() if label_columns else None
+    return Masses(report, normalise(to_matrix(weights)[:, 0], path), labels, label_columns)

@@ -1,92 +1,103 @@
-"""Brings several files into agreement: columns and bins by their names, where those agree."""
+"""Brings the measures from several files into agreement.
 
-import warnings
-from collections.abc import Iterable, Sequence
+Two files may list the same coordinates, or the same bins of a histogram, in different orders. Where
+their names are the same, they are put in one order. Otherwise each file keeps its own, with a
+warning if that looks wrong. A barycenter also needs all its measures on one set of points.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from studies._files import names
-from studies._files.measures import Account, Measure
-from studies._parameters import Floats
+from studies._common.parameters import Floats
+from studies._files import headings
+from studies._files.measures import Measure
 from sweep import InputError
 
 
-def matched(measures: Sequence[Measure]) -> list[Measure]:
-    """Each in the order of the first that has names. With none in common, a file keeps its own."""
+def match_measures(measures: list[Measure]) -> list[Measure]:
+    """Reorder the measures' coordinates and bins in place, and return the measures.
+
+    Coordinates follow the first measure that has names for them, and bins the very first.
+    """
+    first = measures[0]
     if len(dimensions := {measure.points.shape[1] for measure in measures}) > 1:
-        odd = next(m for m in measures if m.points.shape[1] != measures[0].points.shape[1])
+        odd = next(m for m in measures if m.points.shape[1] != first.points.shape[1])
         raise InputError(
             f"the files have points of {sorted(dimensions)} coordinates: "
-            f"{measures[0].account.path} is {measures[0]}, and {odd.account.path} is {odd}"
+            f"{first.report.path} is {first}, and {odd.report.path} is {odd}"
         )
-    model = _first_named(measures)
-    found = [_with_columns_of(model, measure, measures) for measure in measures]
-    sizes = {len(measure.masses) for measure in found}
-    return [_with_bins_of(found[0], _doubting_first_bin(measure, sizes)) for measure in found]
+    reference, sizes = _first_named(measures), {len(measure.masses) for measure in measures}
+    name_sets = {frozenset(map(headings.canonical, measure.names)) for measure in measures}
+    for measure in measures:
+        _match_coordinates(measure, reference, do_names_differ=len(name_sets) > 1)
+        # An index 0 before a single row shifts its bins, which is harmless if all files have one.
+        is_histogram = len(measure.shape or ()) == 1
+        if is_histogram and not measure.masses[0] and len(measure.masses) - 1 in sizes:
+            measure.report.warn(
+                "it has one bin more than another; if its first 0 is an index, set has_index "
+                "(--index)"
+            )
+        if measure.shape and len(measure.labels) == len(first.labels):
+            _match_bins(measure, first)
+    return measures
 
 
 def _first_named(measures: Sequence[Measure]) -> Measure:
+    """Return the first measure whose coordinates have names, or else the first of all."""
     return next((measure for measure in measures if any(measure.names)), measures[0])
 
 
-def _doubting_first_bin(measure: Measure, sizes: set[int]) -> Measure:
-    """An index 0 before a single row shifts its bins, which is harmless if all files have one."""
-    if len(measure.shape or ()) != 1 or measure.masses[0] or len(measure.masses) - 1 not in sizes:
-        return measure
-    doubt = "it has one bin more than another; if its first 0 is an index, set has_index (--index)"
-    return measure._replace(account=measure.account.doubting(doubt))
+def _match_coordinates(measure: Measure, reference: Measure, *, do_names_differ: bool) -> None:
+    """Put a cloud's coordinates in the reference's order, if it has the same names.
 
-
-def _with_columns_of(model: Measure, measure: Measure, everyone: Sequence[Measure]) -> Measure:
-    wanted, own = ([names.spelling(name) for name in each.names] for each in (model, measure))
+    `do_names_differ` says whether any two of all the files have different sets of names.
+    """
+    wanted, own = (list(map(headings.canonical, each.names)) for each in (reference, measure))
     if not any(own):
-        return measure
-    if sorted(own) == sorted(wanted) and len(set(own)) == len(own):
-        order = [own.index(name) for name in wanted]
-        if own != wanted:
-            measure = measure._replace(account=measure.account.noting("matched by name"))
-        measure = measure._replace(
-            points=measure.points[:, order], names=[measure.names[at] for at in order]
-        )
-    units = {names.spelling(name): names.unit(name) for name in model.names}
+        return
+    if own != wanted and (order := headings.permutation(own, wanted)):
+        measure.points, measure.names = measure.points[:, order], [measure.names[i] for i in order]
+        measure.report.note("matched by name")
+    units = dict(zip(wanted, map(headings.unit, reference.names), strict=True))
     for name in measure.names:
-        if (unit := names.unit(name)) and (units.get(names.spelling(name)) or unit) != unit:
-            doubt = f"{name} has another unit in {model.account.path.name}; nothing is converted"
-            measure = measure._replace(account=measure.account.doubting(doubt))
-    others = [{names.spelling(name) for name in each.names} for each in everyone]
-    is_mixed = any(name in wanted and at != wanted.index(name) for at, name in enumerate(own))
-    is_turned = own[:2] in (["y", "x"], ["lat", "lon"]) and any(set(own) != each for each in others)
-    if (is_mixed and sorted(own) != sorted(wanted)) or is_turned:
+        unit, other = headings.unit(name), units.get(headings.canonical(name))
+        if unit and other and unit != other:
+            measure.report.warn(
+                f"{name} has another unit in {reference.report.path.name}; nothing is converted"
+            )
+    has_moved_name = any(name in wanted and i != wanted.index(name) for i, name in enumerate(own))
+    is_reversed = own[:2] in (["y", "x"], ["lat", "lon"])
+    if (has_moved_name and sorted(own) != sorted(wanted)) or (is_reversed and do_names_differ):
         listed = ", ".join(measure.names)
-        doubt = f"its columns {listed} keep their order, since another file's names differ"
-        return measure._replace(account=measure.account.doubting(doubt))
-    return measure
+        measure.report.warn(
+            f"its columns {listed} keep their order, since another file's names differ"
+        )
 
 
-def _with_bins_of(model: Measure, measure: Measure) -> Measure:
-    if not measure.shape or len(model.labels) != len(measure.labels):
-        return measure
-    masses, account = measure.masses.reshape(measure.shape), measure.account
-    for axis, (wanted, own) in enumerate(zip(model.labels, measure.labels, strict=True)):
+def _match_bins(measure: Measure, reference: Measure) -> None:
+    """Put a grid's masses in the reference's order, along each axis that has the same labels."""
+    theirs = f"those of {reference.report.path.name}"
+    for axis, (wanted, own) in enumerate(zip(reference.labels, measure.labels, strict=True)):
         if not wanted or not own or wanted == own:
             continue
-        theirs = f"those of {model.account.path.name}"
-        if sorted(wanted) == sorted(own) and len(set(own)) == len(own):
-            places = {label: at for at, label in enumerate(own)}
-            masses = masses.take([places[label] for label in wanted], axis)
-            account = account.doubting(
-                f"its bins are put in the order of {theirs}, by their labels"
-            )
-        elif not (names.are_numbered(wanted) and names.are_numbered(own)):
-            account = account.doubting(f"its labels are not {theirs}; bins are matched by position")
-    return measure._replace(masses=masses.ravel(), account=account)
+        if order := headings.permutation(own, wanted):
+            measure.masses = measure.masses.reshape(measure.shape).take(order, axis).ravel()
+            measure.report.warn(f"its bins are put in the order of {theirs}, by their labels")
+        elif not (headings.are_numbered(wanted) and headings.are_numbered(own)):
+            measure.report.warn(f"its labels are not {theirs}; bins are matched by position")
 
 
 def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
-    """The masses, shape (m, n), on the grid that all share or on the union of their points."""
+    """Return the masses of m measures on one set of n points, shape (m, n), and a measure on it.
+
+    That set is the grid that all share, or else the union of their points. Histograms may be mixed
+    with points on a line.
+    """
     shapes = {measure.shape for measure in measures}
-    on_a_line = None in shapes and all(len(shape or "1") == 1 for shape in shapes)
-    if len(shapes) > 1 and not on_a_line:
+    is_on_a_line = None in shapes and all(len(shape) == 1 for shape in shapes if shape)
+    if len(shapes) > 1 and not is_on_a_line:
         listed = " and ".join(sorted(str(shape or "points") for shape in shapes))
         raise InputError(f"the files hold {listed}; set n (--n) to resize images alike")
     if None not in shapes:
@@ -95,27 +106,4 @@ def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
     owners = np.repeat(np.arange(len(measures)), [len(measure.masses) for measure in measures])
     P = np.zeros((len(measures), len(points)))
     np.add.at(P, (owners, places.ravel()), np.concatenate([m.masses for m in measures]))
-    model = _first_named(measures)
-    return P, model._replace(masses=P.mean(axis=0), points=points, shape=None)
-
-
-def warn_of(accounts: Iterable[Account]) -> list[str]:
-    doubts = list(
-        dict.fromkeys(f"{each.path}: {doubt}" for each in accounts for doubt in each.doubts)
-    )
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
-    return doubts
-
-
-def described(read: Iterable[tuple[Account, object]]) -> str:
-    """For a study's `check`: a line for each file. It warns of the doubts."""
-    pairs = list(
-        {account.path: (account, what) for account, what in reversed(list(read))}.values()
-    )[::-1]
-    warn_of(account for account, _ in pairs)
-    lines = (
-        ", ".join([f"{account.path.name}: read as {what}", *account.notes])
-        for account, what in pairs
-    )
-    return "\n".join(lines)
+    return P, replace(_first_named(measures), masses=P.mean(axis=0), points=points, shape=None)

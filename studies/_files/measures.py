@@ -1,44 +1,42 @@
-"""Files as measures, which are grids of masses or points, and as points to cluster."""
+"""Reads files as measures, for transport and barycenters, and as points to cluster.
+
+A measure is masses that total 1, at some points. Those are either the cells of a grid, as for an
+image or a histogram, or a cloud: the rows of a table. A stack of images holds a measure for each of
+its items, which count from 0.
+"""
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from studies._files.contents import Frame, Images, Reading
-from studies._files.formats import read_file
-from studies._files.roles import Cloud, Grid, Roles
-from studies._geometry import pixels, resized
-from studies._parameters import Floats
+from studies._common.parameters import Floats
+from studies._files.contents import Images, Labels
+from studies._files.formats.detect import read_file
+from studies._files.options import ReadOptions
+from studies._files.report import Report
+from studies._files.tables.roles import PointTable, Roles
+from studies._problems.images import pixel_positions, resize
 from sweep import InputError
 
 
-class Account(NamedTuple):
-    """How a file was read."""
+@dataclass
+class Measure:
+    """Masses at points, with what their file calls them. It prints as what it is."""
 
-    path: Path
-    notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    guessed_text: frozenset[str] = frozenset()  # as in `Table`
-
-    def noting(self, note: str) -> "Account":
-        return self._replace(notes=(*self.notes, note))
-
-    def doubting(self, doubt: str) -> "Account":
-        return self._replace(doubts=(*self.doubts, doubt))
-
-
-class Measure(NamedTuple):
-    masses: Floats  # (n,), totalling 1
-    points: Floats  # (n, d)
-    shape: tuple[int, ...] | None  # of a grid
-    account: Account
-    names: Sequence[str] = ()  # of a cloud's coordinates; "" without a heading
-    weight_name: str = ""
-    labels: Sequence[list[str] | None] = ()  # along each axis of a grid
+    report: Report
+    masses: Floats  # shape (n,), totalling 1
+    points: Floats  # shape (n, d)
+    shape: tuple[int, ...] | None = None  # of a grid
+    labels: Sequence[Labels] = ()  # along each axis of a grid
+    is_from_stack: bool = False
+    names: Sequence[str] = ()  # the headings of a cloud's coordinates, which may be ""
+    weight_name: str = ""  # the heading of a cloud's masses
+    classes: NDArray[Any] | None = None  # of points to cluster
 
     def __str__(self) -> str:
         if self.shape is None:
@@ -49,92 +47,99 @@ class Measure(NamedTuple):
         return "a grid of {} by {}".format(*self.shape)
 
 
-def _contents(
-    path: Path, reading: Reading, *, has_masses: bool
-) -> tuple[Images | Grid | Cloud, Account]:
-    if isinstance(found := read_file(path, reading), Images):
-        return found, Account(path, doubts=tuple(found.doubts))
-    roles = Roles(path, found, reading, has_masses=has_masses)
-    return roles.read(), Account(path, tuple(roles.notes), tuple(roles.doubts), found.guessed_text)
+def read_measure(path: Path, item: int | None, options: ReadOptions) -> Measure:
+    """Return the measure in a file. `item` picks one from a stack, and is otherwise ignored."""
+    contents = _interpret(path, options, has_masses=True)
+    if (count := _count(contents)) == 1:
+        return _to_measure(contents, 0, options)
+    if item is None or not 0 <= item < count:
+        problem = "choose one with --item" if item is None else f"there is no item {item}"
+        raise InputError(f"{path} holds {count:,} images; {problem}")
+    return _to_measure(contents, item, options)
 
 
-def _count(found: Images | Grid | Cloud) -> int:
-    return len(found.frames) if isinstance(found, Images) else 1
+def read_measures(paths: Sequence[Path], chosen: slice, options: ReadOptions) -> list[Measure]:
+    """Return a slice of all the measures in some files. Files beyond its end are not read."""
+    files = (_interpret(path, options, has_masses=True) for path in paths)
+    items = ((contents, item) for contents in files for item in range(_count(contents)))
+    sliced = itertools.islice(items, chosen.start, chosen.stop)
+    measures = [_to_measure(contents, item, options) for contents, item in sliced]
+    if chosen.stop is not None and len(measures) < chosen.stop - chosen.start:
+        raise InputError(f"the files hold fewer than the {chosen.stop} measures that are needed")
+    return measures
 
 
-def normalised(path: Path, masses: Floats) -> Floats:
+def read_cloud(path: Path, options: ReadOptions) -> Measure:
+    """Return points to cluster: the rows of a table, or each image as one point of its pixels."""
+    contents = _interpret(path, options, has_masses=False)
+    if isinstance(contents, PointTable):
+        points, names = contents.points, contents.names
+    elif contents.class_error:
+        raise InputError(contents.class_error)
+    else:
+        images = [frame.grey * frame.opacity / (frame.white or 1) for frame in contents.frames]
+        rows = [(resize(image, options.n) if options.n else image).ravel() for image in images]
+        if len(set(map(len, rows))) > 1:
+            raise InputError(f"{path} holds images of different sizes; give n")
+        points, names = np.array(rows), []
+    masses = np.full(len(points), 1 / len(points))
+    return Measure(contents.report, masses, points, names=names, classes=contents.classes)
+
+
+def normalise(masses: Floats, path: Path) -> Floats:
+    """Return a file's masses scaled to a total of 1, or raise InputError if they cannot be."""
     if masses.min() < 0:
         raise InputError(
             f"{path} has a negative mass, {masses.min():g}; if it holds points, set layout"
         )
     if not masses.any():
         raise InputError(f"{path} has no mass (white is mass; set invert for dark on light)")
-    masses = masses / masses.max()
-    return np.asarray(masses / masses.sum())
+    masses = masses / masses.max()  # so that the sum cannot overflow
+    return masses / masses.sum()
 
 
-def _measure(
-    found: Images | Grid | Cloud, account: Account, item: int, reading: Reading
-) -> Measure:
-    path, n = account.path, reading.n
-    if isinstance(found, Cloud):
-        if n is not None:
-            raise InputError(f"{path} holds points, and n (--n) only resizes images")
-        masses = np.ones(len(found.points)) if found.weights is None else found.weights
-        account = account.doubting("invert does nothing to points") if reading.invert else account
-        return Measure(
-            normalised(path, masses), found.points, None, account, found.names, found.weight_name
-        )
-    frame = Frame(found.values) if isinstance(found, Grid) else found.frames[item]
-    labels = list(found.labels) if isinstance(found, Grid) and n is None else [None, None]
-    if _count(found) > 1:
-        account = account._replace(notes=(f"item {item} of {_count(found):,}",))
-    masses = frame.grey.astype(np.float64)
-    if n is not None and frame.white is None and 1 in masses.shape:
-        raise InputError(f"{path} holds a histogram, and n (--n) only resizes images")
-    if reading.invert:
-        masses = (frame.white or masses.max()) - masses
-    masses = normalised(path, masses * frame.opacity)
-    if n is not None:
-        masses = normalised(path, resized(masses, n))
+def _interpret(path: Path, options: ReadOptions, *, has_masses: bool) -> Images | PointTable:
+    """Read a file, and give a table's columns their roles."""
+    contents = read_file(path, options)
+    if isinstance(contents, Images):
+        return contents
+    return Roles(contents, options, has_masses=has_masses).interpret()
+
+
+def _count(contents: Images | PointTable) -> int:
+    """Return the number of measures in a file."""
+    return len(contents.frames) if isinstance(contents, Images) else 1
+
+
+def _to_measure(contents: Images | PointTable, item: int, options: ReadOptions) -> Measure:
+    """Return one of a file's measures, with a report of its own."""
+    report = contents.report.copy()
+    if isinstance(contents, Images):
+        return _grid_measure(contents, item, options, report)
+    if options.n is not None:
+        raise InputError(f"{report.path} holds points, and n (--n) only resizes images")
+    if options.invert:
+        report.warn("invert does nothing to points")
+    points, weight = contents.points, contents.weight
+    masses = normalise(weight.values if weight else np.ones(len(points)), report.path)
+    weight_name = weight.name if weight else ""
+    return Measure(report, masses, points, names=contents.names, weight_name=weight_name)
+
+
+def _grid_measure(images: Images, item: int, options: ReadOptions, report: Report) -> Measure:
+    """Return one image as a measure, in which brightness times opacity is mass."""
+    frame, labels, is_stack = images.frames[item], list(images.axis_labels), len(images.frames) > 1
+    if is_stack:
+        report.note(f"item {item} of {len(images.frames):,}")
+    grey = frame.grey.astype(np.float64)
+    if options.n is not None and frame.white is None and 1 in grey.shape:
+        raise InputError(f"{report.path} holds a histogram, and n (--n) only resizes images")
+    if options.invert:
+        grey = (frame.white or grey.max()) - grey
+    masses = normalise(grey * frame.opacity, report.path)
+    if options.n is not None:
+        masses, labels = normalise(resize(masses, options.n), report.path), [None, None]
     elif 1 in masses.shape:  # a histogram, written across or down
-        masses, labels = masses.ravel(), [labels[masses.shape[0] == 1]]
-    return Measure(masses.ravel(), pixels(masses.shape), masses.shape, account, labels=labels)
-
-
-def read_measure(path: Path, item: int | None, reading: Reading) -> Measure:
-    """`item` only matters in a stack of images."""
-    found, account = _contents(path, reading, has_masses=True)
-    if _count(found) > 1 and (item is None or not 0 <= item < _count(found)):
-        asked = "choose one with --item" if item is None else f"there is no item {item}"
-        raise InputError(f"{path} holds {_count(found):,} images; {asked}")
-    return _measure(found, account, item if item and _count(found) > 1 else 0, reading)
-
-
-def read_measures(paths: Sequence[Path], chosen: slice, reading: Reading) -> list[Measure]:
-    """A slice of all the measures that the files hold."""
-    files = (_contents(path, reading, has_masses=True) for path in paths)
-    items = ((found, account, item) for found, account in files for item in range(_count(found)))
-    measures = [
-        _measure(*each, reading) for each in itertools.islice(items, chosen.start, chosen.stop)
-    ]
-    if chosen.stop is not None and len(measures) < chosen.stop - chosen.start:
-        raise InputError(f"the files hold fewer than the {chosen.stop} measures that are needed")
-    return measures
-
-
-def read_cloud(path: Path, reading: Reading) -> tuple[Measure, NDArray[Any] | None]:
-    """Points to cluster, of which each image is one, and their classes if the file gives them."""
-    found, account = _contents(path, reading, has_masses=False)
-    if isinstance(found, Cloud):
-        points, names, classes = found.points, found.names, found.labels
-    else:
-        if isinstance(found, Images) and found.class_fault:
-            raise InputError(found.class_fault)
-        frames = [Frame(found.values)] if isinstance(found, Grid) else found.frames
-        images = [frame.grey * frame.opacity / (frame.white or 1) for frame in frames]
-        rows = [(resized(image, reading.n) if reading.n else image).ravel() for image in images]
-        if len(set(map(len, rows))) > 1:
-            raise InputError(f"{path} holds images of different sizes; give n")
-        points, names, classes = np.array(rows), [], getattr(found, "classes", None)
-    return Measure(np.full(len(points), 1 / len(points)), points, None, account, names), classes
+        masses, labels = masses.ravel(), labels[1:] if len(masses) == 1 else labels[:1]
+    points = pixel_positions(masses.shape)
+    return Measure(report, masses.ravel(), points, masses.shape, labels, is_from_stack=is_stack)

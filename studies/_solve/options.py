@@ -1,4 +1,8 @@
-"""The options of `sweep solve`. The work is in `answer`, so that --help stays quick."""
+"""Declares the arguments and options of `sweep solve`, for typer.
+
+`sweep` imports this module for every command, so it imports nothing heavy itself. The work is in
+`answer`, which is imported only when the command runs, so that --help stays quick.
+"""
 
 from typing import Annotated
 

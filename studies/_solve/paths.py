@@ -1,4 +1,7 @@
-"""Finds the cost's file, and checks that no output would replace an input or another output."""
+"""Checks the paths that `sweep solve` is given, before anything is read or written.
+
+The cost must be one file, and no output may replace an input or another output, under any name.
+"""
 
 import contextlib
 import itertools
@@ -8,6 +11,7 @@ from pathlib import Path
 
 from sweep import InputError, find_files
 
+# The options that name an output, with the formats that each can be saved in.
 SUFFIXES = {
     "plan": (".npy", ".csv"),
     "sparse_plan": (".npz", ".csv"),

@@ -1,4 +1,12 @@
-"""A picture of where a plan moves the mass."""
+"""Draws where a transport plan moves the mass, for `sweep solve --picture`.
+
+A plan X splits the mass p_i of a source point x_i among the target points y_j. The picture shows
+the mean displacement, which is that of the barycentric projection:
+
+    sum_j X_ij y_j / p_i - x_i
+
+On a line it is a curve. In the plane it is a field of arrows, beside the two measures.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -6,88 +14,92 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from studies._common.parameters import Floats
 from studies._files.measures import Measure
-from studies._parameters import Floats
 
+# Larger values of these three show more detail, and make a picture more crowded or slower.
 _ARROWS = 18  # along the longer side
-_BINS = 200  # the same, for clouds with too many points to draw
-_MOST_DOTS = 5000
+_MAX_DOTS = 5000  # a cloud of more points is drawn as a histogram
+_BINS = 200  # of that histogram, along the longer side
 _FAINTEST = 0.02  # of the mean arrow's mass; lighter ones are left out
-
-
-def _in_the_plane(measure: Measure) -> Floats:
-    """An image's points are rows and columns, which a picture shows downwards and across."""
-    return measure.points[:, ::-1] if measure.shape else measure.points[:, :2]
-
-
-def _draw_masses(axes: Any, measure: Measure, box: Floats, alpha: float = 1.0) -> None:
-    style = {"cmap": "Greys", "vmin": 0, "alpha": alpha}
-    points, masses = _in_the_plane(measure), measure.masses
-    if measure.shape:
-        axes.imshow(masses.reshape(measure.shape), **style | {"cmap": "gray"})
-    elif len(masses) > _MOST_DOTS:
-        bins = np.ceil(_BINS * np.ptp(box, axis=1) / np.ptp(box, axis=1).max()).astype(int)
-        axes.hist2d(*points.T, bins, box, weights=masses, rasterized=True, **style)
-    else:
-        sizes = min(3000 / len(masses), 30) * np.minimum(masses * len(masses), 10)
-        axes.scatter(*points.T, sizes, "black", alpha=alpha, linewidths=0)
-
-
-def _draw_arrows(axes: Any, x: Floats, moved: Floats, masses: Floats, box: Floats) -> Any:
-    """One for each square that holds mass: from its centre of mass, to where that ends up."""
-    cells = ((x - box[:, 0]) * (_ARROWS / np.ptp(box, axis=1).max())).astype(int)
-    cells = cells[:, 0] * (_ARROWS + 1) + cells[:, 1]
-    totals = np.bincount(cells, masses)
-    shown = totals > _FAINTEST * totals[totals > 0].mean()
-    starts, ends = (
-        np.array([np.bincount(cells, axis)[shown] / totals[shown] for axis in sums.T])
-        for sums in (x * masses[:, None], moved)
-    )
-    shifts, style = ends - starts, {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
-    return axes.quiver(*starts, *shifts, np.hypot(*shifts), cmap="plasma", **style)
-
-
-def _draw_line(figure: Figure, a: Measure, b: Measure, moved: Floats) -> None:
-    left, right = figure.subplots(1, 2)
-    for measure, name in (a, "source"), (b, "target"):
-        order = measure.points[:, 0].argsort()
-        left.step(
-            measure.points[order, 0], measure.masses[order].cumsum(), where="post", label=name
-        )
-    left.set(xlabel="position", ylabel="mass up to there")
-    left.legend()
-    used = np.flatnonzero(a.masses)
-    used = used[a.points[used, 0].argsort()]
-    right.plot(a.points[used, 0], moved[used, 0] / a.masses[used] - a.points[used, 0])
-    right.set(xlabel="position in the source", ylabel="mean displacement")
+_PADDING = 0.03  # around a cloud, as a share of its extent
+# In square points: all the dots together, and at most one dot of the mean mass.
+_TOTAL_AREA, _DOT_AREA = 3000, 30
+_HEAVIEST = 10  # a dot grows with its mass, up to so many times the mean
 
 
 def draw(path: Path, a: Measure, b: Measure, plan: Any) -> None:
-    """Of points in more dimensions, it shows the first two."""
+    """Save the picture of a plan from a to b. Of more than two coordinates it shows the first."""
     figure = Figure(figsize=(12, 4), layout="compressed")
     if a.points.shape[1] == 1:
-        _draw_line(figure, a, b, plan @ b.points)
+        _draw_line(figure, a, b, plan)
     else:
-        # A cloud's coordinates are compared with an image's rows and columns, in that order.
-        turned = bool(a.shape or b.shape)
-        a, b = (
-            m._replace(points=m.points[:, ::-1]) if turned and not m.shape else m for m in (a, b)
-        )
-        x, y = _in_the_plane(a), _in_the_plane(b)
-        low, high = (
-            np.minimum(x.min(axis=0), y.min(axis=0)),
-            np.maximum(x.max(axis=0), y.max(axis=0)),
-        )
-        margin = 0.5 if turned else 0.03 * (high - low).max() or 1
-        box = np.column_stack([low - margin, high + margin])
-        panels = figure.subplots(1, 3, sharex=True, sharey=True)
-        for axes, measure, alpha, title in zip(
-            panels, (a, b, a), (1, 1, 0.3), ("source", "target", "displacement"), strict=True
-        ):
-            _draw_masses(axes, measure, box, alpha)
-            axes.set(title=title, xlim=box[0], ylim=box[1][:: -1 if turned else 1], aspect="equal")
-        if not turned and all(a.names):
-            panels[0].set(xlabel=a.names[0], ylabel=a.names[1])
-        arrows = _draw_arrows(panels[2], x, plan @ y, a.masses, box)
-        figure.colorbar(arrows, label="length of the mean displacement")
+        _draw_plane(figure, a, b, plan)
     figure.savefig(path, dpi=150, bbox_inches="tight")
+
+
+def _draw_line(figure: Figure, a: Measure, b: Measure, plan: Any) -> None:
+    """Draw the two cumulative distributions, and the mean displacement against the position."""
+    left, right = figure.subplots(1, 2)
+    for measure, name in (a, "source"), (b, "target"):
+        x = measure.points[:, 0]
+        left.step(np.sort(x), measure.masses[x.argsort()].cumsum(), where="post", label=name)
+    left.set(xlabel="position", ylabel="mass up to there")
+    left.legend()
+    x, moved = a.points[:, 0], plan @ b.points[:, 0]
+    used = np.flatnonzero(a.masses)
+    used = used[x[used].argsort()]
+    right.plot(x[used], moved[used] / a.masses[used] - x[used])
+    right.set(xlabel="position in the source", ylabel="mean displacement")
+
+
+def _draw_plane(figure: Figure, a: Measure, b: Measure, plan: Any) -> None:
+    """Draw the source, the target, and the arrows over a faint source."""
+    # An image's coordinates are its row and column, which are shown downwards and across. A cloud
+    # that is compared with an image has its coordinates in that order too.
+    has_image = bool(a.shape or b.shape)
+    x, y = (each.points[:, ::-1] if has_image else each.points[:, :2] for each in (a, b))
+    both = np.vstack([x, y])
+    padding = 0.5 if has_image else _PADDING * np.ptp(both, axis=0).max() or 1
+    box = np.column_stack([both.min(axis=0) - padding, both.max(axis=0) + padding])
+    source, target, field = figure.subplots(1, 3, sharex=True, sharey=True)
+    _draw_masses(source, a, x, box)
+    _draw_masses(target, b, y, box)
+    _draw_masses(field, a, x, box, alpha=0.3)
+    for axes, title in (source, "source"), (target, "target"), (field, "displacement"):
+        axes.set(title=title, xlim=box[0], ylim=box[1, :: -1 if has_image else 1], aspect="equal")
+    if not has_image and all(a.names):
+        source.set(xlabel=a.names[0], ylabel=a.names[1])
+    arrows = _draw_arrows(field, x, plan @ y, a.masses, box)
+    figure.colorbar(arrows, label="length of the mean displacement")
+
+
+def _draw_masses(axes: Any, measure: Measure, x: Floats, box: Floats, alpha: float = 1) -> None:
+    """Draw a measure whose points are at x. `box` holds the least and greatest of either axis."""
+    masses, style = measure.masses, {"vmin": 0, "alpha": alpha}
+    if measure.shape:
+        axes.imshow(masses.reshape(measure.shape), cmap="gray", **style)
+    elif len(masses) > _MAX_DOTS:
+        bins = np.ceil(_BINS * np.ptp(box, axis=1) / np.ptp(box, axis=1).max()).astype(int)
+        axes.hist2d(*x.T, bins, box, weights=masses, rasterized=True, cmap="Greys", **style)
+    else:
+        area = min(_TOTAL_AREA / len(masses), _DOT_AREA)
+        areas = area * np.minimum(masses * len(masses), _HEAVIEST)
+        axes.scatter(*x.T, areas, "black", alpha=alpha, linewidths=0)
+
+
+def _draw_arrows(axes: Any, x: Floats, moved: Floats, masses: Floats, box: Floats) -> Any:
+    """Draw an arrow for each square of the box, from its centre of mass to where that ends up.
+
+    `moved` is sum_j X_ij y_j for each source point.
+    """
+    i, j = ((x - box[:, 0]) * (_ARROWS / np.ptp(box, axis=1).max())).astype(int).T
+    squares = i * (_ARROWS + 1) + j
+    totals = np.bincount(squares, masses)
+    shown = totals > _FAINTEST * totals[totals > 0].mean()
+    starts, ends = (
+        np.array([np.bincount(squares, axis)[shown] / totals[shown] for axis in moments.T])
+        for moments in (x * masses[:, None], moved)
+    )
+    shifts, style = ends - starts, {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
+    return axes.quiver(*starts, *shifts, np.hypot(*shifts), cmap="plasma", **style)

@@ -1,15 +1,43 @@
+import functools
 import json
 import shlex
+from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
+
+from sweep._cli import app
+from sweep._study import planner
+
+# Each is slow, and gives the same answer for the same argument as long as these tests run.
+WALK, ENTRY_POINTS = functools.cache(planner.Walk), functools.cache(app.entry_points)
+
+
+@pytest.fixture(autouse=True)
+def _walk_each_function_once(monkeypatch):
+    monkeypatch.setattr(planner, "Walk", WALK)
 
 
 @pytest.fixture
-def solve(cli):
+def sweep_solve(cli, monkeypatch):
+    """`cli` for `sweep solve ARGUMENTS`, without the time that typer takes over other commands."""
+    monkeypatch.setattr(app, "entry_points", ENTRY_POINTS)
+
+    def sweep_solve(arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(app.app, "registered_commands", [])
+            return cli("solve", *shlex.split(arguments))
+
+    return sweep_solve
+
+
+@pytest.fixture
+def solve(sweep_solve):
     """The fields of `sweep solve ARGUMENTS --json`."""
 
     def solve(arguments):
-        code, printed = cli("solve", *shlex.split(arguments), "--json")
+        code, printed = sweep_solve(f"{arguments} --json")
         assert code == 0, printed
         return json.loads(printed.splitlines()[0])
 
@@ -17,12 +45,23 @@ def solve(cli):
 
 
 @pytest.fixture
-def refusal(cli):
+def refusal(sweep_solve):
     """What `sweep solve ARGUMENTS` says as it refuses."""
 
     def refusal(arguments):
-        code, printed = cli("solve", *shlex.split(arguments))
+        code, printed = sweep_solve(arguments)
         assert code == 2, printed
         return printed
 
     return refusal
+
+
+@pytest.fixture
+def dots():
+    """Images of single pixels at (0, 0), (6, 8) and (3, 1). Returns the names of the first two."""
+    Path("dots é").mkdir()
+    for name, pixel in {"1": (0, 0), "2": (6, 8), "10": (3, 1)}.items():
+        image = np.zeros((7, 9), np.uint8)
+        image[pixel] = 255
+        Image.fromarray(image).save(f"dots é/{name}.png")
+    return "dots é/1.png", "dots é/2.png"

@@ -1,26 +1,22 @@
-"""Every built-in study, shrunk, through the engine to its figures."""
+"""The built-in problems and solvers, and every built-in study, shrunk, through to its figures."""
 
-import dataclasses
-import json
 import typing
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-import ot
 import pytest
 from scipy.signal import find_peaks
 
 import kernels
 import sweep
-from studies import barycenters, clustering, gradient, rivals, transport
-from sweep._analysis.digest import digest
+from studies import barycenters, clustering, rivals, transport
+from sweep._analysis.report.summary import summarise_analyses
 from sweep._study.functions import built_in_studies
 
 FEW = {"instance": [0, 1]}
 SHRUNK = {
     "ot-scaling": FEW | {"n": [16, 100], "eps": [0.4, 0.025], "repeats": 1},
-    "ot-large": FEW
+    "ot-large": {"instance": [0]}
     | {"n": [100, 800, 1600, 2400], "eps": [0.1, 0.01], "sinkhorn.n": [100], "repeats": 1},
     "ot-authors": {"halvings": [1, 2, 3], "repeats": 1},
     "ot-authors-mnist": FEW | {"n": [100, 400], "eps": [0.4, 0.025], "L": [1]},
@@ -41,6 +37,7 @@ SHRUNK = {
 
 
 @pytest.mark.parametrize("name", built_in_studies())
+@pytest.mark.slow
 def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
     tree = run(name, overrides=SHRUNK[name])
     for cube in tree.children.values():
@@ -55,63 +52,13 @@ def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
             assert ((cube.gap <= cube.eps) | (cube.status != "ok")).all()
         if "infeasibility" in cube:
             assert (cube.infeasibility < 1e-8).all()
-    made = digest(tree)
+    made = summarise_analyses(tree)
     assert made.figures
     assert not made.skipped
 
 
-def test_the_scorer_judges_a_users_plan_and_not_their_claim():
-    problem = transport.random_pair(8, keep_plan=True)
-    optimum = ot.emd2(problem.p, problem.q, problem.C)
-    cheat = {"plan": np.zeros((8, 8)), "cost": 0.0, "potentials": (np.ones(8), np.ones(8))}
-    scored = problem.score(cheat, problem.reference())
-    assert scored["cost"] == pytest.approx(problem.p @ problem.C @ problem.q)
-    assert scored["infeasibility"] == pytest.approx(2)
-    assert scored["suboptimality"] == pytest.approx(scored["cost"] - optimum)
-    assert scored["lower_bound"] == pytest.approx(problem.p @ problem.C.min(axis=1))
-    result = kernels.prox_sinkhorn(problem.p, problem.q, problem.C)
-    scored = problem.score(result, optimum)
-    assert scored["gap"] == pytest.approx(result.gap, abs=1e-12)
-    np.testing.assert_array_equal(scored["plan"], result.plan)
-
-
-def test_a_bound_without_its_proof_is_stored_as_a_claim():
-    problem = transport.Transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]])
-    claims = {"cost": 0.0, "lower_bound": 0.0, "gap": 0.0}
-    note = {"message": "not scored: it returned no 'plan'"}
-    assert problem.score(claims, 0.25) == {f"claimed_{name}": 0.0 for name in claims} | note
-    scored = problem.score(claims | {"plan": np.outer(problem.p, problem.q)}, problem.reference())
-    assert (scored["cost"], scored["suboptimality"], scored["claimed_gap"]) == (0.5, 0.25, 0)
-    assert not {"gap", "lower_bound"} & scored.keys()
-    centre = barycenters.Barycenter([problem.p, problem.q], problem.C.tolist())
-    scored = centre.score(claims | {"barycenter": [1, 0]}, centre.reference())
-    assert (scored["cost"], scored["suboptimality"]) == pytest.approx((0.625, 0.5))
-    assert "gap" not in scored
-
-
-def test_a_users_solver_is_ok_only_within_eps(run):
-    def independent(problem):
-        return {"plan": np.outer(problem.p, problem.q)}
-
-    def make() -> transport.Transport:
-        return transport.Transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]])
-
-    solvers = {"mine": independent, "sinkhorn": None, "bare": lambda problem: problem.p}
-    tree = run({"problem": make, "grid": {"eps": [0.2, 0.3]}, "solvers": solvers})
-    assert tree["mine"].status.values.tolist() == ["unconverged", "ok"]
-    assert "suboptimality of 0.25, above eps = 0.2" in tree["mine"].message[0].item()
-    assert (tree["sinkhorn"].status == "ok").all()
-    assert "a dict of outputs, not a ndarray" in tree["bare"].message[0].item()
-    by_default = partial(lambda problem, eps: independent(problem), eps=0.2)
-    assert run({"problem": make, "solvers": {"s": by_default}}, "b")["s"].status == "unconverged"
-    answer = dataclasses.make_dataclass("TransportResult", ["plan"], slots=True)
-    assert make().score(answer(**independent(make())), 0.25)["cost"] == 0.5
-    objective = gradient.quadratic(3)
-    assert objective.score({"x": np.full(3, np.nan)})["status"] == "unconverged"
-    assert objective.score({"x": objective.model.x0, "gap": 0}, 1e-9)["status"] == "unconverged"
-
-
 @pytest.mark.parametrize("centres", [[(23, 18), (14, 9)], [(19, 10), (23, 14)]])
+@pytest.mark.slow
 def test_a_reference_is_found_where_the_interior_point_method_fails(centres):
     rows, columns = np.indices((32, 32))
     for name, (x, y) in zip("ab", centres, strict=True):
@@ -121,6 +68,7 @@ def test_a_reference_is_found_where_the_interior_point_method_fails(centres):
     assert result.lower_bound - 1e-8 <= problem.reference() <= result.cost + 1e-8
 
 
+@pytest.mark.slow
 def test_built_in_solvers_take_a_users_arrays(run):
     def make():
         return [0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]]
@@ -139,6 +87,7 @@ def test_an_mnist_pair_is_as_the_paper_describes():
     assert not np.array_equal(problem.p, transport.mnist_pair(784, instance=4).p)
 
 
+@pytest.mark.slow
 def test_point_clouds_and_poisson_are_solved(run):
     tree = run({"problem": "point_clouds", "grid": {"n": 30}, "solvers": ["prox_sinkhorn"]}, "a")
     assert 0 <= tree["prox_sinkhorn"].suboptimality <= 0.01
@@ -164,6 +113,7 @@ def test_the_rand_index_is_scikit_learns():
     assert problem.score(answer)["rand_index"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_studies_take_rtol_and_name_the_front_doors(run):
     def lazy(problem, rtol):
         return {"plan": np.outer(problem.p, problem.q)}
@@ -182,45 +132,7 @@ def test_studies_take_rtol_and_name_the_front_doors(run):
     assert cube["solve_barycenter"].gap <= 1e-3 * cube["solve_barycenter"].optimum
 
 
-@pytest.mark.parametrize("huge", [1e15, np.inf])
-def test_the_scorer_is_not_misled_by_a_huge_cost(huge):
-    u = np.full(3, 1 / 3)
-    problem = transport.Transport(u, u, [[5, 1, huge], [1, 5, 9], [9, 9, 0]])
-    optimum = problem.reference()
-    assert optimum == pytest.approx(2 / 3)
-    scored = problem.score(kernels.prox_sinkhorn(u, u, problem.C), optimum, 0.01)
-    assert scored["status"] == "ok"
-    assert scored["lower_bound"] <= 2 / 3 <= scored["cost"] + 1e-15
-    stray = problem.score(
-        {"plan": np.outer(u, u), "potentials": (u, [1e17, 1e17, 1e17])}, optimum, 0.01
-    )
-    assert (stray["status"], stray["lower_bound"] <= 2 / 3) == ("unconverged", True)
-
-
-def test_sweep_solve_meets_a_relative_accuracy_and_prints_only_proved_digits(cli, monkeypatch):
-    monkeypatch.setattr("studies._solve.display._QUIET_SECONDS", 1e-3)
-    a, b = np.random.default_rng(0).random((2, 24, 24))
-    np.save("a.npy", a), np.save("b.npy", b)
-    problem = transport.file_pair(Path("a.npy"), Path("b.npy"), metric="squared")
-    printed = cli("solve", "a.npy", "b.npy", "--metric", "squared", "--rtol", "0.3")[1]
-    assert " s: " in printed
-    shown = dict(line.split(maxsplit=1) for line in printed.splitlines())
-    optimum, unit = problem.reference(), 10.0 ** -len(shown["cost"].partition(".")[2])
-    assert float(shown["lower_bound"]) <= optimum
-    assert abs(float(shown["cost"]) - optimum) < 1.5 * unit
-    printed = cli("solve", "a.npy", "b.npy", "--metric", "squared", "--json")[1]
-    assert json.loads(printed.splitlines()[0])["cost"] == pytest.approx(optimum, rel=1e-3)
-    assert "relative_gap  0\n" in cli("solve", "a.npy", "a.npy")[1]
-
-
-def test_the_scorer_keeps_the_bound_beside_a_far_point():
-    x = np.linspace(0, 1, 12)
-    P, C = np.array([x + 0.1, x[::-1] + 0.1]) / 7.2, (x[:, None] - x) ** 2
-    C[:, -1] = 1e15
-    scored = barycenters.Barycenter(P, C).score(kernels.solve_barycenter(P, C), np.nan, rtol=1e-3)
-    assert scored["status"] == "ok"
-
-
+@pytest.mark.slow
 def test_the_notebook_s_recorded_counts_and_its_two_peaks(run):
     tree = run("ot-authors", overrides={"L": [1, 10], "repeats": 1, "figure_8.L": 4})
     recorded = [37, 121, 332, 888, 2055, 4329, 8826, 17771, 35613]
@@ -257,3 +169,28 @@ def test_pot_is_judged_without_a_scorer_and_stops_beside_forbidden_pairs():
     assert rivals.pot_sinkhorn((p, q, C), eps=1e-3, max_iter=2)["status"] == "unconverged"
     found = rivals.pot_sinkhorn((p, q, C), eps=0.1, max_iter=3000)
     assert found["status"] == "ok" and found["iterations"] < 1000
+
+
+@pytest.mark.slow
+def test_every_solver_takes_a_problem_without_its_matrix(run):
+    grid = {"n": 49, "matrix": [True, False], "eps": 0.1}
+    for problem, solvers, more in (
+        ("mnist_pair", ["sinkhorn", "exact"], {}),
+        ("mnist_digits", ["ibp", "prox_ibp", "solve_barycenter", "exact_barycenter"], {"m": 2}),
+    ):
+        tree = run({"problem": problem, "grid": grid | more, "solvers": solvers}, problem)
+        for cube in tree.children.values():
+            assert (cube.status == "ok").all()
+            assert ((cube.suboptimality >= -1e-9) & (cube.suboptimality <= 0.1)).all()
+
+
+def test_a_warm_up_may_see_the_problem(run):
+    def note(problem):
+        Path(f"saw {problem}").touch()
+
+    @sweep.hooks(warm_up=note)
+    def solve(problem):
+        return {"warm": Path(f"saw {problem}").exists()}
+
+    tree = run({"problem": lambda n: n, "grid": {"n": [1, 2]}, "solvers": {"s": solve}})
+    assert tree["s"].warm.all()

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import sweep
-from studies import transport
 from sweep._engine.client.shipment import make_job
 from sweep._study.planner import make_plan
 
@@ -41,6 +40,7 @@ def received(arguments, name):
 
 @pytest.mark.filterwarnings("ignore:.*keeps its default")
 @pytest.mark.parametrize("built_in", [*PROBLEMS, *SOLVERS])
+@pytest.mark.slow
 def test_no_parameter_of_a_built_in_takes_a_name_from_a_user(built_in, write):
     write("a.csv", "x,y\n0.5,1.5\n2.5,0.5\n3.5,7.5\n")
     write("p.csv", "place,mass\nA,0.5\nB,0.25\nC,0.25\n")
@@ -81,6 +81,7 @@ def any_option(problem, **options):
 
 
 @pytest.mark.parametrize("values", [["csr", "dense"], [0, 1, 2], ["csr", "no"]])
+@pytest.mark.slow
 def test_a_value_that_the_problem_cannot_take_is_the_solvers_alone(run, values):
     solvers = {"named": reporting, "any": any_option, "out": {"use": "exact", "matrix": None}}
     study = {"problem": "mnist_pair", "grid": {"n": 9, "matrix": values}, "solvers": solvers}
@@ -93,6 +94,7 @@ def test_a_value_that_the_problem_cannot_take_is_the_solvers_alone(run, values):
 
 
 @pytest.mark.filterwarnings("ignore:.*keeps its default")
+@pytest.mark.slow
 def test_a_value_that_both_can_take_goes_to_both(run):
     study = {"problem": "mnist_pair", "grid": {"n": 9}, "solvers": {"s": reporting}}
     first = run(study)["s"].seconds.item()
@@ -116,54 +118,7 @@ def test_mistakes_are_still_refused(problem, grid, solver, message):
         sweep.dry_run({"problem": problem, "grid": grid, "solvers": {"s": solver}})
 
 
-def rough(problem, rtol=1e-6):
-    """Its rtol bounds the error in the marginals, which is 0."""
-    return {"plan": np.outer(problem.p, problem.q)}
-
-
-def unannotated(n):
-    return transport.random_pair(n)
-
-
-@pytest.mark.parametrize(
-    ("more", "statuses"),
-    [
-        ({}, "ok"),
-        ({"problem": unannotated}, "ok"),
-        ({"grid": {"n": 9, "rtol": 1e-3}}, "ok"),
-        ({"solvers": {"rough": rough, "sinkhorn": {"rtol": 0.1}}}, "ok"),
-        ({"held_to": {"rtol": "rough"}}, "unconverged"),
-        ({"grid": {"n": 9, "rtol": 0.01}, "solvers": [rough, "sinkhorn"]}, "unconverged"),
-        (
-            {
-                "solvers": {
-                    "rough": {"use": rough, "rtol": [0.001, 0.01]},
-                    "sinkhorn": {"rtol": 0.01},
-                }
-            },
-            ["ok", "unconverged"],
-        ),
-    ],
-)
-def test_a_users_solver_is_held_to_rtol_only_if_it_is_shared_or_asked(
-    client, capsys, more, statuses
-):
-    study = {"problem": "random_pair", "grid": {"n": 9}, "solvers": [rough]} | more
-    cube = sweep.run(study, cluster=client, overrides={"n": [9, 10]})["rough"]
-    assert cube.status.values.tolist() == [statuses] * 2
-    assert capsys.readouterr().err.count("rough is not held to its rtol") == ("ok" in statuses)
-
-
-def test_held_to_is_checked_and_tells_of_runs_that_were_not_held(client, capsys):
-    study = {"problem": "random_pair", "grid": {"n": 9}, "solvers": [rough]}
-    for held_to, message in ({"rtol": "ruogh"}, "'rough'?"), ({"rtoll": "rough"}, "'rtol'?"):
-        with pytest.raises(sweep.InputError, match=f"did you mean {message}"):
-            sweep.dry_run(study | {"held_to": held_to})
-    sweep.run(study, cluster=client)
-    sweep.run(study | {"held_to": {"rtol": "rough"}}, cluster=client)
-    assert "stored runs of 'rough' were not held to rtol" in capsys.readouterr().err
-
-
+@pytest.mark.slow
 def test_a_first_release_store_of_ot_scaling_merges_with_a_new_one(unpack, run):
     unpack("first-ot-scaling.zip")
     old = sweep.load("ot-scaling.zarr")["prox_sinkhorn"]

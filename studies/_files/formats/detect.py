@@ -1,0 +1,126 @@
+"""Recognises a file's format by its first bytes, whatever its suffix, and reads its contents.
+
+The readers of the binary formats raise ValueError with a reason, and their libraries raise what
+they like. Here every failure becomes an InputError that names the file.
+"""
+
+import re
+import zipfile
+from functools import lru_cache
+from pathlib import Path
+
+from studies._files.contents import Images, Table
+from studies._files.formats import array_files
+from studies._files.formats.arrays import ArrayConverter
+from studies._files.formats.images import read_images
+from studies._files.formats.limits import check_size
+from studies._files.options import ReadOptions
+from studies._files.report import Report
+from studies._files.text.table import read_table
+from sweep import InputError
+
+_CACHED_FILES = 16  # a problem's hooks and instances read the same files; more hold more memory
+_START_BYTES = 512  # enough for every signature
+
+# Where text could begin like a format, its signature includes a byte that text does not have.
+_SIGNATURES = {
+    "npy": rb"\x93NUMPY",
+    "npz": rb"PK(\x03\x04|\x05\x06)",
+    "gzip": rb"\x1f\x8b",
+    "IDX": rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x05]",
+    "mat": rb"MATLAB 5.{116}(\0\x01IM|\x01\0MI)",
+    "mat 7.3": rb"MATLAB 7\.3.{114}\0\x02IM",
+    "Parquet": rb"PAR1.{0,30}[\0-\x08\x15]",
+    "PNG": rb"\x89PNG",
+    "JPEG": rb"\xff\xd8\xff",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "BMP": rb"BM.{12}.\0\0\0",
+    "GIF": rb"GIF8[79]a",
+    "WEBP": rb"RIFF.{4}WEBP",
+}
+# These are recognised only so that the error can say what the file is.
+_UNSUPPORTED = {
+    "HDF5 or netCDF": rb"\x89HDF|CDF[\x01\x02\x05]",
+    "Feather or Arrow": rb"ARROW1\0|FEA1",
+    "an old Excel or Office file": rb"\xd0\xcf\x11\xe0",
+    "a PDF": rb"%PDF-",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "an R data file": rb"RD[AX][23]\n|X\n\0\0\0",
+    "an SQLite database": rb"SQLite format 3\0",
+    "a compressed archive": rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
+    "HEIC, AVIF or a video": rb".{4}ftyp",
+    "JPEG 2000 or JPEG XL": rb"\0\0\0\x0c(jP  |JXL )|\xff\x4f\xff\x51|\xff\x0a",
+    "a Netpbm image": rb"P[4-7f]\n",
+    "FITS": rb"SIMPLE  =",
+    "DICOM": rb".{128}DICM",
+    "a Stata, SPSS or SAS file": rb"<stata_dta>|\$FL[23]|\0{12}\xc2\xea\x81",
+}
+_ADVICE = "save it as CSV, .npy or PNG"
+
+
+def read_file(path: Path, options: ReadOptions, *, is_cost: bool = False) -> Images | Table:
+    """Return a file's contents. The report is the caller's, but the rest must not be changed.
+
+    Only a cost matrix may hold infinite values.
+    """
+    try:
+        status = path.stat()
+        version = path.absolute(), status.st_mtime_ns, check_size(status.st_size)
+        contents = _read(path, options.for_contents(), is_cost, version)
+    except InputError:
+        raise
+    except MemoryError as error:
+        raise InputError(f"cannot read {path}: not enough memory. {error}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {reason}") from None
+    return contents._replace(report=contents.report.copy())
+
+
+def _match(start: bytes, signatures: dict[str, bytes]) -> str:
+    """Return the name of the first signature that matches the start of a file, or ""."""
+    return next((kind for kind, mark in signatures.items() if re.match(mark, start, re.S)), "")
+
+
+@lru_cache(maxsize=_CACHED_FILES)
+def _read(path: Path, options: ReadOptions, is_cost: bool, _version: object) -> Images | Table:
+    """Read a file. `_version` is only part of the cache's key, so that an edit is noticed."""
+    with path.open("rb") as file:
+        start = file.read(_START_BYTES)
+    if kind := _match(start, _SIGNATURES):
+        try:
+            return _read_binary(path, kind, ArrayConverter(Report(path), options.variable, is_cost))
+        except (ValueError, OSError, MemoryError):
+            raise
+        except Exception as error:  # each library has errors of its own
+            raise ValueError(f"it is a damaged {kind} file ({error})") from None
+    if other := _match(start, _UNSUPPORTED):
+        raise InputError(f"{path} is {other}, which is not read; {_ADVICE}")
+    # Text has no control characters, unless it is UTF-16 or UTF-32: then a NUL or a BOM is near.
+    if re.search(rb"[\x01-\x08\x0e-\x19]", start) and b"\0" not in start[:4] and start[0] < 0xFE:
+        raise InputError(f"{path} is neither text nor of a format that is read; {_ADVICE}")
+    return read_table(path, options, is_cost)
+
+
+def _read_binary(path: Path, kind: str, convert: ArrayConverter) -> Images | Table:
+    """Read a file of one of `_SIGNATURES`. Slow or optional libraries are imported on demand."""
+    if kind == "npy":
+        return convert.array(array_files.load_npy(path))
+    if kind in ("IDX", "gzip"):
+        return convert.array(array_files.load_idx(path, compressed=kind == "gzip"))
+    if kind == "npz":
+        with zipfile.ZipFile(path) as archive:
+            variables = array_files.npz_variables(archive)
+            if variables.keys() >= array_files.SPARSE_PARTS:
+                return convert.array(array_files.load_sparse(path, archive))
+            return convert.variables(variables)
+    if kind in ("mat", "mat 7.3"):
+        from studies._files.formats.matlab import open_variables
+
+        with open_variables(path, is_hdf5=kind == "mat 7.3") as variables:
+            return convert.variables(variables)
+    if kind == "Parquet":
+        from studies._files.formats.parquet import read_columns
+
+        return convert.columns(read_columns(path))
+    return read_images(path, kind)

@@ -1,0 +1,1 @@
+"""The parts from which the built-in problems build their instances."""

@@ -1,0 +1,5 @@
+"""The scorers' bounds on an optimum, and the status that follows from them.
+
+A scorer takes nothing on trust. It derives an upper bound from a solver's plan and a lower bound
+from its potentials, with code that it does not share with the kernels that it judges.
+"""
