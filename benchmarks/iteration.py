@@ -7,10 +7,10 @@ import ot
 
 import kernels
 from benchmarks.timing import INSTANCES, header, milliseconds, ratio, row, timed
-from kernels._budget import Budget
-from kernels._costs.dense import DenseCost
-from kernels._problem import Places, Problem
-from kernels._scaling.iterate import Iterate
+from kernels._numeric.budget import Budget
+from kernels._transport.geometry.dense_cost import DenseCost
+from kernels._transport.geometry.problem import make_problem
+from kernels._transport.scaling.iterate import Iterate
 from studies.transport import Transport, mnist_pair
 
 
@@ -23,13 +23,8 @@ def _per_iteration(solve: Callable[[int], int], count: int) -> float:
 def _times(problem: Transport) -> list[float]:
     p, q, C = problem.p, problem.q, np.asarray(problem.C)
     gamma, count = C.max() / 600, min(max(int(1.5e9 / C.size), 200), 1500)
-    iterate = Iterate(
-        Problem(
-            DenseCost(C, [np.arange(len(p))]), [p], np.ones(1), q, Places(*[np.empty(0, int)] * 3)
-        ),
-        Budget(10**9, None),
-        None,
-    )
+    posed = make_problem(DenseCost(C, [np.arange(len(p))]), [p], np.ones(1), q)
+    iterate = Iterate(posed, Budget(10**9, None), None)
     iterate.start_from_columns(gamma, gamma * np.log(q)[None])
 
     def ours(count: int) -> int:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, Integers, count, positive, read_only, real_array
-from kernels._budget import Status
 from kernels._gradient.domains import softmax_step
 from kernels._gradient.method import GradientTrace, gradient_method
 from kernels._gradient.potential import ModelKind, electoral_model
 from kernels._gradient.theorems import Method
-from kernels._jit import kernel
+from kernels._numeric.arrays import Floats, Integers, read_only
+from kernels._numeric.budget import Status
+from kernels._numeric.checks import count, positive, real_array
+from kernels._numeric.jit import kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import TOTALS_TOLERANCE, Floats, positive
-from kernels._jit import kernel
-from kernels._simd import exponentiate, larger, take_logarithm
+from kernels._numeric.arrays import Floats
+from kernels._numeric.checks import TOTALS_TOLERANCE, positive
+from kernels._numeric.jit import kernel
+from kernels._numeric.simd import exponentiate, larger, take_logarithm
 
 _TINY = 1e-290  # entropy steps stay this far inside the simplex, where KL is finite
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, count, measure, one_of, real_array
 from kernels._gradient.domains import Ball, Domain, linear_term
 from kernels._gradient.model import Model
 from kernels._gradient.smooth import remembering, smooth_model
-from kernels._jit import kernel
+from kernels._numeric.arrays import Floats
+from kernels._numeric.checks import count, measure, one_of, real_array
+from kernels._numeric.jit import kernel
 
 
 @kernel

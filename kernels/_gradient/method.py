@@ -8,10 +8,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, Integers, one_of, positive, read_only, real_array
-from kernels._budget import Budget, Ending, Status
 from kernels._gradient.model import Model
 from kernels._gradient.theorems import Method, Theorem
+from kernels._numeric.arrays import Floats, Integers, read_only
+from kernels._numeric.budget import Budget, Status
+from kernels._numeric.budget import Termination as Ending
+from kernels._numeric.checks import one_of, positive, real_array
 
 _NOISE = 1e-9  # of the objective's size: a larger breach of the model is no rounding error
 _RADIUS_SHARE = 1 / 16  # of the gap so far: what the next proof may owe to the distance from x*

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from kernels._arrays import Floats, positive
+from kernels._numeric.arrays import Floats
+from kernels._numeric.checks import positive
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import TOTALS_TOLERANCE, Floats, one_of, positive, real_array
 from kernels._gradient.domains import (
     Box,
     half_squared_distance,
@@ -19,8 +18,10 @@ from kernels._gradient.domains import (
 from kernels._gradient.method import minorant_gap
 from kernels._gradient.model import Model
 from kernels._gradient.smooth import remembering
-from kernels._jit import kernel
-from kernels._simd import take_logarithm
+from kernels._numeric.arrays import Floats
+from kernels._numeric.checks import TOTALS_TOLERANCE, one_of, positive, real_array
+from kernels._numeric.jit import kernel
+from kernels._numeric.simd import take_logarithm
 
 ModelKind = Literal["linear", "composite"]
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._arrays import Floats, count, positive, real_array
 from kernels._gradient.domains import Domain, linear_term
 from kernels._gradient.model import Model
+from kernels._numeric.arrays import Floats
+from kernels._numeric.checks import count, positive, real_array
 
 Gradient = Callable[[Floats], Floats]
 

@@ -1,3 +1,5 @@
+"""IBP and Proximal IBP, against exact optima and the paper's formulas."""
+
 import numpy as np
 import ot
 import pytest

@@ -1,4 +1,4 @@
-"""The paper's rivals and its own steps, each against a literal transcription in NumPy."""
+"""The baselines and the paper's proximal steps, each against a literal transcription in NumPy."""
 
 import itertools
 
@@ -7,12 +7,13 @@ import ot
 import pytest
 
 import kernels
-from kernels._budget import Budget
-from kernels._rivals.greedy import Greedy
-from kernels._rivals.momentum import Constants, Momentum
-from kernels._scaling.iterate import FAITHFUL
-from kernels._scaling.matrix import to_dense
-from kernels._transport import on_matrix
+from kernels._numeric.budget import Budget
+from kernels._transport.api.inputs import check_transport
+from kernels._transport.api.on_matrix import OnMatrix
+from kernels._transport.scaling.accelerated_gradient import AcceleratedGradient, Constants
+from kernels._transport.scaling.gibbs import MACHINE_PRECISION
+from kernels._transport.scaling.greedy_updates import GreedyUpdates
+from kernels._transport.scaling.matrix import to_dense
 
 BASELINES = kernels.greenkhorn, kernels.apdagd, kernels.accelerated_sinkhorn
 
@@ -30,6 +31,15 @@ def problem(seed, n=17, k=29):
     return p, q, np.linalg.norm(x[:, None] - y, axis=2)
 
 
+def on_matrix(p, q, C):
+    return OnMatrix(check_transport(p, q, C)).problem
+
+
+def dense_plan(method):
+    plans = method.plans()
+    return to_dense(plans.K, slice(0, len(plans.u)), plans.u, plans.v[0])
+
+
 def greenkhorn_steps(p, q, C, gamma):
     X = -C / gamma - logsumexp(-C / gamma)
     while True:
@@ -40,7 +50,7 @@ def greenkhorn_steps(p, q, C, gamma):
         yield np.exp(X)
 
 
-def momentum_steps(p, q, C, gamma, L, mixing, is_alternating):
+def accelerated_steps(p, q, C, gamma, L, mixing, is_alternating):
     n, masses = len(p), np.concatenate([(1 - mixing) * a + mixing / len(a) for a in (p, q)])
 
     def logs(point):
@@ -77,27 +87,25 @@ def assert_steps(method, steps, counts):
     for count in counts:
         method.solve(-1.0, count)
         expected = [next(steps) for _ in range(count)][-1]
-        K, u, v = method.plan()
-        found = u[:, None] * to_dense(K, slice(0, len(u)), v.size) * v
-        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-11)
+        np.testing.assert_allclose(dense_plan(method), expected, rtol=1e-6, atol=1e-11)
 
 
 @pytest.mark.parametrize("gamma", [0.1, 0.01, 0.002])
 @pytest.mark.parametrize("seed", range(3))
 def test_greenkhorn_step_for_step(seed, gamma):
     p, q, C = problem(seed)
-    method = Greedy(on_matrix(p, q, C), Budget(10**6, None), gamma)
+    method = GreedyUpdates(on_matrix(p, q, C), Budget(10**6, None), gamma)
     assert_steps(method, greenkhorn_steps(p, q, C, gamma), [1] * 100 + [400])
 
 
 @pytest.mark.parametrize("is_alternating", [False, True])
-@pytest.mark.parametrize("truncation", [None, FAITHFUL])
+@pytest.mark.parametrize("truncation", [None, MACHINE_PRECISION])
 @pytest.mark.parametrize("gamma", [0.02, 0.002, 0.0002])
 def test_the_accelerated_methods_step_for_step(gamma, truncation, is_alternating):
     p, q, C = problem(0, 41, 53)
     constants = Constants(gamma, 1.0, 0.01, is_alternating)
-    method = Momentum(on_matrix(p, q, C), Budget(10**6, None), truncation, constants)
-    assert_steps(method, momentum_steps(p, q, C, *constants), [1] * 30 + [45])
+    method = AcceleratedGradient(on_matrix(p, q, C), Budget(10**6, None), truncation, constants)
+    assert_steps(method, accelerated_steps(p, q, C, *constants), [1] * 30 + [45])
 
 
 @pytest.mark.parametrize("solve", BASELINES)
@@ -145,6 +153,7 @@ def proximal_steps(p, q, C, L, start, tolerance):
 @pytest.mark.parametrize("truncate", [True, False])
 @pytest.mark.parametrize("L", [0.01, 0.05, 1])
 @pytest.mark.parametrize("start", ["warm", "unit", "marginals"])
+@pytest.mark.slow
 def test_proximal_sinkhorn_step_for_step(start, L, truncate):
     p, q, C = problem(3, 47, 39)
     options = {"L": L, "inner_start": start, "inner_tol": 0.01, "truncate": truncate}
@@ -187,10 +196,9 @@ def test_too_large_a_gamma_is_named(solve):
 
 def test_greenkhorn_s_running_sums_stay_true_while_scalings_grow():
     p, q, C = problem(0, 60, 60)
-    method = Greedy(on_matrix(p, q, C), Budget(10**6, None), 2e-4)
+    method = GreedyUpdates(on_matrix(p, q, C), Budget(10**6, None), 2e-4)
     for _ in range(100):
         method.solve(-1.0, 333)
-        K, u, v = method.plan()
-        plan = u[:, None] * to_dense(K, slice(0, 60), 60) * v
+        plan = dense_plan(method)
         error = np.abs(np.r_[plan.sum(axis=1) - p, plan.sum(axis=0) - q]).sum()
         assert method.error == pytest.approx(error, abs=1e-12)

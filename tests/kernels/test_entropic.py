@@ -61,6 +61,7 @@ def test_a_start_from_potentials_and_the_limits():
 
 @pytest.mark.parametrize("gamma", [1, 0.01, 0.001])
 @pytest.mark.parametrize("weights", [None, [0.2, 0, 0.8]])
+@pytest.mark.slow
 def test_it_is_pot_s_barycenter(gamma, weights):
     shares = np.array(weights or [1 / 3] * 3)
     options = {"method": "sinkhorn_log", "numItermax": 10**5, "stopThr": 1e-13}

@@ -18,13 +18,13 @@ TRANSPORT = {
     "sinkhorn": kernels.sinkhorn,
     "auto": kernels.prox_sinkhorn,
     "fixed": lambda *arrays, **options: kernels.prox_sinkhorn(*arrays, L=0.1, **options),
-    "quickest": kernels.solve_transport,
+    "selected": kernels.solve_transport,
 }
 BARYCENTER = {
     "ibp": kernels.ibp,
     "auto": kernels.prox_ibp,
     "fixed": lambda *arrays, **options: kernels.prox_ibp(*arrays, L=0.1, **options),
-    "quickest": kernels.solve_barycenter,
+    "selected": kernels.solve_barycenter,
 }
 
 
@@ -86,7 +86,8 @@ def test_an_infeasible_barycenter_names_rows(solve):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_front_door_on_every_family(family):
+@pytest.mark.slow
+def test_solve_transport_on_every_family(family):
     for n in 9, 120:
         p, q, C = make(family, n)
         upper = np.vdot(ot.emd(p, q, C - C.min()), C)
@@ -102,8 +103,9 @@ def test_the_front_door_on_every_family(family):
         assert kernels.exact_transport(p, q, C).cost == pytest.approx(result.cost, rel=2e-8)
 
 
-def test_the_barycenter_door_finishes_with_a_linear_program(monkeypatch):
-    monkeypatch.setattr("kernels._methods.quickest._BARYCENTER_HEAD_START", 30)
+@pytest.mark.slow
+def test_solve_barycenter_finishes_with_a_linear_program(monkeypatch):
+    monkeypatch.setattr("kernels._transport.methods.selection._BARYCENTER_HEAD_START", 30)
     x = np.linspace(0, 1, 60)
     P = np.exp(-((x - np.linspace(0.2, 0.73, 6)[:, None]) ** 2) / 0.02)
     P, C, seen = P / P.sum(axis=1, keepdims=True), (x[:, None] - x) ** 2, []
@@ -117,6 +119,7 @@ def test_the_barycenter_door_finishes_with_a_linear_program(monkeypatch):
 @pytest.mark.parametrize(
     "family", ["0/1 costs", "big M", "persistence diagrams", "nearly equal measures", "heavy tails"]
 )
+@pytest.mark.slow
 def test_the_automatic_schedule_does_not_stall(family):
     for n in 3, 100:
         result = kernels.prox_sinkhorn(*make(family, n), rtol=1e-3, max_iter=100_000)
@@ -184,6 +187,7 @@ def test_columns_normalised_in_float32():
 @pytest.mark.parametrize(
     "domain", [kernels.Ball(10), kernels.Ball(0.3), kernels.Box(-1, 0.5), kernels.Simplex()]
 )
+@pytest.mark.slow
 def test_a_bounded_domain_proves_the_gap(domain):
     random = np.random.default_rng(0)
     A, b = random.normal(size=(60, 20)), random.normal(size=60)
@@ -215,10 +219,32 @@ def test_barycenters_with_no_time_or_hardly_any_weight():
     assert light.cost == pytest.approx(1)
 
 
-def test_an_exact_answer_that_huge_potentials_blur_is_withheld():
+def test_an_exact_answer_that_huge_potentials_cannot_prove_is_withheld():
     C = [[-1e10, 1.6041, -0.1269], [-1e10, 2.9315, 0.0858], [1.2901, 0.8563, np.inf]]
     with pytest.raises(RuntimeError, match="no answer that can be verified"):
         kernels.exact_transport([5, 1, 6], [5, 1, 6], C)
     # Here a shortcut finds a plan of cost 0.7 that is within rounding of the potentials.
     with contextlib.suppress(RuntimeError):
         assert kernels.exact_transport([1, 1], [1, 1], [[0.4, -1e33], [1e33, 0.3]]).cost == 0
+
+
+def test_an_infeasible_problem_names_a_column_that_no_row_may_use():
+    C = [[1, 1, np.inf], [1, 1, np.inf]]
+    with pytest.raises(ValueError, match=r"inf for every row with mass in column 2$"):
+        kernels.solve_transport([1, 1], [1, 1, 1e-20], C)
+
+
+def test_a_measure_of_weight_zero_keeps_off_forbidden_pairs():
+    P, C = [[1, 1], [1, 1]], [[[0, 1], [1, 0]], [[np.inf, 1], [1, np.inf]]]
+    result = kernels.solve_barycenter(P, C, weights=[1, 0])
+    np.testing.assert_allclose(result.plans, [np.eye(2), 1 - np.eye(2)])
+    np.testing.assert_allclose([plan.toarray() for plan in result.sparse_plans], result.plans)
+    with pytest.raises(ValueError, match=r"P\[1\] has weight 0"):
+        kernels.solve_barycenter([[2, 0], [1, 1]], C, weights=[1, 0])
+
+
+def test_a_message_lists_only_the_first_rows():
+    C = np.ones((12, 2))
+    C[:, 1] = [1] + [np.inf] * 11
+    with pytest.raises(ValueError, match=r"rows 1, 2, .* 8 and \d more, of mass"):
+        kernels.solve_transport(np.ones(12), [9.5, 2.5], C)

@@ -56,6 +56,7 @@ CALLS = {
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("call", CALLS)
+@pytest.mark.slow
 def test_every_form_of_array_gives_the_same_without_compiling(call, form):
     expected, signatures = CALLS[call](p.copy(), q.copy(), C.copy()), compiled_signatures()
     given = [FORMS[form](array.copy()) for array in (p, q, C)]
@@ -109,6 +110,7 @@ class TestScalingMethods:
         assert scaled.cost == pytest.approx(plain.cost * 1e6)
         assert shifted.iterations == scaled.iterations == plain.iterations
 
+    @pytest.mark.slow
     def test_an_eps_beyond_float64_is_unconverged(self, solve):
         result = solved(solve, p, q, C + np.pi, eps=1e-20)
         assert result.status == "unconverged"
@@ -180,3 +182,32 @@ def test_exact_solvers_keep_the_mass_and_follow_the_cost(solve):
 def test_bad_arguments_of_the_gradient_kernels_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: kernels.sinkhorn(np.ma.masked_equal(p, 0), q, C), "p has masked entries"),
+        (lambda: kernels.sinkhorn(C, q, C), "p must be 1-D"),
+        (lambda: kernels.sinkhorn(np.full(4, 1e308), q, C), "p has a total that overflows"),
+        (lambda: kernels.sinkhorn(p, q, C * 1e300), "C is too large for float64"),
+        (lambda: kernels.ibp(p, C), "P must be 2-D"),
+        (lambda: kernels.ibp([p, q], [C, C, C]), "C holds 3 costs, but P holds 2"),
+        (lambda: kernels.solve_transport(p, q, C, progress=True), "progress must be a function"),
+        (
+            lambda: kernels.prox_sinkhorn(p, q, C, schedule="auto", stop="theory"),
+            "its own stopping",
+        ),
+        (lambda: kernels.prox_sinkhorn(p, q, C, inner_iterations=1, inner_tol=1), "exclude each"),
+        (lambda: kernels.entropic_transport(p, q, C, gamma=1e-300), "gamma must lie between"),
+    ],
+)
+def test_bad_arguments_of_the_transport_kernels_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_a_cost_for_each_measure_may_come_in_any_form():
+    shared = kernels.prox_ibp([p, q], C, eps=np.array(0.01))
+    for costs in [C, C], np.broadcast_to(C, (2, 4, 4)), [C, C.copy()], np.array([C, C]):
+        assert kernels.prox_ibp([p, q], costs).cost == pytest.approx(shared.cost, abs=0.01)

@@ -12,11 +12,11 @@ from scipy.spatial.distance import cdist
 
 import kernels
 from kernels import Grid, PointCloud
-from kernels._costs.points import Ruler
-from kernels._costs.tree import arranged
+from kernels._transport.geometry.kd_tree import sort_points
+from kernels._transport.geometry.metric import METRICS
+from kernels._transport.geometry.point_search import PointSearch
 
 CASES = int(os.environ.get("CASES", 60))
-METRICS = "squared", "euclidean"
 
 
 def cloud(random, n, d):
@@ -48,7 +48,7 @@ def masses(random, n):
 
 def problem(seed, most=400):
     random = np.random.default_rng(seed)
-    metric = METRICS[seed % 2]
+    metric = list(METRICS)[seed % len(METRICS)]
     if seed % 5 == 0:
         d = random.integers(1, 4)
         sides = random.integers(1, round(most ** (1 / d)) + 1, d)
@@ -84,28 +84,28 @@ def check(result, p, q, C):
 @pytest.mark.parametrize("seed", range(CASES))
 def test_searches_equal_brute_force(seed):
     *_, C = problem(seed)
-    random, x, y = np.random.default_rng(seed), arranged(C.x)[0], arranged(C.y)[0]
+    random, x, y = np.random.default_rng(seed), sort_points(C.x)[0], sort_points(C.y)[0]
     C = PointCloud(x.coordinates, y.coordinates, C.metric)
-    ruler, matrix = Ruler(C.metric == "squared"), C.matrix()
+    search, matrix = PointSearch(METRICS[C.metric]), C.matrix()
     noise = np.median(matrix) * random.normal(size=len(y))
     tight = (matrix - np.median(matrix) * random.random((len(x), 1))).min(axis=0)
     for g in 0 * noise, noise, tight, matrix[0].copy():
         values, error = matrix - g, 1e-14 * (matrix + np.abs(g))
         lowest, highest = (values - error).min(axis=1), (values + error).min(axis=1)
-        for leeway in 0.0, 0.01 * np.median(matrix):
-            found = ruler.minima(x, y, g, leeway)
-            assert ((lowest - leeway * (1 + 1e-14) <= found) & (found <= highest)).all()
-        each, slack = min(3, len(y)), error.max(axis=1, keepdims=True)
-        rows, columns, costs = ruler.cheapest(x, y, np.full(len(x), np.inf), g, each)
+        for tolerance in 0.0, 0.01 * np.median(matrix):
+            found = search.c_transform(x, y, g, tolerance)
+            assert ((lowest - tolerance * (1 + 1e-14) <= found) & (found <= highest)).all()
+        per_row, slack = min(3, len(y)), error.max(axis=1, keepdims=True)
+        rows, columns, costs = search.cheapest(x, y, np.full(len(x), np.inf), g, per_row)
         np.testing.assert_allclose(costs, matrix[rows, columns], rtol=1e-14)
-        found = values[rows, columns].reshape(-1, each)
-        assert (np.abs(found - np.sort(values)[:, :each]) <= 2 * slack).all()
+        found = values[rows, columns].reshape(-1, per_row)
+        assert (np.abs(found - np.sort(values)[:, :per_row]) <= 2 * slack).all()
 
         gamma = max(np.median(values - lowest[:, None]) / 10, 1e6 * error.max(), 1e-300)
         ones = np.ones(len(x)), np.ones(len(y))
-        K = ruler.gibbs(x, y, g, ones, gamma, 8.0, quota=len(y))
+        K = search.gibbs(x, y, g, ones, gamma, 8.0, max_entries=len(y))
         rows = np.arange(len(x)).repeat(np.diff(K.indptr.astype(int)))
-        exponents, kept = (K.lowest[:, None] - values) / gamma, np.zeros(C.shape, bool)
+        exponents, kept = (K.shifts[:, None] - values) / gamma, np.zeros(C.shape, bool)
         kept[rows, K.indices] = True
         assert kept[exponents > -7.99].all()
         np.testing.assert_allclose(K.values, np.exp(exponents[rows, K.indices]), rtol=1e-5)
@@ -113,10 +113,12 @@ def test_searches_equal_brute_force(seed):
 
 def test_a_sampled_row_keeps_its_sum_and_its_mean_cost():
     random = np.random.default_rng(0)
-    x, y = (arranged(random.random((2000, 2)))[0] for _ in range(2))
-    K = Ruler(True).gibbs(x, y, np.zeros(2000), (np.ones(2000),) * 2, 0.05, 40.0, quota=64)
+    x, y = (sort_points(random.random((2000, 2)))[0] for _ in range(2))
+    K = PointSearch(METRICS["squared"]).gibbs(
+        x, y, np.zeros(2000), (np.ones(2000),) * 2, 0.05, 40.0, max_entries=64
+    )
     C = cdist(x.coordinates, y.coordinates, "sqeuclidean")
-    whole, rows = np.exp((K.lowest[:, None] - C) / 0.05), np.diff(K.indptr.astype(int))
+    whole, rows = np.exp((K.shifts[:, None] - C) / 0.05), np.diff(K.indptr.astype(int))
     assert rows.max() <= 64
     rows = np.arange(2000).repeat(rows)
     np.testing.assert_allclose(np.bincount(rows, K.values), whole.sum(axis=1), rtol=0.05)
@@ -124,6 +126,7 @@ def test_a_sampled_row_keeps_its_sum_and_its_mean_cost():
 
 
 @pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.slow
 def test_transport_brackets_the_exact_optimum(seed):
     p, q, C = problem(seed)
     exact = kernels.solve_transport(p, q, C.matrix(), rtol=1e-10)
@@ -207,6 +210,7 @@ def test_a_stretched_cloud_costs_its_stretch():
 
 
 @pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.slow
 def test_equal_measures_cost_nothing(metric):
     p, C = blob(300, 5, 5), Grid((300, 300), metric)
     for result in kernels.solve_transport(p, p, C), kernels.solve_barycenter([p, p], C):
@@ -226,6 +230,7 @@ def test_equal_measures_cost_nothing(metric):
         (kernels.exact_barycenter, None),
     ],
 )
+@pytest.mark.slow
 def test_other_solvers_do_as_on_the_matrix(solve, options):
     random, C = np.random.default_rng(1), Grid((5, 6), "euclidean")
     p, q = masses(random, 30), masses(random, 30)
@@ -242,6 +247,7 @@ def test_other_solvers_do_as_on_the_matrix(solve, options):
         solve(*((p, p) if is_transport else ([p, p],)), Grid(p.shape), **options)
 
 
+@pytest.mark.slow
 def test_a_dense_plan_that_cannot_fit_is_refused():
     x = np.arange(1e6)
     result = kernels.solve_transport(np.ones(len(x)), np.ones(len(x)), PointCloud(x, x + 2))
@@ -277,6 +283,7 @@ def test_a_limit_leaves_a_certificate(solve, limit, status):
     check(result, p, p, C.matrix())
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_search_of_all_pairs():
     x, y = np.random.default_rng(0).normal(size=(2, 200_000, 20))  # hours of work
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
@@ -340,3 +347,10 @@ def test_a_barycenter_of_like_measures_does_not_go_back_in_vain():
     )
     assert result.status == "ok"
     assert (np.diff(result.trace.gamma) > 0).sum() <= 3
+
+
+def test_points_describe_themselves_and_convert_to_their_matrix():
+    grid, cloud = Grid((2, 3), spacing=2), PointCloud([0, 1], [3], "euclidean")
+    assert repr(grid) == "Grid((2, 3), metric='squared', spacing=(2.0, 2.0))"
+    assert repr(cloud) == "PointCloud(2 and 1 points in 1-D, metric='euclidean')"
+    assert np.asarray(cloud).tolist() == [[3], [2]]

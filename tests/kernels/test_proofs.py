@@ -13,7 +13,7 @@ TRANSPORT = {
     "sinkhorn": (kernels.sinkhorn, {"max_iter": 40}),
     "auto": (kernels.prox_sinkhorn, {"max_iter": 200}),
     "fixed": (kernels.prox_sinkhorn, {"L": 1, "max_iter": 10}),
-    "quickest": (kernels.solve_transport, {}),
+    "selected": (kernels.solve_transport, {}),
     "steps": (kernels.prox_sinkhorn, {"L": 30, "inner_iterations": 2, "max_iter": 24}),
     "authors": (kernels.prox_sinkhorn, {"L": 1, "stop": "authors", "max_iter": 30}),
     "greenkhorn": (kernels.greenkhorn, {"max_iter": 300}),
@@ -25,7 +25,7 @@ BARYCENTER = {
     "ibp": (kernels.ibp, {"max_iter": 40}),
     "auto": (kernels.prox_ibp, {"max_iter": 200}),
     "fixed": (kernels.prox_ibp, {"L": 1, "max_iter": 10}),
-    "quickest": (kernels.solve_barycenter, {"timeout": 0.3}),
+    "selected": (kernels.solve_barycenter, {"timeout": 0.3}),
     "exact": (kernels.exact_barycenter, None),
 }
 
@@ -89,7 +89,7 @@ def masses(random, size, total):
     return random.multinomial(total, random.dirichlet(np.ones(size))) * 1.0
 
 
-def faults(seed):
+def find_errors(seed):
     """Yields (solver, what happened) for each false claim, and each exact answer not given."""
     random = np.random.default_rng(seed)
     n, k = random.integers(1, 5, 2)
@@ -129,7 +129,7 @@ def faults(seed):
             wrong = wrong or _wrong_plans(found, plans, rows, columns, C, more.get("weights", [1]))
             if wrong:
                 yield label, wrong
-            elif name == "quickest" and "rtol" in accuracy and found.status != "ok":
+            elif name == "selected" and "rtol" in accuracy and found.status != "ok":
                 yield label, "unconverged"
 
 
@@ -164,9 +164,10 @@ def _wrong_plans(found, plans, rows, columns, C, weights):
 
 
 @pytest.mark.parametrize("part", range(8))
+@pytest.mark.slow
 def test_against_exact_fractions(part):
     cases = int(os.environ.get("CASES", 480)) // 8
-    found = [(s, *each) for s in range(part * cases, (part + 1) * cases) for each in faults(s)]
+    found = [(s, *each) for s in range(part * cases, (part + 1) * cases) for each in find_errors(s)]
     assert not [each for each in found if each[2] not in ("unverified", "unconverged")]
     # Where huge costs of both signs cancel, float64 proves little, and the solvers must say so.
     print(f"{len({seed for seed, *_ in found})} of {cases} problems had an answer withheld")

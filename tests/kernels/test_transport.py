@@ -1,3 +1,5 @@
+"""Sinkhorn's algorithm and Proximal Sinkhorn, against exact optima and the paper's formulas."""
+
 import math
 
 import numpy as np
@@ -57,6 +59,7 @@ def test_ok_is_a_proof_on_random_shapes(method):
 
 @pytest.mark.parametrize("truncate", [True, False])
 @pytest.mark.parametrize("weight", [1e3, 1e-2, 1e-6])
+@pytest.mark.slow
 def test_any_regularisation_stays_finite_and_true(weight, truncate):
     p, q, C = instance(1)
     options = {"eps": 1e-6, "max_iter": 3000, "truncate": truncate}
@@ -149,3 +152,13 @@ def test_exact_transport_agrees_with_an_assignment():
     exact = kernels.exact_transport(np.ones(9), np.ones(9), C)
     assert exact.cost == pytest.approx(C[linear_sum_assignment(C)].sum())
     assert sum(map(np.sum, exact.potentials)) == pytest.approx(exact.cost)
+
+
+def test_the_authors_rules_set_gamma_and_end_on_the_rows_error():
+    p, q, C = instance(4, 12, 12, empty=False)
+    result = kernels.sinkhorn(p, q, C, eps=0.05, stop="authors")
+    assert result.status == "ok"
+    assert result.trace.gamma[-1] == pytest.approx(0.05 / (4 * math.log10(12)))
+    assert result.trace.marginal_error[-1] <= 0.05 / (8 * np.ptp(C))
+    assert result.lower_bound == pytest.approx(optimum(p, q, C), rel=1e-9)
+    assert_true_certificate(result, p, q, C)

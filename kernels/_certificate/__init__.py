@@ -1,1 +1,0 @@
-"""A run of any method, and the two bounds that prove its accuracy."""

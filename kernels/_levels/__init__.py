@@ -1,1 +1,0 @@
-"""Problems on points, from coarse cells down to the points themselves."""

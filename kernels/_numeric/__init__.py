@@ -1,0 +1,1 @@
+"""Compilation, SIMD, summation, argument checks and limits: what both families of solvers use."""

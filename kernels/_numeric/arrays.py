@@ -1,0 +1,61 @@
+"""The array types of the kernels, and small helpers that allocate or rearrange arrays."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_SURELY_FREE = 2**26  # bytes; for less, asking the system would cost more than it is worth
+_CACHE_LINE = 64  # bytes
+
+
+def check_room(name: str, shape: Sequence[int], copies: int = 1, advice: str = "") -> None:
+    """Raise MemoryError if so many float64 arrays of this shape cannot fit in memory.
+
+    The system would grant the allocation, and then kill the process when it is filled.
+    """
+    needed = 8 * copies * math.prod(shape)
+    if needed > _SURELY_FREE:
+        import psutil
+
+        if needed > (free := psutil.virtual_memory().available):
+            sides = " by ".join(f"{side:,}" for side in shape)
+            raise MemoryError(
+                f"{name}, {sides}, needs about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB "
+                f"are free{advice}"
+            )
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a view that cannot be written. It also gives Numba one type for all users' arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def aligned_empty(shape: tuple[int, ...]) -> Floats:
+    """Return an uninitialised array that starts on a cache line.
+
+    NumPy aligns to 16 bytes, which makes every second SIMD vector straddle two cache lines.
+    """
+    size = math.prod(shape)
+    buffer = np.empty(size + _CACHE_LINE // 8 - 1)
+    start = -buffer.ctypes.data % _CACHE_LINE // 8
+    return buffer[start : start + size].reshape(shape)
+
+
+def scatter(values: Floats, indices: Integers, size: int, fill: float) -> Floats:
+    """Return a vector of this size that holds `values` at `indices`, and `fill` elsewhere."""
+    vector = np.full(size, fill, np.float64)
+    vector[indices] = values
+    return vector
+
+
+def finite_or_zero(values: Floats) -> Floats:
+    """Return a copy in which NaN and the infinities are replaced by 0."""
+    return np.where(np.isfinite(values), values, 0.0)

@@ -1,0 +1,67 @@
+"""What a run has spent, its limits on iterations and time, and the status with which it ends."""
+
+import math
+import time
+from typing import Literal, NamedTuple
+
+from kernels._numeric.checks import count, positive
+
+Status = Literal["ok", "unconverged", "timeout"]
+
+
+class Termination(NamedTuple):
+    """How a run ended. The message says why, unless the status is "ok"."""
+
+    status: Status
+    message: str = ""
+
+
+class OutOfTime(Exception):
+    """The time limit has passed during a computation that has no useful partial result."""
+
+
+class Budget:
+    """Counts what a run spends. Its clock starts when it is made.
+
+    Attributes:
+        iterations: The iterations made so far.
+        work: The matrix entries read, and the costs computed, so far.
+    """
+
+    def __init__(self, max_iter: int, timeout: float | None) -> None:
+        self.max_iter = count("max_iter", max_iter)
+        self.timeout = math.inf if timeout is None else positive("timeout", timeout)
+        self.iterations = self.work = 0
+        self._start = time.perf_counter()
+
+    def spend(self, *, iterations: int = 0, work: int = 0) -> None:
+        """Add to the counts."""
+        self.iterations += iterations
+        self.work += work
+
+    def multiply_max_iter(self, factor: int) -> None:
+        """Allow more iterations, to a method whose iterations are that much cheaper."""
+        self.max_iter *= factor
+
+    @property
+    def seconds(self) -> float:
+        """The time since the run began."""
+        return time.perf_counter() - self._start
+
+    @property
+    def deadline(self) -> float:
+        """The moment at which time runs out, on the clock of `time.perf_counter`."""
+        return self._start + self.timeout
+
+    def exhausted(self) -> Termination | None:
+        """Return a termination if a limit is reached. The first iteration is always allowed."""
+        if self.iterations >= self.max_iter:
+            return Termination("unconverged", f"max_iter = {self.max_iter} was reached")
+        return self.out_of_time if self.iterations else None
+
+    @property
+    def out_of_time(self) -> Termination | None:
+        """A termination if the time limit has passed, and otherwise None."""
+        if self.seconds >= self.timeout:
+            return Termination("timeout", f"the limit of {self.timeout:g} s was reached")
+        return None

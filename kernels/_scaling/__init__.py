@@ -1,1 +1,0 @@
-"""The iteration that all the entropic methods share: scaling the rows and columns of a matrix."""

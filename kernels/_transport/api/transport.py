@@ -1,0 +1,188 @@
+"""The public solvers for optimal transport, which is section 4 of the paper.
+
+    minimise <C, plan>   over plans with row sums p and column sums q
+
+Each returns a feasible plan and a lower bound, and its status is "ok" only if those two prove the
+accuracy that was asked for.
+"""
+
+import math
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from kernels._numeric.arrays import read_only
+from kernels._transport.api.certified import solve_certified
+from kernels._transport.api.inputs import Costs, check_transport
+from kernels._transport.api.results import TransportResult
+from kernels._transport.geometry.point_cloud import PointCloud
+from kernels._transport.methods import auto_schedule, multiscale, selection
+from kernels._transport.methods import prox_sinkhorn as prox_sinkhorn_method
+from kernels._transport.methods import sinkhorn as sinkhorn_method
+from kernels._transport.methods.run import Method
+from kernels._transport.methods.settings import (
+    DEFAULT_RTOL,
+    Progress,
+    Schedule,
+    Settings,
+    Start,
+    TransportStop,
+)
+
+_MATRIX_ENTRIES = 25_000_000  # the largest matrix that is built unasked, as a last resort
+
+
+def sinkhorn(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    gamma: float | None = None,
+    stop: TransportStop = "gap",
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+) -> TransportResult:
+    """Minimise <C, plan> over plans with row sums p and column sums q, by Sinkhorn's algorithm.
+
+    Args:
+        p: Row masses, shape (n,).
+        q: Column masses, shape (k,), with the same total.
+        C: Costs, shape (n, k), of any sign; inf forbids a pair. Or a `Grid` or a `PointCloud`.
+        eps: Absolute accuracy of the unregularised cost; 0.01 unless rtol is given.
+        rtol: Accuracy relative to the optimum. Of the two, either suffices.
+        gamma: Entropic regularisation; by default the theory's eps / (4 ln n).
+        stop: "gap" ends once the accuracy is certified; "theory" follows the paper's rule, and
+            "authors" that of the notebook which it links to.
+        max_iter: Limit on iterations; by default a million.
+        timeout: Limit on seconds.
+        truncate: Whether negligible entries may be dropped, to make the matrix sparse.
+
+    >>> import kernels
+    >>> r = kernels.sinkhorn([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], eps=1e-3)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    settings = Settings(
+        eps, rtol, stop, max_iter=max_iter, timeout=timeout, truncate=truncate, gamma=gamma
+    )
+    return run_transport(p, q, C, settings, sinkhorn_method.solve)
+
+
+def prox_sinkhorn(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    L: float | None = None,
+    schedule: Schedule | None = None,
+    stop: TransportStop = "gap",
+    warm_start: bool | None = None,
+    inner_start: Start | None = None,
+    inner_iterations: int | None = None,
+    inner_tol: float | None = None,
+    max_outer: int | None = None,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+) -> TransportResult:
+    """Solve the problem of `sinkhorn` by the steps min <C, plan> + L KL(plan | last plan).
+
+    Args:
+        L: The proximal weight, or the first one where the schedule changes it.
+        schedule: "fixed" (the default where L is given), "adaptive" (halve L until a step costs
+            ten times the first) or "auto" (the default otherwise, and the fastest).
+        warm_start: Whether a step starts from the last step's scalings. By default it does, except
+            under stop="theory".
+        inner_start: Says the same, as "warm" or "unit"; or "marginals", for the scalings p and q
+            with which the paper's Algorithm 3 starts. With `warm_start` it is the first step's.
+        inner_iterations: Make exactly this many iterations in each step.
+        inner_tol: Solve each step to this l1 marginal error.
+        max_outer: Limit on proximal steps.
+
+    The other arguments are those of `sinkhorn`.
+
+    >>> import kernels
+    >>> r = kernels.prox_sinkhorn([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], eps=1e-3, L=1)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    settings = Settings(
+        eps,
+        rtol,
+        stop,
+        max_iter=max_iter,
+        timeout=timeout,
+        truncate=truncate,
+        L=L,
+        schedule=schedule,
+        warm_start=warm_start,
+        max_outer=max_outer,
+        inner_iterations=inner_iterations,
+        inner_tol=inner_tol,
+        inner_start=inner_start,
+    )
+    if settings.schedule != "auto":
+        return run_transport(p, q, C, settings, prox_sinkhorn_method.solve)
+    on_points = multiscale.solve if truncate else None
+    return run_transport(p, q, C, settings, auto_schedule.solve, on_points)
+
+
+def solve_transport(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    timeout: float | None = None,
+    progress: Progress | None = None,
+) -> TransportResult:
+    """Solve the problem of `sinkhorn` by the quickest means; the result's `method` says which.
+
+    Args:
+        rtol: 0.001 unless eps is given.
+        progress: Called now and then with the lower bound and the cost so far.
+
+    The other arguments are those of `sinkhorn`.
+
+    >>> import kernels
+    >>> r = kernels.solve_transport([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], rtol=1e-6)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
+    settings = Settings(eps, rtol, timeout=timeout, progress=progress)
+    found = run_transport(
+        p, q, C, settings, selection.solve_transport, selection.solve_transport_on_points
+    )
+    if found.status != "unconverged" or not isinstance(C, PointCloud):
+        return found
+    # A few very far points can drown the others in rounding error. On a matrix, clipping copes.
+    left = timeout and timeout - found.trace.seconds[-1]
+    if math.prod(C.shape) > _MATRIX_ENTRIES or (left is not None and left <= 0):
+        return found
+    dense = run_transport(p, q, C, Settings(eps, rtol, timeout=left), selection.solve_transport)
+    if dense.status != "ok":
+        return found
+    return replace(dense, work=found.work + dense.work)
+
+
+def run_transport(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    settings: Settings,
+    on_matrix: Method,
+    on_points: Method | None = None,
+) -> TransportResult:
+    """Check the arrays, run the method that suits the cost, and build the result."""
+    inputs = check_transport(p, q, C)
+    posed, bounds, fields = solve_certified(inputs, settings, on_matrix, on_points)
+    ((f, g),) = posed.potentials(bounds)
+    potentials = read_only(f), read_only(g)
+    return TransportResult(**fields, potentials=potentials, _plans=posed.plans(bounds.upper))

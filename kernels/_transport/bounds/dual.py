@@ -1,0 +1,98 @@
+"""Lower bounds on the optimum, by weak duality.
+
+Any potentials with f_i + g_lj <= C_ij on all pairs prove that the optimum is at least
+
+    <p, f> + <q, g>                                  for transport
+    sum_l w_l <p_l, f_l> + min_j sum_l w_l g_lj      for a barycenter
+
+A method's own potentials are only a guess, which two c-transforms make feasible. An allowance for
+rounding is then taken off, so that the bound holds in exact arithmetic too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels._numeric.arrays import Floats
+from kernels._numeric.summation import weighted_sum
+from kernels._transport.geometry.dense_cost import DenseCost
+from kernels._transport.geometry.problem import Problem
+
+# The allowance, as a share of sum p |f| + sum q |g|. Each potential is one rounded difference, so
+# it is infeasible by at most 2^-53 of itself, however large other costs are. This covers that, the
+# products, and the scaling of the masses.
+ALLOWANCE = 2.0**-50
+_OUTLYING = 2.0**10  # times the mean size of the potentials, beyond which one counts as huge
+# Masses with so many binary places, and costs and potentials with so many, have products of at most
+# 12 + 12 + 26 bits if no potential exceeds the last number. Float64 holds those exactly.
+_MASS_PLACES, _COST_PLACES, _LARGEST_EXACT = 12, 6, 2**20
+
+
+class LowerBound(NamedTuple):
+    """Feasible potentials, of shapes (R,) and (m, n), and the bound that they prove."""
+
+    value: float
+    f: Floats
+    g: Floats
+    allowance: float  # for rounding, which has been taken off `value`
+
+
+NO_LOWER_BOUND = LowerBound(-math.inf, np.empty(0), np.empty(0), 0.0)
+
+
+def from_guess(problem: Problem, guess: Floats, tolerance: float = 0.0) -> LowerBound:
+    """Return the bound from any column potentials. It may be about `tolerance` below their best."""
+    return from_c_transforms(problem, *problem.feasible_potentials(guess, tolerance))
+
+
+def from_c_transforms(problem: Problem, f: Floats, g: Floats) -> LowerBound:
+    """Return the bound from finite potentials, of which g is the c-transform of f on all pairs."""
+    weights = problem.stack.weights
+    rows, row_size = weighted_sum(problem.weighted_p, f)
+    if problem.q is None:
+        # A sum of m terms is not compensated, so its share of the allowance grows with m.
+        sums, sizes = weights @ g, (1 + problem.m / 8) * (weights @ np.abs(g))
+        column = np.argmin(sums - ALLOWANCE * sizes)
+        columns, column_size = sums[column], sizes[column]
+    else:
+        columns, column_size = weighted_sum(problem.q, g[0])
+    allowance = float((ALLOWANCE + problem.cost.relative_error) * (row_size + column_size))
+    return LowerBound(float(rows + columns) - allowance, f, g, allowance)
+
+
+def centre(problem: Problem, guess: Floats, q: Floats) -> Floats:
+    """Return equivalent potentials that are small where q has its mass, for a small allowance."""
+    if problem.q is None:
+        guess = guess - problem.stack.weights @ guess
+    guess = guess - (guess @ q)[:, None]
+    # C less a huge potential is mostly rounding error, which must not pull the rows' down.
+    sizes = np.abs(guess)
+    is_huge = sizes > _OUTLYING * (sizes @ q)[:, None]
+    return np.where(is_huge, guess - 2 * ALLOWANCE * sizes, guess)
+
+
+def drop_allowance_if_exact(problem: Problem, bound: LowerBound) -> LowerBound:
+    """Return the bound without its allowance if float64 has rounded nothing, and else as it is.
+
+    That is so where every number is a short binary fraction, as with small integer costs.
+    """
+    weights, potentials = problem.stack.weights, np.append(bound.f, bound.g)
+    masses = np.append(problem.stack.p, weights if problem.q is None else problem.q)
+    is_exact = (
+        isinstance(problem.cost, DenseCost)
+        and _has_places(masses, _MASS_PLACES)
+        and _has_places(potentials, _COST_PLACES)
+        and np.abs(potentials).max() <= _LARGEST_EXACT
+        and _has_places(problem.cost.C, _COST_PLACES)
+    )
+    if not is_exact:
+        return bound
+    columns = (weights @ bound.g).min() if problem.q is None else bound.g[0] @ problem.q
+    return bound._replace(value=float(problem.weighted_p @ bound.f + columns), allowance=0.0)
+
+
+def _has_places(values: Floats, places: int) -> bool:
+    """Return whether no value has more than so many binary places after the point."""
+    scaled = values * 2.0**places
+    return bool((scaled == np.round(scaled)).all())

@@ -1,0 +1,142 @@
+"""The metrics between points. All that the kernels know about any one metric is in this module.
+
+A metric is a cost c(x, y) = ||x - y||^power, for some norm and a power of at least 1. Python code
+reads what it needs from a `Metric`. Compiled code gets the metric's `code` and passes it to the
+functions below, because Numba never caches a function that takes another as an argument.
+
+To add a metric, give it a code, a `Metric` in `METRICS`, its name in `MetricName`, and a branch in
+each compiled function here. Every one of them raises on a code for which it has no branch.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from kernels._numeric.arrays import Floats
+from kernels._numeric.jit import inlined, kernel, lean_summing_kernel
+from kernels._numeric.lanes import broadcast, load, maximum, sqrt
+
+MetricName = Literal["squared", "euclidean"]
+_SQUARED, _EUCLIDEAN = range(2)
+_NO_BRANCH = "this function of kernels has no branch for the metric"
+_LEAST_DISTANCE = 1e-150  # divides in place of a distance of 0
+_LEAST_SUM = 1e-300  # is added to a divisor that may be 0
+
+
+@dataclass(frozen=True)
+class Metric:
+    """What Python code needs to know of a metric.
+
+    Attributes:
+        code: Stands for it in compiled code.
+        scipy_name: Its name in `scipy.spatial.distance.cdist`.
+        norm: Returns the norm of a vector, given the coordinates as separate arguments.
+        power: The power of the norm that is the cost.
+        curvature: A number k with c(x, y + z) >= c(x, y) + <gradient in y, z> + k |z|^2. It is 1
+            for the squared Euclidean distance. It is 0 for a plain norm, whose slope along an
+            axis must be at most 1.
+        simplex_slowdown: How much longer the network simplex takes than on the squared cost.
+    """
+
+    code: int
+    scipy_name: str
+    norm: Callable[..., float]
+    power: int
+    curvature: float
+    simplex_slowdown: float
+
+
+METRICS: dict[MetricName, Metric] = {
+    "squared": Metric(
+        _SQUARED, "sqeuclidean", math.hypot, power=2, curvature=1.0, simplex_slowdown=1
+    ),
+    # Pairs along a whole ray are nearly tied, which slows the simplex.
+    "euclidean": Metric(
+        _EUCLIDEAN, "euclidean", math.hypot, power=1, curvature=0.0, simplex_slowdown=3
+    ),
+}
+
+
+@lean_summing_kernel
+def pair_cost(code: int, x: Floats, i: Any, y: Floats, j: Any) -> tuple[float, float]:
+    """Return c(x_i, y_j) and ||x_i - y_j||^2, for points that are the rows of x and y."""
+    square = 0.0
+    for axis in range(x.shape[1]):
+        square += (x[i, axis] - y[j, axis]) ** 2
+    if code == _SQUARED:
+        return square, square
+    if code == _EUCLIDEAN:
+        return np.sqrt(square), square
+    raise NotImplementedError(_NO_BRANCH)
+
+
+@kernel
+def quantisation_cost(code: int, d: int, squares: Any, variances: Any) -> Any:
+    """Return the most that the mean cost between two cells can exceed that between their centres.
+
+    It only steers the multiscale solver, and no bound on the optimum depends on it.
+
+    Args:
+        d: The dimension, for a metric whose norm is not the Euclidean one.
+        squares: The squared distance between the two centres of mass; a number or an array.
+        variances: The sum of the two cells' mean squared Euclidean distances from their centres.
+    """
+    if code == _SQUARED:
+        return variances
+    if code == _EUCLIDEAN:  # sqrt(squares + variances) - sqrt(squares), by Jensen's inequality
+        return variances / (np.sqrt(squares + variances) + np.sqrt(squares) + _LEAST_SUM)
+    raise NotImplementedError(_NO_BRANCH)
+
+
+@inlined
+def _squared_distances(packet: Floats, points: Floats, index: int) -> Any:
+    """Return the squared Euclidean distances from the points of a packet to `points[index]`."""
+    at = np.uint64(index)
+    a, b = load(packet, 0) - points[at, 0], load(packet, 1) - points[at, 1]
+    even, odd = a * a, b * b
+    d = len(packet)
+    if d > 2:
+        for pair in range(np.uint64(1), np.uint64(d // 2)):  # two sums, which need not wait
+            axis = pair + pair
+            a = load(packet, axis) - points[at, axis]
+            b = load(packet, axis + np.uint64(1)) - points[at, axis + np.uint64(1)]
+            even, odd = even + a * a, odd + b * b
+        if d % 2:
+            a = load(packet, d - 1) - points[at, d - 1]
+            even = even + a * a
+    return even + odd
+
+
+@inlined
+def packet_costs(code: int, packet: Floats, points: Floats, index: int) -> Any:
+    """Return the costs from the points of a packet to `points[index]`, one in each SIMD lane.
+
+    A packet has shape (d, LANES), with a point in each column and d at least 2.
+    """
+    squares = _squared_distances(packet, points, index)
+    if code == _SQUARED:
+        return squares
+    if code == _EUCLIDEAN:
+        return sqrt(squares)
+    raise NotImplementedError(_NO_BRANCH)
+
+
+@inlined
+def gradient_scale(code: int, costs: Any) -> Any:
+    """Return the factor that all partial derivatives of c(x, y) in y share, given the costs."""
+    if code == _SQUARED:
+        return broadcast(2.0)
+    if code == _EUCLIDEAN:
+        return 1.0 / maximum(costs, _LEAST_DISTANCE)
+    raise NotImplementedError(_NO_BRANCH)
+
+
+@inlined
+def partial_derivative(code: int, differences: Any, scale: Any) -> Any:
+    """Return the derivative of c(x, y) in one coordinate of y, given y - x in that coordinate."""
+    if code == _SQUARED or code == _EUCLIDEAN:  # noqa: SIM109, since `in` compiles to a loop
+        return differences * scale
+    raise NotImplementedError(_NO_BRANCH)

@@ -1,0 +1,1 @@
+"""The methods. Each is a function that takes a `Run` to its end and returns a `Termination`."""

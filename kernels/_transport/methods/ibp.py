@@ -1,0 +1,21 @@
+"""Iterative Bregman Projections (Benamou et al., 2015), as the paper's Algorithm 4 states it.
+
+    minimise sum_l w_l (<C_l, plan_l> + gamma sum plan_l ln(plan_l))
+
+Plan l has the row sums p_l, and all plans have the same column sums, which are the barycenter. The
+method projects in turn, in the Kullback-Leibler divergence, onto those two sets of constraints.
+"""
+
+import numpy as np
+
+from kernels._numeric.budget import Termination
+from kernels._transport.methods import fixed_gamma
+from kernels._transport.methods.run import Run
+
+
+def solve(run: Run) -> Termination:
+    """Run the method from unit row scalings."""
+    run.trace.add_method("ibp")
+    gamma, floor = fixed_gamma.choose_gamma(run)
+    run.iterate.start_from_rows(gamma, np.zeros(len(run.problem.owner)))
+    return fixed_gamma.run_iterate(run, run.iterate.solve, floor)
