@@ -214,6 +214,6 @@ def complete_along_paths(
 
 def _make_side(indices: Integers, masses: Floats, wanted: Floats, capacity: int) -> _Side:
     """Return one side of a plan, with room for `capacity` entries."""
-    residuals = marginal_residuals(indices, masses, wanted)
-    reached = np.empty(len(wanted), np.int64)
-    return _Side(np.resize(indices, capacity), residuals, MASS_ROUNDING * wanted, reached)
+    residuals, longer = marginal_residuals(indices, masses, wanted), np.empty(capacity, np.int64)
+    longer[: len(indices)] = indices
+    return _Side(longer, residuals, MASS_ROUNDING * wanted, np.empty(len(wanted), np.int64))

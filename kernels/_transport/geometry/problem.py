@@ -89,7 +89,7 @@ class Problem(Generic[CostT]):
     @cached_property
     def measures(self) -> list[Floats]:
         """The row sums of each plan."""
-        return np.split(self.stack.p, self.stack.starts[1:-1])
+        return [self.stack.p[self.rows_of(measure)] for measure in range(self.m)]
 
     @cached_property
     def owner(self) -> Integers:

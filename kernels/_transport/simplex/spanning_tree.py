@@ -47,7 +47,8 @@ def make_star(p: Floats, q: Floats) -> SpanningTree:
     parent, size, last = np.full_like(nodes, root), np.ones_like(nodes), nodes.copy()
     parent[root], size[root], last[root] = -1, root + 1, root - 1
     flow = np.maximum(FLOW_UNITS * np.concatenate([p, q, [0]]), 1).astype(np.int64)
-    thread, reverse_thread = np.roll(nodes, -1), np.roll(nodes, 1)
+    thread, reverse_thread = nodes + 1, nodes - 1
+    thread[root], reverse_thread[0] = 0, root
     cost, potential = np.zeros((2, root + 1))
     return SpanningTree(len(p), parent, thread, reverse_thread, last, size, flow, cost, potential)
 
