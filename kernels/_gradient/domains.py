@@ -1,4 +1,9 @@
-"""Feasible sets with their Bregman divergences, and the step of a linear model on each."""
+"""Feasible sets, each with a Bregman divergence V and the step of a linear model on it.
+
+The step from y is argmin_x <gradient, x> + L V(x, y) over the set. With V = |x - y|^2 / 2 that is
+projected gradient descent, and with the Kullback-Leibler divergence it is entropic mirror descent.
+All vectors have shape (n,).
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,11 +16,12 @@ from kernels._numeric.checks import TOTALS_TOLERANCE, positive
 from kernels._numeric.jit import kernel
 from kernels._numeric.simd import exponentiate, larger, take_logarithm
 
-_TINY = 1e-290  # entropy steps stay this far inside the simplex, where KL is finite
+_SMALLEST_MASS = 1e-290  # entropy steps stay this far inside the simplex, where KL is finite
 
 
 @kernel
 def linear_term(gradient: Floats, x: Floats, y: Floats) -> float:
+    """Return <gradient, x - y>."""
     total = 0.0
     for i in range(x.size):
         total += gradient[i] * (x[i] - y[i])
@@ -24,6 +30,7 @@ def linear_term(gradient: Floats, x: Floats, y: Floats) -> float:
 
 @kernel
 def half_squared_distance(x: Floats, y: Floats) -> float:
+    """Return |x - y|^2 / 2."""
     total = 0.0
     for i in range(x.size):
         total += (x[i] - y[i]) ** 2
@@ -32,6 +39,7 @@ def half_squared_distance(x: Floats, y: Floats) -> float:
 
 @kernel
 def kl_divergence(x: Floats, y: Floats) -> float:
+    """Return sum_i x_i ln(x_i / y_i) - x_i + y_i, for positive x and y."""
     logs = np.empty(x.size)
     for i in range(x.size):
         logs[i] = x[i] / y[i]
@@ -44,7 +52,11 @@ def kl_divergence(x: Floats, y: Floats) -> float:
 
 @kernel
 def softmax_step(y: Floats, gradient: Floats, L: float, k: int) -> Floats:
-    """Each run of k entries becomes proportional to y exp(-gradient / L)."""
+    """Return the entropic step on a product of simplices, each of k consecutive entries.
+
+    On each, x is proportional to y exp(-gradient / L). It is computed in logarithms, less their
+    maximum, so that nothing overflows.
+    """
     x = y.copy()
     take_logarithm(x)
     for start in range(0, x.size, k):
@@ -60,12 +72,13 @@ def softmax_step(y: Floats, gradient: Floats, L: float, k: int) -> Floats:
         for i in range(start, start + k):
             total += x[i]
         for i in range(start, start + k):
-            x[i] = max(x[i] / total, _TINY)
+            x[i] = max(x[i] / total, _SMALLEST_MASS)
     return x
 
 
 @kernel
 def _ball_step(y: Floats, gradient: Floats, L: float, radius: float) -> Floats:
+    """Return the projection of y - gradient / L onto the ball of this radius."""
     x, square = np.empty(y.size), 0.0
     for i in range(y.size):
         x[i] = y[i] - gradient[i] / L
@@ -78,6 +91,7 @@ def _ball_step(y: Floats, gradient: Floats, L: float, radius: float) -> Floats:
 
 @kernel
 def _box_step(y: Floats, gradient: Floats, L: float, low: Floats, high: Floats) -> Floats:
+    """Return y - gradient / L, clipped to the box. A side may be one number for all entries."""
     x = np.empty(y.size)
     for i in range(y.size):
         x[i] = min(max(y[i] - gradient[i] / L, low[i % low.size]), high[i % high.size])
@@ -88,24 +102,24 @@ class Domain(ABC):
     """A convex set of vectors, shape (n,), and a Bregman divergence V on it."""
 
     def divergence(self, x: Floats, y: Floats) -> float:
-        """V(x, y), which must be at least this default: half the squared Euclidean distance."""
+        """Return V(x, y), which must be at least this default, |x - y|^2 / 2."""
         return half_squared_distance(x, y)
 
     @abstractmethod
     def step(self, y: Floats, gradient: Floats, L: float) -> Floats:
-        """The minimiser of <gradient, x> + L V(x, y)."""
+        """Return the minimiser of <gradient, x> + L V(x, y) over the set."""
 
     @abstractmethod
     def contains(self, x: Floats) -> bool:
-        """Whether x may be a start."""
+        """Return whether x may be a starting point."""
 
     @abstractmethod
     def farthest(self, y: Floats) -> float:
-        """The largest V(x, y) over the set."""
+        """Return the largest V(x, y) over all x in the set."""
 
     @abstractmethod
     def width(self, direction: Floats) -> float:
-        """The largest <direction, x - y> over the set."""
+        """Return the largest <direction, x - y> over all x and y in the set."""
 
 
 class Ball(Domain):
@@ -128,7 +142,7 @@ class Ball(Domain):
 
 
 class Box(Domain):
-    """low <= x <= high, with the Euclidean distance. Each is a number or a vector, maybe inf."""
+    """The box low <= x <= high, with the Euclidean distance. A side is a number or a vector."""
 
     def __init__(self, low: ArrayLike, high: ArrayLike) -> None:
         self.low, self.high = (np.array(side, dtype=np.float64).ravel() for side in (low, high))
@@ -153,7 +167,7 @@ class Box(Domain):
 
 
 class Orthant(Box):
-    """x >= 0, with the Euclidean distance."""
+    """The set x >= 0, with the Euclidean distance."""
 
     def __init__(self) -> None:
         super().__init__(0.0, math.inf)

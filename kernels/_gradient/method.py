@@ -1,4 +1,16 @@
-"""The paper's three gradient methods, which differ only in how they choose L."""
+"""The three gradient methods of Stonyakin et al. (2019), which differ only in how they choose L.
+
+Each makes the steps
+
+    x_{k+1} = argmin_x psi(x, x_k) + L V(x, x_k)
+
+for a `Model`, and accepts one if
+
+    f(x_{k+1}) <= f(x_k) + psi(x_{k+1}, x_k) + L V(x_{k+1}, x_k) + delta.
+
+An adaptive method halves L before each step, and doubles it until that holds. A run reports the
+least of the theorem's bound on f - min f and of the bounds that can be computed at an iterate.
+"""
 
 import math
 from array import array
@@ -9,37 +21,53 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kernels._gradient.model import Model
-from kernels._gradient.theorems import Method, Theorem
+from kernels._gradient.theorems import ConvergenceBounds, Method
 from kernels._numeric.arrays import Floats, Integers, read_only
-from kernels._numeric.budget import Budget, Status
-from kernels._numeric.budget import Termination as Ending
+from kernels._numeric.budget import Budget, Status, Termination
 from kernels._numeric.checks import one_of, positive, real_array
 
-_NOISE = 1e-9  # of the objective's size: a larger breach of the model is no rounding error
-_RADIUS_SHARE = 1 / 16  # of the gap so far: what the next proof may owe to the distance from x*
-_FLOAT64 = "the limit of float64 was reached"
+# A violation of the model above this share of |f(x0)| is no rounding error. A larger share lets
+# more wrong models pass, and a smaller one rejects right ones.
+_MODEL_TOLERANCE = 1e-9
+# The share of the gap so far that the next bound may owe to the distance from x*. With a smaller
+# share the bound can fall further in one step, but that step is longer and may not exist.
+_RADIUS_SHARE = 1 / 16
+_LARGEST_L, _LEAST_L_RATIO = 1e300, 1e-100  # they keep L, and L over its first value, in float64
+_SUSPECT_GROWTH = 2.0**20  # of L within one step; less may be rounding, and not a wrong model
+_AT_PRECISION_LIMIT = "the limit of float64 was reached"
 
 
 @dataclass(frozen=True, eq=False)
 class GradientTrace:
-    """One entry for each step."""
+    """The history of a run, with one entry for each step.
 
-    value: Floats  # f at the new iterate
+    Attributes:
+        value: f at the new iterate.
+        L: The constant with which the step was accepted.
+        attempts: The number of steps tried so far, rejected ones included.
+        bound: The theorem's bound on f - min f.
+        distance_bound: The theorem's bound on V(x*, x).
+        contraction: The product of 1 - mu / L, which is the "estimate" of the paper's tables.
+        gap: The best bound on f - min f so far.
+        iterates: The iterates, shape (steps, n), if they were asked for.
+    """
+
+    value: Floats
     L: Floats
-    attempts: Integers  # so far
-    bound: Floats  # the theorem's, on f - min f
-    distance_bound: Floats  # the theorem's, on V(x*, x)
-    contraction: Floats  # the product of 1 - mu / L: the "estimate" of the paper's tables
+    attempts: Integers
+    bound: Floats
+    distance_bound: Floats
+    contraction: Floats
     gap: Floats
-    iterates: Floats | None  # (steps, n), on request
+    iterates: Floats | None
 
 
 @dataclass(frozen=True, eq=False)
 class GradientResult:
-    """`x` is the better of `best` and `average`, and f(x) - min f <= gap.
+    """The answer x of a gradient method, with f(x) - min f <= gap.
 
-    `bound` is the theorem's, for the iterate named by `bound_on`. It and `gap` are infinite where
-    nothing is proved.
+    `x` is the better of the iterates `best` and `average`. `bound` is the theorem's, for the
+    iterate named by `bound_on`. It and `gap` are infinite where nothing is proved.
     """
 
     status: Status
@@ -59,10 +87,17 @@ class GradientResult:
 
 
 class _Step(NamedTuple):
+    """An accepted step.
+
+    Attributes:
+        predicted_decrease: -(psi + L V), by which the model guarantees that f falls.
+        rounding: A bound on the rounding error in the comparison of the two values of f.
+    """
+
     x: Floats
     value: float
     L: float
-    promised: float  # the decrease that the model guarantees
+    predicted_decrease: float
     rounding: float
 
 
@@ -70,8 +105,8 @@ class _WrongModelError(Exception):
     """The model's inequalities fail, so nothing that rests on them is proved."""
 
 
-class _StuckError(Exception):
-    """No further step can be made."""
+class _PrecisionLimitError(Exception):
+    """Rounding error in float64 allows no further step."""
 
 
 def gradient_method(
@@ -99,6 +134,11 @@ def gradient_method(
         max_iter: Limit on steps: by default 1,000, or a million where eps is given.
         timeout: Limit on seconds.
         trace_iterates: Whether the trace keeps every iterate.
+
+    >>> import kernels
+    >>> result = kernels.gradient_method(kernels.paper_example(1, n=10), eps=1e-8)
+    >>> result.status, result.value <= result.gap <= 1e-8
+    ('ok', True)
     """
     one_of("method", method, ("fixed", "adaptive", "adaptive_strong"))
     one_of("stop", stop, ("gap", "theory"))
@@ -114,7 +154,7 @@ def gradient_method(
     if max_iter is None:
         max_iter = 1000 if eps is None else 1_000_000
     with np.errstate(all="ignore"):  # an attempt that overflows is simply rejected
-        descent = _Descent(model, method, x, _first_weight(model, method, L), stop)
+        descent = _GradientRun(model, method, x, _initial_constant(model, method, L), stop)
         if eps is not None and model.convex and not descent.can_prove:
             raise ValueError(
                 "eps cannot be proved: give the model R2"
@@ -124,7 +164,8 @@ def gradient_method(
         return descent.run(eps, Budget(max_iter, timeout), trace_iterates)
 
 
-def _first_weight(model: Model, method: Method, L: float | None) -> float:
+def _initial_constant(model: Model, method: Method, L: float | None) -> float:
+    """Return the fixed L, or the first guess of an adaptive method."""
     if method == "adaptive_strong" and model.mu == 0:
         raise ValueError('method="adaptive_strong" needs a model with mu > 0')
     if L is None:
@@ -136,16 +177,31 @@ def _first_weight(model: Model, method: Method, L: float | None) -> float:
     return float(L)
 
 
-class _Descent:
+class _GradientRun:
+    """The state of one run: its iterates, and what is proved about them.
+
+    Attributes:
+        last, best: The latest step, and the one with the least f.
+        average: The mean of the iterates, weighted by 1 / L.
+        bound, gap: The theorem's bound on f - min f, and the best bound of any kind.
+        tolerance: The violation of the model's inequalities that rounding may explain.
+        ulps: The relative rounding error of one value of f.
+        by_gap: Whether bounds other than the theorem's may be used.
+        derives_gap: Whether the model's lower inequality alone gives such a bound.
+        uses_radius: Whether only the distance from x* does.
+    """
+
     def __init__(self, model: Model, method: Method, x: Floats, L: float, stop: str) -> None:
         self.model, self.method, self.first_L = model, method, L
         R2 = model.R2(x) if callable(model.R2) else model.R2
         mu = 0.0 if method == "adaptive" else model.mu
-        self.theorem = Theorem(method, mu, math.inf if R2 is None or not model.convex else R2)
+        self.theorem = ConvergenceBounds(
+            method, mu, math.inf if R2 is None or not model.convex else R2
+        )
         self.last = self.best = _Step(x, float(model.f(x)), L, math.inf, 0.0)
         if not math.isfinite(self.last.value):
             raise ValueError(f"f(x0) must be finite, but is {self.last.value}")
-        self.noise = _NOISE * abs(self.last.value)
+        self.tolerance = _MODEL_TOLERANCE * abs(self.last.value)
         self.ulps = (8 + math.sqrt(x.size)) * 2.0**-52
         self.average = x.copy()
         self.attempts = 0
@@ -157,6 +213,7 @@ class _Descent:
         self.can_prove = math.isfinite(self.theorem.R2) or (self.by_gap and has_gap)
 
     def run(self, eps: float | None, budget: Budget, trace_iterates: bool) -> GradientResult:
+        """Make steps until eps is proved, the budget is spent, or no step can be made."""
         model, theorem = self.model, self.theorem
         inexactness = model.delta + model.delta_tilde + model.undershoot
         trace, iterates = array("d"), []
@@ -164,13 +221,15 @@ class _Descent:
         while True:
             try:
                 self.last = step = self._advance()
-            except (_WrongModelError, _StuckError) as reason:
+            except (_WrongModelError, _PrecisionLimitError) as reason:
                 wrong = isinstance(reason, _WrongModelError)
-                ending = Ending("ok" if eps is None and not wrong else "unconverged", str(reason))
+                termination = Termination(
+                    "ok" if eps is None and not wrong else "unconverged", str(reason)
+                )
                 if wrong:
                     self.gap = self.bound = math.inf
                 break
-            budget.iterations += 1
+            budget.spend(iterations=1)
             theorem.accept(step.L)
             share = 1 / (step.L * theorem.S)
             self.average += share * (step.x - self.average)
@@ -178,73 +237,83 @@ class _Descent:
             if step.value <= self.best.value:
                 self.best = step
             self.bound, distance = theorem.bounds(inexactness + rounding)
-            self.gap = min(self.gap, self.bound, self._measured_gap() + step.rounding)
+            self.gap = min(self.gap, self.bound, self._a_posteriori_gap() + step.rounding)
             if eps is not None and self.uses_radius and 0 < distance < math.inf:
                 # Within a ball around x*, the model's lower inequality has a least value.
                 weight = self.gap * _RADIUS_SHARE / distance
                 self.gap = min(
-                    self.gap, _gap_within(model, step.x, weight, distance) + step.rounding
+                    self.gap, _gap_in_ball(model, step.x, weight, distance) + step.rounding
                 )
             bounds = self.bound, distance, theorem.contraction, self.gap
             trace.extend((step.value, step.L, self.attempts, *bounds))
             if trace_iterates:
                 iterates.append(step.x)
-            if eps is not None and (self.gap if model.convex else step.promised) <= eps:
-                ending = Ending("ok")
+            if eps is not None and (self.gap if model.convex else step.predicted_decrease) <= eps:
+                termination = Termination("ok")
                 break
             if spent := budget.exhausted():
                 asked_for = eps is None and spent.status != "timeout"
-                ending = Ending("ok") if asked_for else spent
+                termination = Termination("ok") if asked_for else spent
                 break
-        return self._result(ending, np.array(trace).reshape(-1, 7).T, iterates)
+        return self._result(termination, np.array(trace).reshape(-1, 7).T, iterates)
 
     def _advance(self) -> _Step:
-        """The first step that meets the model's upper inequality, doubling L as allowed."""
+        """Return the first step that meets the model's upper inequality, doubling L if allowed.
+
+        Raises:
+            _WrongModelError: If f leaves the model's inequalities by more than rounding.
+            _PrecisionLimitError: If a step is too short to be measured.
+        """
         model, (y, value_y, L, *_) = self.model, self.last
         if self.method == "adaptive" or (self.method != "fixed" and 2 * model.mu <= L):
             L /= 2
-        if 1e-100 * self.first_L > L:
-            raise _StuckError(f"{_FLOAT64}: no step is too long any more")
-        tried_first = L
+        if _LEAST_L_RATIO * self.first_L > L:
+            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: no step is too long any more")
+        first_tried = L
         while True:
             self.attempts += 1
             x, value, psi, V = self._attempt(y, L)
             excess = value - value_y - psi
             rounding = self.ulps * (abs(value) + abs(value_y))
-            breach = excess - L * V - model.delta
-            if breach <= rounding and math.isfinite(breach):
+            violation = excess - L * V - model.delta
+            if violation <= rounding and math.isfinite(violation):
                 break
             if self.method == "fixed":
-                if breach <= self.noise:
-                    raise _StuckError(f"{_FLOAT64}: rounding hides the model's inequality")
-                if not math.isfinite(breach):
+                if violation <= self.tolerance:
+                    raise _PrecisionLimitError(
+                        f"{_AT_PRECISION_LIMIT}: rounding hides the model's inequality"
+                    )
+                if not math.isfinite(violation):
                     raise _WrongModelError(f"the step overflowed or gave NaN at L = {L:g}")
                 raise _WrongModelError(
-                    f"f exceeds the model by {breach:.3g}: L = {L:g} is too small, or the model "
+                    f"f exceeds the model by {violation:.3g}: L = {L:g} is too small, or the model "
                     "is wrong"
                 )
             L *= 2
-            if L > 1e300:
+            if L > _LARGEST_L:
                 cause = (
-                    "f exceeds the model" if math.isfinite(breach) else "steps overflow or are NaN"
+                    "f exceeds the model"
+                    if math.isfinite(violation)
+                    else "steps overflow or are NaN"
                 )
                 raise _WrongModelError(f"{cause} for every L up to 1e300: the model is wrong")
-        unmeasurable = abs(psi) + L * V <= 4 * rounding
-        if unmeasurable and 2.0**20 * tried_first < L and self.gap > self.noise:
+        is_below_rounding = abs(psi) + L * V <= 4 * rounding
+        if is_below_rounding and _SUSPECT_GROWTH * first_tried < L and self.gap > self.tolerance:
             raise _WrongModelError(
                 "f exceeds the model until the step is too short for float64: the model is wrong"
             )
-        if unmeasurable and not self.can_prove and self.theorem.steps:
-            raise _StuckError(f"{_FLOAT64}: a step no longer changes f")
-        if unmeasurable and min(self.bound, self.gap) <= 4 * rounding:
-            raise _StuckError(f"{_FLOAT64}: the gap is down to rounding error")
-        if model.convex and excess < model.mu * V - model.undershoot - self.noise - rounding:
+        if is_below_rounding and not self.can_prove and self.theorem.steps:
+            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: a step no longer changes f")
+        if is_below_rounding and min(self.bound, self.gap) <= 4 * rounding:
+            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: the gap is down to rounding error")
+        if model.convex and excess < model.mu * V - model.undershoot - self.tolerance - rounding:
             raise _WrongModelError(
                 "f falls below the model: it is not convex, mu is too large, or the model is wrong"
             )
         return _Step(x, value, L, -(psi + L * V), rounding)
 
     def _attempt(self, y: Floats, L: float) -> tuple[Floats, float, float, float]:
+        """Return the step x from y with f(x), psi(x, y) and V(x, y), which are NaN on overflow."""
         model = self.model
         try:
             x = np.array(model.step(y, L), dtype=np.float64)
@@ -254,7 +323,8 @@ class _Descent:
         except (OverflowError, ZeroDivisionError):
             return y, math.nan, math.nan, math.nan
 
-    def _measured_gap(self) -> float:
+    def _a_posteriori_gap(self) -> float:
+        """Return a bound on f - min f from the latest iterate, or infinity if there is none."""
         model, y = self.model, self.last.x
         if not self.by_gap:
             return math.inf
@@ -264,7 +334,10 @@ class _Descent:
             return max(model.gap(y), 0.0)
         return minorant_gap(model, y) if self.derives_gap else math.inf
 
-    def _result(self, ending: Ending, columns: Floats, iterates: list[Floats]) -> GradientResult:
+    def _result(
+        self, termination: Termination, columns: Floats, iterates: list[Floats]
+    ) -> GradientResult:
+        """Return the result, given the columns of the trace."""
         values, L, attempts, bound, distance, contraction, gap = map(read_only, columns)
         x, value = self.best.x, self.best.value
         if (average_value := float(self.model.f(self.average))) < value:
@@ -274,7 +347,7 @@ class _Descent:
             values, L, attempts.astype(np.int64), bound, distance, contraction, gap, kept
         )
         return GradientResult(
-            *ending,
+            *termination,
             value,
             self.gap,
             self.bound,
@@ -290,23 +363,30 @@ class _Descent:
         )
 
 
-def _gap_within(model: Model, y: Floats, weight: float, distance: float) -> float:
-    """A bound on f(y) - min f, from f(x*) - f(y) >= psi(x*, y) and V(x*, y) <= distance.
+def _gap_in_ball(model: Model, y: Floats, weight: float, distance: float) -> float:
+    """Return a bound on f(y) - min f, given V(x*, y) <= distance.
 
-    Any weight gives one. As it falls, this nears the gap of the linear minorant over the domain.
+    From f(x*) - f(y) >= psi(x*, y), Lagrangian duality gives, for any weight w >= 0,
+
+        f(y) - f(x*) <= w distance - min_x [psi(x, y) + w V(x, y)].
+
+    As w falls, this nears the gap of the linear minorant over the domain.
     """
     try:
         x = np.array(model.step(y, weight), dtype=np.float64)
         psi, V = float(model.psi(x, y)), weight * float(model.V(x, y))
     except (ArithmeticError, ValueError):  # a step this long may not exist
         return math.inf
-    errors = model.undershoot + model.delta_tilde + _NOISE * (abs(psi) + V)
+    errors = model.undershoot + model.delta_tilde + _MODEL_TOLERANCE * (abs(psi) + V)
     # A true step does no worse than staying at y.
     return errors - psi - V + weight * distance if -math.inf < psi + V <= errors else math.inf
 
 
 def minorant_gap(model: Model, y: Floats) -> float:
-    """A bound on f(y) - min f: the least value of the model's lower inequality, for mu > 0."""
+    """Return a bound on f(y) - min f for mu > 0, from the model's lower inequality.
+
+    f(y) - f(x*) <= undershoot - min_x [psi(x, y) + mu V(x, y)]
+    """
     x = model.step(y, model.mu)
     gap = model.undershoot - model.psi(x, y) - model.mu * model.V(x, y)
     return max(gap, 0.0) if math.isfinite(gap) else math.inf

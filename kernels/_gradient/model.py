@@ -1,4 +1,9 @@
-"""The interface between an objective and the gradient methods."""
+"""The interface between an objective and the gradient methods.
+
+A method never sees a gradient. It sees a model psi(x, y) of f(x) - f(y), which is accurate up to a
+multiple of a Bregman divergence (Definition 1 of Stonyakin et al., 2019). Smooth, composite and
+relatively smooth problems differ only in their models.
+"""
 
 import math
 from collections.abc import Callable
@@ -68,10 +73,19 @@ def precision_from_residual(
     mu: float | None = None,
     gradient_norm: float = 0.0,
 ) -> float:
-    """Appendix G: the delta_tilde of a point whose objective is within `residual` of the minimum.
+    """Return the delta_tilde of a step whose objective is within `residual` of its minimum.
 
-    The step's objective has an L-Lipschitz gradient, on a set of this diameter. If that gradient
-    does not vanish at the minimum, give its norm there, and the strong convexity mu.
+    The step's objective has an L-Lipschitz gradient, on a set of diameter R. By appendix G of
+    Stonyakin et al. (2019),
+
+        delta_tilde = R sqrt(2 L residual)                          if its gradient vanishes there,
+        delta_tilde = (L R + gradient_norm) sqrt(2 residual / mu)   otherwise,
+
+    where `gradient_norm` is taken at the minimum, and mu is the strong convexity.
+
+    >>> import kernels
+    >>> kernels.precision_from_residual(0.125, L=1.0, diameter=2.0)
+    1.0
     """
     residual = positive("residual", residual, or_zero=True)
     L, diameter = positive("L", L), positive("diameter", diameter)

@@ -1,4 +1,13 @@
-"""The electoral potential of section 3, and the paper's two models of it."""
+"""The potential function of Nesterov's electoral model, and two models of it.
+
+Voters choose among k parties with probabilities z, and the parties take positions p. An equilibrium
+minimises
+
+    f(z, p) = g(z, p) + mu1 sum z ln z + mu2 |p|^2 / 2,
+
+where g is smooth and need not be convex. Section 3 of Stonyakin et al. (2019) gives both models,
+relative to the divergence V(x, y) = KL(z_x | z_y) + |p_x - p_y|^2 / 2.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,7 +26,7 @@ from kernels._gradient.domains import (
 )
 from kernels._gradient.method import minorant_gap
 from kernels._gradient.model import Model
-from kernels._gradient.smooth import remembering
+from kernels._gradient.smooth import cache_last
 from kernels._numeric.arrays import Floats
 from kernels._numeric.checks import TOTALS_TOLERANCE, one_of, positive, real_array
 from kernels._numeric.jit import kernel
@@ -28,7 +37,10 @@ ModelKind = Literal["linear", "composite"]
 
 @kernel
 def _penalty(x: Floats, split: int, mu1: float, mu2: float, gradient: Floats) -> float:
-    """mu1 sum z ln z + mu2 |p|^2 / 2. Also its gradient, up to a constant on each simplex."""
+    """Return mu1 sum z ln z + mu2 |p|^2 / 2, where z = x[:split] and p = x[split:].
+
+    It also writes the gradient into `gradient`, up to a constant on each simplex.
+    """
     for i in range(split):
         gradient[i] = x[i]
     take_logarithm(gradient[:split])
@@ -54,7 +66,9 @@ def electoral_model(
     kind: ModelKind = "linear",
     p_max: ArrayLike = math.inf,
 ) -> Model:
-    """A model of g(z, p) + mu1 sum z ln z + mu2 |p|^2 / 2, in the vector x = (z, p) flattened.
+    """Return a model of g(z, p) + mu1 sum z ln z + mu2 |p|^2 / 2, in x = (z, p) flattened.
+
+    The theorems apply, and `convex` is true, where Lg <= min(mu1, mu2).
 
     Args:
         g: Any function whose gradient is Lg-Lipschitz in the norm sqrt(sum_i |z_i|_1^2 + |p|_2^2).
@@ -64,7 +78,11 @@ def electoral_model(
         kind: "composite" is the paper's (0, 2 Lg)-model. "linear" is its
             (0, max(mu1, mu2) + Lg, min(mu1, mu2) - Lg)-model.
 
-    The theorems apply, and `convex` is true, where Lg <= min(mu1, mu2).
+    >>> import kernels
+    >>> g, gradient = lambda z, p: -z @ p, lambda z, p: (-p, -z)
+    >>> model = kernels.electoral_model(g, gradient, [0.9, 0.1], [0, 0], Lg=1, mu1=2, mu2=2)
+    >>> kernels.gradient_method(model, eps=1e-9).x.round(2)
+    array([0.5 , 0.5 , 0.25, 0.25])
     """
     one_of("kind", kind, ("linear", "composite"))
     Lg, mu1, mu2 = positive("Lg", Lg), positive("mu1", mu1), positive("mu2", mu2)
@@ -82,8 +100,8 @@ def electoral_model(
     def f(x: Floats) -> float:
         return g(*parts(x)) + _penalty(x, split, mu1, mu2, np.empty_like(x))
 
-    @remembering
-    def slope(y: Floats) -> Floats:
+    @cache_last
+    def gradient_at(y: Floats) -> Floats:
         total = np.empty_like(y)
         _penalty(y, split, mu1, mu2, total)
         for part, of_g in zip(parts(total), gradient(*parts(y)), strict=True):
@@ -97,13 +115,13 @@ def electoral_model(
     # The composite model is the linear one plus (mu - Lg) V, in z and in p.
     def psi(x: Floats, y: Floats, in_z: float = 0.0, in_p: float = 0.0) -> float:
         curved = divergence(x, y, in_z, in_p) if in_z or in_p else 0.0
-        return linear_term(slope(y), x, y) + curved
+        return linear_term(gradient_at(y), x, y) + curved
 
     def step(y: Floats, L: float, in_z: float = 0.0, in_p: float = 0.0) -> Floats:
         if L + min(in_z, in_p) <= 0:
             return np.full_like(y, np.nan)  # no minimiser: the method will raise L
-        new_z = softmax_step(y[:split], slope(y)[:split], L + in_z, k)
-        return np.concatenate([new_z, box.step(y[split:], slope(y)[split:], L + in_p)])
+        new_z = softmax_step(y[:split], gradient_at(y)[:split], L + in_z, k)
+        return np.concatenate([new_z, box.step(y[split:], gradient_at(y)[split:], L + in_p)])
 
     def radius(x: Floats) -> float:
         return box.farthest(x[split:]) - float(np.log(parts(x)[0].min(axis=-1)).sum())
