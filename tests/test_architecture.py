@@ -1,5 +1,9 @@
+"""Which module may import which, and the names that are promised to users."""
+
 import ast
+import graphlib
 import inspect
+import itertools
 from importlib import import_module
 from pathlib import Path
 
@@ -7,59 +11,91 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 FORBIDDEN = {
-    "kernels": {"dask", "distributed", "xarray", "zarr", "sweep", "studies"},
-    "sweep": {"kernels", "studies", "ot"},
+    "kernels": ("dask", "distributed", "xarray", "zarr", "sweep", "studies"),
+    "sweep": ("kernels", "studies", "ot"),
 }
-LAYERS = ["_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"]
-KERNELS = [
-    ["_costs"],
-    ["_scaling"],
-    ["_levels", "_rivals"],
-    ["_certificate", "_simplex"],
-    ["_methods"],
-]
+# All the parts of these packages, each of which imports only from those before it.
+LAYERS = {
+    "kernels": ["_numeric", "_gradient", "_transport"],
+    "sweep": ["_common", "_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"],
+}
 
 
-def imported(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield node.module
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def imports_of(path):
+    """Every import counts, also one inside a function or for type checkers alone."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in FILES else node.module
+
+
+PATHS = [path for top in ("kernels", "sweep", "studies") for path in (ROOT / top).rglob("*.py")]
+FILES = {module_name(path): path for path in PATHS}
+IMPORTS = {module: set(imports_of(path)) for module, path in FILES.items()}
+PACKAGES = [module for module, path in FILES.items() if path.name == "__init__.py"]
+
+
+def within(module, *packages):
+    return any(module == package or module.startswith(f"{package}.") for package in packages)
+
+
+def imported_by(package):
+    return {name for module in IMPORTS if within(module, package) for name in IMPORTS[module]}
+
+
+def parts_graph(package):
+    """For each module or folder directly in a package, the others there that it imports."""
+    depth = package.count(".") + 1
+    graph = {}
+    for module in (module for module in IMPORTS if module.startswith(f"{package}.")):
+        part = module.split(".")[depth]
+        used = {
+            name.split(".")[depth] for name in IMPORTS[module] if name.startswith(f"{package}.")
+        }
+        graph.setdefault(part, set()).update(used - {part})
+    return graph
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_data_flows_one_way(package):
-    assert not {name.split(".")[0] for name in imported(package)} & FORBIDDEN[package]
+    assert not [name for name in imported_by(package) if within(name, *FORBIDDEN[package])]
 
 
 def test_studies_use_only_what_a_user_can():
-    assert not [name for name in imported("studies") if name.startswith(("kernels._", "sweep._"))]
+    assert not [name for name in imported_by("studies") if name.startswith(("kernels.", "sweep."))]
 
 
-@pytest.mark.parametrize("place", range(len(LAYERS) - 1))
-def test_a_layer_of_the_engine_imports_no_later_one(place):
-    later = tuple(f"sweep.{layer}" for layer in LAYERS[place + 1 :])
-    assert not [name for name in imported(f"sweep/{LAYERS[place]}") if name.startswith(later)]
+@pytest.mark.parametrize("package", PACKAGES)
+def test_no_parts_of_a_package_import_each_other(package):
+    graph = parts_graph(package)
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)  # a cycle raises
 
 
-@pytest.mark.parametrize("place", range(len(KERNELS) - 1))
-def test_a_layer_of_the_kernels_imports_no_later_one(place):
-    later = tuple(f"kernels.{folder}" for layer in KERNELS[place + 1 :] for folder in layer)
-    used = [name for folder in KERNELS[place] for name in imported(f"kernels/{folder}")]
-    assert used
-    assert not [name for name in used if name.startswith(later)]
+@pytest.mark.parametrize("package", LAYERS)
+def test_a_layer_imports_no_later_one(package):
+    graph = parts_graph(package)
+    assert graph.keys() - {"__main__"} == set(LAYERS[package])
+    for earlier, later in itertools.combinations(LAYERS[package], 2):
+        assert later not in graph[earlier], f"{earlier} imports {later}"
 
 
 @pytest.mark.parametrize("process", ["worker", "child"])
 def test_a_process_imports_no_code_of_another(process):
     others = {"client", "clusters", "worker", "child"} - {process}
-    foreign = [f"sweep._engine.{other}" for other in others] + [
-        f"sweep.{each}" for each in LAYERS[:4]
-    ]
-    foreign += ["xarray", "zarr", "pydantic"] + ["dask", "distributed"] * (process == "child")
-    assert not [n for n in imported(f"sweep/_engine/{process}") if n.startswith(tuple(foreign))]
+    foreign = [f"sweep._engine.{other}" for other in others]
+    foreign += ["sweep._laws", "sweep._store", "sweep._study", "sweep._resume"]
+    foreign += ["xarray", "zarr", "pydantic"]
+    if process == "child":
+        foreign += ["dask", "distributed"]
+    used = imported_by(f"sweep._engine.{process}")
+    assert used
+    assert not [name for name in used if within(name, *foreign)]
 
 
 def test_promised_names_stay():
