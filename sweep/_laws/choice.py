@@ -180,8 +180,8 @@ def _factors(cells: Cells, variable: Variable, index: int) -> list[Power]:
 
 def _neighbours(form: Form, options: list[list[Power]]) -> list[Form]:
     forms = [
-        Form((*form.factors[:index], factor, *form.factors[index + 1 :]), importing_from)
-        for importing_from in dict.fromkeys([form.importing_from if len(options) > 1 else "", ""])
+        Form((*form.factors[:index], factor, *form.factors[index + 1 :]), beside)
+        for beside in dict.fromkeys([form.beside if len(options) > 1 else "", ""])
         for index, own in enumerate(options)
         for factor in own
     ]
@@ -194,7 +194,5 @@ def _neighbours(form: Form, options: list[list[Power]]) -> list[Form]:
         factor if factor.constants == 1 else own[0]
         for factor, own in zip(form.factors, options, strict=True)
     )
-    forms += [Form(plain, importing_from) for importing_from in get_args(Beside)]
-    return [
-        f for f in forms if not f.importing_from or all(each.constants == 1 for each in f.factors)
-    ]
+    forms += [Form(plain, beside) for beside in get_args(Beside)]
+    return [f for f in forms if not f.beside or all(each.constants == 1 for each in f.factors)]

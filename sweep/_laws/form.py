@@ -19,7 +19,7 @@ class Form:
     """Its parameters are the logarithm of the constant, each factor's, and the added term's."""
 
     factors: tuple[Power, ...]
-    importing_from: Beside = ""
+    beside: Beside = ""
 
     @cached_property
     def places(self) -> list[int]:
@@ -28,7 +28,7 @@ class Form:
 
     @property
     def _beside_count(self) -> int:
-        return {"": 0, "constant": 1, "power": 1 + len(self.factors)}[self.importing_from]
+        return {"": 0, "constant": 1, "power": 1 + len(self.factors)}[self.beside]
 
     @property
     def constants(self) -> int:
@@ -36,24 +36,17 @@ class Form:
 
     def penalty(self, weights: Floats) -> float:
         """With a weight for each factor."""
-        importing_from = {
-            "": 0,
-            "constant": ConstantAndPower.penalty,
-            "power": TwoPowers.penalty + 2,
-        }
-        return float(
-            weights @ [factor.penalty for factor in self.factors]
-            + importing_from[self.importing_from]
-        )
+        beside = {"": 0, "constant": ConstantAndPower.penalty, "power": TwoPowers.penalty + 2}
+        return float(weights @ [factor.penalty for factor in self.factors] + beside[self.beside])
 
     @cached_property
     def bounds(self) -> Floats:
         """(2, parameters)."""
-        heaviest = factors.HEAVIEST_CONSTANT if self.importing_from == "constant" else 0
+        heaviest = factors.HEAVIEST_CONSTANT if self.beside == "constant" else 0
         steepest = [[-factors.STEEPEST, factors.STEEPEST]] * len(self.factors)
-        importing_from = [[factors.FAINTEST, heaviest], *steepest][: self._beside_count]
+        beside = [[factors.FAINTEST, heaviest], *steepest][: self._beside_count]
         own = [pair for factor in self.factors for pair in factor.bounds()]
-        return np.array([[-np.inf, np.inf], *own, *importing_from]).T
+        return np.array([[-np.inf, np.inf], *own, *beside]).T
 
     def own(self, theta: Floats, index: int) -> Floats:
         """The parameters of one factor."""
@@ -62,7 +55,7 @@ class Form:
     def starts(self, known: dict[Power, Floats]) -> Floats:
         """Parameter vectors to search from. A factor that has been fitted starts from there."""
         parts = [[list(known[f])] if f in known else f.starts() for f in self.factors]
-        if self.importing_from:
+        if self.beside:
             parts.append(self._beside_starts(np.array([part[0][0] for part in parts])))
         count = max(map(len, parts))
         rows = [[0, *(v for part in parts for v in part[i % len(part)])] for i in range(count)]
@@ -71,7 +64,7 @@ class Form:
     def _beside_starts(self, exponents: Floats) -> list[list[float]]:
         signs = np.array([factor.variable.sign for factor in self.factors])
         spans = np.array([-factor.variable.depths[0] for factor in self.factors])
-        if self.importing_from == "constant":
+        if self.beside == "constant":
             return [[-share * np.abs(exponents) @ spans] for share in (1, 0.5, 0.1)]
         # Lesser in one variable, in all but one, or in all.
         gaps = [*np.eye(len(signs)), *(1 - np.eye(len(signs))), np.ones(len(signs))]
@@ -88,7 +81,7 @@ class Form:
             total += logs
             for place, column in enumerate(columns, self.places[index]):
                 derivatives[:, place] = column
-        if self.importing_from:
+        if self.beside:
             exponents = theta[last + 1 :, :, 0].T
             total, share = added(total, theta[last] + exponents @ v[: exponents.shape[1]])
             derivatives[:, 1:last] *= share[:, None]
@@ -98,15 +91,10 @@ class Form:
 
     def overtaking(self, theta: Floats, index: int) -> float | None:
         """The exponent of a lesser term that shows at the hard end, and is gaining there."""
-        own, importing_from = self.own(theta, index), theta[self.places[-1] :]
+        own, beside = self.own(theta, index), theta[self.places[-1] :]
         lesser = [(own[1], own[2])] if isinstance(self.factors[index], TwoPowers) else []
-        if self.importing_from:
-            lesser.append(
-                (
-                    importing_from[0],
-                    importing_from[1 + index] if self.importing_from == "power" else 0.0,
-                )
-            )
+        if self.beside:
+            lesser.append((beside[0], beside[1 + index] if self.beside == "power" else 0.0))
         sign = self.factors[index].variable.sign
         gaining = [q for w, q in lesser if w > _VISIBLE and sign * (q - own[0]) > _GAINING]
         return float(gaining[0]) if gaining else None
@@ -119,11 +107,7 @@ class Form:
         if len(parts) == 1 and isinstance(first, ConstantAndPower | TwoPowers):
             lesser = self._term(theta[0], self.own(theta, 0)[1:])
             text = f"{lesser} + {number(constant)}·{power(first.variable.name, theta[1])}"
-        return (
-            f"{self._term(theta[0], theta[self.places[-1] :])} + {text}"
-            if self.importing_from
-            else text
-        )
+        return f"{self._term(theta[0], theta[self.places[-1] :])} + {text}" if self.beside else text
 
     def _term(self, level: float, theta: Floats) -> str:
         """A lesser term, from the logarithm of its weight and its exponents, if it has any."""

@@ -124,7 +124,7 @@ def _describe(found: Growth, fit: _Fit, index: int, mean: MeanPower) -> None:
     interval, advice, is_evident = doubted(choice, cells, steps, slopes, index, interval)
     exponent, margin = mean.exponents[index], mean.margins[index]
     factor = choice.best.form.factors[index]
-    bent = choice.bends and bool(factor.penalty or choice.best.form.importing_from)
+    bent = choice.bends and bool(factor.penalty or choice.best.form.beside)
     # Where one power fits over a fair range, the doubt is only about what lies beyond it.
     if advice and (bent or is_evident):
         found.warnings.append(advice)
