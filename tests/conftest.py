@@ -13,11 +13,11 @@ import pytest
 import sweep
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
+from sweep._engine.client.job import make_job
 from sweep._engine.client.recorder import Recorder
-from sweep._engine.client.shipment import make_job
 from sweep._resume.reconcile import Reconciliation
 from sweep._store.writer import Writer
-from sweep._study.functions import importing_from
+from sweep._study.modules import importing_from
 from sweep._study.planner import make_plan
 
 
@@ -38,7 +38,7 @@ def run():
             state = Reconciliation(plan, writer, on_change)
             state.apply(writer)
             recorder = Recorder(writer, state)
-            for outcome in outcomes(state.plan, np.flatnonzero(state.open).tolist()):
+            for outcome in outcomes(state.plan, np.flatnonzero(state.pending).tolist()):
                 solver = int(np.searchsorted(state.plan.starts, outcome.run, "right")) - 1
                 origin = recorder.origin(solver, {"machine": "here", "processor": "this"})
                 recorder.add(outcome, solver, origin)

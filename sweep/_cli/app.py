@@ -7,11 +7,13 @@ import io
 import os
 import sys
 import warnings
-from importlib.metadata import entry_points, version
+from functools import cache
+from importlib.metadata import entry_points
 from typing import Annotated, Any
 
 import typer
 
+import sweep
 from sweep._cli.analysis_commands import compare, fit, plot, report, table
 from sweep._cli.console import say
 from sweep._cli.store_commands import drop, export, merge, status
@@ -34,7 +36,7 @@ for command in new, fit, compare, table, plot, report, status, replay, merge, dr
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"proxsweep {version('proxsweep')}")
+        print(f"proxsweep {sweep.__version__}")
         raise typer.Exit
 
 
@@ -52,10 +54,15 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
     say(f"warning: {message}", sys.stderr)
 
 
-def main() -> None:
-    """Run the command. It exits with 2 if the input was wrong, and with 1 on another failure."""
+@cache
+def _add_plug_in_commands() -> None:
     for entry in entry_points(group="proxsweep.commands"):
         app.command(name=entry.name)(entry.load())
+
+
+def main() -> None:
+    """Run the command. It exits with 2 if the input was wrong, and with 1 on another failure."""
+    _add_plug_in_commands()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

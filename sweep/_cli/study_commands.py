@@ -65,11 +65,11 @@ def run(
 
     from sweep._cli import views
     from sweep._common.columns import FAILED
-    from sweep._engine.client.run import carry_out, choose_cluster, store_path
+    from sweep._engine.client.run import choose_cluster, run_plan, store_path
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
     try:
-        counts = carry_out(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+        counts = run_plan(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
     except KeyboardInterrupt:
         print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
         atexit.register(_exit_promptly)
@@ -105,13 +105,13 @@ def replay(
 ) -> None:
     """Make one run in the foreground, with no cluster and no store."""
     from sweep._cli import views
+    from sweep._engine.client.replay import is_run_error
 
     cell, values = parse_assignments(where, "--where"), parse_assignments(overrides, "--set")
     try:
         outputs = sweep.replay(study, cell, overrides=values, pdb=pdb, profile=profile)
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        if not any(frame.name == "attempt" for frame in frames):  # it is not the run's own error
+        if not is_run_error(error):
             raise
         say("".join(traceback.format_exception(error)).removesuffix("\n"), sys.stderr)
         raise typer.Exit(1) from None

@@ -19,7 +19,7 @@ from sweep._common.files import unique_name
 from sweep._common.text import align_columns, format_duration, plural
 from sweep._common.values import value_text
 from sweep._study import reader
-from sweep._study.functions import built_in, built_in_studies
+from sweep._study.modules import built_in, built_in_studies
 from sweep._study.schema import Study
 
 if TYPE_CHECKING:

@@ -18,8 +18,8 @@ from sweep._common.errors import InputError
 from sweep._common.hooks import is_held
 from sweep._common.text import plural
 from sweep._common.values import KINDS, Kind, canonical
-from sweep._resume import places
-from sweep._resume.places import Rows
+from sweep._resume import lookup
+from sweep._resume.lookup import Rows
 from sweep._resume.stored import StoredRuns
 from sweep._store.metadata import Parameter, SolverRecord
 from sweep._study.functions import any_takes
@@ -92,7 +92,7 @@ class Alignment:
         kinds, was_swept = {axis.kind}, False
         is_rewritten = derived and (old is None or old.expression != expression)
         if is_rewritten and name in solver.unused and len(rows):
-            values = places.derived_values(solver, name, rows, self._runs.column)
+            values = lookup.derived_values(solver, name, rows, self._runs.column)
             self._runs.assign(Axis(name, values), rows, np.arange(len(rows)))
         elif old:
             kinds, was_swept = {axis.kind, old.kind}, old.swept

@@ -16,7 +16,8 @@ from sweep._common.text import plural
 from sweep._common.values import value_text
 from sweep._resume.stored import StoredRuns
 from sweep._store.metadata import Code, SolverRecord, same_code
-from sweep._study.functions import Function, built_in, top_level
+from sweep._study.functions import Function
+from sweep._study.modules import built_in, top_level
 from sweep._study.plan import Plan
 
 Mask = NDArray[np.bool_]

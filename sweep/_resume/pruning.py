@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from sweep._common.cells import run_name
 from sweep._common.values import to_column
-from sweep._resume.places import Columns, Rows, codes_of, derived_values, locate
+from sweep._resume.lookup import Columns, Rows, codes_of, derived_values, locate
 from sweep._study.hardness import Hardness
 from sweep._study.plan import Plan
 

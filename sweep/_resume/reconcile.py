@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sweep._common.errors import InputError, suggestion
 from sweep._common.repeats import is_undertimed
-from sweep._resume import places
+from sweep._resume import lookup
 from sweep._resume.alignment import Alignment
 from sweep._resume.changes import Changes
 from sweep._resume.description import to_json_data
@@ -42,11 +42,11 @@ class Reconciliation:
     Attributes:
         plan: The plan, with an axis at its default for each one that the study has dropped.
         metadata: The store's metadata, as `apply` will write it.
-        open: Whether each run of the plan is wanted and not in the store.
+        pending: Whether each run of the plan is wanted and not in the store.
         pruning: The study's order of hardness, or None if it has no `harder`.
-        pruned: The open runs that are harder than a stored time-out, with the reasons.
+        pruned: The pending runs that are harder than a stored time-out, with the reasons.
         changes: A sentence for each difference from the code and files that made the stored runs.
-        remarks: Other notes for the user about the stored runs.
+        notes: Other notes for the user about the stored runs.
         undertimed: How many of the plan's stored runs were timed less often than `repeats` asks.
             They are left to do under "recompute", and otherwise stay.
         column, rows_of, stored: Views of the stored runs, as `StoredRuns` gives them.
@@ -55,7 +55,7 @@ class Reconciliation:
     def __init__(self, plan: Plan, table: Table | None, on_change: OnChange | None) -> None:
         self._runs = runs = StoredRuns(table)
         self.metadata, self.column = runs.metadata, runs.column
-        self.rows_of, self.stored = runs.rows_of, runs.as_stored
+        self.rows_of, self.as_stored = runs.rows_of, runs.as_stored
 
         self._changes = Changes(plan, runs, note_kept=on_change == "recompute")
         self.changes = self._changes.notes
@@ -70,9 +70,9 @@ class Reconciliation:
             runs.dropped |= self._changes.stale
 
         alignment = Alignment(plan, runs, has_changes=bool(self.changes))
-        self.plan, self.remarks = alignment.align(), alignment.notes
+        self.plan, self.notes = alignment.align(), alignment.notes
 
-        self.open = self.plan.wanted.copy()
+        self.pending = self.plan.wanted.copy()
         self.pruning = Pruning(self.plan) if plan.study.harder else None
         self.pruned: list[Pruned] = []
         self.undertimed = 0
@@ -89,22 +89,22 @@ class Reconciliation:
         redo = runs.failed | (timed_out & has_more_time) | (undertimed & retime)
         for index, solver in enumerate(self.plan.solvers):
             own, start = self.rows_of(solver.label), self.plan.starts[index]
-            rows, cells = places.planned_runs(solver, own, self.column)
-            self.open[start + cells[~redo[rows]]] = False
+            rows, cells = lookup.planned_runs(solver, own, self.column)
+            self.pending[start + cells[~redo[rows]]] = False
             is_hopeless = self._prune(index, own[timed_out[own] & ~redo[own]])
             # A pruned run is made after all if no stored time-out speaks against it any more.
             revived = (status[rows] == "pruned") & ~is_hopeless[cells]
-            self.open[start + cells[revived]] = True
+            self.pending[start + cells[revived]] = True
             runs.dropped[rows[redo[rows] | revived]] = True
             self.undertimed += int(undertimed[rows].sum())
 
-    def _prune(self, index: int, time_outs: places.Rows) -> NDArray[np.bool_]:
-        """Return which cells of a solver are harder than these rows, and list the open ones."""
+    def _prune(self, index: int, time_outs: lookup.Rows) -> NDArray[np.bool_]:
+        """Return which cells of a solver are harder than these rows, and list the pending ones."""
         start = self.plan.starts[index]
         is_harder = np.zeros(self.plan.solvers[index].size, bool)
         if self.pruning:
             for runs, reason in self.pruning.after_stored(index, time_outs, self.column):
-                if len(new := runs[self.open[runs] & ~is_harder[runs - start]]):
+                if len(new := runs[self.pending[runs] & ~is_harder[runs - start]]):
                     self.pruned.append((new, reason))
                 is_harder[runs - start] = True
         return is_harder
@@ -120,6 +120,6 @@ class Reconciliation:
         self._runs.write(writer)
         metadata.name, metadata.source = plan.name, plan.source or ""
         metadata.study = to_json_data(dict(plan.study))
-        metadata.planned = len(writer) + int(self.open.sum())
+        metadata.planned = len(writer) + int(self.pending.sum())
         metadata.commit(writer)
         writer.repair()  # Only after the commit can the chunks of removed columns go.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sweep._common.columns import BUILT_IN, FAILED
 from sweep._common.values import blank_column, to_text_column
-from sweep._resume import places
+from sweep._resume import lookup
 from sweep._store.metadata import StoreMetadata
 from sweep._store.table import Table
 from sweep._store.writer import Writer
@@ -68,15 +68,15 @@ class StoredRuns:
         column = self.column(name, text=True)
         return column == text if column.dtype == object else np.zeros_like(self.failed)
 
-    def rows_of(self, label: str) -> places.Rows:
+    def rows_of(self, label: str) -> lookup.Rows:
         """Return the rows of a solver that are not dropped."""
         return np.flatnonzero(self.has_label(label) & ~self.dropped)
 
     def as_stored(self, axis: Axis) -> NDArray[Any]:
         """Return an axis's values as its column holds them."""
-        return places.as_stored(axis, self.column)
+        return lookup.as_stored(axis, self.column)
 
-    def assign(self, axis: Axis, rows: places.Rows, codes: places.Rows | int) -> None:
+    def assign(self, axis: Axis, rows: lookup.Rows, codes: lookup.Rows | int) -> None:
         """Give rows the values of an axis that have these indices."""
         self.widen(axis)
         self.column(axis.name)[rows] = self.as_stored(axis)[codes]

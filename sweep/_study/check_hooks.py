@@ -39,7 +39,7 @@ def run_check_hooks(
                 place = ("solvers", solver.label) if function is solver.function else ("problem",)
                 given = {k: str(v) for k, v in arguments.items() if k in solver.parameters}
                 where = f" (at {format_assignments(given):.200})" if given else ""
-                draft.document.complain(place, f"{error}{where}")
+                draft.document.add_error(place, f"{error}{where}")
                 break
     return solver
 

@@ -15,10 +15,11 @@ from sweep._study.axes import alternatives
 from sweep._study.document import Document, Place
 from sweep._study.draft import GRID, Draft
 from sweep._study.formulas import Formulas, is_derived
-from sweep._study.functions import Function, any_takes, built_in, top_level
+from sweep._study.functions import Function, any_takes
+from sweep._study.groups import members
 from sweep._study.hardness import Hardness
+from sweep._study.modules import built_in, top_level
 from sweep._study.plan import Solver
-from sweep._study.samples import members
 from sweep._study.schema import TABULATED, BuiltInFigure, PlotSpec, Study
 
 
@@ -48,7 +49,7 @@ def check_names(draft: Draft, formulas: Formulas, place: Place, functions: list[
         else:
             takers = " or ".join(dict.fromkeys(function.name for function in functions))
             error = f"not a parameter of {takers}{suggestion(name, known)}"
-            draft.document.complain(place, error if name == key else f"{name!r} is {error}")
+            draft.document.add_error(place, error if name == key else f"{name!r} is {error}")
 
 
 def check_signatures(draft: Draft, label: str, given: Collection[str]) -> None:
@@ -58,17 +59,17 @@ def check_signatures(draft: Draft, label: str, given: Collection[str]) -> None:
     solved = [each for each in alternatives(solver.problem_hint) if hasattr(each, "score")]
     if problem and solved and all(_are_unrelated_problems(each, made) for each in solved):
         error = f"{solver.name} solves a {solved[0].__name__}"
-        draft.document.complain(place, f"{error}, but {problem.name} makes a {made.__name__}")
+        draft.document.add_error(place, f"{error}, but {problem.name} makes a {made.__name__}")
     if "grid" not in draft.document.data and not draft.is_complete:
         return  # The key `grid` may be mistyped, which has been reported.
     if problem:
         for name in problem.required - set(given):
-            draft.document.complain(("problem",), f"{problem.name} needs a value for {name!r}")
+            draft.document.add_error(("problem",), f"{problem.name} needs a value for {name!r}")
     for name in solver.required - {*given, "timeout"}:  # The engine supplies `timeout`.
         error = f"{solver.name} needs a value for {name!r}"
         if name in getattr(made, "__annotations__", {}):
             error += f"; its first argument is the whole problem, with .{name}"
-        draft.document.complain(place, error)
+        draft.document.add_error(place, error)
 
 
 def _are_unrelated_problems(a: Any, b: Any) -> bool:
@@ -90,9 +91,11 @@ def check_harder(draft: Draft, solvers: list[Solver]) -> None:
     for name in harder:
         axes = [solver.parameters[name] for solver in solvers if name in solver.parameters]
         if name not in draft.names:
-            document.complain(("harder", name), f"no such parameter{suggestion(name, draft.names)}")
+            document.add_error(
+                ("harder", name), f"no such parameter{suggestion(name, draft.names)}"
+            )
         elif any(axis.kind != "number" and len(axis.values) > 1 for axis in axes):
-            document.complain(("harder", name), "its values must all be numbers")
+            document.add_error(("harder", name), "its values must all be numbers")
     for solver in solvers:
         with document.catching(("harder",)):
             for name in Hardness(solver, harder).fixed_members:
@@ -109,10 +112,10 @@ def check_held_to(draft: Draft) -> None:
             function = draft.solvers.get(label)
             if label not in draft.entries:
                 hint = suggestion(label, draft.entries)
-                draft.document.complain(place, f"no solver {label!r}{hint}")
+                draft.document.add_error(place, f"no solver {label!r}{hint}")
             elif function and name not in function.parameters and not draft.place_of(label, name):
                 hint = suggestion(name, [*function.parameters, *draft.names])
-                draft.document.complain(place, f"{label!r} has no such parameter{hint}")
+                draft.document.add_error(place, f"{label!r} has no such parameter{hint}")
 
 
 def check_analyses(document: Document, study: Study) -> None:
@@ -123,8 +126,8 @@ def check_analyses(document: Document, study: Study) -> None:
     for name, arguments in study.figures.items():
         place = "figures", name
         if error := name_error(name):
-            document.complain(place, f"the name {error}")
+            document.add_error(place, f"the name {error}")
         document.parse(BuiltInFigure if "use" in arguments else PlotSpec, arguments, place)
         if "use" in arguments and str(arguments["use"]) not in built_in("figures"):
             hint = suggestion(arguments["use"], built_in("figures"))
-            document.complain((*place, "use"), f"unknown figure{hint}")
+            document.add_error((*place, "use"), f"unknown figure{hint}")

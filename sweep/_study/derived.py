@@ -55,7 +55,9 @@ class GridEvaluator:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1]
-            self._document.complain(formulas[cycle[0]].place, f"needs itself: {' -> '.join(cycle)}")
+            self._document.add_error(
+                formulas[cycle[0]].place, f"needs itself: {' -> '.join(cycle)}"
+            )
             return False
         for name in order:
             with self._document.catching(formulas[name].place):

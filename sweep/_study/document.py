@@ -43,7 +43,7 @@ class Document:
         """The folder to which the file names in the data are relative."""
         return self.path.absolute().parent if self.path else Path.cwd()
 
-    def complain(self, place: Place, message: str) -> None:
+    def add_error(self, place: Place, message: str) -> None:
         """Record an error at a place."""
         self.errors.add(self._locate(place, message))
 
@@ -53,7 +53,7 @@ class Document:
         try:
             yield
         except ValueError as error:
-            self.complain(place, str(error))
+            self.add_error(place, str(error))
 
     def warn(self, place: Place, message: str) -> None:
         """Issue a warning about a place, unless it has been issued before."""
@@ -61,7 +61,7 @@ class Document:
             self._warnings.add(text)
             warnings.warn(text, stacklevel=1)
 
-    def raise_mistakes(self) -> None:
+    def raise_errors(self) -> None:
         """Raise an InputError that lists the recorded errors by line, if there are any."""
         if shown := sorted(self.errors)[:_MAX_ERRORS]:
             raise InputError("\n".join(self._format(*error) for error in shown))
@@ -88,9 +88,9 @@ class Document:
         hints = {info.alias or name: info.annotation for name, info in model.model_fields.items()}
         for key, error in errors.items():
             if error["type"] == "extra_forbidden" and len(error["loc"]) == 1:
-                self.complain((*place, key), f"unknown key{suggestion(key, hints)}")
+                self.add_error((*place, key), f"unknown key{suggestion(key, hints)}")
             else:
-                self.complain((*place, key), explain(error, hints.get(str(key))))
+                self.add_error((*place, key), explain(error, hints.get(str(key))))
         valid = {key: value for key, value in data.items() if key not in errors}
         try:
             return model.model_validate(valid)

@@ -13,7 +13,7 @@ from typing import Any
 from sweep._common.columns import name_error
 from sweep._study.document import Document, Place
 from sweep._study.functions import Function, resolve
-from sweep._study.samples import members
+from sweep._study.groups import members
 from sweep._study.schema import Study
 
 GRID: Place = ("grid",)
@@ -77,7 +77,7 @@ class Draft:
         for label, entry in self.entries.items():
             place = "solvers", label
             if error := name_error(label, is_label=True):
-                self.document.complain(place, f"the label {error}")
+                self.document.add_error(place, f"the label {error}")
             use = (*place, "use") if "use" in entry else place
             if function := self._resolve(use, entry.get("use", label), "solvers"):
                 found[label] = function

@@ -11,7 +11,7 @@ from sweep._common.errors import suggestion
 from sweep._study.document import Place
 from sweep._study.draft import Draft
 from sweep._study.expressions import CONSTANTS, Expression
-from sweep._study.samples import members
+from sweep._study.groups import members
 
 
 class Formula(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from sweep._common.columns import BUILT_IN, name_error
-from sweep._study import samples, sharing
+from sweep._study import groups, sharing
 from sweep._study.axes import AxisMaker, alternatives
 from sweep._study.derived import GridEvaluator
 from sweep._study.document import Place
@@ -86,7 +86,7 @@ class GridBuilder:
 
     def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
         """Return the axis that is written at a place, or None if it has an error."""
-        names = samples.members(place[-1])
+        names = groups.members(place[-1])
         key = place, *(id(each.call) for each in functions if each.parameters.keys() & names)
         if key not in self._built:
             self._built[key] = None
@@ -98,16 +98,16 @@ class GridBuilder:
     def _single_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
         """Return the axis of one parameter, or raise ValueError."""
         name, limit = place[-1], self._limit
-        if samples.is_sample(written):
-            (written,) = samples.columns([name], written, limit)
+        if groups.is_sample(written):
+            (written,) = groups.columns([name], written, limit)
         self._warn_of_slips(place, name, written, functions)
         axis, _ = self._make(place, name, functions, lambda maker: (maker.axis(written, limit), ()))
         return axis
 
     def _group_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
         """Return the axis that numbers the distinct rows of a group, or raise ValueError."""
-        names, columns = samples.members(place[-1]), []
-        for at, values in enumerate(samples.columns(names, written, self._limit)):
+        names, columns = groups.members(place[-1]), []
+        for at, values in enumerate(groups.columns(names, written, self._limit)):
             if isinstance(written, list | tuple):
                 self._warn_of_slips(place, names[at], [row[at] for row in written], functions)
             columns.append(self._column(place, names[at], functions, values))

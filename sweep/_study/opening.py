@@ -7,7 +7,7 @@ from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import expanded
 from sweep._study import reader
 from sweep._study.document import Document
-from sweep._study.functions import built_in_studies
+from sweep._study.modules import built_in_studies
 from sweep._study.schema import Study
 
 

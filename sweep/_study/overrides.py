@@ -38,7 +38,7 @@ def _set_parameter(draft: Draft, key: str, value: Any) -> None:
     name = normalise_key(name)
     if label and label not in draft.entries:
         hint = suggestion(label, draft.entries)
-        draft.document.complain((), f"cannot set {key}: no such solver{hint}")
+        draft.document.add_error((), f"cannot set {key}: no such solver{hint}")
         return
     if not draft.has_key(name):
         draft.added.add(name)

@@ -14,7 +14,7 @@ from sweep._study.document import Place
 from sweep._study.draft import GRID, Draft
 from sweep._study.formulas import Formula, Formulas, is_derived, names_in
 from sweep._study.functions import Function, any_takes
-from sweep._study.samples import members
+from sweep._study.groups import members
 
 
 class Parameters(NamedTuple):
@@ -42,7 +42,7 @@ def select_parameters(draft: Draft, formulas: Formulas, label: str) -> Parameter
             if key_of.setdefault(name, key) != key:
                 group = max(key, key_of[name], key=len)
                 message = f"{name!r} is one of {group!r}, and is set with them"
-                draft.document.complain(place, message)
+                draft.document.add_error(place, message)
                 return None
     checks.check_signatures(draft, label, key_of)
 

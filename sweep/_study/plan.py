@@ -158,7 +158,7 @@ class Plan:
         source: The study as the command line would name it, or None if it is no file.
         folder: The folder from which its modules are imported and its files are read.
         walks: The digests of each function's code, and the modules that it reaches.
-        remarks: The notes that the `check` hooks have returned.
+        notes: The notes that the `check` hooks have returned.
     """
 
     study: Study
@@ -168,7 +168,7 @@ class Plan:
     problem: Function | None
     solvers: tuple[Solver, ...]
     walks: dict[Function, Walk]
-    remarks: list[str]
+    notes: list[str]
 
     @cached_property
     def starts(self) -> list[int]:
@@ -201,7 +201,7 @@ class Plan:
         asked = (name for name, labels in self.study.held_to.items() if solver.label in labels)
         return held | dict.fromkeys([*own, *asked])
 
-    def too_large(self, limit: float) -> list[tuple[Cells, str]]:
+    def runs_over_memory(self, limit: float) -> list[tuple[Cells, str]]:
         """Return the runs whose `memory` hook asks for more than `limit` bytes, with the reasons.
 
         Raises InputError instead, unless `harder` allows the runs of that solver to be pruned.

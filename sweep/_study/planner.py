@@ -14,8 +14,8 @@ from sweep._study.check_hooks import run_check_hooks
 from sweep._study.draft import GRID, Draft
 from sweep._study.fingerprint import Walk
 from sweep._study.formulas import Formulas
-from sweep._study.functions import importing_from
 from sweep._study.grids import GridBuilder
+from sweep._study.modules import importing_from
 from sweep._study.opening import open_study
 from sweep._study.overrides import draft_with_overrides
 from sweep._study.plan import Plan, Solver
@@ -42,7 +42,7 @@ def make_plan(
         draft = draft_with_overrides(document, overrides or {})
         solvers = _plan_solvers(draft, only, notes)
         checks.check_analyses(document, draft.study)
-        document.raise_mistakes()
+        document.raise_errors()
         functions = [each for each in (*(s.function for s in solvers), draft.problem) if each]
         # Several solvers may be one function, which is walked once.
         calls = {id(function.call): function.call for function in functions}
@@ -55,7 +55,7 @@ def make_plan(
         problem=draft.problem,
         solvers=solvers,
         walks={function: walks[id(function.call)] for function in functions},
-        remarks=_shorten(notes),
+        notes=_shorten(notes),
     )
 
 
@@ -72,14 +72,14 @@ def _plan_solvers(draft: Draft, only: str | None, notes: list[str]) -> tuple[Sol
     total, limit = sum(solver.size for solver in built), draft.study.max_runs
     if total > limit:
         message = f"{total:,} runs are past the limit of {limit:,}; raise max_runs"
-        draft.document.complain(GRID, message)
+        draft.document.add_error(GRID, message)
         return ()
     solvers = list(filter(None, (run_check_hooks(each, draft, builder, notes) for each in built)))
     checks.check_harder(draft, solvers)
     checks.check_held_to(draft)
     with_runs = tuple(each for each in solvers if each.wanted is None or each.wanted.any())
     if solvers and not with_runs:
-        draft.document.complain(("skip",), "every run is skipped")
+        draft.document.add_error(("skip",), "every run is skipped")
     return with_runs
 
 

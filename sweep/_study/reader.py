@@ -56,7 +56,7 @@ def parse_value(text: str, name: str) -> Any:
         document = Document({}, Path(name))
         with contextlib.suppress(YAMLError):
             value = _Reader(document, is_encoding_guessed=False).read(reading)
-            document.raise_mistakes()
+            document.raise_errors()
             return value
     raise InputError(
         f"{name}: cannot read {text!r:.200} as a value, or as values with commas between them. "
@@ -130,15 +130,15 @@ class _Reader:
         for key_node, value in node.value:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
-                document.complain(place, "a key must be a plain name")
+                document.add_error(place, "a key must be a plain name")
             elif node.flow_style and key.isdigit() and value.value == "":  # As in {a: 0,5}
-                document.complain(place, f"',{key}' is ambiguous: use a decimal point, or [ ]")
+                document.add_error(place, f"',{key}' is ambiguous: use a decimal point, or [ ]")
             elif key == "<<":
                 for source in value.value if isinstance(value, SequenceNode) else [value]:
                     if isinstance(source, MappingNode):
                         merged = self._build(source, place, depth) | merged
                     else:
-                        document.complain(place, "`<<` merges mappings only")
+                        document.add_error(place, "`<<` merges mappings only")
             elif key in own:
                 first = document.lines[*place, key]
                 document.errors.add((line, f"duplicate key {key!r}, as on line {first}"))
@@ -157,7 +157,7 @@ class _Reader:
             is_long = kind == "int" and len(text) > MAX_DIGITS
             raise ValueError(TOO_LONG if is_long else f"{text!r:.60} is no valid {kind}")
         if kind not in ("str", "timestamp", "value"):
-            self._document.complain(place, f"the tag {node.tag} is not supported")
+            self._document.add_error(place, f"the tag {node.tag} is not supported")
         elif _is_unquoted(node) and _MISTYPED_NUMBERS.fullmatch(text):
             if text.count(".") > 1 and text.replace(".", "").isdigit():
                 return text  # It is an address or a version.
@@ -173,7 +173,7 @@ class _Reader:
         may_be_wrong = self._is_encoding_guessed and not text.isascii()
         if may_be_wrong and not glob.glob(text, root_dir=self._document.folder):
             message = f"{text!r} is in an unknown code page; save the file as UTF-8"
-            self._document.complain(place, message)
+            self._document.add_error(place, message)
 
     def _check_commas(self, node: SequenceNode, place: Place) -> None:
         """Refuse what seems to be a decimal comma, since YAML reads [0,5, 1,5] as four numbers.
@@ -187,7 +187,7 @@ class _Reader:
             may_be_number = re.fullmatch(r"-?\d+,\d+([eE]-?\d+)?", text)
             if may_be_number and (len(unspaced) < len(pairs) or re.match(r"0\d", b.value)):
                 advice = "use a decimal point, or a space after each comma"
-                self._document.complain(place, f"{text!r} is ambiguous: {advice}")
+                self._document.add_error(place, f"{text!r} is ambiguous: {advice}")
                 return
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sweep._study.fingerprint import Walk
-from sweep._study.functions import built_in
+from sweep._study.modules import built_in
 
 
 def test_workers_see_an_edit_to_the_code_and_to_an_input(run, write):
@@ -63,7 +63,7 @@ def test_a_reference_is_computed_once_for_each_instance(run, tmp_path):
 @pytest.mark.filterwarnings("error:proxsweep cannot read")
 def test_built_in_functions_have_one_digest():
     script = (
-        "from sweep._study.fingerprint import Walk; from sweep._study.functions import built_in\n"
+        "from sweep._study.fingerprint import Walk; from sweep._study.modules import built_in\n"
         "print([Walk(e.load()).state_fingerprint for g in ('problems', 'solvers')"
         " for e in built_in(g).values()])"
     )

@@ -18,7 +18,7 @@ from unittest.mock import MagicMock
 import pytest
 from ruamel.yaml import YAML
 
-PRIVATE = re.compile(r"\b(kernels|sweep|studies)[./]_[a-z]")
+PRIVATE = re.compile(r"\b(kernels|sweep|studies)([./]| import )_[a-z]")
 DIFFERENCES = YAML(typ="safe").load(Path(os.environ["DIFFERENCES"]))[os.environ["RELEASE"]] or {}
 COMMAND = "sweep._cli.app"  # the fixture `cli` calls its `main`, which stands for the command
 # These only make a test quicker or quieter, so it runs without them.
@@ -27,7 +27,8 @@ _import = builtins.__import__
 
 
 def _import_for_a_test(name, globals=None, locals=None, fromlist=(), level=0):
-    file = Path((globals or {}).get("__file__") or "") if PRIVATE.match(name) else Path()
+    is_private = PRIVATE.match(f"{name} import {fromlist[0] if fromlist else ''}")
+    file = Path((globals or {}).get("__file__") or "") if is_private else Path()
     if not file.is_relative_to(Path(__file__).parent / "tests"):
         return _import(name, globals, locals, fromlist, level)
     if name == COMMAND:

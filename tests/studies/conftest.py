@@ -10,8 +10,8 @@ from PIL import Image
 from sweep._cli import app
 from sweep._study import planner
 
-# Each is slow, and gives the same answer for the same argument as long as these tests run.
-WALK, ENTRY_POINTS = functools.cache(planner.Walk), functools.cache(app.entry_points)
+# It is slow, and gives the same answer for the same function as long as these tests run.
+WALK = functools.cache(planner.Walk)
 
 
 @pytest.fixture(autouse=True)
@@ -22,11 +22,12 @@ def _walk_each_function_once(monkeypatch):
 @pytest.fixture
 def sweep_solve(cli, monkeypatch):
     """`cli` for `sweep solve ARGUMENTS`, without the time that typer takes over other commands."""
-    monkeypatch.setattr(app, "entry_points", ENTRY_POINTS)
+    app._add_plug_in_commands()
+    only = [command for command in app.app.registered_commands if command.name == "solve"]
 
     def sweep_solve(arguments):
         with monkeypatch.context() as patch:
-            patch.setattr(app.app, "registered_commands", [])
+            patch.setattr(app.app, "registered_commands", only)
             return cli("solve", *shlex.split(arguments))
 
     return sweep_solve

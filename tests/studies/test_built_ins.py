@@ -11,7 +11,7 @@ import kernels
 import sweep
 from studies import barycenters, clustering, rivals, transport
 from sweep._analysis.report.summary import summarise_analyses
-from sweep._study.functions import built_in_studies
+from sweep._study.modules import built_in_studies
 
 FEW = {"instance": [0, 1]}
 SHRUNK = {

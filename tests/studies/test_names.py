@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep._engine.client.shipment import make_job
+from sweep._engine.client.job import make_job
 from sweep._study.planner import make_plan
 
 PROBLEMS = {entry.name: entry.load() for entry in entry_points(group="proxsweep.problems")}

@@ -29,7 +29,7 @@ from sweep._common.text import plural
 from sweep._laws.sample import numbered
 from sweep._laws.steps import is_hard_when_large
 from sweep._store.metadata import same_code
-from sweep._study.samples import members
+from sweep._study.groups import members
 from sweep._study.schema import CompareSpec
 
 # Timings further apart than this count as different sweeps. A shorter gap would warn of more of a

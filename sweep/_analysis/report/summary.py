@@ -22,7 +22,7 @@ from sweep._analysis.selection.axes import default_x, size_axes
 from sweep._analysis.selection.conditions import RunConditionWarning
 from sweep._analysis.selection.select import AbsentValueWarning, parse_arguments, select
 from sweep._common.errors import InputError
-from sweep._study.functions import built_in
+from sweep._study.modules import built_in
 from sweep._study.schema import TABULATED, PlotSpec, Selection
 
 # These limit the defaults, which should be quick to make and to read. A study may ask for more.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from sweep._analysis.selection.runs import Runs
-from sweep._study.samples import members
+from sweep._study.groups import members
 
 # A run has waited if its wall time exceeds this multiple of its CPU time, plus these seconds.
 # Lower values would notice a lighter load, but also the ordinary jitter of short runs.

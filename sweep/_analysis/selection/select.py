@@ -52,7 +52,7 @@ def parse_arguments(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
     """Validate the arguments of an analysis, with the same messages as for a study file."""
     document = Document(arguments)
     parsed = document.parse(spec, arguments)
-    document.raise_mistakes()
+    document.raise_errors()
     return parsed
 
 

@@ -32,7 +32,7 @@ def as_mapping(returned: Any) -> Mapping[str, Any] | None:
     return None
 
 
-def outcome_of(run: int, returned: Any, metrics: RunMetrics, build_seconds: float) -> Outcome:
+def make_outcome(run: int, returned: Any, metrics: RunMetrics, build_seconds: float) -> Outcome:
     """Return a run's outcome. If some outputs cannot be stored, the others are still kept."""
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}

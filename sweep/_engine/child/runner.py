@@ -23,7 +23,7 @@ import psutil
 from sweep._common.files import Files
 from sweep._common.hooks import HeldValues, hooks_of, is_held, is_on_request
 from sweep._common.scratch import scratch_space
-from sweep._engine.child.outputs import as_mapping, outcome_of
+from sweep._engine.child.outputs import as_mapping, make_outcome
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
 from sweep._engine.messages import SOLVER_PHASES, Arguments, Job, Outcome, Phase, storable
 
@@ -62,7 +62,7 @@ class Runner:
         watch = self._watch
         try:
             returned, build_seconds = self.attempt(run, optimum)
-            outcome = outcome_of(run, returned, watch.metrics, build_seconds)
+            outcome = make_outcome(run, returned, watch.metrics, build_seconds)
             return outcome._replace(not_held=self._not_held) if self._not_held else outcome
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVER_PHASES else f"while {watch.phase}: "

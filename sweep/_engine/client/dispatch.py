@@ -115,7 +115,7 @@ class Dispatcher:
         for task in list(self._tasks):
             stuck_on = self._pool.stuck.get(task.future.key)
             is_fetch_late = time.monotonic() - task.finished > waits.SILENT_WORKER
-            if not self._queue.open[task.runs].any():
+            if not self._queue.pending[task.runs].any():
                 self._withdraw(task)
             elif task.workers and task.workers.isdisjoint(workers):
                 # They have all left. Dask would wait for them, and count no further deaths.

@@ -91,13 +91,13 @@ def dry_run(
     table = Table(store) if is_occupied(store) else None
     state = Reconciliation(plan, table, None if on_change == "refuse" else on_change)
     for runs, _ in state.pruned:
-        state.open[runs] = False
+        state.pending[runs] = False
 
     fate = "kept" if on_change == "keep" else "left"
-    lines = [*plan.remarks, *(f"{change}; counted as {fate}" for change in state.changes)]
+    lines = [*plan.notes, *(f"{change}; counted as {fate}" for change in state.changes)]
     forecasts, rows, texts = [], [], [["solver", "done", "left", "solver time left"]]
     for solver, start in zip(state.plan.solvers, state.plan.starts, strict=False):
-        cells = np.flatnonzero(state.open[start : start + solver.size])
+        cells = np.flatnonzero(state.pending[start : start + solver.size])
         forecast = _forecast(solver, cells, state)
         forecasts.append(forecast)
         done, left, median = len(solver.cells) - len(cells), len(cells), np.median(forecast.totals)

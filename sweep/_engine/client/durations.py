@@ -57,7 +57,7 @@ class DurationModel:
         self._features: dict[str, Floats] = {}  # by parameter: (its values, its coefficients)
         stored_features = [np.ones((len(rows), 1))]
         for name in (name for axis in solver.axes for name in axis.members or [axis.name]):
-            planned, stored = state.stored(solver.parameters[name]), state.column(name)[rows]
+            planned, stored = state.as_stored(solver.parameters[name]), state.column(name)[rows]
             features = _features(np.concatenate([planned, stored]))
             if features.size and name not in REPLICATES:
                 self._features[name] = features[: len(planned)]

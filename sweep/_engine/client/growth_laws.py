@@ -43,7 +43,7 @@ def extrapolate(
     axes = {axis.name: axis for axis in solver.axes}
     rows = np.random.default_rng(0).permutation(state.rows_of(solver.label))[:_MAX_RUNS]
     stored = pd.DataFrame({k: state.column(k)[rows] for k in (*axes, "seconds", "status")})
-    planned = pd.DataFrame({k: state.stored(axes[k])[solver.lookups[k](cells)] for k in axes})
+    planned = pd.DataFrame({k: state.as_stored(axes[k])[solver.lookups[k](cells)] for k in axes})
     both = pd.concat([stored[list(axes)], planned])
 
     files = [name for name in axes if axes[name].files]

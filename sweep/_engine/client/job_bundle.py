@@ -30,10 +30,10 @@ from sweep._common.cells import RunNames
 from sweep._common.digests import package_digest, source_files
 from sweep._common.errors import InputError
 from sweep._common.files import Files, file_digest
+from sweep._engine.client.job import make_job
 from sweep._engine.client.remote_calls import on_worker
-from sweep._engine.client.shipment import make_job
 from sweep._engine.messages import Job, Setup
-from sweep._study.functions import built_in, is_users, location, top_level
+from sweep._study.modules import built_in, is_users, location, top_level
 from sweep._study.plan import Plan, Solver
 
 _MAX_INPUT_BYTES = 2**30  # for one worker; they pass through the client's and scheduler's memory

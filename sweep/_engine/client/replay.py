@@ -21,11 +21,11 @@ from sweep._common.errors import InputError, suggestion
 from sweep._common.scratch import scratch_space
 from sweep._common.text import printable
 from sweep._common.values import canonical, value_text
-from sweep._engine.child.outputs import outcome_of
+from sweep._engine.child.outputs import make_outcome
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
-from sweep._engine.client.shipment import make_job
-from sweep._study.functions import importing_from
+from sweep._engine.client.job import make_job
+from sweep._study.modules import importing_from
 from sweep._study.plan import Plan, Solver
 from sweep._study.planner import StudyLike, make_plan
 
@@ -76,7 +76,7 @@ def replay(
             finally:
                 if profiler and profiler.getstats():
                     pstats.Stats(profiler).sort_stats("cumulative").print_stats(_PROFILE_LINES)
-    outcome = outcome_of(run, returned, watch.metrics, 0)
+    outcome = make_outcome(run, returned, watch.metrics, 0)
     found = {"status": outcome.status, "message": outcome.message, "seconds": watch.metrics.seconds}
     return found | outcome.scalars | {name: array for name, (_, array) in outcome.arrays.items()}
 

@@ -31,7 +31,7 @@ class ResultHandler:
         """Take in outcomes. `origin` describes the worker that made them, if any did."""
         provenance: dict[int, int] = {}  # by solver
         for outcome in outcomes:
-            if not self.queue.open[outcome.run]:
+            if not self.queue.pending[outcome.run]:
                 continue  # Dask runs a task at least once, and early outcomes come twice
             solver = self.queue.solver_of(outcome.run)
             if solver not in provenance:
@@ -48,4 +48,6 @@ class ResultHandler:
     def prune(self, pruned: Iterable[Pruned]) -> None:
         """Give the status `pruned` to these groups of runs, each with its reason."""
         for runs, reason in pruned:
-            self.handle(Outcome(k, "pruned", reason) for k in runs[self.queue.open[runs]].tolist())
+            self.handle(
+                Outcome(k, "pruned", reason) for k in runs[self.queue.pending[runs]].tolist()
+            )

@@ -75,7 +75,7 @@ def run(
     plan = make_plan(study, overrides)
     store = store_path(plan, out)
     chosen = choose_cluster(plan, cluster, cluster_file, workers)
-    carry_out(plan, store, chosen, on_change, fail_fast, progress)
+    run_plan(plan, store, chosen, on_change, fail_fast, progress)
     return load(store)
 
 
@@ -107,11 +107,11 @@ def choose_cluster(
     if workers is not None:
         profile = profiles.with_workers(profile, workers)
     if isinstance(profile, profiles.Local):
-        plan.too_large(profile.worker_memory)
+        plan.runs_over_memory(profile.worker_memory)
     return profile
 
 
-def carry_out(
+def run_plan(
     plan: Plan,
     store: Path,
     cluster: profiles.Profile | Client,
@@ -127,12 +127,12 @@ def carry_out(
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(contextlib.closing(Writer(store)))
         state = Reconciliation(plan, writer, on_change)
-        left, total = int(state.open.sum()), int(state.plan.wanted.sum())
+        left, total = int(state.pending.sum()), int(state.plan.wanted.sum())
         progress = Progress(state.plan, left, quiet=not show_progress)
         stack.callback(progress.close)
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
-        for note in (*plan.remarks, *state.remarks):
+        for note in (*plan.notes, *state.notes):
             progress.say(note)
         if state.undertimed and on_change != "recompute":
             progress.say(
@@ -179,7 +179,9 @@ def carry_out(
             pool.update()
             progress.show(queue, threads=0)
 
-        results = start_recording(state.pruned + plan.too_large(bundle.memory_limit or math.inf))
+        results = start_recording(
+            state.pruned + plan.runs_over_memory(bundle.memory_limit or math.inf)
+        )
         Dispatcher(joined, pool, bundle.name, results).run(interruption, fail_fast=fail_fast)
         interruption.raise_if_received()  # from in here, so that the cluster is closed in haste
         return progress.counts

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sweep._resume.places import codes_of
+from sweep._resume.lookup import codes_of
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan
 from sweep._study.values import Axis

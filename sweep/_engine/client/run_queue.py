@@ -48,16 +48,18 @@ class RunQueue:
     """The runs of one sweep that have no outcome yet.
 
     Attributes:
-        open: For each run of the plan, whether it still needs an outcome. It may be on a worker.
+        pending: For each run of the plan, whether it still needs an outcome. It may be on a worker.
         left: The number of those.
     """
 
     def __init__(self, state: Reconciliation) -> None:
         plan = state.plan
         self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
-        self.open = state.open.copy()
-        self.left = int(self.open.sum())
-        self._queue = np.flatnonzero(self.open)[::-1]  # grids tend to end with their hardest values
+        self.pending = state.pending.copy()
+        self.left = int(self.pending.sum())
+        self._queue = np.flatnonzero(self.pending)[
+            ::-1
+        ]  # grids tend to end with their hardest values
         self._returned: deque[int] = deque()  # runs that are to go to the front of the queue
         self._hardness = state.pruning.levels if state.pruning else None
         self._points = number_points(plan) if len(plan.solvers) > 1 else None
@@ -69,7 +71,7 @@ class RunQueue:
         self._held_back: dict[int, list[int]] = {}
         self._models = [DurationModel(solver, state) for solver in plan.solvers]
         self._is_seen = [len(model) > 0 for model in self._models]
-        self._predicted = np.zeros(len(self.open), np.float32)  # seconds
+        self._predicted = np.zeros(len(self.pending), np.float32)  # seconds
         self._finished = 0
         self._build_seconds = self._solve_seconds = 0.0
         self._batch_seconds = _SHORTEST_BATCH
@@ -83,13 +85,15 @@ class RunQueue:
 
     @property
     def seconds_left(self) -> float | None:
-        """The predicted seconds of all open runs together, once each solver has finished one."""
-        return float(self._predicted.sum(where=self.open)) if all(self._is_seen) else None
+        """The predicted seconds of all pending runs together, once each solver has finished one."""
+        return float(self._predicted.sum(where=self.pending)) if all(self._is_seen) else None
 
     @property
     def batches_left(self) -> int:
-        """The predicted number of batches that the open runs will make."""
-        return math.ceil(np.minimum(self._predicted / self._batch_seconds, 1).sum(where=self.open))
+        """The predicted number of batches that the pending runs will make."""
+        return math.ceil(
+            np.minimum(self._predicted / self._batch_seconds, 1).sum(where=self.pending)
+        )
 
     def next_batch(self, threads: int) -> Batch | None:
         """Remove and return the next batch for a cluster of so many threads, if any run may go."""
@@ -110,8 +114,8 @@ class RunQueue:
             head = self._queue[:max_runs]
             count = max(self._predicted[head].cumsum().searchsorted(budget), 1)
             self._queue = self._queue[count:]
-            if not self.open[head].any():  # pruned, and perhaps by the million
-                self._queue = self._queue[self.open[self._queue]]
+            if not self.pending[head].any():  # pruned, and perhaps by the million
+                self._queue = self._queue[self.pending[self._queue]]
             runs = [run for run in self.still_open(head[:count].tolist()) if self._admit(run)]
         return self.make_batch(runs) if runs else None
 
@@ -123,7 +127,7 @@ class RunQueue:
 
     def still_open(self, runs: list[int]) -> list[int]:
         """Return those of these runs that have no outcome yet."""
-        return [run for run in runs if self.open[run]]
+        return [run for run in runs if self.pending[run]]
 
     def requeue(self, runs: list[int]) -> None:
         """Put those of these runs that have no outcome at the front of the queue."""
@@ -132,7 +136,7 @@ class RunQueue:
     def finish(self, outcome: Outcome, solver: int) -> None:
         """Close a run, learn from its duration, and release the runs that waited for it."""
         run, metrics = outcome.run, outcome.metrics
-        self.open[run] = False
+        self.pending[run] = False
         self.left -= 1
         self._finished += 1
         if outcome.status != "pruned":
@@ -172,7 +176,7 @@ class RunQueue:
             if self._is_seen[solver] and len(model):
                 seconds = total_seconds(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + overhead
-            self._is_seen[solver] |= not self.open[start:stop].any()
+            self._is_seen[solver] |= not self.pending[start:stop].any()
         self._recent_predicted = self._recent_actual = _SHORTEST_BATCH
 
     def _sort(self) -> None:
@@ -181,7 +185,7 @@ class RunQueue:
         self._next_sort = _FIRST_SORT + int(growth * self._finished)
         self._predict()
         queue = np.concatenate([np.array(self._returned, np.int64), self._queue])
-        queue = queue[self.open[queue]]
+        queue = queue[self.pending[queue]]
         self._returned.clear()
         instances, predicted = self._instances[queue], self._predicted[queue]
         solvers = self._starts.searchsorted(queue, side="right") - 1

@@ -183,8 +183,8 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
             profiles[label] = _parse(document, label, keys or {})
         default = parsed.default
         if default not in profiles:
-            document.complain(("default",), f"no such profile{suggestion(default, profiles)}")
-        document.raise_mistakes()
+            document.add_error(("default",), f"no such profile{suggestion(default, profiles)}")
+        document.raise_errors()
     name = name or default
     if name not in profiles:
         where = f"in {path}" if path else "(no cluster.yaml was found)"
@@ -194,8 +194,8 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         files = {k: path.parent / v.expanduser() for k, v in dict(chosen.tls).items() if v}
         for key, tls_file in files.items():
             if not tls_file.is_file():
-                document.complain(("profiles", name, "tls", key), f"no file {tls_file}")
-        document.raise_mistakes()
+                document.add_error(("profiles", name, "tls", key), f"no file {tls_file}")
+        document.raise_errors()
         return chosen.model_copy(update={"tls": Tls(**files)})
     return chosen
 
@@ -214,6 +214,6 @@ def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:
     implied = next((key for key in ("address", "class") if key in keys), "local")
     kind = str(keys.get("type", implied))
     if kind not in _TYPES:
-        document.complain(("profiles", label, "type"), f"unknown type{suggestion(kind, _TYPES)}")
+        document.add_error(("profiles", label, "type"), f"unknown type{suggestion(kind, _TYPES)}")
         return Local()
     return document.parse(_TYPES[kind], keys, ("profiles", label))

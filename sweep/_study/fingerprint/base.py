@@ -19,7 +19,8 @@ from importlib.util import find_spec, resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from sweep._study.functions import built_in, is_users, location, top_level, without_partial
+from sweep._study.functions import without_partial
+from sweep._study.modules import built_in, is_users, location, top_level
 
 _CACHE_SIZE = 4096  # functions. More would keep more of the code of earlier plans alive.
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from sweep._common.columns import RunMetrics
-from sweep._engine.child.outputs import outcome_of
+from sweep._engine.child.outputs import make_outcome
 
 
 def test_outputs_may_differ_between_runs(run):
@@ -88,7 +88,7 @@ class Pair(NamedTuple):
 
 @pytest.mark.parametrize("kind", [Pair, dataclasses.make_dataclass("Pair", Pair._fields)])
 def test_fields_are_outputs_and_a_trace_may_have_an_entry_named_step(kind):
-    outcome = outcome_of(0, kind(np.array(2), {"step": [1, 2]}), RunMetrics(), 0)
+    outcome = make_outcome(0, kind(np.array(2), {"step": [1, 2]}), RunMetrics(), 0)
     assert outcome.scalars == {"y": 2}
     assert outcome.arrays["trace_step"][0] == ["trace_step_"]
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 import sweep
 from sweep._common.columns import RunMetrics
-from sweep._engine.child.outputs import outcome_of
+from sweep._engine.child.outputs import make_outcome
 from sweep._engine.client.recorder import Recorder
 from sweep._resume.reconcile import Reconciliation
 from sweep._store.writer import Writer
@@ -24,15 +24,15 @@ def solve(a, b=2):
     return {"y": 10 * len(str(a)) + b, "series": np.arange(b), f"only_{b}": "text"}
 
 
-def carry_out(grid, failing=()):
+def store_runs(grid, failing=()):
     """The store's side of a sweep, with no cluster to wait for."""
     writer = Writer("out.zarr")
     try:
         state = Reconciliation(make_plan({"grid": grid, "solvers": [solve]}), writer, "refuse")
         state.apply(writer)
         recorder, cells = Recorder(writer, state), list(itertools.product(*grid.values()))
-        for run in np.flatnonzero(state.open):
-            outcome = outcome_of(
+        for run in np.flatnonzero(state.pending):
+            outcome = make_outcome(
                 run, None if run in failing else solve(*cells[run]), RunMetrics(), 0
             )
             recorder.add(outcome, 0, recorder.origin(0, {"machine": "m"}))
@@ -59,7 +59,7 @@ class Killed(BaseException):
 @pytest.mark.parametrize("fault", [Killed(), OSError(errno.ENOSPC, "No space left on device")])
 def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
     """The second sweep drops a row, turns a column to text, and adds an axis and an output."""
-    carry_out({"a": [1, 22, 333]}, failing=[1])
+    store_runs({"a": [1, 22, 333]}, failing=[1])
     shutil.copytree("out.zarr", "before.zarr")
     grid = {"a": [1, 22, 333, "four"], "b": [2, 3]}
     before, after = rows(), sorted((str(a), b, solve(a, b)["y"]) for a in grid["a"] for b in (2, 3))
@@ -78,12 +78,12 @@ def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
         with monkeypatch.context() as patch:
             patch.setattr(os, "replace", faulty)
             try:
-                carry_out(grid)
+                store_runs(grid)
                 break
             except (Killed, OSError, sweep.SweepError):
                 pass
         assert rows() in (before, after)
-        carry_out(grid)
+        store_runs(grid)
         assert rows() == after
         assert sweep.load("out.zarr")["solve"].series.sel(a="1", b=3).values.tolist() == [0, 1, 2]
     assert allowed > 30
@@ -91,9 +91,9 @@ def test_a_fault_between_any_two_writes_leaves_whole_rows(monkeypatch, fault):
 
 
 def test_a_reader_keeps_its_view_while_rows_are_rewritten():
-    carry_out({"a": [1, 22, 333]}, failing=[0])
+    store_runs({"a": [1, 22, 333]}, failing=[0])
     lazy = xr.open_zarr("out.zarr")
-    carry_out({"a": [1, 22, 333]})
+    store_runs({"a": [1, 22, 333]})
     assert lazy.a.values.tolist() == [1, 22, 333]
 
 
@@ -108,7 +108,7 @@ def test_a_second_writer_is_refused():
 def test_other_folders_and_newer_formats_are_left_alone(write):
     write("notes/keep.txt", "mine")
     xr.Dataset({"v": ("x", [1])}).to_zarr("other.zarr", consolidated=False)
-    carry_out({"a": [1]})
+    store_runs({"a": [1]})
     root = Path("out.zarr/zarr.json")
     root.write_text(root.read_text().replace('"proxsweep_format": 1', '"proxsweep_format": 2'))
     files = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
@@ -137,11 +137,11 @@ def test_a_store_of_format_1_opens_whole_and_grows(unpack, run):
 @pytest.mark.parametrize("rewrites", [2, 3, 4])
 def test_a_held_reader_gets_its_own_rows_or_an_error(rewrites):
     grid = {"a": [1, 22, 333, 4444, 55555]}
-    carry_out(grid, failing=range(1, 5))
+    store_runs(grid, failing=range(1, 5))
     own = xr.open_zarr("out.zarr").load()
     held = xr.open_zarr("out.zarr")
     for left in reversed(range(rewrites)):
-        carry_out(grid, failing=range(1, 1 + left))
+        store_runs(grid, failing=range(1, 1 + left))
     errors = 0
     for name in own.variables:
         try:
@@ -155,7 +155,7 @@ def test_a_held_reader_gets_its_own_rows_or_an_error(rewrites):
 
 
 def test_a_held_reader_of_a_column_that_has_gone_gets_an_error():
-    carry_out({"a": [1]})
+    store_runs({"a": [1]})
     held, writer = xr.open_zarr("out.zarr"), Writer("out.zarr")
     writer.remove_column("y")
     writer.commit()
@@ -188,10 +188,10 @@ def test_whatever_a_commit_names_is_on_the_disk_before_it(monkeypatch):
             commits.append(is_root)
         replace(draft, path)
 
-    carry_out({"a": [1, 22]}, failing=[0])
+    store_runs({"a": [1, 22]}, failing=[0])
     monkeypatch.setattr(os, "fsync", syncing)
     monkeypatch.setattr(os, "replace", replacing)
-    carry_out({"a": [1, 22, 333]})
+    store_runs({"a": [1, 22, 333]})
     assert sum(commits) == 2 < len(commits)
     assert not unsettled
 

@@ -11,7 +11,8 @@ from numba.core.typing import templates
 import sweep
 from sweep._study import fingerprint
 from sweep._study.fingerprint import NameWalk, Walk
-from sweep._study.functions import importing_from, resolve
+from sweep._study.functions import resolve
+from sweep._study.modules import importing_from
 from sweep._study.planner import make_plan
 
 

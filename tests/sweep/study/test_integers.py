@@ -11,8 +11,8 @@ import pytest
 import sweep
 from sweep._common.columns import RunMetrics
 from sweep._common.values import to_column
-from sweep._engine.child.outputs import outcome_of
-from sweep._resume.places import derived_values
+from sweep._engine.child.outputs import make_outcome
+from sweep._resume.lookup import derived_values
 from sweep._study.expressions import Expression, to_array
 from sweep._study.planner import make_plan
 
@@ -165,7 +165,7 @@ def test_too_long_a_number_in_a_file_is_refused(write):
 
 def test_a_huge_output_is_named_and_the_others_are_kept():
     returned = {"a": MERSENNE, "b": [1, MERSENNE], "c": Fraction(MERSENNE, 2), "d": 2**53}
-    outcome = outcome_of(0, returned, RunMetrics(), 0)
+    outcome = make_outcome(0, returned, RunMetrics(), 0)
     assert (outcome.status, outcome.scalars) == ("error", {"d": 2**53})
     assert outcome.message.count("is an integer beyond 2**53") == 2
     assert "'c' is too large for float64" in outcome.message
