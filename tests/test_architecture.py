@@ -17,6 +17,15 @@ FORBIDDEN = {
 # All the parts of these packages, each of which imports only from those before it.
 LAYERS = {
     "kernels": ["_numeric", "_gradient", "_transport"],
+    "kernels._transport": [
+        "geometry",
+        "scaling",
+        "simplex",
+        "bounds",
+        "multiscale",
+        "methods",
+        "api",
+    ],
     "sweep": ["_common", "_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"],
 }
 
