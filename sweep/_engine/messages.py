@@ -2,7 +2,8 @@
 
 A *run* is one call of one solver, identified by its number in the plan. A *job* holds everything
 that is needed to make any run of one sweep, and is installed once on each worker. After that the
-client only sends *batches* of run numbers, and gets an *outcome* back for each run.
+client only sends *batches* of run numbers, and gets an *outcome* back for each run that was made.
+A solver's runs are the *cells* of a grid, which has an axis for each swept parameter.
 
 A worker talks to its child over a socket:
 
@@ -48,7 +49,7 @@ class Job(NamedTuple):
 
     problem: Any  # "module:function", the function itself, or None
     grids: list[SolverRuns]
-    timeout: float
+    timeout: float  # of a call of the solver, in seconds; inf for no limit
     repeats: Repeats
     prunes: bool  # a run that reaches a limit may prune others, so it ends its batch
 
@@ -62,7 +63,7 @@ class Setup(NamedTuple):
     setup_timeout: float  # of building, computing a reference, or scoring
     folder: str  # the working directory of a run
     moved: dict[str, str] = {}  # the worker's copy of each input file, by the client's path
-    scratch: Path = Path()
+    scratch: Path = Path()  # the job's temporary folder
     memory_limit: float = 0.0  # of a run, in bytes
 
 
@@ -75,7 +76,7 @@ class Batch(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """How a run ended, and its outputs."""
+    """How a run ended, and its outputs. `status` is one of `columns.STATUSES`."""
 
     run: int
     status: str
@@ -96,11 +97,14 @@ class Outcome(NamedTuple):
 
 
 class Reply(TypedDict, total=False):
-    """A worker's answer to a batch. As a plain dict, it can pass a scheduler without proxsweep."""
+    """A worker's answer to a batch, which is empty if the batch was cancelled before it began.
+
+    It is a plain dict, so that it can pass through a scheduler that lacks proxsweep.
+    """
 
     outcomes: list[bytes]  # pickled, for a leading part of the batch
     origin: dict[str, Any]  # the machine and the library versions, for the store's provenance
-    load_error: str  # in place of those, if the job cannot be loaded there
+    load_error: str  # in place of both, if the worker cannot load the job
 
 
 class Phase(StrEnum):

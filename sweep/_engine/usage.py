@@ -31,7 +31,7 @@ def _bytes(text: bytes, *fields: bytes) -> int:
 
 
 def _read_proc(process: psutil.Process, name: str) -> bytes:
-    """Return one of a process's files in /proc, or nothing if there is no such file."""
+    """Return one of a process's files in /proc, or b"" if it cannot be read."""
     try:
         return Path(f"/proc/{process.pid}/{name}").read_bytes()
     except OSError:
@@ -44,19 +44,20 @@ class ProcessTree:
     def __init__(self, pid: int) -> None:
         self._root = psutil.Process(pid)
         self._descendants: list[psutil.Process] = []
-        self._last_pid = self._pid_before = ""  # the system's newest, at the last two searches
+        self._searched_at = "", ""  # the system's newest process id, at the last two searches
 
     def descendants(self) -> list[psutil.Process]:
         """Return the descendants that are running.
 
         A search reads all of /proc, so it is made only if the system has started some process.
-        A process has its number a moment before it is listed, so each change causes two searches.
+        A process has its id a moment before it is listed, so each change causes two searches.
+        Without /proc/loadavg, which gives the newest id, every call searches.
         """
         newest = ""
         with suppress(OSError, IndexError):
             newest = Path("/proc/loadavg").read_text().split()[4]
-        if not newest or not newest == self._last_pid == self._pid_before:
-            self._pid_before, self._last_pid = self._last_pid, newest
+        if not newest or self._searched_at != (newest, newest):
+            self._searched_at = self._searched_at[1], newest
             self._descendants = self._root.children(recursive=True)
         self._descendants = [each for each in self._descendants if each.is_running()]
         return self._descendants
@@ -85,7 +86,7 @@ class ProcessTree:
         others = b"".join(text for text in theirs if text not in readings)
         their_share = _bytes(others, b"Pss_Anon", b"Pss_Shmem")
         totals = []
-        for text in readings:
+        for text in readings:  # the root counts its anonymous pages in full, and not by its share
             added = _bytes(text, b"Pss_Anon") + their_share - _bytes(text, b"Anonymous")
             totals.append((_bytes(text, b"Anonymous", b"Pss_Shmem"), max(added, 0)))
         return min(totals, key=sum)
@@ -116,7 +117,7 @@ class OwnUsage:
         self._tree = ProcessTree(os.getpid())
         self._malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", lambda _pad: 0)
         self._status_file: int | None = None
-        with suppress(OSError):
+        with suppress(OSError):  # off Linux, `_status_file` stays None
             self._reset_file = os.open("/proc/self/clear_refs", os.O_WRONLY)
             os.write(self._reset_file, _RESET_PEAK)
             self._status_file = os.open("/proc/self/status", os.O_RDONLY)
@@ -149,8 +150,9 @@ class OwnUsage:
     def reset_peak(self, carried: int = 0) -> float | None:
         """Put the baseline `carried` bytes below the present use, and start a new peak.
 
-        What earlier work has freed first goes back to the system, since it would otherwise be used
-        again without showing. Returns the baseline of the whole process tree, or None off Linux.
+        This first gives freed memory back to the system, and may collect garbage, since a run could
+        otherwise reuse that memory without raising the peak. Returns the baseline of the whole
+        process tree in bytes, or None off Linux.
         """
         if self._status_file is None:
             return None
@@ -170,7 +172,8 @@ class OwnUsage:
     def peak(self) -> tuple[float, int]:
         """Return the most bytes above the baseline, and the bytes of mapped files left out of that.
 
-        The system's peak includes mapped files. Those that have since been unmapped stay in it.
+        The system's peak includes mapped files, so their bytes are subtracted. A file that has been
+        mapped and unmapped since the reset is not known here, and wrongly stays in the peak.
         """
         if not (status := self._status()):
             return math.nan, 0

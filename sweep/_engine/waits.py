@@ -20,9 +20,9 @@ SILENT_WORKER = 10.0  # before its runs go to others: several heartbeats, on a c
 SILENT_SCHEDULER = 30.0  # before the sweep stops
 INSTALL_GRACE = 3.0  # for a usable worker to turn up, or for a slower one to receive the job
 INSTALL_RETRY = 60.0  # before a worker that could not take the job is tried again
-LAST_ANSWER = 3.0  # once more, for a scheduler that is about to be given up
+LAST_ANSWER = 3.0  # for a silent scheduler once more, in case it was the client that slept
 RELEASE = 2.0  # for the workers to remove the job when a sweep ends
-CLUSTER_CLOSE, CLIENT_CLOSE = 3.0, 1.0  # for a cluster of ours to close, and for our Dask client
+CLUSTER_CLOSE, CLIENT_CLOSE = 3.0, 1.0  # for a cluster that we started to close, and our client
 COMMIT = 2.0  # between commits to the store; a SIGKILL loses this much
 PROGRESS_BAR, PROGRESS_LINE = 0.25, 10.0  # between updates in a terminal, and in a log file
 NO_WORKERS = 60.0  # before even a sweep with progress=False says that it has no workers
@@ -35,7 +35,7 @@ UNFINISHED_LINE = 1.0  # before output that lacks its newline is passed on
 CHILD_START, COMPILATION = 600.0, 1800.0  # the time limits of these phases
 CHILD_EXIT = 2.0  # for the exit code of a child that has closed its socket
 PHASE_REPORT = 0.02  # a repeat of a solver may begin this long after the last report of a phase
-HELD_OUTCOMES = 0.5  # past its batch's deadline, before a finished run is sent on by itself
+EARLY_REPLY = 0.5  # past a batch's deadline, before its finished runs are sent without the rest
 IDLE_JOB = 60.0  # before a job that gets no batches is removed
 
 # With a job queue such as Slurm, or with SSH.
@@ -45,9 +45,9 @@ SQUEUE_COMMAND, QUEUE_COMMAND = 5.0, 60.0  # for squeue, and for submitting or c
 RESUBMIT = 10.0  # after the queue has refused a job
 IDLE_BATCH_JOB = 10.0  # before a batch job without tasks may be cancelled
 SSH_JOIN = 60.0  # for a worker to reach the scheduler
-SSH_START = 90.0  # for that and the imports, which are slow from a network disk
-SSH_EXIT, SSH_DISCONNECT = 2.5, 0.05  # for a host's program to end, and then to say goodbye
+SSH_START = 90.0  # for a host to start, with imports that are slow from a network disk
+SSH_EXIT, SSH_DISCONNECT = 2.5, 0.05  # for a host's program to end, and then its connection
 KEEPALIVE = 30.0  # between the messages that show whether an SSH connection is lost
-CLOUD_CLOSE, HASTY_CLOUD_CLOSE = 60.0, 5.0  # for a user's cluster class, and that after a signal
+CLOUD_CLOSE, HASTY_CLOUD_CLOSE = 60.0, 5.0  # for a user's cluster class; after a signal or error
 
 globals().update(json.loads(os.environ.get("_PROXSWEEP_WAITS", "{}")))

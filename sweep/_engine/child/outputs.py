@@ -1,7 +1,8 @@
 """Converts what a solver or its scorer returned into the scalars and arrays that a store can hold.
 
 A store holds text, float64 numbers, and float64 arrays with named dimensions. An output that is
-none of these, or that float64 would round, makes the run an error whose message names it.
+none of these, or that float64 would round, makes the run an error whose message names it. An
+output of None is left out, and so is a dataclass's field that begins with an underscore.
 """
 
 import dataclasses
@@ -33,7 +34,10 @@ def as_mapping(returned: Any) -> Mapping[str, Any] | None:
 
 
 def make_outcome(run: int, returned: Any, metrics: RunMetrics, build_seconds: float) -> Outcome:
-    """Return a run's outcome. If some outputs cannot be stored, the others are still kept."""
+    """Return a run's outcome. If some outputs cannot be stored, the others are still kept.
+
+    The entries `status` and `message` of `returned` go to the outcome's fields of those names.
+    """
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}
     errors = []
@@ -71,7 +75,7 @@ def make_outcome(run: int, returned: Any, metrics: RunMetrics, build_seconds: fl
 
 @lru_cache(maxsize=1024)
 def _check_name(name: object) -> None:
-    """Raise ValueError if this cannot name a column."""
+    """Raise ValueError if this cannot name a column of the store."""
     if name in BUILT_IN:
         raise ValueError("has the name of a built-in column")
     if error := name_error(name):
@@ -116,10 +120,10 @@ def _to_array(value: Any) -> Any:
             if isinstance(entry, Integral):
                 _to_float(entry)
     if array.dtype.kind not in "biuf":
-        kind = f"an array of {array.dtype}" if array.ndim else f"a {type(value).__name__}"
-        raise ValueError(f"is {kind}; outputs are real numbers, text, or arrays of real numbers")
+        what = f"an array of {array.dtype}" if array.ndim else f"a {type(value).__name__}"
+        raise ValueError(f"is {what}; outputs are real numbers, text, or arrays of real numbers")
     if array.size > _MAX_VALUES:
         raise ValueError(f"has {array.size:,} values, past the limit of {_MAX_VALUES:,}")
     if array.dtype.kind in "iu" and array.size:
-        _to_float(max(int(array.max()), -int(array.min())))
+        _to_float(max(int(array.max()), -int(array.min())))  # raises if it would be rounded
     return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))

@@ -38,7 +38,7 @@ def serve(descriptor: int, worker_pid: int) -> None:
     os.set_inheritable(descriptor, False)
     output = os.dup(1)  # a run may redirect its own
     faulthandler.enable(output)
-    with suppress(EOFError, ConnectionError):
+    with suppress(EOFError, ConnectionError):  # the worker has closed the socket
         setup = connection.recv()
         # Numba's cache misses an edit to a callee in another file, so it must not outlive the job.
         vars(numba.config)["CACHE_DIR"] = str(setup.scratch / "numba")
@@ -72,7 +72,11 @@ def serve(descriptor: int, worker_pid: int) -> None:
 
 
 def _exit_with_worker(worker_pid: int) -> None:
-    """Arrange that this process, and any that it starts, are killed if the worker dies."""
+    """Arrange that this process is killed if the worker dies.
+
+    A thread looks every second, and kills the whole process group. On Linux the system may kill
+    this process first, and then the processes that a run has started live on.
+    """
 
     def watch() -> None:
         while os.getppid() == worker_pid:

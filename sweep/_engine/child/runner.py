@@ -75,7 +75,8 @@ class Runner:
     def attempt(self, run: int, optimum: float | None, profiler: Any = None) -> tuple[Any, float]:
         """Make a run, and return its unchecked outputs and the seconds that building took.
 
-        `optimum` saves computing the reference. A `profiler` sees the solver's first call.
+        `optimum` is the instance's, or None if it is unknown. A `profiler` sees the solver's first
+        call. Errors are raised as they are.
         """
         index = bisect.bisect(self._starts, run) - 1
         grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
@@ -86,6 +87,7 @@ class Runner:
         problem_arguments = self._values(grid.problem_arguments, cell)
 
         def fresh_inputs() -> Inputs:
+            """Return a copy of the problem and of the arguments, for one call of the solver."""
             problem = [self._copy_problem(instance, problem_arguments)] if self._build else []
             return problem, _copy_values(arguments)
 
@@ -111,17 +113,14 @@ class Runner:
                 instance.optimum = optimum
             values = self._values(grid.scorer_arguments, cell)
             given = {name: value for name, value in values.items() if value is not None}
-            offered = self._defaults[index] | given | arguments
-            returned = self._score(instance, returned, offered, grid.held)
+            keywords = self._defaults[index] | _copy_values(given | arguments)
+            returned = self._score(instance, returned, keywords, grid.held)
         return returned, build_seconds
 
     def _values(self, arguments: Arguments, cell: int) -> dict[str, Any]:
-        """Return the keyword arguments that one cell of the grid stands for."""
-        found = {}
-        for name, (values, lookup) in arguments.items():
-            value = values[lookup(cell)]
-            found[name] = value.argument(self._moved) if isinstance(value, Files) else value
-        return _copy_values(found)
+        """Return the keyword arguments of one cell of the grid. Copy them before a call."""
+        found = {name: values[lookup(cell)] for name, (values, lookup) in arguments.items()}
+        return {k: v.argument(self._moved) if isinstance(v, Files) else v for k, v in found.items()}
 
     def _warm_up_once(self, function: object) -> None:
         """Call a function's `warm_up` hook before its first use, unless it takes the problem."""
@@ -134,7 +133,7 @@ class Runner:
             self._warm_ups[id(function)] = warm_up
 
     def _instance(self, arguments: dict[str, Any]) -> _Instance:
-        """Return the instance for these arguments, from the cache or newly built."""
+        """Return the instance for these arguments, from the cache or else built and cached."""
         key, cache = repr(sorted(arguments.items())), self._instances
         if (instance := cache.pop(key, None)) is None:
             while len(cache) >= _CACHED_INSTANCES or (
@@ -157,12 +156,13 @@ class Runner:
             return self._build(**_copy_values(arguments))
 
     def _score(
-        self, instance: _Instance, answer: Any, offered: dict[str, Any], held: HeldValues
+        self, instance: _Instance, answer: Any, keywords: dict[str, Any], held: HeldValues
     ) -> Any:
         """Return `problem.score(answer[, optimum], **keywords)`, with any optimum as an output.
 
-        The keywords are those of `offered` that the scorer takes. A parameter that it marks
-        `OnRequest` is left out unless `held` lists its value.
+        The scorer gets those of the `keywords` that it takes. A parameter that it marks `OnRequest`
+        is left out, and noted in `_not_held`, unless `held` lists its value. This computes the
+        instance's optimum if that is not known yet; a reference of None gives NaN.
         """
         problem = instance.problem
         has_reference = _has_method(problem, "reference")
@@ -176,16 +176,16 @@ class Runner:
             parameters = list(inspect.signature(problem.score).parameters.values())
             self._scorer_parameters[type(problem)] = parameters
         if not parameters or parameters[-1].kind != inspect.Parameter.VAR_KEYWORD:
-            offered = {p.name: offered[p.name] for p in parameters if p.name in offered}
+            keywords = {p.name: keywords[p.name] for p in parameters if p.name in keywords}
         self._not_held = tuple(
             p.name
             for p in parameters
-            if is_on_request(p.annotation) and offered.get(p.name) is not None
-            if not is_held(held, p.name, offered[p.name])
+            if is_on_request(p.annotation) and keywords.get(p.name) is not None
+            if not is_held(held, p.name, keywords[p.name])
         )
         for name in *(p.name for p in parameters[: len(positional)]), *self._not_held:
-            offered.pop(name, None)
-        scored = problem.score(*positional, **offered)
+            keywords.pop(name, None)
+        scored = problem.score(*positional, **keywords)
         if has_reference and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}
         return scored
@@ -213,7 +213,7 @@ def _requires_argument(function: Callable[..., object]) -> bool:
 
 
 def _resolve(function: Any) -> Any:
-    """Import a function that is named as "module:function"."""
+    """Import a function that is named as "module:function". Return anything else as it is."""
     return pkgutil.resolve_name(function) if isinstance(function, str) else function
 
 

@@ -29,6 +29,7 @@ class Stopwatch(event.Listener):
     """Times one run after another, and calls `report` whenever the phase changes.
 
     Attributes:
+        phase: The present phase, or during a compilation the one that it has interrupted.
         mapped: The bytes of mapped files that were subtracted from the run's peak memory.
     """
 
@@ -103,12 +104,13 @@ class Stopwatch(event.Listener):
             self._cpu_times.append(max(own, 0) + max(self._usage.children_cpu() - children, 0))
 
     def _update_peak(self) -> None:
+        """Raise the run's peak memory to that since the last reset, as each compilation resets."""
         peak, self.mapped = self._usage.peak()
-        self._peak = max(peak, self._peak)  # in this order, a NaN is kept
+        self._peak = max(peak, self._peak)  # in this order, the NaN of other systems is kept
 
     @property
     def metrics(self) -> RunMetrics:
-        """The measurements of this run: median times, and their interquartile range."""
+        """The measurements of this run: median times, and their interquartile range or NaN."""
         if not self._wall_times:
             return RunMetrics()
         low = high = math.nan

@@ -44,7 +44,7 @@ class _Task:
     workers: set[str]  # those that may take it; empty for any
     is_isolated: bool
     is_requeued: bool = False  # its runs have gone out again, but it may still answer first
-    finished: float = math.inf  # when Dask said so, after which its reply is fetched
+    finished: float = math.inf  # when Dask reported it finished, and the fetch of its reply began
 
 
 class Dispatcher:
@@ -59,18 +59,21 @@ class Dispatcher:
         self._replies: queue.SimpleQueue[tuple[_Task, Any]] = queue.SimpleQueue()
         self._suspects: deque[list[int]] = deque()
         self._retry_counts: Counter[int] = Counter()  # by run
-        self._last_review, self._last_report = -math.inf, time.monotonic()
+        self._last_check, self._last_report = -math.inf, time.monotonic()
         self._cluster_note = ""
 
     def run(self, interruption: Interruption, *, fail_fast: bool) -> None:
-        """Go on until every run has an outcome. However this ends, the results are committed."""
+        """Dispatch until every run has an outcome, a signal comes, or `fail_fast` sees a failure.
+
+        The results so far are committed on the way out, after an error too.
+        """
         results = self._results
         try:
             while self._queue.left and not interruption.is_received:
                 if fail_fast and results.first_failure:
                     break
-                if time.monotonic() - self._last_review > waits.DISPATCH_POLL:
-                    self._review()
+                if time.monotonic() - self._last_check > waits.DISPATCH_POLL:
+                    self._check_cluster()
                 self._submit_batches()
                 self._take_reply(waits.RESULT_POLL)
                 results.recorder.flush_if_due()
@@ -91,10 +94,10 @@ class Dispatcher:
         if fail_fast and results.first_failure:
             raise SweepError(f"stopped at the first failure: {results.first_failure}")
 
-    def _review(self) -> None:
+    def _check_cluster(self) -> None:
         """Update the pool, recover stuck batches, and tell the cluster how much work is left."""
         for reply in self._pool.update():
-            self._handle(reply)
+            self._handle_outcomes(reply)
         self._recover_tasks()
         self._ready, self._threads = self._pool.ready, self._pool.threads
         self._all_ready = len(self._ready) == len(self._pool.workers)
@@ -106,35 +109,37 @@ class Dispatcher:
             if self._cluster.may_adapt:
                 self._placeholders.resize(work.batches - len(self._tasks), self._threads)
             self._last_report = time.monotonic()
-        self._last_review = time.monotonic()
+        self._last_check = time.monotonic()
 
     def _recover_tasks(self) -> None:
-        """Withdraw the tasks that are not needed, and requeue those that may never come back."""
+        """Release the tasks that are not needed, and requeue those that may never come back."""
         workers = self._pool.workers
         any_silent = any(worker.is_silent for worker in workers.values())
         for task in list(self._tasks):
             stuck_on = self._pool.stuck.get(task.future.key)
             is_fetch_late = time.monotonic() - task.finished > waits.SILENT_WORKER
             if not self._queue.pending[task.runs].any():
-                self._withdraw(task)
+                self._release(task)
             elif task.workers and task.workers.isdisjoint(workers):
-                # They have all left. Dask would wait for them, and count no further deaths.
-                self._withdraw(task)
+                # All its workers have left. Dask would wait for them, and count no further deaths.
+                self._release(task)
                 self._retry_counts[task.runs[0]] += 1
                 if self._retry_counts[task.runs[0]] >= _MAX_ATTEMPTS:
-                    self._suspect(task)
+                    self._split_suspects(task)
                 else:
                     self._requeue(task)
             elif stuck_on or (is_fetch_late and any_silent):
                 self._requeue(task)
-                if stuck_on and not stuck_on.has_job:  # so it cannot be working on it
-                    self._withdraw(task)
+                if stuck_on and not stuck_on.has_job:  # that worker cannot have begun the batch
+                    self._release(task)
 
-    def _withdraw(self, task: _Task) -> None:
+    def _release(self, task: _Task) -> None:
+        """Forget a task, and have Dask cancel it if it has not ended."""
         self._tasks.remove(task)
         task.future.release()
 
     def _requeue(self, task: _Task) -> None:
+        """Return a task's pending runs to the run queue, unless that has been done before."""
         if not task.is_requeued:
             task.is_requeued = True
             self._queue.requeue(task.runs)
@@ -145,7 +150,7 @@ class Dispatcher:
             return
         active = [task for task in self._tasks if not task.is_requeued]
         if self._suspects or any(task.is_isolated for task in active):
-            if not active and (runs := self._queue.still_open(self._suspects.popleft())):
+            if not active and (runs := self._queue.still_pending(self._suspects.popleft())):
                 self._submit(self._queue.make_batch(runs), is_isolated=True)
             return
         threads = max(self._threads, 1)  # waiting tasks also tell an adaptive cluster to start
@@ -183,26 +188,26 @@ class Dispatcher:
         self._replies.put((task, reply))
 
     def _take_reply(self, seconds: float) -> None:
-        """Wait at most so long for a task to end, and deal with each of its runs."""
+        """Wait at most so long for a task to end. Store its outcomes, and retry its other runs."""
         try:
             task, reply = self._replies.get(timeout=seconds)
         except queue.Empty:
             return
         if reply and not isinstance(reply, BaseException):
-            self._handle(reply)
+            self._handle_outcomes(reply)
         if task not in self._tasks:
             return
-        self._withdraw(task)
+        self._release(task)
         if isinstance(reply, KilledWorker):
-            self._suspect(task)
+            self._split_suspects(task)
         elif isinstance(reply, BaseException):
             raise SweepError(f"a worker cannot carry out runs: {type(reply).__name__}: {reply}")
         else:
             self._requeue(task)
 
-    def _suspect(self, task: _Task) -> None:
-        """Halve the runs of a task that died with its worker. One that died isolated is lost."""
-        runs = [] if task.is_requeued else self._queue.still_open(task.runs)
+    def _split_suspects(self, task: _Task) -> None:
+        """Halve the runs of a task that died with its worker. A single isolated run is lost."""
+        runs = [] if task.is_requeued else self._queue.still_pending(task.runs)
         if len(runs) == 1 and task.is_isolated:
             message = "it killed every Dask worker that it was given to"
             self._results.handle([Outcome(runs[0], "lost", message)])
@@ -210,7 +215,7 @@ class Dispatcher:
             middle = len(runs) // 2
             self._suspects.extend(half for half in (runs[:middle], runs[middle:]) if half)
 
-    def _handle(self, reply: Reply) -> None:
+    def _handle_outcomes(self, reply: Reply) -> None:
         """Pass on a reply's outcomes, except those of terminated runs that may be tried again."""
         if "load_error" in reply:
             raise InputError(
@@ -223,6 +228,6 @@ class Dispatcher:
                 if self._retry_counts[outcome.run] < _MAX_ATTEMPTS:
                     continue
             elif outcome.has_reached_limit:
-                self._last_review = -math.inf  # so the batches that it prunes are withdrawn at once
+                self._last_check = -math.inf  # so the batches that it prunes are released at once
             final.append(outcome)
         self._results.handle(final, reply["origin"])

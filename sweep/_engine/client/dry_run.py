@@ -123,8 +123,8 @@ def dry_run(
 class _Forecast(NamedTuple):
     """The time of one solver's remaining runs."""
 
-    totals: Any = math.nan  # draws of the seconds of all of them together
-    longest: float = 0.0  # the expected seconds of the longest
+    totals: Any = math.nan  # (draws,): their seconds all together; or just 0 or NaN
+    longest: float = 0.0  # the expected seconds of the longest run
     laws: Sequence[str] = ()  # the growth laws behind those, in words
     why_not: str = ""  # the reason, if nothing can be predicted
 
@@ -145,6 +145,7 @@ def _forecast(solver: Solver, cells: Any, state: Reconciliation) -> _Forecast:
     errors += random.normal(0, simulation.scatter / math.sqrt(len(cells)), _DRAWS)
 
     def run_seconds(call_seconds: Floats) -> Floats:
+        """Return the seconds of a run with its repeats, or the time limit if a call reaches it."""
         limit = study.timeout or math.inf
         return np.where(call_seconds < limit, total_seconds(study.repeats, call_seconds), limit)
 
@@ -153,7 +154,10 @@ def _forecast(solver: Solver, cells: Any, state: Reconciliation) -> _Forecast:
 
 
 def _wall_seconds(forecasts: list[_Forecast], runs: int, workers: int) -> Any:
-    """Return the sweep's time at each quantile: a worker's share, or the longest run if longer."""
+    """Return the sweep's seconds at each quantile: a worker's share, or the longest run if longer.
+
+    The longest run is scaled as the total work is, by the ratio of each quantile to the median.
+    """
     work = np.quantile(sum(each.totals for each in forecasts), _QUANTILES) + _SECONDS_PER_RUN * runs
     longest = max(each.longest for each in forecasts) * work / work[1]
     return tuple((_STARTING_SECONDS + np.maximum(work / workers, longest)).tolist())

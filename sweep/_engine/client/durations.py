@@ -54,7 +54,7 @@ class DurationModel:
         rows, seconds = state.rows_of(solver.label), state.column("seconds")
         rows = np.random.default_rng(0).permutation(rows[np.isfinite(seconds[rows])])[:_SAMPLE]
         self.undetermined: list[str] = []
-        self._features: dict[str, Floats] = {}  # by parameter: (its values, its coefficients)
+        self._features: dict[str, Floats] = {}  # by parameter; shape (its values, its coefficients)
         stored_features = [np.ones((len(rows), 1))]
         for name in (name for axis in solver.axes for name in axis.members or [axis.name]):
             planned, stored = state.as_stored(solver.parameters[name]), state.column(name)[rows]
@@ -85,7 +85,7 @@ class DurationModel:
                 self._stride *= 2
 
     def predict(self, cells: NDArray[Any]) -> Floats:
-        """Return the expected seconds of one call at each cell, by the power law."""
+        """Fit the power law, and return its expected seconds of one call at each cell."""
         return _to_seconds(self._log_seconds(cells, self._fit()[0]))
 
     def simulate(self, cells: NDArray[Any], draws: int, random: np.random.Generator) -> Simulation:
@@ -153,7 +153,8 @@ def _features(values: NDArray[Any]) -> Floats:
     """Return a parameter's columns of the design matrix, with a row for each of these values.
 
     Positive numbers give their logarithm, and other numbers themselves, centred. Anything else
-    gives an indicator for each distinct value. A constant gives no column.
+    gives an indicator for each distinct value, or no column if there are more than `_MAX_EFFECTS`.
+    A constant gives no column.
     """
     codes, levels = pd.factorize(values, use_na_sentinel=False)
     if len(levels) > 1 and values.dtype != object and np.isfinite(values).all():

@@ -2,7 +2,8 @@
 
 A *growth law* is a formula such as a + b n^3, as `sweep fit` finds it. Its variables are the
 *sizes*: the parameters whose values are all positive numbers. Each *setting*, or combination of the
-other parameters, has a law of its own. Instances, seeds and input files count as replicates.
+other parameters, has a law of its own. Instances, seeds and input files count as *replicates*:
+repeated measurements at the same sizes and setting.
 
 `_fit_laws` is the engine's only use of `sweep._laws`.
 """
@@ -105,9 +106,12 @@ def _fit_laws(
 def _evaluate(law: Law, seen: Floats, wanted: Floats) -> Floats:
     """Evaluate a law at the `wanted` sizes, capped where they are easier than any `seen`.
 
+    Both arrays hold ln(sizes), with a row for each run and a column for each size.
+
     A term that fits the start-up cost of the easiest runs can grow without bound as runs get easier
     still. So a run that lies outside a size's timed range, on the side where runs are quick, is
-    predicted to take no longer than it would at the slow end of that range.
+    predicted to take no longer than it would at the slow end of that range. If times rise with n
+    and were measured for n from 100 to 1000, then n = 10 gets at most the time of n = 1000.
     """
     wanted = wanted.copy()
     for size, (least, most) in enumerate(zip(seen.min(axis=0), seen.max(axis=0), strict=True)):

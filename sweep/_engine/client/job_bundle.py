@@ -48,14 +48,14 @@ class JobBundle:
     Attributes:
         name: Tells this sweep from any other on the same cluster.
         modules: The source of the modules beside the study that its runs use, by path.
-        memory_limit: The most bytes that a run may use on any worker seen so far.
+        memory_limit: The most bytes that a run may use on any worker seen so far; 0 before any.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.name, self.memory_limit = f"proxsweep-{uuid.uuid4().hex}", 0.0
         by_value: set[str] = set()  # the user's modules, of functions that were given as objects
         imported: set[str] = set()  # the packages that a worker will import
-        for function, walk in plan.walks.items():
+        for function, walk in plan.walks.items():  # a walk lists the code that a function reaches
             in_memory = set() if function.reference else set(filter(_is_users, walk.modules))
             by_value |= in_memory
             imported |= set(map(top_level, walk.modules - in_memory)) | walk.imports
@@ -85,6 +85,7 @@ class JobBundle:
         """
 
         async def call(function: Any, *arguments: Any) -> Any:
+            """Return the worker's answer or its exception, but raise an error of the network."""
             replies = await client.run(function, *arguments, workers=[worker], on_error="return")
             if isinstance(replies[worker], OSError):
                 raise replies[worker]
@@ -114,7 +115,7 @@ class JobBundle:
 
     def _check_packages(self, worker: str, found: Any) -> None:
         """Raise InputError unless the worker has our packages. `found` is its answer or error."""
-        digests, detail = {"sweep": None}, f" ({found})"
+        digests, detail = {"sweep": None}, f" ({found})"  # an error means that it lacks proxsweep
         if not isinstance(found, Exception):
             digests, detail = found["packages"], ""
         for name, digest in digests.items():
@@ -210,7 +211,7 @@ def _modules_beside(folder: Path, wanted: set[str]) -> tuple[dict[str, bytes], s
 
 
 def _imports(source: bytes) -> set[str]:
-    """Return the top-level names of a module's absolute imports."""
+    """Return the top-level names of a module's absolute imports; none if it does not parse."""
     try:
         nodes = list(ast.walk(ast.parse(source)))
     except (SyntaxError, ValueError):

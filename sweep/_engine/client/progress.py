@@ -1,7 +1,7 @@
 """Tells the user how a sweep is going.
 
 The count of finished runs and the time left appear as a bar in a terminal, as one line that updates
-in a notebook, and as an occasional plain line anywhere else. Failures are shown as they happen.
+in a notebook, and as an occasional plain line anywhere else. The first failures are shown too.
 """
 
 import contextlib
@@ -65,7 +65,8 @@ class Progress:
             self._bar.start()
         self.counts: Counter[str] = Counter()
         self._failures = 0
-        self._notes_shown: set[tuple[int, str | None]] = set()  # by solver, and by any parameter
+        # Each note is shown once, for a solver and a parameter; None stands for its own message.
+        self._notes_shown: set[tuple[int, str | None]] = set()
         self._start = self._last_shown = self._last_with_workers = time.monotonic()
 
     def close(self) -> None:
@@ -79,7 +80,7 @@ class Progress:
             self.say(f"computed {plural(self.counts.total(), 'run')} in {spent}: {self._tally()}")
 
     def say(self, text: str, style: str = "") -> None:
-        """Print a line that stays."""
+        """Print a line above the live display, unless the report is quiet."""
         self._console.print(Text(printable(text), style=style))
 
     @contextlib.contextmanager
@@ -105,7 +106,7 @@ class Progress:
         command = replay_command(self._plan.source, own.label, given)
         return f"{outcome.status}: {own.run_names.name(cell)}: {outcome.message}", f"  {command}"
 
-    def count(self, outcome: Outcome, solver: int) -> None:
+    def report(self, outcome: Outcome, solver: int) -> None:
         """Count a finished run, and show its failure, or any note that is new for its solver."""
         self.counts[outcome.status] += 1
         own = self._plan.solvers[solver]
@@ -129,7 +130,10 @@ class Progress:
                 self.say("further failures are only counted; `sweep status` lists them")
 
     def show(self, queue: RunQueue, threads: int, note: str = "") -> None:
-        """Show the counts and the time left, if that is due. `note` is the cluster's own."""
+        """Show the counts, the time left and the cluster's `note`, if an update is due.
+
+        `threads` counts the ready workers' threads. A quiet sweep warns if it long has none.
+        """
         now = time.monotonic()
         if threads:
             self._last_with_workers = now

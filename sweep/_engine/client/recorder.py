@@ -62,12 +62,13 @@ class Recorder:
         self._clear()
 
     def _clear(self) -> None:
+        """Empty the buffer."""
         self._rows: list[tuple[Outcome, int, int, str]] = []  # with solver, origin and array index
         self._heap: list[NDArray[np.float64]] = []
         self._heap_size = 0
 
     def origin(self, solver: int, worker: dict[str, Any]) -> int:
-        """Return the number of the store's provenance entry for this solver on this worker."""
+        """Return the index of the store's provenance entry for a solver on a worker; add if new."""
         problem, provenance = self._metadata.problem, self._metadata.provenance
         entry = worker | self._git
         entry["solver"] = self._records[solver].code.model_dump(mode="json")
@@ -77,7 +78,11 @@ class Recorder:
         return provenance.index(entry)
 
     def add(self, outcome: Outcome, solver: int, origin: int) -> Outcome:
-        """Buffer a run's row, and return its outcome as stored: an error, if an output clashes."""
+        """Buffer a run's row, and return its outcome as stored: an error, if an output clashes.
+
+        `solver` indexes the plan's solvers, and `origin` is from the method of that name. A scalar
+        that clashes is deleted from the given outcome too.
+        """
         record, array_index, errors = self._records[solver], {}, []
         record.not_held += [name for name in outcome.not_held if name not in record.not_held]
         for name, value in list(outcome.scalars.items()):

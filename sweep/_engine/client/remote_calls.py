@@ -36,7 +36,7 @@ def wait_for_call(call: PendingCall, seconds: float) -> None:
 
 
 def has_succeeded(call: PendingCall) -> bool:
-    """Return whether a call that has ended has a result."""
+    """Return whether a call, which must have ended, gave a result and not an error."""
     return not call.cancelled() and call.exception() is None
 
 

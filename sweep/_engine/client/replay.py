@@ -112,7 +112,10 @@ def _as_on_a_worker() -> Iterator[None]:
 def _find_run(
     study: StudyLike, where: dict[str, Any], overrides: dict[str, Any]
 ) -> tuple[Plan, int]:
-    """Return a plan that has the one run with these values, and its number there. Say its name."""
+    """Return a plan that has the one run with these values, and the run's number in that plan.
+
+    This prints the run's name. Values that the study lacks are added to the plan as overrides.
+    """
     plan = make_plan(study, overrides)
     labels = list(plan.study.solvers)
     label = str(where.pop("solver", labels[0] if len(labels) == 1 else ""))
@@ -140,7 +143,7 @@ def _find_run(
 
 
 def _matching_cells(solver: Solver, where: dict[str, Any]) -> Any:
-    """Return the cells of a solver's grid that have these values."""
+    """Return the numbers of those cells of a solver's grid that have these values."""
     cells = solver.cells
     for name, wanted in where.items():
         if name in solver.parameters:
@@ -152,7 +155,7 @@ def _matching_cells(solver: Solver, where: dict[str, Any]) -> Any:
 
 
 def _as_axes(solver: Solver | None, where: dict[str, Any]) -> dict[str, list[Any]]:
-    """Return axes with just these values, as `--set` may have given them in place of the study's.
+    """Return overrides that give each parameter of `where` just that value, as in {"n": [5]}.
 
     Linked parameters can only be replaced together, as one row of their group.
     """

@@ -1,8 +1,8 @@
 """Does all that follows from the end of a run.
 
-Its outcome is stored, taken off the run queue and shown in the progress report. If the run has
-reached a limit on time or memory, the runs that the study calls harder are *pruned*: they get an
-outcome of that status without being made.
+The run is taken off the run queue, and its outcome is stored and shown in the progress report. If
+the run has reached a limit on time or memory, the runs that the study calls harder are *pruned*:
+they get an outcome of that status without being made.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from sweep._resume.pruning import Pruned, Pruning
 
 @dataclass
 class ResultHandler:
-    """Passes each run's first outcome to everything that needs it."""
+    """Passes each run's first outcome to the store, the run queue and the progress report."""
 
     queue: RunQueue
     recorder: Recorder
@@ -28,8 +28,8 @@ class ResultHandler:
     first_failure: str | None = None  # in words, with the command that replays it
 
     def handle(self, outcomes: Iterable[Outcome], origin: dict[str, Any] | None = None) -> None:
-        """Take in outcomes. `origin` describes the worker that made them, if any did."""
-        provenance: dict[int, int] = {}  # by solver
+        """Store, count and report outcomes. `origin` is as in `Reply`, or None without a worker."""
+        provenance: dict[int, int] = {}  # the index of each solver's entry in the store
         for outcome in outcomes:
             if not self.queue.pending[outcome.run]:
                 continue  # Dask runs a task at least once, and early outcomes come twice
@@ -38,7 +38,7 @@ class ResultHandler:
                 provenance[solver] = self.recorder.origin(solver, origin or {"machine": ""})
             outcome = self.recorder.add(outcome, solver, provenance[solver])
             self.queue.finish(outcome, solver)
-            self.progress.count(outcome, solver)
+            self.progress.report(outcome, solver)
             if outcome.status in FAILED and not self.first_failure:
                 self.first_failure = "\n".join(self.progress.describe(outcome, solver))
             if self.pruning and outcome.has_reached_limit:

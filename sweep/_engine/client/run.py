@@ -94,21 +94,18 @@ def choose_cluster(
 
     Nothing is started. A study that local workers lack the memory for is refused here.
     """
-    if isinstance(cluster, Client):
-        if workers is not None:
-            profiles.with_workers(cluster, workers)
-        if cluster.status != "running":
-            raise InputError(f"the Client is {cluster.status}")
-        return cluster
-    cluster = getattr(cluster, "scheduler_address", cluster)  # of a Dask cluster object
-    if not isinstance(cluster, str | None):
-        raise InputError(f"cluster is a profile's name, an address or a Client, not {cluster!r}")
-    profile = profiles.choose(cluster, file, plan.folder)
+    chosen = getattr(cluster, "scheduler_address", cluster)  # of a Dask cluster object
+    if isinstance(chosen, str | None):
+        chosen = profiles.choose(chosen, file, plan.folder)
+    elif not isinstance(chosen, Client):
+        raise InputError(f"cluster is a profile's name, an address or a Client, not {chosen!r}")
     if workers is not None:
-        profile = profiles.with_workers(profile, workers)
-    if isinstance(profile, profiles.Local):
-        plan.runs_over_memory(profile.worker_memory)
-    return profile
+        chosen = profiles.with_workers(chosen, workers)
+    if isinstance(chosen, Client) and chosen.status != "running":
+        raise InputError(f"the Client is {chosen.status}")
+    if isinstance(chosen, profiles.Local):
+        plan.runs_over_memory(chosen.worker_memory)  # raises, unless those runs can be pruned
+    return chosen
 
 
 def run_plan(
@@ -153,6 +150,7 @@ def run_plan(
         git = revision(plan.folder, [*bundle.modules, *filter(os.path.isfile, [study_file])])
 
         def start_recording(pruned: list[Pruned]) -> ResultHandler:
+            """Bring the store in line with the plan, and record these runs as pruned."""
             with reporting_write_errors(writer):
                 state.apply(writer)  # only now do runs that are to be repeated leave the store
             results = ResultHandler(queue, Recorder(writer, state, git), progress, state.pruning)
@@ -179,9 +177,8 @@ def run_plan(
             pool.update()
             progress.show(queue, threads=0)
 
-        results = start_recording(
-            state.pruned + plan.runs_over_memory(bundle.memory_limit or math.inf)
-        )
+        too_large = plan.runs_over_memory(bundle.memory_limit or math.inf)
+        results = start_recording(state.pruned + too_large)
         Dispatcher(joined, pool, bundle.name, results).run(interruption, fail_fast=fail_fast)
         interruption.raise_if_received()  # from in here, so that the cluster is closed in haste
         return progress.counts

@@ -30,7 +30,7 @@ def _value_codes(axis: Axis, codes: dict[str, int]) -> NDArray[np.int32]:
 
 
 def _refine(groups: NDArray[Any], codes: list[NDArray[Any]]) -> NDArray[Any]:
-    """Split the groups by one more parameter, whose codes are given in consecutive parts."""
+    """Split the groups by one more parameter. Its `codes`, concatenated, align with `groups`."""
     joined = np.concatenate(codes)
     return pd.factorize(groups * (int(joined.max()) + 1) + joined)[0]
 
@@ -51,7 +51,10 @@ def number_points(plan: Plan) -> NDArray[np.int32]:
 
 
 def number_instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, float]]:
-    """Return the instance of each run, and the optimum of each instance that the store has."""
+    """Return the instance of each run, and by instance each finite optimum that the store has.
+
+    Without a problem function, all runs have the instance 0.
+    """
     plan, solvers = state.plan, state.plan.solvers
     if plan.problem is None:
         return np.zeros(plan.starts[-1], np.int8), {}
@@ -72,7 +75,7 @@ def number_instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, flo
             else:
                 by_value = _value_codes(axis, codes)
                 planned.append(by_value[solver.lookups[name](np.arange(solver.size))])
-                stored.append(by_value[codes_of(axis, own, state.column)])  # -1 if off the grid
+                stored.append(by_value[codes_of(axis, own, state.column)])  # -1 is _OFF_GRID
         groups = _refine(groups, planned + stored)
     of_runs, of_rows = np.split(groups, [plan.starts[-1]])
     known = zip(of_rows.tolist(), optima[np.concatenate(rows)].tolist(), strict=True)

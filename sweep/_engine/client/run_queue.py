@@ -5,9 +5,11 @@ rule). Their durations are predicted by a model for each solver, which is fitted
 arrive. Where runs may be pruned, the easiest go first instead, since a timeout rules out harder
 ones. Short runs go in batches, so that Dask's cost for each task does not matter.
 
-An *instance* is one built problem, and its *optimum* is its reference value, which may be dear. The
-first run of an instance computes that, and the others are held back until it is known. A *point* is
-a combination of the axes that all solvers sweep; `run_groups` says why it matters.
+An *instance* is one built problem, and its *optimum* is its reference value, which may be slow to
+find. The first run of an instance computes it, and the others are held back until that run ends. A
+*point* is a combination of the axes that all solvers sweep; `run_groups` says why it matters.
+
+Runs are known by their numbers in the plan, and solvers by their indexes there.
 """
 
 import math
@@ -36,9 +38,9 @@ _FIRST_SORT, _GROWTH, _LATE_GROWTH, _MANY_RUNS = 4, 1.5, 4, 10_000
 _PROBES = 7  # runs from all over a new solver's grid that go early, to show which ones are long
 # If building takes this share of the solving time, the runs of an instance stay together for the
 # sake of the workers' caches, even where that departs from longest first.
-_DEAR_BUILDING = 0.25
+_COSTLY_BUILDING = 0.25
 
-_UNSEEN_SECONDS = 1e6  # for a solver with no finished run, whose runs thus go first and alone
+_UNKNOWN_SECONDS = 1e6  # for a solver with no finished run, whose runs thus go first and alone
 _UNTIMED_SECONDS = _SHORTEST_BATCH / 4  # a guess, for one whose finished runs all lack a time
 _SHORT_SECONDS = _SHORTEST_BATCH / 8  # runs below this need no order among themselves
 _OVERHEAD_SECONDS = 5e-5  # the engine's own cost for each run
@@ -57,9 +59,8 @@ class RunQueue:
         self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
         self.pending = state.pending.copy()
         self.left = int(self.pending.sum())
-        self._queue = np.flatnonzero(self.pending)[
-            ::-1
-        ]  # grids tend to end with their hardest values
+        # The runs that are yet to be sent. It starts reversed, since grids tend to end hardest.
+        self._queue = np.flatnonzero(self.pending)[::-1]
         self._returned: deque[int] = deque()  # runs that are to go to the front of the queue
         self._hardness = state.pruning.levels if state.pruning else None
         self._points = number_points(plan) if len(plan.solvers) > 1 else None
@@ -70,8 +71,9 @@ class RunQueue:
         self._first_runs: dict[int, int | None] = {}
         self._held_back: dict[int, list[int]] = {}
         self._models = [DurationModel(solver, state) for solver in plan.solvers]
-        self._is_seen = [len(model) > 0 for model in self._models]
-        self._predicted = np.zeros(len(self.pending), np.float32)  # seconds
+        # By solver: whether some run of it has ended, here or in the store, or it has none left.
+        self._is_tried = [len(model) > 0 for model in self._models]
+        self._predicted = np.zeros(len(self.pending), np.float32)  # the seconds of each run
         self._finished = 0
         self._build_seconds = self._solve_seconds = 0.0
         self._batch_seconds = _SHORTEST_BATCH
@@ -85,18 +87,20 @@ class RunQueue:
 
     @property
     def seconds_left(self) -> float | None:
-        """The predicted seconds of all pending runs together, once each solver has finished one."""
-        return float(self._predicted.sum(where=self.pending)) if all(self._is_seen) else None
+        """The predicted seconds of all pending runs together; None while a solver is untried."""
+        return float(self._predicted.sum(where=self.pending)) if all(self._is_tried) else None
 
     @property
     def batches_left(self) -> int:
         """The predicted number of batches that the pending runs will make."""
-        return math.ceil(
-            np.minimum(self._predicted / self._batch_seconds, 1).sum(where=self.pending)
-        )
+        shares = np.minimum(self._predicted / self._batch_seconds, 1)  # of a batch, for each run
+        return math.ceil(shares.sum(where=self.pending))
 
     def next_batch(self, threads: int) -> Batch | None:
-        """Remove and return the next batch for a cluster of so many threads, if any run may go."""
+        """Remove and return the next batch for a cluster of so many threads.
+
+        Returns None if every pending run has been sent or is held back.
+        """
         if self._finished >= self._next_sort:
             self._sort()
         share = 1 + self.left // (_BATCHES_LEFT * threads)
@@ -116,7 +120,7 @@ class RunQueue:
             self._queue = self._queue[count:]
             if not self.pending[head].any():  # pruned, and perhaps by the million
                 self._queue = self._queue[self.pending[self._queue]]
-            runs = [run for run in self.still_open(head[:count].tolist()) if self._admit(run)]
+            runs = list(filter(self._start_or_hold, self.still_pending(head[:count].tolist())))
         return self.make_batch(runs) if runs else None
 
     def make_batch(self, runs: list[int]) -> Batch:
@@ -125,31 +129,31 @@ class RunQueue:
         optima = {run: self._optima[i] for run, i in instances if i in self._optima}
         return Batch(runs, optima, self._batch_seconds + _OVERRUN_SECONDS)
 
-    def still_open(self, runs: list[int]) -> list[int]:
+    def still_pending(self, runs: list[int]) -> list[int]:
         """Return those of these runs that have no outcome yet."""
         return [run for run in runs if self.pending[run]]
 
     def requeue(self, runs: list[int]) -> None:
         """Put those of these runs that have no outcome at the front of the queue."""
-        self._returned.extend(self.still_open(runs))
+        self._returned.extend(self.still_pending(runs))
 
     def finish(self, outcome: Outcome, solver: int) -> None:
-        """Close a run, learn from its duration, and release the runs that waited for it."""
+        """Mark a run as finished, learn from its duration, and free the runs that it held back."""
         run, metrics = outcome.run, outcome.metrics
         self.pending[run] = False
         self.left -= 1
         self._finished += 1
         if outcome.status != "pruned":
             self._models[solver].add(run - self._starts[solver], metrics.seconds)
-            seconds = metrics.spent if metrics.spent > 0 else 0.0  # it is NaN without a call
+            seconds = metrics.spent if metrics.spent > 0 else 0.0  # NaN if the solver never ran
             self._build_seconds += outcome.build_seconds
             self._solve_seconds += seconds
-            if (predicted := float(self._predicted[run])) < _UNSEEN_SECONDS:
+            if (predicted := float(self._predicted[run])) < _UNKNOWN_SECONDS:
                 actual = seconds + outcome.build_seconds + _OVERHEAD_SECONDS
                 self._recent_predicted = _DECAY * self._recent_predicted + predicted
                 self._recent_actual = _DECAY * self._recent_actual + actual
-            if not self._is_seen[solver]:
-                self._is_seen[solver], self._next_sort = True, 0
+            if not self._is_tried[solver]:
+                self._is_tried[solver], self._next_sort = True, 0
         if self._has_reference or "optimum" in outcome.scalars:
             instance = int(self._instances[run])
             if isinstance(optimum := outcome.scalars.get("optimum"), float):
@@ -158,8 +162,8 @@ class RunQueue:
                 self._first_runs[instance] = None  # with or without an optimum, none waits longer
                 self._returned.extend(self._held_back.pop(instance, ()))
 
-    def _admit(self, run: int) -> bool:
-        """Return whether a run may go now. If not, hold it back until its optimum is known."""
+    def _start_or_hold(self, run: int) -> bool:
+        """Return whether a run may go now. If not, hold it back until its instance's first ends."""
         if not self._has_reference or (instance := int(self._instances[run])) in self._optima:
             return True
         if self._first_runs.setdefault(instance, run) in (run, None):
@@ -168,19 +172,19 @@ class RunQueue:
         return False
 
     def _predict(self) -> None:
-        """Predict the seconds of every run, with its repeats and the mean time of building."""
+        """Fit the models, and predict each run's seconds with its repeats and its building."""
         overhead = self._build_seconds / max(self._finished, 1) + _OVERHEAD_SECONDS
         for solver, model in enumerate(self._models):
             start, stop = self._starts[solver : solver + 2]
-            seconds = _UNTIMED_SECONDS if self._is_seen[solver] else _UNSEEN_SECONDS
-            if self._is_seen[solver] and len(model):
+            seconds = _UNTIMED_SECONDS if self._is_tried[solver] else _UNKNOWN_SECONDS
+            if len(model):
                 seconds = total_seconds(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + overhead
-            self._is_seen[solver] |= not self.pending[start:stop].any()
+            self._is_tried[solver] |= not self.pending[start:stop].any()
         self._recent_predicted = self._recent_actual = _SHORTEST_BATCH
 
     def _sort(self) -> None:
-        """Predict anew, and put the queue in order."""
+        """Predict anew, and sort the queue by the `keys` below, whose first matters most."""
         growth = _GROWTH if self._finished < _MANY_RUNS else _LATE_GROWTH
         self._next_sort = _FIRST_SORT + int(growth * self._finished)
         self._predict()
@@ -198,18 +202,19 @@ class RunQueue:
             np.maximum.at(longest, points, predicted)
             length, within_point = longest[points], [points, interleave(points, solvers, predicted)]
 
-        # Within a class of lengths, the runs of an instance stay together.
-        if self._build_seconds > _DEAR_BUILDING * self._solve_seconds:
+        # Runs of about equal length (to a factor of two) are grouped by instance. If building is
+        # costly, the instances are instead ordered by the total length of their runs.
+        if self._build_seconds > _COSTLY_BUILDING * self._solve_seconds:
             length_class = np.bincount(instances, predicted)[instances]
         else:
             length_class = np.log2(np.maximum(length, _SHORT_SECONDS)).round()
 
-        # Before all that come the easiest runs if any may be pruned, or else new solvers' probes.
+        # The easiest runs come first if any may be pruned. Otherwise untried solvers' probes do.
         if self._hardness is not None:
             priority = self._hardness[queue]
         else:
             priority = np.full(len(queue), math.inf, np.float32)
-            for solver in np.flatnonzero(np.logical_not(self._is_seen)):
+            for solver in np.flatnonzero(np.logical_not(self._is_tried)):
                 own = np.flatnonzero(solvers == solver)
                 probes = [*own[:1], *np.random.default_rng(0).permutation(own[1:])[:_PROBES]]
                 priority[probes] = np.arange(len(probes))

@@ -2,9 +2,11 @@
 
 A worker is *ready* if it has the job and is not silent. It is *silent* if the scheduler has had no
 heartbeat from it for a while, or it has paused for lack of memory. Dask would wait minutes for such
-a worker, so the pool polls the scheduler and judges for itself.
+a worker, so the pool polls the scheduler and judges for itself. A worker is *overdue* if it is
+silent, has failed to install the job, or is slow to do so.
 
-Nothing here blocks: each call to the cluster is started by one `update`, and read by a later one.
+Each call to the cluster is started by one `update`, and read by a later one. Only `release`, and
+the last wait for a silent scheduler, block for a few seconds.
 """
 
 import contextlib
@@ -34,8 +36,8 @@ class _Worker:
 
     threads: int
     joined: float
-    heartbeat: float = math.nan  # the time of its last, by the scheduler's clock
-    silence: float = 0.0  # the seconds since that has changed
+    heartbeat: float = math.nan  # when its last one came, by the scheduler's clock; NaN at first
+    silence: float = 0.0  # the seconds since `heartbeat` last changed
     has_job: bool = False
     error: str | None = None  # why the job could not be installed
     last_install: float = -math.inf
@@ -160,7 +162,7 @@ class WorkerPool:
         return await self._client.run(call, name, workers=addresses, on_error="ignore")
 
     def _read_poll(self, reports: dict[str, Any], tasks: dict[str, Any]) -> None:
-        """Bring the pool up to date with the result of `_poll`."""
+        """Update the workers from the result of `_poll`, and answer those that were heard from."""
         now = time.monotonic()
         step, self._last_answer = min(now - self._last_answer, _MAX_SILENCE_STEP), now
         for address in self.workers.keys() - reports.keys():
@@ -174,7 +176,7 @@ class WorkerPool:
             if is_heard:
                 if was_silent:
                     self._say(f"the worker {address} is back")
-                self._serve(address, worker, report["metrics"].get(HEARTBEAT_METRIC, {}))
+                self._answer_requests(address, worker, report["metrics"].get(HEARTBEAT_METRIC, {}))
             elif worker.is_silent and not was_silent:
                 how = "paused for lack of memory" if is_paused else "silent"
                 self._say(f"the worker {address} is {how}; its runs go to others")
@@ -186,7 +188,7 @@ class WorkerPool:
             for key in keys
         }
 
-    def _serve(self, address: str, worker: _Worker, requests: dict[str, str]) -> None:
+    def _answer_requests(self, address: str, worker: _Worker, requests: dict[str, str]) -> None:
         """Start to install the job on a worker that lacks it, and to fetch its early replies."""
         request, client = requests.get(self._bundle.name), self._client
         pause = waits.INSTALL_RETRY if worker.error else waits.INSTALL_GRACE

@@ -19,7 +19,7 @@ LOOPBACK = "127.0.0.1:0"  # any free port; Dask's dashboards would otherwise lis
 class Workload(NamedTuple):
     """How far a sweep has come."""
 
-    seconds: float | None  # of the runs that are left, all together, if that can be predicted
+    seconds: float | None  # predicted for all the runs that are left together; None if unknown
     batches: int  # that are left
     completed: int  # the runs so far that were not lost
 
@@ -46,7 +46,7 @@ class Cluster(NamedTuple):
 
 
 def close_quietly(resource: Any, seconds: float) -> None:
-    """Close a Dask client or cluster. It may be gone already, and the results are safe by then."""
+    """Close a Dask client or cluster, ignoring errors, since it may be gone already."""
     with contextlib.suppress(Exception):
         resource.close(timeout=seconds)
 

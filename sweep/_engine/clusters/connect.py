@@ -1,4 +1,4 @@
-"""Starts or joins the cluster that a profile describes, and leaves nothing of it behind.
+"""Starts or joins the cluster that a profile describes, and afterwards stops what it started.
 
 A *profile* is one entry of cluster.yaml. Local, SSH and job-queue clusters have modules of their
 own. A running scheduler and a cluster class of the user's need little, and are handled here.

@@ -42,18 +42,18 @@ class _BatchJob:
     has_workers: bool = False
     first_seen: float = math.inf  # when it first had workers
     last_seen: float | None = None  # when it last had any; None while it is queued
-    last_busy: float = 0.0  # when they last had tasks, or else came
+    last_busy: float = 0.0  # when its workers last had tasks, or else when they joined
     state: str | None = None  # as Slurm last listed it
-    is_forgotten: bool = False  # Slurm has listed it, and does so no more
+    is_forgotten: bool = False  # Slurm listed it once, but not in the last answer
 
     def has_ended(self, grace: float) -> bool:
-        """Return whether it is over. A nanny gets `grace` seconds to replace a worker."""
+        """Return whether the job is over. A nanny gets `grace` seconds to replace a worker."""
         is_gone = self.last_seen is not None and time.monotonic() - self.last_seen > grace
         is_final = self.is_forgotten or self.state in slurm.FINAL_STATES
         return not self.has_workers and (is_gone or is_final)
 
     def describe_end(self) -> str:
-        """Say how it has ended, and what the user can do about that."""
+        """Say how the job has ended, and what the user can do about that."""
         ended = f"job {self.handle.job_id} ended"
         if self.state in slurm.FINAL_STATES:
             ended += f" as {self.state}"
@@ -101,7 +101,7 @@ class _JobManager:
         await asyncio.gather(*map(self._cancel, self._jobs))
 
     def monitor(self, work: Workload) -> str:
-        """Take note of the work, and return a note on the queue. The sweep's thread calls this."""
+        """Record the work left, and say how many jobs are queued. The sweep's thread calls this."""
         if work.completed > self._work.completed:
             self._failures = self._peak_jobs = 0
         self._work = work
@@ -111,7 +111,10 @@ class _JobManager:
         return f"{plural(queued, 'job')} in the queue" if queued else ""
 
     def _wanted_jobs(self) -> int:
-        """Return as many jobs as would do the work within Dask's target duration, in the range."""
+        """Return how many jobs would do the work that is left within Dask's target duration.
+
+        That is capped at one core for each batch, and then clipped to the profile's range.
+        """
         if self._work.seconds is not None:
             jobs = self._work.seconds / self._target / self._cores
         else:  # the runs may all be short, so the number doubles only as the first ones prove long
@@ -161,6 +164,7 @@ class _JobManager:
             self._start_command(self._read_states(jobs))
 
     async def _read_states(self, jobs: list[_BatchJob]) -> None:
+        """Update these jobs from squeue, unless it fails."""
         if (states := await slurm.job_states([job.handle.job_id for job in jobs])) is not None:
             for job in jobs:
                 if job.handle.job_id in states:
@@ -181,6 +185,7 @@ class _JobManager:
             self._remove(job)
 
     async def _submit(self, count: int) -> None:
+        """Submit so many jobs at once, and wait until the queue has answered for each."""
         await asyncio.wait([self._start_command(self._submit_one()) for _ in range(count)])
 
     async def _submit_one(self) -> None:
@@ -200,10 +205,12 @@ class _JobManager:
             self._jobs.append(_BatchJob(handle, prefix))
 
     def _remove(self, job: _BatchJob) -> None:
+        """Forget a job, and cancel it in the background."""
         self._jobs.remove(job)
         self._start_command(self._cancel(job))
 
     async def _cancel(self, job: _BatchJob) -> None:
+        """Ask the queue to cancel a job. A failure or a timeout is ignored."""
         with contextlib.suppress(OSError):
             await asyncio.wait_for(job.handle.close(), waits.QUEUE_COMMAND)
 

@@ -31,14 +31,15 @@ Bytes = Annotated[int, BeforeValidator(lambda v: parse_bytes(v) if isinstance(v,
 
 def _count_or_range(given: Any) -> Any:
     """Validate a positive count, or a pair [least, most] whose first may be 0."""
-    ends = given if isinstance(given, list | tuple) else [given, given]
+    is_pair = isinstance(given, list | tuple)
+    ends = given if is_pair else [given, given]
     try:
         least, most = (TypeAdapter(NonNegativeInt).validate_python(end) for end in ends)
     except ValueError:
-        least, most = 1, 0
+        least = most = 0  # which is refused below
     if not most or least > most:
         raise ValueError(f"must be a positive count, or [least, most], not {given!r}")
-    return (least, most) if ends is given else most
+    return (least, most) if is_pair else most
 
 
 CountOrRange = Annotated[int | tuple[int, int], BeforeValidator(_count_or_range)]
@@ -172,8 +173,8 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
     if name is not None and re.search(r"://|:\d+$", name):
         return Running(address=name)
     config = Path(os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config"))
-    places = [place / "cluster.yaml" for place in (folder, Path.cwd(), config / "proxsweep")]
-    path = expanded(file) if file else next(filter(os.path.isfile, places), None)
+    usual = [each / "cluster.yaml" for each in (folder, Path.cwd(), config / "proxsweep")]
+    path = expanded(file) if file else next(filter(os.path.isfile, usual), None)
     profiles: dict[str, Profile] = {"local": Local()}
     default = "local"
     if path:
@@ -210,7 +211,7 @@ def with_workers(profile: object, workers: object) -> Profile:
 
 
 def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:
-    """Parse one profile. Its mistakes are noted in the document."""
+    """Parse one profile, adding its errors to the document. The caller must raise those."""
     implied = next((key for key in ("address", "class") if key in keys), "local")
     kind = str(keys.get("type", implied))
     if kind not in _TYPES:

@@ -14,7 +14,7 @@ FINAL_STATES |= {"OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"}
 
 
 async def job_states(job_ids: list[str]) -> dict[str, str] | None:
-    """Return the state of each of these jobs that Slurm still lists, or None if it does not say."""
+    """Return the state of each of these jobs that Slurm still lists, or None if squeue fails."""
     options = "--noheader", "--states=all", "--format=%i %T", f"--jobs={','.join(job_ids)}"
     with contextlib.suppress(OSError, TimeoutError):
         pipe = asyncio.subprocess.PIPE
@@ -31,7 +31,10 @@ async def job_states(job_ids: list[str]) -> dict[str, str] | None:
 
 
 def parse_states(listing: str) -> dict[str, str]:
-    """Return each job's state from squeue's lines. An array has ended once all its tasks have."""
+    """Return each job's state from squeue's lines, such as "123 RUNNING".
+
+    A job array has a line for each task, as in "123_4 FAILED". It has ended once all of them have.
+    """
     states: dict[str, str] = {}
     for line in listing.splitlines():
         task, _, state = line.partition(" ")

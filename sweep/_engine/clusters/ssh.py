@@ -50,7 +50,10 @@ class _Host:
         return "".join(f"\n  {line}" for line in list(self._lines)) or " it printed nothing"
 
     async def start(self, options: dict[str, Any], scheduler: str | None) -> str:
-        """Start workers for this scheduler, or else a scheduler, and return the new address."""
+        """Start workers for the `scheduler` at this address, or a scheduler if that is None.
+
+        Returns the address of the new scheduler, or of the first worker's nanny.
+        """
         profile, what = self._profile, "workers" if scheduler else "the scheduler"
         asyncssh = import_extra("asyncssh", "ssh")
         settings = {
@@ -83,7 +86,7 @@ class _Host:
         raise InputError(f"{what} on {self.name} {how}:{self.last_output}")
 
     async def _read_output(self, address: "asyncio.Future[str | None]") -> None:
-        """Read until the program ends. `address` gets what it announces, or None if it does not."""
+        """Keep the program's last lines. Set `address` to what it announces, or None at its end."""
         rest = ""
         with contextlib.suppress(Exception):  # the connection was lost
             while text := await self._process.stdout.read(2**16):
@@ -122,6 +125,7 @@ def start(profile: Ssh) -> Iterator[Endpoint]:
     starting: list[asyncio.Task[str]] = []
 
     async def start_all() -> str:
+        """Start the scheduler and then the hosts, and return the scheduler's address."""
         starting.append(loop.create_task(head.start(scheduler | profile.scheduler_options, None)))
         address, options = await starting[0], worker | profile.worker_options
         starting.extend(loop.create_task(host.start(options, address)) for host in hosts)
@@ -137,6 +141,7 @@ def start(profile: Ssh) -> Iterator[Endpoint]:
             other.cancel()
 
     def monitor(_work: Workload) -> str:
+        """Name the hosts that have ended, or raise SweepError if all have."""
         ended = [host for host in hosts if host.has_ended]
         if len(ended) == len(hosts):
             raise SweepError(
@@ -163,7 +168,7 @@ def start(profile: Ssh) -> Iterator[Endpoint]:
 def _security(profile: Ssh) -> Security | None:
     """Return the client's TLS settings: those of `tls`, or else those in the servers' options.
 
-    A client that has no certificate of its own there shows the scheduler's or a worker's.
+    A client that has no certificate of its own there presents the scheduler's or a worker's.
     """
     if profile.tls:
         return profile.tls.security()

@@ -9,7 +9,6 @@ Its `settings` are Dask's serialised `config`, the `options` for each server, th
 
 import asyncio
 import os
-import signal
 import sys
 import threading
 import traceback
@@ -48,7 +47,7 @@ def _kill_all() -> None:
     import psutil
 
     for child in psutil.Process().children(recursive=True):
-        child.send_signal(signal.SIGKILL)
+        child.kill()
     os._exit(0)
 
 

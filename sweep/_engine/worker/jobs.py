@@ -10,7 +10,6 @@ import os
 import shutil
 import threading
 import time
-from collections import Counter
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -24,7 +23,7 @@ from sweep._engine import waits
 from sweep._engine.messages import HEARTBEAT_METRIC, Reply, Request, Setup
 from sweep._engine.worker.supervisor import Supervisor
 
-Key = tuple[Worker, str]  # with the name of a job
+Key = tuple[Worker, str]  # a worker, and the name of a job
 
 
 @dataclass
@@ -35,12 +34,12 @@ class InstalledJob:
     idle: list[Supervisor] = field(default_factory=list)  # whose children await another batch
     active_tasks: int = 0
     last_used: float = field(default_factory=time.monotonic)
-    early_replies: list[Reply] = field(default_factory=list)  # of batches that are still running
+    early_replies: list[Reply] = field(default_factory=list)  # see `take_replies`
 
 
 installed: dict[Key, InstalledJob] = {}
-waiting_tasks: Counter[Key] = Counter()  # that have arrived before their job
-lock = threading.RLock()  # guards both
+waiting_tasks: list[Key] = []  # an entry for each task that has arrived before its job
+lock = threading.RLock()  # guards `installed`, its jobs and `waiting_tasks`
 
 
 def inspect_worker(worker: Worker, packages: list[str], files: dict[str, str]) -> dict[str, Any]:
@@ -67,8 +66,9 @@ def install(
 ) -> str | None:
     """Install a job. Return why its files cannot be written, or None if they can.
 
-    `modules` and `inputs` hold the files that the worker cannot read where the client does: the
-    former by their paths within the study's folder, and the latter by the client's paths.
+    `modules` and `inputs` hold the contents of the files that the worker cannot read where the
+    client does. The keys of `modules` are paths within the study's folder, and those of `inputs`
+    are the client's paths.
     """
     if (worker, name) in installed:
         return None
@@ -96,7 +96,7 @@ def install(
 
 
 def take_replies(worker: Worker, name: str) -> list[Reply]:
-    """Remove and return the outcomes that are waiting behind a long run of their batch."""
+    """Remove and return the early replies: outcomes from batches that are still running."""
     with lock:
         if (job := installed.get((worker, name))) is None:
             return []
@@ -121,6 +121,7 @@ def add_heartbeat_metric(worker: Worker) -> None:
 
 
 def _requests(worker: Worker) -> dict[str, Request]:
+    """Return what the worker wants, by job. This runs on the event loop, so takes no lock."""
     found: dict[Key, Request] = dict.fromkeys(list(waiting_tasks), "install")
     found |= {key: "fetch_outcomes" for key, job in list(installed.items()) if job.early_replies}
     return {name: request for (owner, name), request in found.items() if owner is worker}

@@ -2,8 +2,9 @@
 
 The child's output and error streams share one pipe, so the output of C libraries and of programs
 that a run starts is caught too. The child writes `END_OF_RUN` after each run. A run's *log* is the
-head and the tail of what it printed. The *echo* is every line, after the name of its run, on the
-worker's own output.
+head and the tail of what it printed. The *echo* repeats the lines on the worker's own output, each
+after the name of its run. It may cut the start off a very long line, and it drops lines while
+nobody reads that output.
 """
 
 import fcntl
@@ -22,17 +23,17 @@ from sweep._engine.messages import END_OF_RUN, storable
 
 _HEAD_BYTES, _TAIL_BYTES = 1024, 3072  # of a log; more would swell the store of a talkative solver
 _PIPE_BYTES = 2**20  # that a run may print between two reads before it has to wait
-_READS_TO_DRAIN = 17  # of a full pipe, where each read gives 64 kB
+_READS_TO_DRAIN = _PIPE_BYTES // 2**16 + 1  # of a full pipe, where a read may give only 64 kB
 _BACKLOG_BYTES = 2**24  # of the echo; beyond them nobody is reading it, and lines are dropped
 
 
 class LogReader:
-    """The pipe that a child prints to. The caller passes `write_end` to it, and closes that."""
+    """The pipe that a child prints to. The caller gives the child `write_end`, and closes both."""
 
     def __init__(self) -> None:
         self.read_end, self.write_end = os.pipe()
         os.set_blocking(self.read_end, False)
-        with suppress(OSError, AttributeError):
+        with suppress(OSError, AttributeError):  # a smaller pipe works too
             fcntl.fcntl(self.read_end, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         self._logs: deque[str] = deque()  # of the runs that have ended
         self._head = self._tail = b""
@@ -54,6 +55,7 @@ class LogReader:
         for part in ended:
             self._add(part)
             self._end_run()
+        # A marker may be split between two reads, so its possible start is kept for the next.
         cut = rest.rfind(END_OF_RUN[:1], -len(END_OF_RUN))
         if cut < 0 or not END_OF_RUN.startswith(rest[cut:]):
             cut = len(rest)
@@ -65,7 +67,7 @@ class LogReader:
         return len(data)
 
     def pop_log(self) -> str:
-        """Return the log of the oldest run. Call this once that run, or its process, has ended."""
+        """Remove and return the oldest log. Call this once its run, or the child, has ended."""
         for _ in range(_READS_TO_DRAIN):
             if self._logs or not self.read():
                 break
@@ -103,7 +105,7 @@ class LogReader:
 
 
 class _Echo:
-    """Writes to the worker's output from a thread, since one that nobody reads blocks for ever."""
+    """Writes to the worker's output from a thread, since a write blocks while nobody reads."""
 
     def __init__(self) -> None:
         self._backlog: queue.SimpleQueue[tuple[str, bytes]] = queue.SimpleQueue()
@@ -119,6 +121,7 @@ class _Echo:
                 self._backlog.put((name, lines))
 
     def _write_forever(self) -> None:
+        """Write each queued line as "[name of the run] line". A failed write is dropped."""
         while True:
             name, data = self._backlog.get()
             lines = data.decode(errors="replace").split("\n")

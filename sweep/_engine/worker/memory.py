@@ -35,11 +35,14 @@ class MemorySamples:
 
     def may_correct(self, mapped: int) -> bool:
         """Return whether `correct` could change the peak. That spares unpickling most outcomes."""
-        return self.correct(-1, mapped) != -1
+        return self.correct(-1, mapped) != -1  # any sample that counts would replace a peak of -1
 
     def correct(self, peak: float, mapped: int) -> float:
-        """Return the run's peak, given its own and the mapped bytes that it left out of that."""
-        if self._most_mapped - mapped > _MAPPED_BYTES:  # its own counts a file that it has closed
+        """Return the run's peak in bytes, given the child's `peak` and the `mapped` bytes left out.
+
+        The child's figure is exact, and is kept, unless the run had children or mapped files.
+        """
+        if self._most_mapped - mapped > _MAPPED_BYTES:  # `peak` includes a file since unmapped
             return self._peak
         sampled = self._peak if self.maps_files else self._peak_with_children
         return max(sampled, peak) if sampled else peak

@@ -24,6 +24,7 @@ from typing import Any
 
 import psutil
 
+from sweep._common.cells import RunNames
 from sweep._common.columns import RunMetrics
 from sweep._engine import messages, waits
 from sweep._engine.messages import SOLVER_PHASES, Batch, Outcome, Phase, PhaseChange, RunEnd, Setup
@@ -31,7 +32,7 @@ from sweep._engine.usage import ProcessTree
 from sweep._engine.worker.logs import LogReader
 from sweep._engine.worker.memory import MemorySamples
 
-_SAMPLING_SHARE = 0.05  # of the time, at most, goes to reading the memory; more would slow the run
+_SAMPLING_SHARE = 0.05  # the most time spent on reading the memory; more would slow the run
 _HEAVY_OUTPUT_BYTES = 2**15  # after a read of this size, the pipe is read again without a pause
 # A solver that takes `timeout` gets this factor and these seconds more, to finish its step and
 # report its best answer, before it is killed.
@@ -50,14 +51,14 @@ class _ChildStoppedError(Exception):
     """The child has died, or must be killed. The keywords are fields of its run's `Outcome`."""
 
     def __init__(self, status: str, message: str, **fields: Any) -> None:
-        self.outcome = Outcome(-1, status, message, **fields)
+        self.outcome = Outcome(-1, status, message, **fields)  # `Supervisor.run` fills in the run
 
 
 class Supervisor:
     """Owns one child process.
 
     Attributes:
-        versions: The versions of the child's libraries, once it has loaded the job.
+        versions: The versions of the child's libraries, or {} until it has loaded the job.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -96,7 +97,7 @@ class Supervisor:
         return self._child.poll() is None
 
     def close(self) -> None:
-        """Kill the child with all that it has started, and remove its files."""
+        """Kill the child's process group, keep its last log, and remove its files."""
         if not self._connection.closed:
             self._connection.close()
             with suppress(ProcessLookupError, PermissionError):
@@ -109,7 +110,9 @@ class Supervisor:
     def run(self, batch: Batch, outcomes: list[bytes], callback: Callable[[], None]) -> None:
         """Append to `outcomes` the pickled outcome of each run in a leading part of the batch.
 
-        `callback` is called several times a second, and may raise to abandon the batch.
+        `callback` is called several times a second, and may raise to abandon the batch. If the
+        child dies or is killed, its run is the last to get an outcome. Raises JobLoadError if the
+        child cannot load the job.
         """
         runs = batch.runs
         try:
@@ -120,9 +123,9 @@ class Supervisor:
             self._logs.begin_batch(lambda index: self._run_name(runs[min(index, len(runs) - 1)]))
             self._send(batch, Phase.WAITING)
             while isinstance(message := self._receive(callback), RunEnd):
-                outcomes.append(self._complete(message))
+                outcomes.append(self._amend_outcome(message))
                 self._samples = MemorySamples()
-                self._enter(PhaseChange(Phase.WAITING))
+                self._enter_phase(PhaseChange(Phase.WAITING))
         except _ChildStoppedError as stop:
             self.close()
             if not self.versions and not stop.outcome.was_terminated:
@@ -137,15 +140,17 @@ class Supervisor:
                 outcomes.append(pickle.dumps(outcome))
 
     @cached_property
-    def _run_names(self) -> Any:
+    def _run_names(self) -> tuple[list[int], list[RunNames]]:
+        """Each solver's first run and its names, unpickled only once some run prints."""
         return pickle.loads(self._setup.run_names)
 
     def _run_name(self, run: int) -> str:
+        """Return a name such as "sinkhorn(n=100)", for the echo of what the run prints."""
         starts, names = self._run_names
         solver = bisect.bisect(starts, run) - 1
         return names[solver].name(run - starts[solver])
 
-    def _complete(self, end: RunEnd) -> bytes:
+    def _amend_outcome(self, end: RunEnd) -> bytes:
         """Add to an outcome what only the worker has seen: the run's log and its sampled memory."""
         log = self._logs.pop_log()
         if not log and not self._samples.may_correct(end.mapped):
@@ -157,11 +162,12 @@ class Supervisor:
 
     def _send(self, message: Setup | Batch, phase: Phase) -> None:
         """Send a message, and start the clock of the phase in which the child acts on it."""
-        self._enter(PhaseChange(phase))
+        self._enter_phase(PhaseChange(phase))
         with suppress(OSError):  # `_receive` will find out how it died
             self._connection.send(message)
 
-    def _enter(self, change: PhaseChange) -> None:
+    def _enter_phase(self, change: PhaseChange) -> None:
+        """Note the child's new phase, and set the clock for its time limit."""
         self._phase, self._baseline = change.phase, change.baseline
         self._phase_start = time.monotonic() - change.elapsed
 
@@ -192,12 +198,12 @@ class Supervisor:
             try:
                 message = self._connection.recv()
             except (EOFError, OSError):
-                raise self._explain_death() from None
+                raise self._close_after_death() from None
             if isinstance(message, messages.JobLoadError):
                 raise message
             if not isinstance(message, PhaseChange):
                 return message
-            self._enter(message)
+            self._enter_phase(message)
 
     def _wait(self) -> bool:
         """Wait briefly, reading the child's output, and return whether it has sent a message.
@@ -215,11 +221,11 @@ class Supervisor:
         return False
 
     def _enforce_limits(self, now: float) -> None:
-        """Raise `_ChildStoppedError` if the child has died, or has exceeded a limit."""
+        """Sample the memory if due. Raise `_ChildStoppedError` at a limit or the child's death."""
         if self._messages.poll(0):  # the phase may be over
             return
         if not self.is_alive:  # a process of its own may still hold the connection open
-            raise self._explain_death()
+            raise self._close_after_death()
         if now - self._phase_start > self._time_limit:
             if self._phase in SOLVER_PHASES:
                 message = f"stopped at the limit of {self._setup.timeout:g} s"
@@ -248,8 +254,8 @@ class Supervisor:
             message = f"out of memory: it used {used}, and a run may use {limit / 1e9:.2f} GB"
             raise _ChildStoppedError("lost", message, limit="memory")
 
-    def _explain_death(self) -> _ChildStoppedError:
-        """Return the error that says how the child has ended."""
+    def _close_after_death(self) -> _ChildStoppedError:
+        """Close the supervisor, and return the error that says how the child has ended."""
         with suppress(subprocess.TimeoutExpired):
             self._child.wait(waits.CHILD_EXIT)
         self.close()

@@ -2,13 +2,13 @@
 
 The task finds its job, which the client installs on each worker, borrows one of that job's idle
 child processes or starts one, and returns the outcomes. A run that has finished normally waits for
-the end of its batch. If a later run takes very long, the client is asked to fetch it sooner.
+the end of its batch. If a later run takes very long, the outcomes so far become an *early reply*,
+which the client is asked to fetch. The task's own reply has them again.
 """
 
 import pickle
 import platform
 import time
-from collections import Counter
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -35,30 +35,32 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
         supervisor = job.idle.pop() if job.idle else None
     batch = pickle.loads(pickled_batch)
     outcomes: list[bytes] = []
-    offered, last_offer = 0, time.monotonic()  # the outcomes offered early, and when
+    sent_early, last_sent = 0, time.monotonic()  # how many of them are in early replies, and when
 
     def reply(first: int) -> Reply:
+        """Return a reply with the outcomes from this index on."""
         origin = _machine() | {"versions": supervisor and supervisor.versions}
         return Reply(origin=origin, outcomes=outcomes[first:])
 
-    def check_in() -> None:
-        nonlocal offered, last_offer
+    def check_batch() -> None:
+        """Raise if the batch is not wanted any more, and make an early reply if one is due."""
+        nonlocal sent_early, last_sent
         if _is_cancelled(worker) or key not in jobs.installed:
             raise _CancelledError
-        # This is later than a batch returns by itself, so it is rare.
-        is_late = time.monotonic() - last_offer > batch.seconds + waits.HELD_OUTCOMES
-        if is_late and len(outcomes) > offered:
+        # A batch returns by itself after `batch.seconds`, unless one run takes very long.
+        is_late = time.monotonic() - last_sent > batch.seconds + waits.EARLY_REPLY
+        if is_late and len(outcomes) > sent_early:
             with jobs.lock:
-                job.early_replies.append(reply(offered))
-            offered, last_offer = len(outcomes), time.monotonic()
+                job.early_replies.append(reply(sent_early))
+            sent_early, last_sent = len(outcomes), time.monotonic()
 
     try:
         if supervisor and not supervisor.is_alive:
             supervisor.close()
             supervisor = None
         supervisor = supervisor or Supervisor(job.setup)
-        with suppress(_CancelledError):
-            supervisor.run(batch, outcomes, check_in)
+        with suppress(_CancelledError):  # the busy child is not idle, so is killed below
+            supervisor.run(batch, outcomes, check_batch)
             with jobs.lock:
                 if supervisor.is_alive and key in jobs.installed:
                     job.idle.append(supervisor)
@@ -76,11 +78,11 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
 def _acquire_job(worker: Worker, key: jobs.Key) -> jobs.InstalledJob | None:
     """Return the job and count this task as its user, or None if the task is cancelled first.
 
-    On a new worker the task asks for the job and waits. If it returned instead, that would reset
-    Dask's count of the workers that it has killed.
+    On a new worker the task asks for the job and waits. Returning instead would reset Dask's count
+    of the workers that have died under this task.
     """
     with jobs.lock:
-        jobs.waiting_tasks[key] += 1
+        jobs.waiting_tasks.append(key)
     try:
         while not _is_cancelled(worker):
             with jobs.lock:
@@ -92,7 +94,7 @@ def _acquire_job(worker: Worker, key: jobs.Key) -> jobs.InstalledJob | None:
         return None
     finally:
         with jobs.lock:
-            jobs.waiting_tasks -= Counter([key])  # which drops a count of zero
+            jobs.waiting_tasks.remove(key)
 
 
 def _is_cancelled(worker: Worker) -> bool:
