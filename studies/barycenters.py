@@ -37,7 +37,7 @@ from studies._common.parameters import (
 from studies._files.matching import common_support, match_measures
 from studies._files.measures import Measure, read_measures
 from studies._files.options import ReadOptions, file_hooks
-from studies._files.report import describe
+from studies._files.report import warn_and_describe
 from studies._problems.costs import Costs, bytes_on_points, grid_costs, point_costs
 from studies._problems.images import mnist, resize
 from studies._problems.instances import check_weights, convert_fields, seeded
@@ -258,7 +258,7 @@ def _check_files(
     measures = _read(options, files, m, instance)
     P, _ = common_support(measures)
     check_weights(len(P), weights)
-    return describe(measures)
+    return warn_and_describe(measures)
 
 
 def _file_bytes(options: ReadOptions, files: list[Path], m: int | None, matrix: bool) -> float:

@@ -29,7 +29,7 @@ from studies._common.parameters import (
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_cloud
 from studies._files.options import ReadOptions, file_hooks
-from studies._files.report import describe
+from studies._files.report import warn_and_describe
 from studies._problems.instances import seeded
 from studies._scoring.answers import Outputs, as_outputs
 
@@ -105,7 +105,7 @@ def _read(options: ReadOptions, files: list[Path]) -> list[Measure]:
     return match_measures([read_cloud(path, options) for path in files])
 
 
-@file_hooks(check=lambda options, files: describe(_read(options, files)))
+@file_hooks(check=lambda options, files: warn_and_describe(_read(options, files)))
 def file_points(
     files: list[Path],
     n: Square | None = None,

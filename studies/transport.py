@@ -37,7 +37,7 @@ from studies._files.costs import read_problem
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_measure
 from studies._files.options import ReadOptions, file_hooks
-from studies._files.report import describe
+from studies._files.report import warn_and_describe
 from studies._problems.costs import Costs, bytes_on_points, grid_costs, point_costs
 from studies._problems.images import mnist, pixel_positions, resize
 from studies._problems.instances import convert_fields, seeded
@@ -242,7 +242,7 @@ def _read_pair(options: ReadOptions, source: Path, target: Path, instance: int) 
 
 
 def _check_pair(options: ReadOptions, source: Path, target: Path, instance: int) -> str:
-    return describe(_read_pair(options, source, target, instance))
+    return warn_and_describe(_read_pair(options, source, target, instance))
 
 
 def _pair_bytes(options: ReadOptions, source: Path, target: Path, matrix: bool) -> float:
@@ -293,7 +293,7 @@ def file_pair(
 def _check_costs(options: ReadOptions, costs: Path, source: Any, target: Any) -> str:
     matrix, masses = read_problem(costs, [source, target], [options] * 3)
     given = [each for each, path in zip(masses, (source, target), strict=True) if path]
-    return describe([matrix, *given])
+    return warn_and_describe([matrix, *given])
 
 
 def _costs_bytes(options: ReadOptions, costs: Path, source: Any, target: Any) -> float:

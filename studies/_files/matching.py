@@ -13,6 +13,7 @@ import numpy as np
 from studies._common.parameters import Floats
 from studies._files import headings
 from studies._files.measures import Measure
+from studies._files.report import short_names
 from sweep import InputError
 
 
@@ -30,8 +31,9 @@ def match_measures(measures: list[Measure]) -> list[Measure]:
         )
     reference, sizes = _first_named(measures), {len(measure.masses) for measure in measures}
     name_sets = {frozenset(map(headings.canonical, measure.names)) for measure in measures}
+    files = short_names(measures)
     for measure in measures:
-        _match_coordinates(measure, reference, do_names_differ=len(name_sets) > 1)
+        _match_coordinates(measure, reference, files[reference.report.path], len(name_sets) > 1)
         # An index 0 before a single row shifts its bins, which is harmless if all files have one.
         is_histogram = len(measure.shape or ()) == 1
         if is_histogram and not measure.masses[0] and len(measure.masses) - 1 in sizes:
@@ -40,7 +42,7 @@ def match_measures(measures: list[Measure]) -> list[Measure]:
                 "(--index)"
             )
         if measure.shape and len(measure.labels) == len(first.labels):
-            _match_bins(measure, first)
+            _match_bins(measure, first, files[first.report.path])
     return measures
 
 
@@ -49,10 +51,13 @@ def _first_named(measures: Sequence[Measure]) -> Measure:
     return next((measure for measure in measures if any(measure.names)), measures[0])
 
 
-def _match_coordinates(measure: Measure, reference: Measure, *, do_names_differ: bool) -> None:
+def _match_coordinates(
+    measure: Measure, reference: Measure, file: str, do_names_differ: bool
+) -> None:
     """Put a cloud's coordinates in the reference's order, if it has the same names.
 
-    `do_names_differ` says whether any two of all the files have different sets of names.
+    `file` is what warnings call the reference. `do_names_differ` says whether any two of all the
+    files have different sets of names.
     """
     wanted, own = (list(map(headings.canonical, each.names)) for each in (reference, measure))
     if not any(own):
@@ -64,9 +69,7 @@ def _match_coordinates(measure: Measure, reference: Measure, *, do_names_differ:
     for name in measure.names:
         unit, other = headings.unit(name), units.get(headings.canonical(name))
         if unit and other and unit != other:
-            measure.report.warn(
-                f"{name} has another unit in {reference.report.path.name}; nothing is converted"
-            )
+            measure.report.warn(f"{name} has another unit in {file}; nothing is converted")
     has_moved_name = any(name in wanted and i != wanted.index(name) for i, name in enumerate(own))
     is_reversed = own[:2] in (["y", "x"], ["lat", "lon"])
     if (has_moved_name and sorted(own) != sorted(wanted)) or (is_reversed and do_names_differ):
@@ -76,17 +79,21 @@ def _match_coordinates(measure: Measure, reference: Measure, *, do_names_differ:
         )
 
 
-def _match_bins(measure: Measure, reference: Measure) -> None:
-    """Put a grid's masses in the reference's order, along each axis that has the same labels."""
-    theirs = f"those of {reference.report.path.name}"
+def _match_bins(measure: Measure, reference: Measure, file: str) -> None:
+    """Put a grid's masses in the reference's order, along each axis that has the same labels.
+
+    `file` is what warnings call the reference.
+    """
     for axis, (wanted, own) in enumerate(zip(reference.labels, measure.labels, strict=True)):
         if not wanted or not own or wanted == own:
             continue
         if order := headings.permutation(own, wanted):
             measure.masses = measure.masses.reshape(measure.shape).take(order, axis).ravel()
-            measure.report.warn(f"its bins are put in the order of {theirs}, by their labels")
+            measure.report.warn(
+                f"its bins are put in the order of those of {file}, by their labels"
+            )
         elif not (headings.are_numbered(wanted) and headings.are_numbered(own)):
-            measure.report.warn(f"its labels are not {theirs}; bins are matched by position")
+            measure.report.warn(f"its labels are not those of {file}; bins are matched by position")
 
 
 def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:

@@ -14,7 +14,7 @@ from studies._files.masses import Masses
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_measure, read_measures
 from studies._files.options import ReadOptions
-from studies._files.report import Report, issue_warnings
+from studies._files.report import Report, issue_warnings, short_names
 from studies._solve import solving
 from studies._solve.display import show
 from studies._solve.paths import find_cost, prepare_outputs
@@ -66,10 +66,11 @@ def _answer(request: Request) -> None:
         result = solving.transport(request, *inputs)
 
     size = max(result.lower_bound, -result.cost, 0)  # the least that |optimum| can be
+    names = short_names(inputs)
     fields = {
         "files": list(map(str, files)),
         "read_as": list(map(str, inputs)),
-        "parts": [f"{each.path.name}: {', '.join(each.notes)}" for each in reports if each.notes],
+        "parts": [f"{names[r.path]}: {', '.join(r.notes)}" for r in reports if r.notes],
         **{name: getattr(result, name) for name in _SHOWN},
         "eps": max(request.eps or 0, (request.rtol or 0) * size),  # what either option comes to
         "rtol": request.rtol,
