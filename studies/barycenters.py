@@ -20,23 +20,13 @@ from pydantic import Field
 import kernels
 import sweep
 from studies._adapters import warm_up
-from studies._adapters.conversion import arrays_of, outputs_of
+from studies._adapters.conversion import arrays_of, certificate_of, outputs_of
 from studies._adapters.options import check_prox_ibp, with_options
 from studies._common.metrics import MetricName
-from studies._common.parameters import (
-    ColumnKey,
-    Count,
-    Decimal,
-    Floats,
-    Index,
-    Layout,
-    Share,
-    Square,
-    Weights,
-)
+from studies._common.parameters import Count, Floats, Index, Share, Square, Weights
 from studies._files.matching import common_support, match_measures
-from studies._files.measures import Measure, read_measures
-from studies._files.options import ReadOptions, file_hooks
+from studies._files.measures import Measure, costs_between, read_measures
+from studies._files.options import ColumnKey, Decimal, Layout, ReadOptions, file_hooks
 from studies._files.report import warn_and_describe
 from studies._problems.costs import Costs, bytes_on_points, grid_costs, point_costs
 from studies._problems.images import mnist, resize
@@ -90,7 +80,7 @@ class Barycenter:
         convert_fields(self, P=2, C=2)
 
     def reference(self) -> float | None:
-        """Return the exact optimum, or None if the problem is too large or it is not verified."""
+        """Return the exact optimum, or None if the problem is too large or verification fails."""
         if max(self.C.shape) > self.exact_up_to:
             return None
         try:
@@ -108,7 +98,8 @@ class Barycenter:
         """Work out `cost` from a solver's `barycenter`, and `lower_bound` from its `potentials`.
 
         The cost is that of its `plans` or, without them, of exact transport to the barycenter. The
-        run stays `ok` only if the bounds, or the `optimum`, show that it is within `eps` or `rtol`.
+        run becomes `unconverged` if neither these bounds nor the `optimum`, which is NaN if it is
+        unknown, put it within `eps` or `rtol`. Without a barycenter it is not scored, and says so.
         """
         outputs = answers.as_outputs(answer, partial(_outputs, self))
         proved: Outputs = {}
@@ -144,7 +135,7 @@ def _best_plan(p: Floats, q: Floats, C: Costs) -> Any:
     try:
         return kernels.exact_transport(p, q, C).plan
     except ValueError:
-        if not (np.isinf(C).any() and (q >= 0).all()):
+        if not np.isinf(C).any() or np.isnan(q).any() or q.min() < 0:
             raise
         return np.outer(p, q) / p.sum()  # forbidden pairs put q out of reach, so any plan costs inf
 
@@ -248,15 +239,16 @@ def mnist_square(
 
 
 def _read(options: ReadOptions, files: list[Path], m: int | None, instance: int) -> list[Measure]:
+    """Return the m measures of an instance or, if m is None, all those in the files."""
     chosen = slice(None) if m is None else slice(instance * m, (instance + 1) * m)
     return match_measures(read_measures(files, chosen, options))
 
 
 def _check_files(
-    options: ReadOptions, files: list[Path], m: int | None, instance: int, weights: Any
+    options: ReadOptions, files: list[Path], m: int | None, instance: int, weights: Weights | None
 ) -> str:
     measures = _read(options, files, m, instance)
-    P, _ = common_support(measures)
+    P, _ = common_support(measures)  # which refuses grids of different shapes
     check_weights(len(P), weights)
     return warn_and_describe(measures)
 
@@ -301,24 +293,15 @@ def file_measures(
     """
     P, support = common_support(_read(ReadOptions.pick(locals()), files, m, instance))
     check_weights(len(P), weights)
-    if support.shape:
-        C = grid_costs(support.shape, metric, matrix)
-    else:
-        C = point_costs(support.points, support.points, metric, matrix)
-    shape = support.shape or (-1,)
+    C, shape = costs_between(support, support, metric, matrix), support.shape or (-1,)
     return Barycenter(P, C, weights, shape=shape, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
 def _outputs(problem: Any, result: Any) -> Outputs:
-    """Return a kernel's result as outputs, with the plans and the potentials if a scorer follows.
-
-    The plans are handed over as a function, so that building them costs the solver no time.
-    """
+    """Return a kernel's result as outputs. Only a `Barycenter` has a scorer to take the plans."""
     outputs = outputs_of(result) | {"barycenter": result.barycenter}
     if isinstance(problem, Barycenter):
-        on_points = isinstance(problem.C, kernels.PointCloud)
-        name = "sparse_plans" if on_points and hasattr(type(result), "sparse_plans") else "plans"
-        outputs |= {"plans": partial(getattr, result, name), "potentials": result.potentials}
+        outputs |= certificate_of(result, problem.C, "plans")
     return outputs
 
 

@@ -16,19 +16,10 @@ import kernels
 import sweep
 from studies._adapters.conversion import outputs_of
 from studies._adapters.options import with_options
-from studies._common.parameters import (
-    ColumnKey,
-    Count,
-    Decimal,
-    Floats,
-    Index,
-    Layout,
-    Positive,
-    Square,
-)
+from studies._common.parameters import Count, Floats, Index, Positive, Square
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_cloud
-from studies._files.options import ReadOptions, file_hooks
+from studies._files.options import ColumnKey, Decimal, Layout, ReadOptions, file_hooks
 from studies._files.report import warn_and_describe
 from studies._problems.instances import seeded
 from studies._scoring.answers import Outputs, as_outputs

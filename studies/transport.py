@@ -20,23 +20,14 @@ from scipy.spatial.distance import cdist
 import kernels
 import sweep
 from studies._adapters import warm_up
-from studies._adapters.conversion import arrays_of, outputs_of
+from studies._adapters.conversion import arrays_of, certificate_of, outputs_of
 from studies._adapters.options import check_prox_sinkhorn, with_options
 from studies._common.metrics import MetricName
-from studies._common.parameters import (
-    ColumnKey,
-    Count,
-    Decimal,
-    Floats,
-    Index,
-    Layout,
-    Share,
-    Square,
-)
+from studies._common.parameters import Count, Floats, Index, Share, Square
 from studies._files.costs import read_problem
 from studies._files.matching import match_measures
-from studies._files.measures import Measure, read_measure
-from studies._files.options import ReadOptions, file_hooks
+from studies._files.measures import Measure, costs_between, read_measure
+from studies._files.options import ColumnKey, Decimal, Layout, ReadOptions, file_hooks
 from studies._files.report import warn_and_describe
 from studies._problems.costs import Costs, bytes_on_points, grid_costs, point_costs
 from studies._problems.images import mnist, pixel_positions, resize
@@ -89,7 +80,7 @@ class Transport:
         convert_fields(self, p=1, q=1, C=2)
 
     def reference(self) -> float | None:
-        """Return the exact optimum, or None if the problem is too large or it is not verified."""
+        """Return the exact optimum, or None if the problem is too large or verification fails."""
         if max(self.C.shape) > self.exact_up_to:
             return None
         try:
@@ -106,14 +97,15 @@ class Transport:
     ) -> Outputs:
         """Work out `cost` from a solver's `plan`, and `lower_bound` from its `potentials`.
 
-        The run stays `ok` only if they, or the `optimum`, show that it is within `eps` or `rtol`.
+        The run becomes `unconverged` if neither these bounds nor the `optimum`, which is NaN if it
+        is unknown, put it within `eps` or `rtol`. Without a plan it is not scored, and says so.
         """
         outputs = answers.as_outputs(answer, partial(_outputs, self))
         proved: Outputs = {}
         if (plan := answers.pop_lazy(outputs, "plan")) is not None:
             proved["cost"], proved["infeasibility"] = rounded_cost(plan, self.p, self.q, self.C)
             if self.keep_plan and isinstance(self.C, kernels.PointCloud):
-                outputs["plan_entries"] = answers.plan_entries([plan])[:, 1:]
+                outputs["plan_entries"] = answers.plan_entries([plan])[:, 1:]  # row, column, mass
             else:
                 outputs["plan"] = answers.to_dense(plan) if self.keep_plan else None
         if (potentials := outputs.pop("potentials", None)) is not None:
@@ -123,7 +115,7 @@ class Transport:
 
 
 def _matrix_bytes(n: float) -> float:
-    """Estimate four matrices: the cached cost, the solver's copy, its Gibbs kernel and the plan."""
+    """Estimate four n by n matrices: the cost, the solver's copy, its Gibbs kernel and the plan."""
     return 4 * 8 * n**2
 
 
@@ -237,6 +229,7 @@ def point_clouds(
 
 
 def _read_pair(options: ReadOptions, source: Path, target: Path, instance: int) -> list[Measure]:
+    """Return the two measures. Of a stack, they are the items 2 * instance and the next."""
     items = enumerate((source, target), 2 * instance)
     return match_measures([read_measure(path, item, options) for item, path in items])
 
@@ -283,20 +276,20 @@ def file_pair(
     array([[5.]])
     """
     a, b = _read_pair(ReadOptions.pick(locals()), source, target, instance)
-    if a.shape and a.shape == b.shape:
-        C = grid_costs(a.shape, metric, matrix)
-    else:
-        C = point_costs(a.points, b.points, metric, matrix)
+    C = costs_between(a, b, metric, matrix)
     return Transport(a.masses, b.masses, C, exact_up_to=exact_up_to, keep_plan=keep_plan)
 
 
-def _check_costs(options: ReadOptions, costs: Path, source: Any, target: Any) -> str:
+def _check_costs(
+    options: ReadOptions, costs: Path, source: Path | None, target: Path | None
+) -> str:
     matrix, masses = read_problem(costs, [source, target], [options] * 3)
-    given = [each for each, path in zip(masses, (source, target), strict=True) if path]
-    return warn_and_describe([matrix, *given])
+    return warn_and_describe([matrix, *masses])
 
 
-def _costs_bytes(options: ReadOptions, costs: Path, source: Any, target: Any) -> float:
+def _costs_bytes(
+    options: ReadOptions, costs: Path, source: Path | None, target: Path | None
+) -> float:
     matrix, _ = read_problem(costs, [source, target], [options] * 3)
     return _matrix_bytes(math.sqrt(matrix.C.size))
 
@@ -331,15 +324,10 @@ def file_costs(
 
 
 def _outputs(problem: Any, result: Any) -> Outputs:
-    """Return a kernel's result as outputs, with the plan and the potentials if a scorer follows.
-
-    The plan is handed over as a function, so that building it costs the solver no time.
-    """
+    """Return a kernel's result as outputs. Only a `Transport` has a scorer to take the plan."""
     outputs = outputs_of(result)
     if isinstance(problem, Transport):
-        on_points = isinstance(problem.C, kernels.PointCloud)
-        name = "sparse_plan" if on_points and hasattr(type(result), "sparse_plan") else "plan"
-        outputs |= {"plan": partial(getattr, result, name), "potentials": result.potentials}
+        outputs |= certificate_of(result, problem.C, "plan")
     return outputs
 
 

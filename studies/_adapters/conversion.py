@@ -4,10 +4,12 @@ A result's trace has an entry for each check of the bounds, and a long one is th
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+import kernels
 from studies._scoring.answers import Outputs
 
 # A trace keeps its first so many entries, and as many later ones at geometric spacing. More draw
@@ -18,7 +20,7 @@ _TRACE_ENTRIES = 1000
 def arrays_of(problem: Any, *names: str) -> list[Any]:
     """Return the named parts of a problem, which may be a tuple, a mapping or an object.
 
-    A part that the problem lacks is None.
+    A tuple holds the parts in the order of `names`. A part that the problem lacks is None.
     """
     if isinstance(problem, Mapping):
         return [problem.get(name) for name in names]
@@ -43,3 +45,14 @@ def outputs_of(result: Any) -> Outputs:
     if outputs.get("outer_iterations"):
         outputs["mean_inner_iterations"] = result.iterations / result.outer_iterations
     return outputs
+
+
+def certificate_of(result: Any, C: object, name: str) -> Outputs:
+    """Return what a scorer needs of a result: its potentials, and its `name`, "plan" or "plans".
+
+    A plan is handed over as a function, so that building it costs the solver no time. It is the
+    sparse one if the costs C are a `PointCloud` and the result has one.
+    """
+    is_sparse = isinstance(C, kernels.PointCloud) and hasattr(type(result), f"sparse_{name}")
+    build = partial(getattr, result, f"sparse_{name}" if is_sparse else name)
+    return {name: build, "potentials": result.potentials}

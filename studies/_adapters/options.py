@@ -30,12 +30,14 @@ def with_options(kernel: Callable[..., Any], names: str) -> Callable[[Adapter], 
     """Return a decorator that turns `body(problem, **options)` into an adapter with named options.
 
     `names` lists all the adapter's options in order, separated by spaces. Each has the default and
-    the annotation that the kernel gives it, unless the body declares it itself. They are listed
-    since a released adapter must never gain one: it would take that name from users' functions.
+    the annotation that the kernel gives it, unless the body declares it itself. The names are
+    listed, and not taken from the kernel, since a released adapter must never gain an option: it
+    would capture a study's parameter of that name, which was meant for a user's function.
     """
     options = names.split()
 
     def decorate(body: Adapter) -> Adapter:
+        """Return the adapter for `body`, whose own defaults and annotations take precedence."""
         parameters = inspect.signature(kernel).parameters | inspect.signature(body).parameters
         hints = {
             # The engine supplies `timeout` itself, and no study gives it a value.
@@ -75,7 +77,7 @@ def check_prox_sinkhorn(
     warm_start: Any = None,
     inner_start: Any = None,
 ) -> None:
-    """Raise ValueError if these options contradict each other.
+    """Raise ValueError if these options of Proximal Sinkhorn contradict each other.
 
     The rules are the kernel's, so it is called, on a problem of one point. That loads compiled
     code, and is therefore skipped where no option is given that could conflict.

@@ -1,8 +1,8 @@
 """The solvers' warm-up hooks, which keep Numba's compilation out of a run's time and trace.
 
 Numba compiles a function, or loads it from its cache, on the first call. So each hook solves tiny
-problems, whose numbers are chosen only to reach every compiled path of its solver. The engine calls
-a hook without arguments once in each process, and one that takes the problem before every run.
+problems, whose numbers are chosen only to reach the compiled paths of its solver. The engine calls
+a hook that has no parameters once in each process, and a hook that takes the problem for each run.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,11 +1,11 @@
-"""The annotations of the built-in problems' and solvers' parameters.
+"""The annotations of the parameters of this package's problems and solvers.
 
 The engine validates a study's values against these with pydantic, so that a mistake is reported
-before anything runs. `sweep solve` validates its options against the same ones.
+before anything runs. `sweep solve` validates its options against the same annotations.
 """
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,3 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Weights = Annotated[list[NonNegative], AfterValidator(_check_sum_is_one)]
-Layout = Literal["auto", "grid", "points", "weighted"]  # what a table's numbers stand for
-Decimal = Literal["auto", "point", "comma"]  # a text file's decimal mark
-ColumnKey = Count | str  # a column's place from 1, or its heading

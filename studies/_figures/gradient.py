@@ -45,9 +45,9 @@ def tables(tree: xr.DataTree) -> Figure:
 
 
 def error_floor(tree: xr.DataTree) -> Figure:
-    """Draw where the error settles against each kind of inexactness, beside the theorem's bound.
+    """Draw the error floor against delta and against delta_tilde, beside the theorem's bound.
 
-    The settled error is the median over the second half of a run.
+    The floor is the median of f - min f over the second half of a run.
     """
     figure, grid = panels(1, 2, sharey=True)
     symbols = {"delta": "δ", "delta_tilde": r"$\tilde δ$"}

@@ -10,7 +10,7 @@ from studies._figures.common import COLOURS, draw_band, panels
 def choice_of_L(tree: xr.DataTree) -> Figure:
     """Draw against L the inner iterations of the first step and of the whole solve.
 
-    A vertical band marks the values of L on which the adaptive schedule settles.
+    A band marks the range, over instances, of the least L that the adaptive schedule uses.
     """
     adaptive = tree["adaptive"].trace_L.min("trace_step").values
     figure, grid = panels(1, 2)

@@ -5,9 +5,9 @@ A file passes through four stages. docs/files.md gives the rules as users see th
 1. `formats/` recognises its format and, with `text/` for CSV, reads its `contents`: a table or
    images, whose numbers have no meaning yet.
 2. `tables/` gives each row and column of a table a role, by its `headings` or the user's `options`.
-3. `measures`, or `costs` and `masses`, turn the result into a problem's data.
+3. `measures` or `costs` turns the result into a problem's data.
 4. `matching` brings several files into agreement.
 
-Nothing is guessed in silence. A file is read for certain, or read with a warning in its `report`,
-or refused with the readings that are possible.
+Where the rules see more than one plausible reading, they take the likeliest with a warning in the
+file's `report`, or refuse the file and name the options that choose a reading.
 """

@@ -1,12 +1,12 @@
 """What a file holds, before its numbers have a meaning: a `Table` or `Images`.
 
 Every format is read into one of the two. A flaw in one column does not refuse the file yet, since
-the column may turn out not to be needed. So its error is kept, and raised if the column is used.
+the column may not be needed. So the column's error is kept, and raised if the column is used.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,11 +23,11 @@ Labels = list[str] | None  # the names of some rows, columns or bins, if they ha
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Column:
-    """One column of a table. It prints as messages refer to it."""
+    """One column of a table. `str` gives its heading or, without one, such as "column 3"."""
 
-    place: int  # its number in the file, from 1
+    ordinal: int  # its number in the file, from 1
     name: str  # its heading as written, or ""
-    values: NDArray[Any]  # float64, or Python strings
+    values: np.ndarray  # float64, or Python strings
     error: str = ""  # why it cannot be used as numbers, although it holds some
 
     @property
@@ -39,12 +39,17 @@ class Column:
         return as_text(self.values)
 
     def __str__(self) -> str:
-        return self.name or f"column {self.place}"
+        return self.name or f"column {self.ordinal}"
 
 
-def as_text(values: NDArray[Any]) -> list[str]:
+def as_text(values: np.ndarray) -> list[str]:
     """Return numbers as a person would write them, such as 7 for 7.0, and text as it is."""
     return [v if isinstance(v, str) else f"{v:.15g}" for v in values.tolist()]
+
+
+def are_usable(values: np.ndarray, is_cost: bool) -> NDArray[np.bool_]:
+    """Return which numbers can be used: the finite ones, and +inf in a cost matrix. NaN cannot."""
+    return values > -np.inf if is_cost else np.isfinite(values)
 
 
 def check_columns(columns: Iterable[Column]) -> None:
@@ -66,10 +71,10 @@ class Table(NamedTuple):
     report: Report
     columns: list[Column]
     has_header: bool = False
-    is_text: bool = False  # if so, its first row and column of numbers may be a header and an index
+    is_from_text: bool = False  # if so, its first row and column may be a header and an index
     has_row_names: bool = False  # whether the first column is marked as such, as R's quotes do
-    has_quoted_header: bool = False  # another sign that R has written it
-    totals: dict[int, float] | None = None  # by place, from a last row that calls itself a total
+    has_quoted_header: bool = False  # a sign that R has written the file
+    totals: dict[int, float] | None = None  # by `ordinal`, from a last row that is called a total
 
     @property
     def rows(self) -> int:
@@ -80,7 +85,7 @@ class Table(NamedTuple):
 class Frame(NamedTuple):
     """One image."""
 
-    grey: NDArray[Any]  # the brightness, shape (height, width)
+    grey: np.ndarray  # the brightness, shape (height, width)
     white: float | None = None  # the brightness of white, where the format defines it
     opacity: Floats | float = 1.0  # from 0 to 1, for each pixel or for all
 
@@ -90,6 +95,6 @@ class Images(NamedTuple):
 
     report: Report
     frames: Sequence[Frame]
-    classes: NDArray[Any] | None = None  # one for each frame, if the file gives them
+    classes: np.ndarray | None = None  # one for each frame, if the file gives them
     class_error: str = ""  # why the file's labels cannot be used as classes
     axis_labels: tuple[Labels, Labels] = (None, None)  # of a grid's rows and columns

@@ -8,7 +8,7 @@ import re
 
 _UNIT = r"( *[(\[].*)?"  # as in "x (km)"
 SURE_WEIGHT = re.compile(rf"(w|weights?|mass(es)?|counts?|p|prob(ability)?){_UNIT}", re.I)
-# In a table to cluster, these are as likely to be features.
+# These mark a weight only if no heading above does. In a table to cluster they are coordinates.
 LIKELY_WEIGHT = re.compile(rf"(freq(uency)?|proportion|share|pop(ulation)?|wt){_UNIT}", re.I)
 COORDINATE = re.compile(rf"([xyz]|[xd]_?\d+|dim_?\d+|lat(itude)?|lon(g|gitude)?|lng){_UNIT}", re.I)
 LABEL = re.compile(r"labels?|class|species|target|cluster", re.I)
@@ -18,8 +18,8 @@ TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|all|gesamt|totale|somme|Ï
 
 def is_known(heading: str) -> bool:
     """Return whether a heading gives its column a role."""
-    kinds = SURE_WEIGHT, LIKELY_WEIGHT, COORDINATE, LABEL, INDEX
-    return any(kind.fullmatch(heading) for kind in kinds)
+    patterns = SURE_WEIGHT, LIKELY_WEIGHT, COORDINATE, LABEL, INDEX
+    return any(pattern.fullmatch(heading) for pattern in patterns)
 
 
 def canonical(heading: str) -> str:

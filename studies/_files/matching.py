@@ -20,7 +20,7 @@ from sweep import InputError
 def match_measures(measures: list[Measure]) -> list[Measure]:
     """Reorder the measures' coordinates and bins in place, and return the measures.
 
-    Coordinates follow the first measure that has names for them, and bins the very first.
+    Coordinates take the order of the first measure that names them, and bins that of `measures[0]`.
     """
     first = measures[0]
     if len(dimensions := {measure.points.shape[1] for measure in measures}) > 1:
@@ -99,8 +99,9 @@ def _match_bins(measure: Measure, reference: Measure, file: str) -> None:
 def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
     """Return the masses of m measures on one set of n points, shape (m, n), and a measure on it.
 
-    That set is the grid that all share, or else the union of their points. Histograms may be mixed
-    with points on a line.
+    That set is the grid that all share, or else the union of their points. The returned measure is
+    only there to give the set's points, shape and names. Histograms may be mixed with points on a
+    line, but other grids must all have one shape.
     """
     shapes = {measure.shape for measure in measures}
     is_on_a_line = None in shapes and all(len(shape) == 1 for shape in shapes if shape)
@@ -109,8 +110,8 @@ def common_support(measures: Sequence[Measure]) -> tuple[Floats, Measure]:
         raise InputError(f"the files hold {listed}; set n (--n) to resize images alike")
     if None not in shapes:
         return np.array([measure.masses for measure in measures]), measures[0]
-    points, places = np.unique(np.vstack([m.points for m in measures]), axis=0, return_inverse=True)
+    points, rows = np.unique(np.vstack([m.points for m in measures]), axis=0, return_inverse=True)
     owners = np.repeat(np.arange(len(measures)), [len(measure.masses) for measure in measures])
     P = np.zeros((len(measures), len(points)))
-    np.add.at(P, (owners, places.ravel()), np.concatenate([m.masses for m in measures]))
+    np.add.at(P, (owners, rows.ravel()), np.concatenate([m.masses for m in measures]))
     return P, replace(_first_named(measures), masses=P.mean(axis=0), points=points, shape=None)

@@ -1,47 +1,47 @@
 """Reads files as measures, for transport and barycenters, and as points to cluster.
 
-A measure is masses that total 1, at some points. Those are either the cells of a grid, as for an
-image or a histogram, or a cloud: the rows of a table. A stack of images holds a measure for each of
-its items, which count from 0.
+A measure is masses that total 1, at some points. The points are either the cells of a grid, as for
+an image or a histogram, or a cloud: the rows of a table. A stack is a file of several images, each
+of which is a measure. They are called its items, and count from 0.
 """
 
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from studies._common.metrics import MetricName
 from studies._common.parameters import Floats
 from studies._files.contents import Images, Labels
 from studies._files.formats.detect import read_file
 from studies._files.options import ReadOptions
 from studies._files.report import Report
 from studies._files.tables.roles import PointTable, Roles
+from studies._problems.costs import Costs, grid_costs, point_costs
 from studies._problems.images import pixel_positions, resize
 from sweep import InputError
 
 
 @dataclass
 class Measure:
-    """Masses at points, with what their file calls them. It prints as what it is."""
+    """Masses at points, with the names that their file gives them. `str` describes the points."""
 
     report: Report
     masses: Floats  # shape (n,), totalling 1
     points: Floats  # shape (n, d)
-    shape: tuple[int, ...] | None = None  # of a grid
+    shape: tuple[int, ...] | None = None  # of a grid, whose cells are in `ravel`'s order; else None
     labels: Sequence[Labels] = ()  # along each axis of a grid
     is_from_stack: bool = False
     names: Sequence[str] = ()  # the headings of a cloud's coordinates, which may be ""
     weight_name: str = ""  # the heading of a cloud's masses
-    classes: NDArray[Any] | None = None  # of points to cluster
+    classes: np.ndarray | None = None  # shape (n,), of points to cluster, if the file gives them
 
     def __str__(self) -> str:
         if self.shape is None:
-            kind = "weighted points" if np.ptp(self.masses) else "points"
-            return f"{len(self.points):,} {kind} in {self.points.shape[1]}-D"
+            noun = "weighted points" if np.ptp(self.masses) else "points"
+            return f"{len(self.points):,} {noun} in {self.points.shape[1]}-D"
         if len(self.shape) == 1:
             return f"a histogram of {self.shape[0]:,} bins"
         return "a grid of {} by {}".format(*self.shape)
@@ -86,6 +86,13 @@ def read_cloud(path: Path, options: ReadOptions) -> Measure:
     return Measure(contents.report, masses, points, names=names, classes=contents.classes)
 
 
+def costs_between(a: Measure, b: Measure, metric: MetricName, matrix: bool) -> Costs:
+    """Return the costs from the points of a to those of b, as a dense matrix if `matrix`."""
+    if a.shape and a.shape == b.shape:
+        return grid_costs(a.shape, metric, matrix)
+    return point_costs(a.points, b.points, metric, matrix)
+
+
 def normalise(masses: Floats, path: Path) -> Floats:
     """Return a file's masses scaled to a total of 1, or raise InputError if they cannot be."""
     if masses.min() < 0:
@@ -99,7 +106,7 @@ def normalise(masses: Floats, path: Path) -> Floats:
 
 
 def _interpret(path: Path, options: ReadOptions, *, has_masses: bool) -> Images | PointTable:
-    """Read a file, and give a table's columns their roles."""
+    """Read a file, and give a table's columns their roles. Points to cluster have no masses."""
     contents = read_file(path, options)
     if isinstance(contents, Images):
         return contents
@@ -112,23 +119,23 @@ def _count(contents: Images | PointTable) -> int:
 
 
 def _to_measure(contents: Images | PointTable, item: int, options: ReadOptions) -> Measure:
-    """Return one of a file's measures, with a report of its own."""
-    report = contents.report.copy()
+    """Return one of a file's measures. A table of points has only one, so `item` is ignored."""
     if isinstance(contents, Images):
-        return _grid_measure(contents, item, options, report)
+        return _grid_measure(contents, item, options)
+    report, points, weight = contents.report, contents.points, contents.weight
     if options.n is not None:
         raise InputError(f"{report.path} holds points, and n (--n) only resizes images")
     if options.invert:
         report.warn("invert does nothing to points")
-    points, weight = contents.points, contents.weight
     masses = normalise(weight.values if weight else np.ones(len(points)), report.path)
     weight_name = weight.name if weight else ""
     return Measure(report, masses, points, names=contents.names, weight_name=weight_name)
 
 
-def _grid_measure(images: Images, item: int, options: ReadOptions, report: Report) -> Measure:
+def _grid_measure(images: Images, item: int, options: ReadOptions) -> Measure:
     """Return one image as a measure, in which brightness times opacity is mass."""
-    frame, labels, is_stack = images.frames[item], list(images.axis_labels), len(images.frames) > 1
+    report, frame = images.report.copy(), images.frames[item]  # each item has a report of its own
+    labels, is_stack = list(images.axis_labels), len(images.frames) > 1
     if is_stack:
         report.note(f"item {item} of {len(images.frames):,}")
     grey = frame.grey.astype(np.float64)

@@ -1,16 +1,20 @@
-"""The options by which a user says how a file is to be read, and their way into a problem's hooks.
+"""The options by which a user says how a file is to be read, and a decorator that passes them on.
 
-They are parameters of the problems that read files, and flags of `sweep solve`. Each settles a
-question that the rules of docs/files.md would otherwise decide.
+The options are parameters of the problems that read files, and flags of `sweep solve`. Each
+overrides a decision that the rules of docs/files.md would otherwise make.
 """
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import sweep
-from studies._common.parameters import Decimal, Layout
+from studies._common.parameters import Count
+
+Layout = Literal["auto", "grid", "points", "weighted"]  # what a table's numbers stand for
+Decimal = Literal["auto", "point", "comma"]  # a text file's decimal mark
+ColumnKey = Count | str  # a column's number from 1, or its heading
 
 _Problem = TypeVar("_Problem", bound=Callable[..., Any])
 
@@ -19,7 +23,7 @@ _Problem = TypeVar("_Problem", bound=Callable[..., Any])
 class ReadOptions:
     """How to read a file. None and "auto" leave a question to the rules.
 
-    A column is given by its heading, or by its place from 1.
+    A column is given by its heading, or by its number from 1.
     """
 
     layout: Layout = "auto"
@@ -55,15 +59,18 @@ def file_hooks(
 ) -> Callable[[_Problem], _Problem]:
     """Do as `sweep.hooks` does, for hooks whose first argument is the problem's `ReadOptions`.
 
+    Before a study runs, `check` returns a text to show, and `memory` the bytes that a run needs.
     The engine passes a hook only the parameters that its signature names. So each hook is wrapped
     in a function that names its other parameters, and all the problem's options for reading.
     """
 
     def decorate(problem: _Problem) -> _Problem:
+        """Attach the hooks to a problem, whose signature says which options it has."""
         parameters = inspect.signature(problem).parameters
         options = [each.name for each in fields(ReadOptions) if each.name in parameters]
 
         def wrap(hook: Callable[..., Any]) -> Callable[..., Any]:
+            """Return a hook that takes the options one by one, as the engine passes them."""
             others = list(inspect.signature(hook).parameters)[1:]
 
             def wrapper(**given: Any) -> Any:

@@ -1,6 +1,7 @@
 """Makes instances reproducible, and checks and converts the arrays that a user passes.
 
-An instance is one object of a problem class, such as `Transport`. Those are frozen dataclasses.
+An instance is one object of a problem class, such as `Transport`. Problem classes are frozen
+dataclasses.
 """
 
 from typing import Any
@@ -19,8 +20,8 @@ def seeded(*keys: int) -> np.random.RandomState:
 def convert_fields(problem: Any, **dimensions: int) -> None:
     """Replace the named fields of an instance by float64 arrays of so many dimensions.
 
-    Costs `C` that are a `PointCloud` stay one. If they are a `Grid`, masses whose last axes have
-    its shape are flattened.
+    For example, `p=1, C=2` asks for a vector and a matrix. Costs `C` that are a `PointCloud` stay
+    one. If they are a `Grid`, masses whose last axes have its shape are flattened.
     """
     for name, count in dimensions.items():
         if isinstance(value := getattr(problem, name), kernels.PointCloud):

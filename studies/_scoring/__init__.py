@@ -1,5 +1,6 @@
 """The scorers' bounds on an optimum, and the status that follows from them.
 
-A scorer takes nothing on trust. It derives an upper bound from a solver's plan and a lower bound
-from its potentials, with code that it does not share with the kernels that it judges.
+A scorer derives an upper bound from a solver's plan and a lower bound from its potentials, with
+code that it does not share with the kernels that it judges. Only the reference optimum, where
+there is one, is taken on trust from an exact solver.
 """

@@ -44,6 +44,6 @@ def to_dense(plan: Any) -> Any:
 
 
 def plan_entries(plans: list[Any]) -> Floats:
-    """Return a row for each non-zero entry of some plans: its plan, row, column and mass."""
+    """Return a row for each non-zero entry of some plans: plan number, row, column, mass."""
     numbered = enumerate(map(sparse.coo_array, plans))
     return np.vstack([np.c_[np.full(X.nnz, k), X.row, X.col, X.data] for k, X in numbered])

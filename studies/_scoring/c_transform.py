@@ -5,9 +5,9 @@ The largest such f is the c-transform of g,
     f_i = min_j c(x_i, y_j) - g_j.
 
 From a matrix it is computed outright. Large sets of points have too many pairs for that, so the
-solver's own f is checked instead, by branch and bound on two k-d trees. A pair of boxes is dropped
-once a bound shows that all its pairs are feasible, and the pairs of leaves that remain are computed
-in full. Good potentials leave few of those.
+solver's own f is checked instead, by branch and bound on two k-d trees. Two boxes, one from each
+tree, are dropped once a bound shows that f + g <= c between all their points. Between the leaves
+that remain, the costs are computed in full. Good potentials leave few such leaves.
 """
 
 import math
@@ -45,12 +45,13 @@ def make_feasible(
         blocks = np.array_split(x, min(block_count, len(x)))
         return np.concatenate([c_transform(metric.matrix(block, y), g) for block in blocks])
     rows, columns, feasible = _Tree(x, f, metric), _Tree(y, g, metric), f - slack
-    # Each entry has a level of either tree, and pairs (i, j) of the boxes on those levels.
+    # Each batch is (a, b, i, j): the box i[t] on level a of the rows' tree is still to be checked
+    # against the box j[t] on level b of the columns' tree, for each t.
     stack = [(0, 0, np.zeros(1, np.intp), np.zeros(1, np.intp))]
     while stack:
         a, b, i, j = stack.pop()
         bound = _least_reduced_cost(rows.levels[a].take(i), columns.levels[b].take(j), metric)
-        is_open = ~(bound >= -slack)  # a NaN proves nothing
+        is_open = (bound < -slack) | np.isnan(bound)  # these may hold an infeasible pair of points
         i, j = i[is_open], j[is_open]
         if (a, b) == (rows.depth, columns.depth):
             x_leaves, y_leaves = rows.points[i], columns.points[j]

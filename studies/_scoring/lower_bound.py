@@ -23,7 +23,8 @@ _UNIT_ROUNDOFF = 2.0**-53
 def transport_bound(potentials: Any, p: Floats, q: Floats, C: Costs, slack: float) -> float:
     """Return <p, f> + <q, g>, a lower bound on the cost of moving p, shape (n,), to q, shape (k,).
 
-    On points, the bound may give up as much as `slack` to save time.
+    `potentials` is the solver's (f, g). If C is a `PointCloud`, the bound may be lowered by as much
+    as `slack` to save time.
     """
     has_mass = q > 0
     g = _round_down(np.where(has_mass, np.ravel(potentials[1]), -np.inf), has_mass)
@@ -48,11 +49,12 @@ def barycenter_bound(potentials: Any, P: Floats, w: Floats, C: Costs, slack: flo
         f = [_feasible_on_points(C, p, f_l, g_l, slack / mass) for p, f_l, g_l in measures]
     else:
         f = [c_transform(C, g_l) for g_l in g]
+    # The minimum over j, less what rounding may have added to a sum of m terms.
     least = (w @ g - len(g) * _UNIT_ROUNDOFF * (w @ np.abs(g))).min()
     return _dual_value(np.r_[(w[:, None] * P).ravel(), mass], np.r_[np.ravel(f), least], C)
 
 
-def _round_down(g: Floats, has_mass: Any) -> Floats:
+def _round_down(g: Floats, has_mass: np.ndarray | bool) -> Floats:
     """Return g a few ulps lower, since a huge entry that was rounded up would pull every f down."""
     if not np.isfinite(g).all(where=has_mass):
         raise ValueError("the potentials must be finite wherever there is mass")
@@ -62,7 +64,10 @@ def _round_down(g: Floats, has_mass: Any) -> Floats:
 def _feasible_on_points(
     C: kernels.PointCloud, p: Floats, f: Any, g: Floats, slack: float
 ) -> Floats:
-    """Return the solver's f, made feasible for all pairs that have mass on both sides."""
+    """Return the solver's f, made feasible for all pairs that have mass on both sides.
+
+    A column without mass is marked by g = -inf.
+    """
     f, rows, columns = np.array(f, np.float64).ravel(), p > 0, g > -np.inf
     if (len(f), len(g)) != C.shape or not np.isfinite(f[rows]).all():
         raise ValueError(f"without a matrix, both potentials must be finite, of sizes {C.shape}")

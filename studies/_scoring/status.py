@@ -34,6 +34,9 @@ def judge(
 ) -> Outputs:
     """Return a solver's outputs with the bounds that were proved, and the status that follows.
 
+    `proved` holds what the scorer has worked out, such as `cost` and `lower_bound`. `optimum` is
+    NaN if it is unknown.
+
     A bound that the solver states without proof is kept, as `claimed_cost` and so on. `needed`
     names the output without which no cost can be proved.
     """
@@ -53,7 +56,11 @@ def judge(
 def hold_to_target(
     outputs: Outputs, errors: list[str], eps: object, rtol: object = None, size: float = 0.0
 ) -> Outputs:
-    """Return the outputs, as `unconverged` if the least known of `errors` misses the target."""
+    """Return the outputs, as `unconverged` if the least known of `errors` misses the target.
+
+    `errors` names outputs, of which one that is absent or NaN is unknown. `rtol` is relative to
+    `size`, a lower bound on |optimum|.
+    """
     known = [name for name in errors if not math.isnan(outputs.get(name, math.nan))]
     targets = _targets(eps, rtol, size)
     if known and targets:

@@ -6,28 +6,27 @@ anything is read, and the files' warnings are issued before the solve, which may
 """
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from studies._files.costs import CostMatrix, read_problem
-from studies._files.masses import Masses
+from studies._files.costs import CostMatrix, Masses, read_problem
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_measure, read_measures
 from studies._files.options import ReadOptions
-from studies._files.report import Report, issue_warnings, short_names
+from studies._files.report import Input, Report, issue_warnings, short_names
 from studies._solve import solving
 from studies._solve.display import show
-from studies._solve.paths import find_cost, prepare_outputs
 from studies._solve.request import Request
 from sweep import InputError, find_files
 
-# For its mass, coordinates and trees alone. It is a lower bound, so no solve that fits is refused.
+# A pixel's mass, coordinates and trees alone. As a lower bound, it refuses no solve that fits.
 _MIN_PIXEL_BYTES = 100
 _SHOWN = "status", "cost", "lower_bound", "gap", "relative_gap", "method", "iterations", "message"
 
 
 def answer(options: dict[str, Any]) -> None:
-    """Run the command with the options as typer has parsed them."""
+    """Run the command with the options from typer, and report a lack of memory as an InputError."""
     try:
         _answer(Request.parse(options))
     except MemoryError as error:
@@ -38,11 +37,12 @@ def answer(options: dict[str, Any]) -> None:
 
 
 def _answer(request: Request) -> None:
+    """Check the outputs and the memory, read the files, solve and save, and print the result."""
     paths = [path for pattern in request.files or () for path in find_files(pattern)]
-    cost = None if request.cost is None else find_cost(request.cost)
+    cost = None if request.cost is None else _find_cost(request.cost)
     files = [*paths, cost] if cost else paths
-    is_pair = len(paths) == 2 or (not paths and cost is not None)
-    prepare_outputs(request.settle_outputs(is_pair=is_pair), files)
+    request.choose_problem(has_two_measures=len(paths) == 2 or (not paths and cost is not None))
+    request.prepare_outputs(files)
     needed, free = _MIN_PIXEL_BYTES * len(paths) * (request.n or 0), solving.free_bytes()
     if needed > free:
         raise InputError(
@@ -50,20 +50,20 @@ def _answer(request: Request) -> None:
             f"{free / 1e9:.1f} GB are free"
         )
     options = request.read_options(len(paths), len(files))
-    inputs: list[Any]
+    inputs: Sequence[Input]
     if cost:
         matrix, masses = _read_costs(request, cost, paths, options)
         inputs = [*masses, matrix] if paths else [matrix]
     else:
-        inputs = _read_measures(request, paths, options)
+        inputs = measures = _read_measures(request, paths, options)
     reports = [each.report for each in inputs]
     warnings = issue_warnings(reports)
     if cost:
         result = solving.on_cost_matrix(request, matrix, masses)
     elif request.out:
-        result = solving.barycenter(request, inputs, request.out)
+        result = solving.barycenter(request, measures, request.out)
     else:
-        result = solving.transport(request, *inputs)
+        result = solving.transport(request, *measures)
 
     size = max(result.lower_bound, -result.cost, 0)  # the least that |optimum| can be
     names = short_names(inputs)
@@ -80,6 +80,17 @@ def _answer(request: Request) -> None:
     if request.as_json:
         fields["warnings"] = warnings
     show(fields, request.as_json)
+
+
+def _find_cost(pattern: str) -> Path:
+    """Return the one file that a name, a folder or a glob stands for."""
+    found = find_files(pattern)
+    if len(found) > 1:
+        raise InputError(
+            f"--cost takes one file, but {pattern!r} matches {len(found):,}, such as {found[0]} "
+            f"and {found[1]}; name one of them"
+        )
+    return found[0]
 
 
 def _read_measures(
@@ -108,7 +119,7 @@ def _read_costs(
     request.refuse(geometric, "has no meaning with --cost")
     if len(paths) == 1 or (request.out and not paths):
         raise InputError("give two files of masses with --cost, more for a barycenter, or none")
-    solving.refuse_png(request.out)
+    request.refuse_png()
     if not paths:
         return read_problem(cost, [None, None], options * 3)
     return read_problem(cost, paths, options, is_barycenter=bool(request.out))

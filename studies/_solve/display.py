@@ -1,7 +1,7 @@
 """Prints the result of `sweep solve`, and its progress meanwhile.
 
 The optimum is proved to lie between `lower_bound` and `cost`. So text for people shows only the
-digits that this interval settles, and rounds the bounds outwards so that they stay true.
+digits that this interval determines, and rounds the bounds outwards so that they stay true.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ def _format(value: float, digits: int, rounding: str = ROUND_HALF_EVEN) -> str:
 def _proved_digits(lower_bound: float, cost: float) -> int:
     """Return how many digits of the cost to show: the gap is under half a unit in the last."""
     gap = cost - lower_bound
-    if not gap > 0:
+    if gap <= 0 or math.isnan(gap):
         return _MAX_DIGITS
     if not math.isfinite(gap) or not cost:
         return 1
@@ -47,7 +47,7 @@ def _format_bounds(lower_bound: float, cost: float) -> tuple[str, str]:
 
 
 def show(fields: dict[str, Any], as_json: bool) -> None:
-    """Print a result's fields. JSON has every number in full, and null for an infinite one."""
+    """Print a result's fields. JSON has every number in full, and null for +inf."""
     if as_json:
         print(json.dumps({k: None if v == math.inf else v for k, v in fields.items()}))
         return

@@ -29,7 +29,7 @@ _HEAVIEST = 10  # a dot grows with its mass, up to so many times the mean
 
 
 def draw(path: Path, a: Measure, b: Measure, plan: Any) -> None:
-    """Save the picture of a plan from a to b. Of more than two coordinates it shows the first."""
+    """Save the picture of a plan from a to b. Only the first two coordinates are shown."""
     figure = Figure(figsize=(12, 4), layout="compressed")
     if a.points.shape[1] == 1:
         _draw_line(figure, a, b, plan)

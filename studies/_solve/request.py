@@ -1,8 +1,10 @@
 """Validates the options of `sweep solve`, and works out from them how each file is to be read.
 
-The values are held to the same annotations as a study's, so the two give the same messages.
+The values are held to the same annotations as a study's, so the two give the same messages. No
+output may replace an input or another output, under any name.
 """
 
+import contextlib
 import itertools
 import os
 from pathlib import Path
@@ -11,22 +13,34 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ValidationError
 
 from studies._common.metrics import MetricName
-from studies._common.parameters import Decimal, Layout, Positive, Square, Weights
-from studies._files.options import ReadOptions
-from studies._solve.paths import SUFFIXES, flag
+from studies._common.parameters import Positive, Square, Weights
+from studies._files.options import Decimal, Layout, ReadOptions
 from sweep import InputError
 
 _DEFAULT_RTOL = 1e-3  # where neither accuracy is given; a smaller one takes longer
 _DEFAULT_OUT = Path("barycenter.npy")
 _COLUMN_OPTIONS = "coordinate_columns", "weight_column", "label_column"
+# The options that name an output, with the formats that each can be saved in.
+_SUFFIXES = {
+    "plan": (".npy", ".csv"),
+    "sparse_plan": (".npz", ".csv"),
+    "picture": (".png", ".pdf", ".svg"),
+    "out": (".npy", ".csv", ".png"),
+}
 
 _Output = Annotated[Path, BeforeValidator(os.path.expanduser)]
+
+
+def _flag(name: str) -> str:
+    """Return an option's name as it is typed on the command line."""
+    return f"--{name.replace('_', '-')}"
 
 
 class Request(BaseModel, extra="allow"):
     """The options of `options.command`. Those not listed here go to `ReadOptions` as they are.
 
-    `out` is where a barycenter is saved. Once `settle_outputs` has run, it is None for transport.
+    `out` is where a barycenter is saved. Once `choose_problem` has run, it is None only for
+    transport.
     """
 
     files: list[str] | None
@@ -66,17 +80,59 @@ class Request(BaseModel, extra="allow"):
         """Raise InputError if any of these options is given."""
         for name in names:
             if getattr(self, name):
-                raise InputError(f"{flag(name)} {reason}")
+                raise InputError(f"{_flag(name)} {reason}")
 
-    def settle_outputs(self, *, is_pair: bool) -> dict[str, Path]:
-        """Return the files to be written, by option, after giving a barycenter its default one."""
-        if not is_pair or self.out or self.weights:
+    def refuse_png(self) -> None:
+        """Raise InputError if `out` is a PNG. It is called for a barycenter that is no image."""
+        if self.out and self.out.suffix.lower() == ".png":
+            raise InputError(f"{self.out} needs images or grids; save these as .npy or .csv")
+
+    def choose_problem(self, *, has_two_measures: bool) -> None:
+        """Choose between transport and a barycenter, and give a barycenter its default `out`."""
+        if not has_two_measures or self.out or self.weights:
             self.refuse(["plan", "sparse_plan", "picture"], "is for transport between two files")
             self.out = self.out or _DEFAULT_OUT
-        return {name: path for name in SUFFIXES if (path := getattr(self, name))}
+
+    @property
+    def outputs(self) -> dict[str, Path]:
+        """The files to be written, by the names of their options."""
+        return {name: path for name in _SUFFIXES if (path := getattr(self, name))}
+
+    def prepare_outputs(self, inputs: list[Path]) -> None:
+        """Check the outputs' paths, and make their folders.
+
+        Files are compared by identity, so links and a disk that ignores case are accounted for.
+        """
+        outputs = self.outputs
+        # `realpath` also resolves `new/../a.csv`, which names a.csv as soon as `new` is made.
+        targets = {name: Path(os.path.realpath(path)) for name, path in outputs.items()}
+        for name, path in outputs.items():
+            if path.suffix.lower() not in _SUFFIXES[name]:
+                raise InputError(f"{path} must end in {' or '.join(_SUFFIXES[name])}")
+            if targets[name].is_dir():
+                raise InputError(f"{path} is a folder; give {_flag(name)} the name of a file")
+            if targets[name].exists() and any(map(targets[name].samefile, inputs)):
+                raise InputError(
+                    f"{path} is one of the inputs, and would be overwritten; give {_flag(name)} "
+                    "another name"
+                )
+        with contextlib.ExitStack() as cleanup:
+            # Only the file system knows if two new names are one file, so each is made briefly.
+            for name, target in targets.items():
+                outputs[name].parent.mkdir(parents=True, exist_ok=True)
+                if not target.exists():
+                    target.touch(exist_ok=False)
+                    cleanup.callback(target.unlink)
+            for first, second in itertools.combinations(targets, 2):
+                if targets[first].samefile(targets[second]):
+                    raise InputError(
+                        f"{_flag(first)} and {_flag(second)} name the same file; give each its own"
+                    )
 
     def read_options(self, files: int, inputs: int) -> list[ReadOptions]:
-        """Return the options for each of the inputs: so many files of measures, and any cost.
+        """Return the options for each input: first the files of measures, and then any cost.
+
+        `files` is the number of the former, and `inputs` counts the cost too.
 
         A repeatable option has a value for each file, and `variable` one for the cost too. An
         option that names columns may have one value for all the files instead.
@@ -92,7 +148,7 @@ class Request(BaseModel, extra="allow"):
             if len(values) == 1 and name in _COLUMN_OPTIONS:
                 values = values * count
             if values and len(values) != count:
-                raise InputError(f"give {flag(name)} once for each of the {count} files")
+                raise InputError(f"give {_flag(name)} once for each of the {count} files")
             for each, value in itertools.zip_longest(options, values):
                 each[name] = value
         return list(map(ReadOptions.pick, options))

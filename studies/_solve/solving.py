@@ -15,11 +15,12 @@ import psutil
 
 import kernels
 from studies._common.metrics import MetricName
-from studies._files.costs import CostMatrix
+from studies._common.parameters import Floats
+from studies._files.costs import CostMatrix, Masses
 from studies._files.headings import are_numbered
-from studies._files.masses import Masses
 from studies._files.matching import common_support
 from studies._files.measures import Measure
+from studies._files.report import Input
 from studies._files.text.code_pages import refuse_garbled
 from studies._problems.costs import Costs
 from studies._problems.instances import check_weights
@@ -33,7 +34,7 @@ _MAX_DIMENSION = 4  # beyond it trees rule little out, so a matrix that fits is 
 _MATRIX_SHARE = 0.5  # of the free memory, within which a matrix and its copies count as fitting
 
 
-def transport(request: Request, a: Measure, b: Measure) -> Any:
+def transport(request: Request, a: Measure, b: Measure) -> kernels.TransportResult:
     """Solve transport between two measures, by default at Euclidean distances."""
     C = _costs(a, b, request.metric or "euclidean", copies=3)
     result = _solve_transport(request, a.masses, b.masses, C)
@@ -44,12 +45,12 @@ def transport(request: Request, a: Measure, b: Measure) -> Any:
     return result
 
 
-def barycenter(request: Request, measures: list[Measure], out: Path) -> Any:
+def barycenter(request: Request, measures: list[Measure], out: Path) -> kernels.BarycenterResult:
     """Solve for the barycenter of some measures, by default at squared distances."""
     P, support = common_support(measures)
     check_weights(len(P), request.weights or None)
     if len(support.shape or ()) != 2:
-        refuse_png(out)
+        request.refuse_png()
     C = _costs(support, support, request.metric or "squared", copies=2 + len(P) // 2)
     bins = support.labels if len(support.labels) == 1 else ()  # only a histogram's are saved
     _check_saved_labels(request, measures, [support.names, [support.weight_name], *bins])
@@ -90,23 +91,19 @@ def free_bytes() -> int:
     return free
 
 
-def refuse_png(out: Path | None) -> None:
-    """Raise InputError if `out` is a PNG. It is called for a barycenter that is no image."""
-    if out and out.suffix.lower() == ".png":
-        raise InputError(f"{out} needs images or grids; save these as .npy or .csv")
-
-
-def _check_saved_labels(request: Request, inputs: Iterable[Any], labels: AxisLabels) -> None:
+def _check_saved_labels(request: Request, inputs: Iterable[Input], labels: AxisLabels) -> None:
     """Refuse to write labels to a CSV file if they were decoded with the wrong code page."""
-    outputs = request.plan, request.sparse_plan, request.out
-    if any(path and path.suffix.lower() == ".csv" for path in outputs):
+    if any(path.suffix.lower() == ".csv" for path in request.outputs.values()):
         saved = {label for axis in labels for label in axis or ()}
         for each in inputs:
             refuse_garbled(each.report, saved)
 
 
 def _costs(a: Measure, b: Measure, metric: MetricName, copies: int) -> Costs:
-    """Return the costs in their quicker form. A solve needs so many `copies` of a matrix."""
+    """Return the costs as a matrix or as a `PointCloud`, whichever is solved more quickly.
+
+    `copies` is the number of arrays of the matrix's size that a solve on a matrix would hold.
+    """
     try:
         C = kernels.PointCloud(a.points, b.points, metric)
     except ValueError as error:
@@ -126,8 +123,8 @@ def _call(kernel: Any, request: Request, *arrays: Any, **options: Any) -> Any:
 
 
 def _solve_transport(
-    request: Request, p: Any, q: Any, C: Costs, labels: AxisLabels = (None, None)
-) -> Any:
+    request: Request, p: Floats, q: Floats, C: Costs, labels: AxisLabels = (None, None)
+) -> kernels.TransportResult:
     """Solve transport, and save the plan in the forms that were asked for."""
     needed, free = 8 * math.prod(C.shape), free_bytes()
     if request.plan and needed > free:

@@ -14,9 +14,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from studies._files.contents import FILL_COSTS, Column, Frame, Images, Table
+from studies._files.contents import FILL_COSTS, Column, Frame, Images, Table, are_usable
 from studies._files.formats.limits import ARRAY_BYTES, STRING_BYTES, check_size, unpacked_size
 from studies._files.report import Report
 
@@ -30,7 +29,7 @@ class Variable(NamedTuple):
     size: int  # an estimate of its bytes once it is loaded
     load: Callable[[], Any]  # returns an array, or a sparse matrix
     error: str = ""  # why it cannot be loaded
-    is_metadata: bool = False  # whether the file's only other variable is read without a choice
+    is_metadata: bool = False  # if so, it is passed over in looking for the file's only array
 
 
 @dataclass
@@ -59,25 +58,25 @@ class ArrayConverter:
         columns = np.atleast_2d(array).astype(np.float64, copy=False).T
         return Table(self.report, [Column(k, "", values) for k, values in enumerate(columns, 1)])
 
-    def columns(self, named: list[tuple[str, NDArray[Any]]]) -> Table:
+    def columns(self, named: list[tuple[str, np.ndarray]]) -> Table:
         """Convert pairs of a heading and its values."""
         if not named or not (rows := len(named[0][1])):
             raise ValueError("its columns are empty")
         columns = []
-        for place, (name, values) in enumerate(named, 1):
+        for ordinal, (name, values) in enumerate(named, 1):
             if len(values) != rows:
                 raise ValueError(f"it has {rows:,} rows, but {len(values):,} values of {name}")
             if values.ndim != 1 or values.dtype.kind == "c":
                 raise ValueError(f"{name} is no plain column")
             if values.dtype.kind not in _REAL_KINDS:
-                columns.append(Column(place, name, _to_text(name, values)))
+                columns.append(Column(ordinal, name, _to_text(name, values)))
                 continue
             error = ""
-            if len(bad := np.flatnonzero(~self._is_valid(values))):
+            if len(bad := np.flatnonzero(~are_usable(values, self.is_cost))):
                 error = f"{self.report.path}: {name} is {values[bad[0]]} in row {bad[0] + 1}"
                 if self.is_cost and np.isnan(values[bad[0]]):
                     error += FILL_COSTS
-            columns.append(Column(place, name, values.astype(np.float64, copy=False), error))
+            columns.append(Column(ordinal, name, values.astype(np.float64, copy=False), error))
         return Table(self.report, columns, has_header=True)
 
     def variables(self, variables: Mapping[str, Variable]) -> Images | Table:
@@ -111,7 +110,10 @@ class ArrayConverter:
         return self.columns(named)
 
     def _stack(self, variables: Mapping[str, Variable]) -> Images | None:
-        """Convert `images` if it is a stack. Only clustering needs labels, so their errors wait."""
+        """Convert `images`, or return None if it is no stack.
+
+        Only clustering needs the labels, so an error in them is kept as `class_error`.
+        """
         (images,) = self._load(variables, "images")
         if images.ndim != 3:
             return None
@@ -128,7 +130,7 @@ class ArrayConverter:
         except ValueError as error:
             return stack._replace(class_error=f"cannot read {self.report.path}: {error}")
 
-    def _load(self, variables: Mapping[str, Variable], *names: str) -> list[NDArray[Any]]:
+    def _load(self, variables: Mapping[str, Variable], *names: str) -> list[np.ndarray]:
         """Load the named variables, once it is known that together they are within the limit."""
         chosen = [variables[name] for name in names]
         for variable in chosen:
@@ -137,7 +139,8 @@ class ArrayConverter:
         check_size(sum(variable.size for variable in chosen))
         return [self._to_dense(variable.load()) for variable in chosen]
 
-    def _to_dense(self, matrix: Any) -> NDArray[Any]:
+    def _to_dense(self, matrix: Any) -> np.ndarray:
+        """Return an array as it is, and a sparse matrix as an array if it is no cost."""
         if isinstance(matrix, np.ndarray):
             return matrix
         if self.is_cost:
@@ -145,20 +148,18 @@ class ArrayConverter:
         check_size(unpacked_size(matrix.shape, matrix.dtype))
         return matrix.toarray()
 
-    def _is_valid(self, array: NDArray[Any]) -> NDArray[np.bool_]:
-        return array > -np.inf if self.is_cost else np.isfinite(array)
-
-    def _check_numbers(self, array: NDArray[Any]) -> None:
+    def _check_numbers(self, array: np.ndarray) -> None:
+        """Raise ValueError unless an array has at least one entry, and only usable numbers."""
         if array.dtype.kind not in _REAL_KINDS or not array.ndim or not array.size:
             raise ValueError(
                 f"it holds {array.dtype} of shape {array.shape}, not an array of numbers"
             )
-        if not self._is_valid(array).all():
+        if not are_usable(array, self.is_cost).all():
             advice = FILL_COSTS if self.is_cost else ""
             raise ValueError(f"it holds NaN or infinite entries{advice}")
 
 
-def _to_text(name: str, values: NDArray[Any]) -> NDArray[Any]:
+def _to_text(name: str, values: np.ndarray) -> np.ndarray:
     """Return values as Python strings, so that one long string does not widen all the others."""
     if values.dtype.kind not in "OS":
         check_size(STRING_BYTES * len(values))

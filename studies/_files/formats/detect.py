@@ -1,11 +1,10 @@
 """Recognises a file's format by its first bytes, whatever its suffix, and reads its contents.
 
 The readers of the binary formats raise ValueError with a reason, and their libraries raise what
-they like. Here every failure becomes an InputError that names the file.
+they like. Here such a failure becomes an InputError that names the file.
 """
 
 import re
-import zipfile
 from functools import lru_cache
 from pathlib import Path
 
@@ -59,9 +58,9 @@ _ADVICE = "save it as CSV, .npy or PNG"
 
 
 def read_file(path: Path, options: ReadOptions, *, is_cost: bool = False) -> Images | Table:
-    """Return a file's contents. The report is the caller's, but the rest must not be changed.
+    """Return a file's contents. The caller may add to the report, which is a copy.
 
-    Only a cost matrix may hold infinite values.
+    The rest is cached, and must not be changed. Only a cost matrix may hold infinite values.
     """
     try:
         status = path.stat()
@@ -79,7 +78,7 @@ def read_file(path: Path, options: ReadOptions, *, is_cost: bool = False) -> Ima
 
 def _match(start: bytes, signatures: dict[str, bytes]) -> str:
     """Return the name of the first signature that matches the start of a file, or ""."""
-    return next((kind for kind, mark in signatures.items() if re.match(mark, start, re.S)), "")
+    return next((name for name, mark in signatures.items() if re.match(mark, start, re.S)), "")
 
 
 @lru_cache(maxsize=_CACHED_FILES)
@@ -87,13 +86,14 @@ def _read(path: Path, options: ReadOptions, is_cost: bool, _version: object) -> 
     """Read a file. `_version` is only part of the cache's key, so that an edit is noticed."""
     with path.open("rb") as file:
         start = file.read(_START_BYTES)
-    if kind := _match(start, _SIGNATURES):
+    if file_type := _match(start, _SIGNATURES):
+        convert = ArrayConverter(Report(path), options.variable, is_cost)
         try:
-            return _read_binary(path, kind, ArrayConverter(Report(path), options.variable, is_cost))
+            return _read_binary(path, file_type, convert)
         except (ValueError, OSError, MemoryError):
             raise
         except Exception as error:  # each library has errors of its own
-            raise ValueError(f"it is a damaged {kind} file ({error})") from None
+            raise ValueError(f"it is a damaged {file_type} file ({error})") from None
     if other := _match(start, _UNSUPPORTED):
         raise InputError(f"{path} is {other}, which is not read; {_ADVICE}")
     # Text has no control characters, unless it is UTF-16 or UTF-32: then a NUL or a BOM is near.
@@ -102,25 +102,20 @@ def _read(path: Path, options: ReadOptions, is_cost: bool, _version: object) -> 
     return read_table(path, options, is_cost)
 
 
-def _read_binary(path: Path, kind: str, convert: ArrayConverter) -> Images | Table:
+def _read_binary(path: Path, file_type: str, convert: ArrayConverter) -> Images | Table:
     """Read a file of one of `_SIGNATURES`. Slow or optional libraries are imported on demand."""
-    if kind == "npy":
+    if file_type == "npy":
         return convert.array(array_files.load_npy(path))
-    if kind in ("IDX", "gzip"):
-        return convert.array(array_files.load_idx(path, compressed=kind == "gzip"))
-    if kind == "npz":
-        with zipfile.ZipFile(path) as archive:
-            variables = array_files.npz_variables(archive)
-            if variables.keys() >= array_files.SPARSE_PARTS:
-                return convert.array(array_files.load_sparse(path, archive))
-            return convert.variables(variables)
-    if kind in ("mat", "mat 7.3"):
-        from studies._files.formats.matlab import open_variables
+    if file_type in ("IDX", "gzip"):
+        return convert.array(array_files.load_idx(path, compressed=file_type == "gzip"))
+    if file_type == "npz":
+        return array_files.read_npz(path, convert)
+    if file_type in ("mat", "mat 7.3"):
+        from studies._files.formats.matlab import read_matlab
 
-        with open_variables(path, is_hdf5=kind == "mat 7.3") as variables:
-            return convert.variables(variables)
-    if kind == "Parquet":
+        return read_matlab(path, convert, is_hdf5=file_type == "mat 7.3")
+    if file_type == "Parquet":
         from studies._files.formats.parquet import read_columns
 
         return convert.columns(read_columns(path))
-    return read_images(path, kind)
+    return read_images(path, file_type)

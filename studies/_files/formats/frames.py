@@ -6,7 +6,6 @@ A sample is the value of one band, such as red or opacity, at one pixel.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
 from studies._files.contents import Frame
@@ -15,7 +14,7 @@ ORIENTATION_TAG = 0x0112  # in EXIF and TIFF; its values 1 to 8 say how the imag
 _LUMA = 0.299, 0.587, 0.114  # the brightness of red, green and blue in ITU-R BT.601
 
 
-def to_frame(samples: NDArray[Any], white: float | None, orientation: int | None) -> Frame:
+def to_frame(samples: np.ndarray, white: float | None, orientation: int | None) -> Frame:
     """Convert samples of shape (height, width, bands): grey or RGB, and then perhaps opacity.
 
     `white` is the value of a full sample, where the format defines it.

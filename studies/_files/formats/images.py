@@ -21,30 +21,30 @@ from studies._files.formats.tiff import read_tiff
 from studies._files.report import Report
 
 
-def read_images(path: Path, kind: str) -> Images:
-    """Return the frames of a file whose format Pillow calls `kind`, or raise ValueError."""
+def read_images(path: Path, fmt: str) -> Images:
+    """Return the frames of a file whose format Pillow calls `fmt`, or raise ValueError."""
     report = Report(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # of sizes below our own limit, and of tags
-            frames = read_tiff(report) if kind == "TIFF" else list(_read_frames(path, kind))
+            frames = read_tiff(report) if fmt == "TIFF" else list(_read_frames(path, fmt))
     except Image.DecompressionBombError:
         raise limits.too_many_pixels("its") from None
     except Image.UnidentifiedImageError:
-        raise ValueError(f"it is a damaged {kind}, or one of a kind that cannot be read") from None
+        raise ValueError(f"it is a damaged {fmt}, or one of a kind that cannot be read") from None
     if not frames:
-        raise ValueError(f"it is a damaged {kind}, with no image in it")
+        raise ValueError(f"it is a damaged {fmt}, with no image in it")
     if not all(np.isfinite(frame.grey).all() for frame in frames):
         raise ValueError("it holds NaN or infinite pixels")
     return Images(report, frames)
 
 
-def _read_frames(path: Path, kind: str) -> Iterator[Frame]:
+def _read_frames(path: Path, fmt: str) -> Iterator[Frame]:
     """Yield the frames of any format but TIFF, checking their size before each is decoded."""
-    with Image.open(path, formats=[kind]) as opened:
+    with Image.open(path, formats=[fmt]) as opened:
         # A photograph's further frames are previews.
-        count = 1 if kind == "JPEG" else getattr(opened, "n_frames", 1)
+        count = 1 if fmt == "JPEG" else getattr(opened, "n_frames", 1)
         limits.check_pixels(math.prod(opened.size) * count)
-        if kind == "PNG" and _needs_pypng(path, opened):
+        if fmt == "PNG" and _needs_pypng(path, opened):
             if count > 1:
                 raise ValueError("it is an animated PNG of a depth that cannot be read")
             yield _pypng_frame(path, opened)
@@ -70,7 +70,7 @@ def _pypng_frame(path: Path, image: Image.Image) -> Frame:
     import png
 
     with path.open("rb") as file:
-        stream = b"".join(data for kind, data in png.Reader(file).chunks() if kind == b"IDAT")
+        stream = b"".join(data for name, data in png.Reader(file).chunks() if name == b"IDAT")
         limits.check_stream(zlib.decompressobj(), stream, expected=8 * math.prod(image.size))
         file.seek(0)
         width, height, rows, info = png.Reader(file).read()

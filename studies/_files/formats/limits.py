@@ -1,7 +1,7 @@
 """Limits on what a file may unpack to, and estimates that are made before it is unpacked.
 
-A small compressed file can unpack to more memory than the machine has. So every reader works out
-the size from the file's headers first, and these checks raise ValueError if it is too large.
+A small compressed file can unpack to more memory than the machine has. So the readers of binary
+formats estimate the size from a file's headers first, and raise ValueError if it is too large.
 """
 
 import math
@@ -35,6 +35,7 @@ def check_pixels(count: int) -> None:
 
 
 def too_many_pixels(whose: str) -> ValueError:
+    """Return the error for too many pixels. `whose` is "its", with their number if known."""
     return ValueError(
         f"{whose} pixels are past the limit of {MAX_PIXELS:,}; save fewer or smaller images"
     )

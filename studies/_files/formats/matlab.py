@@ -1,4 +1,4 @@
-"""Lists the variables of a MATLAB file, with the same values from formats 5 to 7 and from 7.3.
+"""Reads the variables of a MATLAB file, with the same values from formats 5 to 7 and from 7.3.
 
 Formats 5 to 7 are a sequence of elements, each of which is a tag with its type and length, and then
 its data. SciPy loads those, but their headers are read here, so that a variable's class and size
@@ -6,7 +6,6 @@ are known before it is loaded. Format 7.3 is HDF5 with its axes reversed, and h5
 is MATLAB's word for a type, such as double, char or cell.
 """
 
-import contextlib
 import math
 import os
 import struct
@@ -18,10 +17,10 @@ from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 from scipy import io, sparse
 
-from studies._files.formats.arrays import MAX_CHANNELS, Variable
+from studies._files.contents import Images, Table
+from studies._files.formats.arrays import MAX_CHANNELS, ArrayConverter, Variable
 from studies._files.formats.limits import ARRAY_BYTES, check_size, unpacked_size
 
 # The numeric classes with their dtypes, in the order of their codes.
@@ -53,20 +52,18 @@ class _Header(NamedTuple):
     size: int  # of the variable's bytes in the file, decompressed
 
 
-@contextlib.contextmanager
-def open_variables(path: Path, *, is_hdf5: bool) -> Iterator[dict[str, Variable]]:
-    """List a file's variables, which can be loaded until the context ends."""
-    if is_hdf5:
-        with h5py.File(path) as file:
-            yield _hdf5_variables(file)
-    else:
-        yield _v5_variables(path)
+def read_matlab(path: Path, convert: ArrayConverter, *, is_hdf5: bool) -> Images | Table:
+    """Return the contents of a MATLAB file. Only the variables that are needed are loaded."""
+    if not is_hdf5:
+        return convert.variables(_v5_variables(path))
+    with h5py.File(path) as file:
+        return convert.variables(_hdf5_variables(file))
 
 
 def _v5_variables(path: Path) -> dict[str, Variable]:
     """List the variables of a file of format 5, 6 or 7."""
     with path.open("rb") as file:
-        order = "<" if file.read(128)[126:] == b"IM" else ">"
+        order = "<" if file.read(128)[126:] == b"IM" else ">"  # the header ends in the byte order
         headers = [header for header in _v5_headers(file, order) if header.name]
     # SciPy's default drops the high byte of each 16-bit character.
     codec = "utf-16-le" if order == "<" else "utf-16-be"
@@ -80,15 +77,16 @@ def _v5_variables(path: Path) -> dict[str, Variable]:
 def _v5_headers(file: BinaryIO, order: str) -> Iterator[_Header]:
     """Yield each variable's header. SciPy's `whosmat` fails on objects, and gives no sizes."""
     while tag := file.read(8):
-        kind, length = struct.unpack(f"{order}II", tag)
+        data_type, length = struct.unpack(f"{order}II", tag)
         if (end := file.tell() + length) > os.fstat(file.fileno()).st_size:
             raise ValueError("it is cut short; copy or save it again")
         start = file.read(min(length, _HEADER_BYTES))
-        if kind == _COMPRESSED:
+        if data_type == _COMPRESSED:
             start = zlib.decompressobj().decompress(start, _HEADER_BYTES)
         else:
             start = tag + start
         elements = _v5_elements(start[8:], order)
+        # A variable's first elements are its flags (the low byte is its class), shape and name.
         code = struct.unpack_from(f"{order}I", next(elements))[0] & 0xFF
         shape = [] if code == _OPAQUE else np.frombuffer(next(elements), f"{order}u4").tolist()
         (size,) = struct.unpack_from(f"{order}I", start, 4)
@@ -99,8 +97,10 @@ def _v5_headers(file: BinaryIO, order: str) -> Iterator[_Header]:
 def _v5_elements(content: bytes, order: str) -> Iterator[bytes]:
     """Yield the data of consecutive elements. One of up to four bytes may lie within its tag."""
     while True:
-        kind, length = struct.unpack_from(f"{order}II", content)
-        start, length = (4, kind >> 16) if kind >> 16 else (8, length)
+        data_type, length = struct.unpack_from(f"{order}II", content)
+        start = 8
+        if data_type >> 16:  # a short element, whose length is in the upper half of its type
+            start, length = 4, data_type >> 16
         yield content[start : start + length]
         content = content[8 * math.ceil((start + length) / 8) :]
 
@@ -204,7 +204,7 @@ def _to_numpy(header: _Header, value: Any) -> Any:
     return value
 
 
-def _cell_text(name: str, cell: NDArray[Any]) -> str:
+def _cell_text(name: str, cell: np.ndarray) -> str:
     """Return one cell of a cell array as a label."""
     if sparse.issparse(cell) or cell.dtype.kind not in "biufU" or cell.size > 1:
         raise ValueError(f"each cell of {name} must be one line of text or one number")

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from studies._files.formats.limits import MAX_BYTES, STRING_BYTES, check_size
 
@@ -27,7 +26,7 @@ _LITERAL_ENCODINGS = {"PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "RLE", "BIT_PACKED"}
 _BATCH_SHARE = 4  # the first pass decodes at most the limit over this at once; more is slower
 
 
-def read_columns(path: Path) -> list[tuple[str, NDArray[Any]]]:
+def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
     """Return the name and the values of each level of the index, and of each column."""
     _check_decoded_size(path)
     frame = pd.read_parquet(path)
@@ -38,7 +37,7 @@ def read_columns(path: Path) -> list[tuple[str, NDArray[Any]]]:
     return named + [(str(name), _to_array(series)) for name, series in frame.items()]
 
 
-def _to_array(series: pd.Series) -> NDArray[Any]:
+def _to_array(series: pd.Series) -> np.ndarray:
     """Return numbers as floats, and all else as bytes or strings. A null becomes NaN or ""."""
     is_number = series.dtype.kind in "iuf"
     first = None if is_number else next(iter(series.dropna().iloc[:1]), None)

@@ -8,11 +8,11 @@ refuses a table that gives no hint. docs/files.md lists the rules.
 
 import re
 
-from studies._common.parameters import Layout
 from studies._files.headings import COORDINATE
+from studies._files.options import Layout
 from studies._files.tables.trimming import TrimmedTable
 
-# Lowering the first, or raising the second, takes more tables for grids and refuses fewer.
+# Lowering `_FEW_COORDINATES`, or raising `_MAX_ASPECT`, reads more tables as grids.
 _FEW_COORDINATES = 4  # with no more columns than this, a table is as likely to list points
 _MAX_ASPECT = 3  # with more rows than this for each column, a table is too tall for an image
 
@@ -61,13 +61,13 @@ def _check_r_headings(table: TrimmedTable, names: list[str]) -> None:
 
     R heads any vector x, and the columns of a matrix X1, X2 and so on.
     """
-    source, report = table.source, table.report
-    if names == ["x"] and source.has_row_names:
+    original, report = table.original, table.report
+    if names == ["x"] and original.has_row_names:
         raise report.error(_ONE_COLUMN)
-    if names == ["x"] and source.has_quoted_header:
+    if names == ["x"] and original.has_quoted_header:
         report.warn("x gives positions; if R has written masses so, set layout to grid")
     if len(names) > 2 and names == [f"X{k + 1}" for k in range(len(names))]:
-        if source.has_row_names and table.rows == len(names) > _FEW_COORDINATES:
+        if original.has_row_names and table.rows == len(names) > _FEW_COORDINATES:
             raise report.error("R writes both a matrix and points so; set layout to grid or points")
         if table.rows <= _MAX_ASPECT * len(names):
             report.warn("read as points; for a matrix, set layout to grid")

@@ -6,10 +6,9 @@ histogram, which is a grid of one column. Where nothing decides, `layout` guesse
 """
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from studies._common.parameters import Floats
 from studies._files import headings
@@ -38,8 +37,8 @@ class PointTable(NamedTuple):
     report: Report
     points: Floats  # shape (n, d)
     names: list[str]  # the coordinates' headings, which are "" without a header
-    weight: Column | None
-    classes: NDArray[Any] | None = None  # the label of each point
+    weight: Column | None  # None for equal masses
+    classes: np.ndarray | None = None  # the label of each point
 
 
 class Roles:
@@ -52,7 +51,7 @@ class Roles:
     def interpret(self) -> PointTable | Images:
         """Return the table as points, or a grid as one image. Raise InputError if it is unclear."""
         table, options, report = self._table, self._options, self._report
-        label = self._take_label()
+        label = self._remove_labels()
         chosen = [table.find(key, "coordinate_columns") for key in options.coordinate_columns]
         weight = self._find_weight(chosen)
         named = [*chosen, weight] if weight else chosen
@@ -65,6 +64,7 @@ class Roles:
             raise InputError(f"{report.path} has only an index or labels, and no data")
         check_columns(numeric)
         if weight and len(numeric) == 1:
+            report.notes.insert(0, f"{weight} is the weight")
             return self._histogram(weight, label or text or table.index)
 
         layout = options.layout
@@ -80,7 +80,7 @@ class Roles:
             weight = weight or self._last_as_weight()
         return self._points(chosen, weight, label if table.has_header else label or text)
 
-    def _take_label(self) -> Column | None:
+    def _remove_labels(self) -> Column | None:
         """Remove the columns that are named or headed as the label, and return the first."""
         table, options = self._table, self._options
         taken = {str(k).casefold() for k in (*options.coordinate_columns, options.weight_column)}
@@ -99,7 +99,11 @@ class Roles:
         return next(iter(found), None)
 
     def _find_weight(self, chosen: list[Column]) -> Column | None:
-        """Return the column that is named or headed as the weight, given the chosen coordinates."""
+        """Return the column that is named or headed as the weight, or None.
+
+        `chosen` are the coordinates that the user has named. Where another column could be the
+        weight too, this warns or raises InputError.
+        """
         table, report, layout = self._table, self._report, self._options.layout
         if self._options.weight_column is not None:
             if layout == "points":
@@ -157,7 +161,7 @@ class Roles:
                 table.remove(column, "text and not used" if cells else "empty")
             elif has_chosen:
                 table.remove(column, "not used")
-            elif table.has_header and not column.name and column.place > 1:
+            elif table.has_header and not column.name and column.ordinal > 1:
                 self._report.warn(f"{column} has no heading, and is left out")
                 table.remove(column, "not used")
         return first_text
@@ -181,7 +185,7 @@ class Roles:
     ) -> PointTable:
         """Return the points whose coordinates are the chosen columns, or all but the weight."""
         coordinates = chosen or [column for column in self._table.numeric if column is not weight]
-        if not chosen and len(coordinates) > 1 and self._table.source.has_header:
+        if not chosen and len(coordinates) > 1 and self._table.original.has_header:
             self._warn_of_odd_coordinates(coordinates, weight)
         if weight:
             self._report.notes.insert(0, f"{weight} is the weight")
@@ -197,7 +201,7 @@ class Roles:
         is_mixed = len(unknown) < len(coordinates)
         is_mixed &= self._options.layout != "points" and self._has_masses
         for column in unknown:
-            is_counter = column.place == 1 and self._table.rows > 2
+            is_counter = column.ordinal == 1 and self._table.rows > 2
             is_counter = is_counter and counts_up(column.values, 0, 1)
             is_derived = weight and _DERIVED_FROM_WEIGHT.fullmatch(column.name)
             if is_mixed or is_counter or is_derived or _IDENTIFIER.fullmatch(column.name):
@@ -213,17 +217,15 @@ class Roles:
         """
         table, report, index = self._table, self._report, self._table.index
         is_stated = self._options.has_index
-        if index and not (index.is_text or index.name or table.source.has_row_names):
+        if index and not (index.is_text or index.name or table.original.has_row_names):
             bins = None
             if not is_stated and not counts_up(index.values, 0):
-                table.retract_index_note()
-                report.notes.insert(0, f"{weight} is the weight")
+                report.notes.remove(f"{index} is the index")
                 report.warn(
                     f"{index} has no heading, and is taken for the positions; if it only names "
                     "the rows, set has_index (--index)"
                 )
                 return PointTable(report, to_matrix([index]), names=[""], weight=weight)
-        report.notes.insert(0, f"{weight} is the weight")
         labels = bins.labels() if bins else None
         if bins and not is_stated:
             steps = np.diff(headings.first_numbers(labels or []))
@@ -236,7 +238,8 @@ class Roles:
 
     def _grid(self, row_names: Column | None) -> Images:
         """Read the numbers as a grid. Warn if its labels are numbers that do not lie 1 apart."""
-        rows, columns = row_names.labels() if row_names else None, self._table.column_labels()
+        rows = row_names.labels() if row_names else None
+        columns = self._table.column_labels()
         for labels, axis in (rows, "rows"), (columns, "columns"):
             try:
                 steps = set(np.diff(np.array(labels or [], np.float64)))
@@ -249,5 +252,6 @@ class Roles:
         return self._as_image(rows, columns)
 
     def _as_image(self, rows: Labels, columns: Labels) -> Images:
+        """Return the numeric columns as one image, with these labels along its axes."""
         frame = Frame(to_matrix(self._table.numeric))
         return Images(self._report, [frame], axis_labels=(rows, columns))

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from studies._files import headings
 from studies._files.contents import Column, Table, as_text
@@ -18,7 +17,7 @@ from studies._files.options import ReadOptions
 from studies._files.text.numbers import is_number
 from sweep import InputError
 
-# Raising one of these three asks for more evidence, and so misses more headers or totals.
+# Raising any of the next three asks for more evidence, and so misses more headers or totals.
 _CHANCE_SQUARE = 4  # a larger table that is square without its numbering is not so by chance
 _CHANCE_SUM = 4  # among more numbers than this, a sum without a heading is not chance
 _MOSTLY_FRACTIONS = 0.9  # above data with this share of fractions, 0, 1, 2, ... is a header
@@ -31,7 +30,7 @@ _LISTED_COLUMNS = 20  # in an error
 _TOTAL_LIKE = re.compile(r"((grand |sub)?totals?\b|(all|sum)$)", re.I)
 
 
-def counts_up(values: NDArray[Any], *starts: int) -> bool:
+def counts_up(values: np.ndarray, *starts: int) -> bool:
     """Return whether values rise in steps of 1, from one of `starts` if any are given."""
     if values.dtype == object or not len(values) or not np.isfinite(values).all():
         return False
@@ -52,9 +51,10 @@ class TrimmedTable:
         shape: The shape that its data must have, if that is known.
 
     Attributes:
-        source: The table as it was read.
+        original: The table as it was read.
         columns: The columns that are left, without a header of numbers.
-        index: The first column that was removed as an index.
+        rows: The number of rows that are left.
+        index: The first column that was removed as an index, or None.
     """
 
     def __init__(
@@ -66,14 +66,13 @@ class TrimmedTable:
         shape: tuple[int, int] | None = None,
     ) -> None:
         self._options, self._is_cost, self._shape = options, is_cost, shape
-        self.source, self.report = table, table.report
+        self.original, self.report = table, table.report
         self.has_header, self.columns, self.rows = table.has_header, list(table.columns), table.rows
         self.index: Column | None = None
         if table.totals is not None:
             self._check_total_row(table.totals)
-        if table.is_text and not self.has_header and options.has_header is None:
+        if table.is_from_text and not self.has_header and options.has_header is None:
             self._trim_header()
-        self._index_note = len(self.report.notes)
         if options.has_index is not False:
             self._trim_index()
         self._trim_total_column()
@@ -93,20 +92,16 @@ class TrimmedTable:
         self.columns.remove(column)
         self.report.note(f"{column} is {role}")
 
-    def retract_index_note(self) -> None:
-        """Delete the note on `index`, for a caller that has found it to be data after all."""
-        del self.report.notes[self._index_note]
-
     def find(self, key: str | int, option: str, *, numeric: bool = True) -> Column:
-        """Return the column that an option names: by its heading, in any case, or by its place."""
+        """Return the column that an option names: by its heading, in any case, or its number."""
         text = str(key)
         found = (
             [c for c in self.columns if c.name == text]
             or [c for c in self.columns if c.name.casefold() == text.casefold()]
-            or [c for c in self.columns if str(c.place) == text]
+            or [c for c in self.columns if str(c.ordinal) == text]
         )
         if len(found) != 1:
-            listed = ", ".join(c.name or str(c.place) for c in self.columns[:_LISTED_COLUMNS])
+            listed = ", ".join(c.name or str(c.ordinal) for c in self.columns[:_LISTED_COLUMNS])
             problem = "is there twice" if found else "is not there"
             raise self.report.error(f"{option} {key!r} {problem}; its columns are {listed}")
         if numeric and found[0].is_text:
@@ -125,18 +120,21 @@ class TrimmedTable:
         options = self._options
         given = [*options.coordinate_columns, options.weight_column, options.label_column]
         keys = {str(key).casefold() for key in given if key is not None}
-        return bool(keys & {column.name.casefold(), str(column.place)})
+        return bool(keys & {column.name.casefold(), str(column.ordinal)})
 
     def _check_total_row(self, totals: dict[int, float]) -> None:
-        """Refuse a row of totals unless it adds up: for a weight or, without one, everywhere."""
+        """Note the row of totals, or refuse it if it does not add up.
+
+        It must add up in one column of weights or, if there is none, in every column.
+        """
         summed = [
-            c for c in self.numeric if c.place in totals and not headings.INDEX.fullmatch(c.name)
+            c for c in self.numeric if c.ordinal in totals and not headings.INDEX.fullmatch(c.name)
         ]
         weights = [
             c for c in summed if headings.SURE_WEIGHT.fullmatch(c.name) or self._is_requested(c)
         ]
         agree = [
-            np.isclose(np.nansum(c.values), totals[c.place], rtol=_NAMED_TOTAL_RTOL, atol=0)
+            np.isclose(np.nansum(c.values), totals[c.ordinal], rtol=_NAMED_TOTAL_RTOL, atol=0)
             for c in weights or summed
         ]
         if not (any(agree) if weights else all(agree)):
@@ -177,10 +175,19 @@ class TrimmedTable:
             ]
 
     def _trim_index(self) -> None:
-        """Remove the columns that are headed as an index, and a first that is one regardless."""
+        """Remove each column that is headed as an index, and the first if it otherwise is one.
+
+        An index with fractions may be data under an unlucky heading, and so gets a warning.
+        """
         first, found = self.columns[0], list(filter(self._is_headed_as_index, self.columns))
+        for column in found:
+            if not column.is_text and not column.error and (column.values % 1).any():
+                self.report.warn(
+                    f"{column} is left out as an index; else set has_index (--no-index)"
+                )
         if self._options.has_index or (
-            not self._is_requested(first) and (self._is_corner(first) or self._is_numbering(first))
+            not self._is_requested(first)
+            and (self._is_corner(first) or self._judge_numbering(first))
         ):
             found = list(dict.fromkeys([first, *found]))
         self.index = next(iter(found), None)
@@ -188,20 +195,19 @@ class TrimmedTable:
             self.remove(column, "the index")
 
     def _is_headed_as_index(self, column: Column) -> bool:
-        """Return whether a column's heading makes it an index. Warn if it holds fractions."""
+        """Return whether a column's heading makes it an index, as "id" does."""
         name, values = column.name, column.values
-        if self._is_requested(column) or (self._is_cost and column.place > 1):
+        if self._is_requested(column) or (self._is_cost and column.ordinal > 1):
             return False
-        if name == "X" and column.place == 1 and counts_up(values, 1):  # R's, read and saved again
-            return self.source.has_quoted_header and self.rows > 2 and len(self.columns) > 2
+        if (
+            name == "X" and column.ordinal == 1 and counts_up(values, 1)
+        ):  # R's, read and saved again
+            return self.original.has_quoted_header and self.rows > 2 and len(self.columns) > 2
         is_needed = self._shape and self._shape[1] == len(self.columns)
         if is_needed or not headings.INDEX.fullmatch(name):
             return False
-        if name.casefold() == "no" and not column.is_text:  # nitric oxide, or an answer
-            return counts_up(values, 0, 1)
-        if not column.is_text and not column.error and (values % 1).any():
-            self.report.warn(f"{column} is left out as an index; else set has_index (--no-index)")
-        return True
+        may_be_data = name.casefold() == "no" and not column.is_text  # nitric oxide, or an answer
+        return not may_be_data or counts_up(values, 0, 1)
 
     def _is_corner(self, first: Column) -> bool:
         """Return whether the first heading is empty, or is a word where the others are numbers."""
@@ -210,10 +216,13 @@ class TrimmedTable:
         is_word = not is_number(first.name) and not headings.is_known(first.name)
         return self.has_header and (not first.name or (are_numbers and is_word))
 
-    def _is_numbering(self, first: Column) -> bool:
-        """Return whether a headless first column counts and is an index. Warn if unsure."""
+    def _judge_numbering(self, first: Column) -> bool:
+        """Return whether a first column 0, 1, 2, ... without a heading is taken for an index.
+
+        Unless the expected shape decides that, the reading gets a warning.
+        """
         others = len(self.numeric) - 1
-        is_bare_text = self.source.is_text and not self.source.has_header
+        is_bare_text = self.original.is_from_text and not self.original.has_header
         if not is_bare_text or self.rows < 2 or not others or not counts_up(first.values, 0, 1):
             return False
         if self._shape and self._shape[1] in (others, others + 1):
@@ -252,7 +261,7 @@ class TrimmedTable:
             self.report.warn(f"the row {found!r:.40} is taken for data, and not for a total")
 
 
-def _are_totals(values: NDArray[Any], sums: Any) -> bool:
+def _are_totals(values: np.ndarray, sums: np.ndarray | int) -> bool:
     """Return whether values equal the sums, and not merely by being 0 or infinite."""
     is_close = np.allclose(sums, values, rtol=_UNNAMED_TOTAL_RTOL, atol=0)
     return bool(is_close and values.any() and np.isfinite(values).all())

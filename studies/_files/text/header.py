@@ -1,8 +1,9 @@
 """Chooses a text table's header among the lines above its numbers, such as titles and units.
 
 Headings tell the columns of numbers apart, whereas units repeat (km,km), stand in brackets or are
-placeholders. Among the lines that do so best, the known headings decide: those that give a column a
-role, such as x or weight. After that, the last line wins.
+placeholders. So the line that leaves the fewest such columns without a name of their own wins. Ties
+go by `Form`, then by the known headings (those that give a column a role, such as x or weight), and
+then to the later line.
 """
 
 import re
@@ -30,7 +31,8 @@ class Candidate:
     Attributes:
         row: The line, with at least one cell for each column.
         known: The number of its cells that are known headings.
-        has_known_heading: Whether it has one, outside a comment, where one such word may be chance.
+        has_known_heading: Whether it has any and is `FULL`; in a comment, one may be chance.
+        is_mostly_known: Whether more than half of its cells are known headings.
         distinct: The number of different names that it has above the columns of numbers.
         unnamed: The number of those columns to which it gives no name of their own.
     """

@@ -13,12 +13,12 @@ _SAMPLE_LINES = 200  # that vote on the delimiter; more are slower, and hardly s
 
 
 class Row(NamedTuple):
-    """A line with its cells. It prints as messages refer to it."""
+    """A line with its cells. `str` gives its number and its start, for messages."""
 
     line: int  # its number, from 1
     text: str
     cells: list[str]  # without the empty ones at its end
-    width: int  # the number of cells with them
+    width: int  # the number of cells, counting those empty ones
 
     @property
     def has_number(self) -> bool:

@@ -15,12 +15,13 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 
 from studies._files import headings
 from studies._files.options import ReadOptions
 from studies._files.report import Report
 from studies._files.text.header import Candidate, Form, choose_header, is_placeholder
-from studies._files.text.numbers import is_missing, is_number, parse_number
+from studies._files.text.numbers import infer_mark, is_missing, is_number, parse_number
 from studies._files.text.rows import Row, find_delimiter, is_empty, split_line
 from sweep import InputError
 
@@ -40,26 +41,27 @@ class Sections:
     """The sections of some numbered lines. Making it raises InputError if they are no table.
 
     Attributes:
+        preamble, body: The rows above the data, and the rows of data.
+        total: The row of totals, or None.
+        delimiter: What separates the cells; see `rows`.
         is_numeric: For each column, whether most of the cells that are not missing are numbers.
         header: One heading for each column, or none.
         has_quoted_header: Whether the header begins with a quote, as R writes it.
         has_row_names: Whether the first column is marked as the rows' names, as R does by quotes.
     """
 
-    def __init__(
-        self, lines: Iterable[tuple[int, str]], options: ReadOptions, report: Report
-    ) -> None:
-        self._options, self.report = options, report
+    def __init__(self, lines: Iterable[tuple[int, str]], options: ReadOptions, path: Path) -> None:
+        self._options, self.report = options, Report(path)
         self._comments: dict[int, str] = {}
         try:
             rows = self._split(lines)
         except csv.Error as error:
-            raise InputError(f"{report.path} is not a table of numbers: {error}") from None
+            raise InputError(f"{path} is not a table of numbers: {error}") from None
         start = self._find_body(rows)
         self.preamble, self.body = rows[:start], rows[start:]
         self.total = self.body.pop() if self._ends_in_total() else None
         self._read_header()
-        self._check_widths()
+        self._fit_widths()
         self._warn_of_numeric_units()
 
     @property
@@ -70,6 +72,12 @@ class Sections:
     def numeric_cells(self, row: Row) -> list[str]:
         """Return a row's cells in the numeric columns."""
         return [row.cell(i) for i, is_numeric in enumerate(self.is_numeric) if is_numeric]
+
+    def decimal_mark(self) -> str | None:
+        """Return the decimal mark that the user has stated or the body shows, if there is one."""
+        stated = {"point": ".", "comma": ","}.get(self._options.decimal)
+        cells = ((row.line, cell) for row in self.body for cell in self.numeric_cells(row))
+        return stated or infer_mark(cells, self.delimiter, self.report)
 
     def _split(self, lines: Iterable[tuple[int, str]]) -> list[Row]:
         """Set the comments aside, find the delimiter and the columns, and return the other rows."""
@@ -92,7 +100,10 @@ class Sections:
         return sorted(rows)
 
     def _find_columns(self, rows: list[Row]) -> None:
-        """Set `is_numeric` by the rows that have numbers and the commonest number of cells."""
+        """Find the number of columns, and which are numeric.
+
+        `_max_cells` is the commonest width of a row with numbers. Only such rows are looked at.
+        """
         if not (numeric := [row for row in rows if row.has_number]):
             raise InputError(f"{self.report.path} holds no numbers")
         widths = Counter(row.width for row in numeric)
@@ -202,7 +213,10 @@ class Sections:
             )
 
     def _candidates(self, full_rows: list[Row]) -> list[Candidate]:
-        """List the lines above the body that have a cell for each column, or for each but R's."""
+        """List the lines above the body that have a cell for each column, and so may be the header.
+
+        R's header may lack the cell above the row names. `full_rows` are the lines that lack none.
+        """
         found = []
         for row in self.preamble:
             if len(row.cells) >= self.width:
@@ -243,8 +257,8 @@ class Sections:
         is_labelled = not is_first and sum(map(bool, row.cells)) > len(cells)
         return is_labelled or all(map(_ALMOST_NUMBER.search, cells))
 
-    def _check_widths(self) -> None:
-        """Refuse rows of the wrong length, and extend the columns to any sparse ones at the end."""
+    def _fit_widths(self) -> None:
+        """Refuse rows of the wrong length, and add any last columns that most rows leave empty."""
         for row in self.body:
             if len(row.cells) > self._max_cells or row.width < self.width:
                 cause = "a missing value, or decimal commas in a file not separated by semicolons"

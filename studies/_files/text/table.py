@@ -1,9 +1,9 @@
 """Reads a `Table` from CSV or similar text, however a person, a program or a spreadsheet saved it.
 
 `Sections` finds the header and the body, and each cell of the body is then parsed in Python. That
-is too slow for a long file, so its middle is first offered to `np.loadtxt` in blocks. A block is
-kept if it is plain: it has nothing but rows like the first ones. All other lines go the slow way,
-which is also what gives an error its line number.
+is too slow for a long file, so its middle is first tried with `np.loadtxt`, in blocks. A block is
+kept if it is plain: it has nothing but rows like the first ones. All other lines are parsed in
+Python, which is also what gives an error its line number.
 """
 
 import itertools
@@ -12,23 +12,21 @@ import re
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from studies._files.contents import FILL_COSTS, Column, Table
+from studies._files.contents import FILL_COSTS, Column, Table, are_usable
 from studies._files.options import ReadOptions
-from studies._files.report import Report
 from studies._files.text import code_pages
-from studies._files.text.numbers import currencies, infer_mark, is_missing, is_number, parse_number
+from studies._files.text.numbers import currencies, is_missing, is_number, parse_number
 from studies._files.text.rows import Row, is_empty
 from studies._files.text.sections import Sections
 from sweep import InputError
 
-# The first and the last lines always go the slow way, since titles and totals are there.
+# The first and the last lines are parsed in Python, since titles and totals are there.
 _HEAD_LINES, _TAIL_LINES = 300, 20
-_BLOCK_LINES = 5000  # larger blocks are quicker, but one odd line sends a whole block the slow way
+_BLOCK_LINES = 5000  # larger blocks are quicker, but one odd line leaves a whole block to Python
 _MIN_BLOCK_LINES = 100  # for a shorter middle, reading the head twice costs more than it saves
 _START_CHARACTERS = 20_000  # that are searched for the signs of another format
 
@@ -50,24 +48,24 @@ class _Block(NamedTuple):
     """Consecutive lines that NumPy has parsed."""
 
     start: int  # the index of the first, from 0
-    records: NDArray[Any]  # with the field f0, f1, ... for each column
+    records: np.ndarray  # with the field f0, f1, ... for each column
 
 
 def read_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
     """Return the table in a text file. Only a cost matrix may hold infinite values."""
     lines, is_code_page_guessed = _read_lines(path, options.encoding)
     blocks = _plain_blocks(path, lines, options)
-    is_left = np.ones(len(lines), bool)
+    is_unparsed = np.ones(len(lines), bool)
     for start, records in blocks:
-        is_left[start : start + len(records)] = False
-    left = ((i + 1, lines[i]) for i in np.flatnonzero(is_left).tolist())
-    sections = Sections(left, options, Report(path))
-    if blocks and len(blocks[0].records[0]) != sections.width:  # the head has misled
-        blocks, sections = [], Sections(enumerate(lines, 1), options, Report(path))
+        is_unparsed[start : start + len(records)] = False
+    unparsed = ((i + 1, lines[i]) for i in np.flatnonzero(is_unparsed).tolist())
+    sections = Sections(unparsed, options, path)
+    if blocks and len(blocks[0].records[0]) != sections.width:  # unlike the first lines
+        blocks, sections = [], Sections(enumerate(lines, 1), options, path)
     if sections.delimiter == "," and options.decimal == "auto" and not sections.header:
         _refuse_split_decimals(sections)
     _check_empty_rows(lines, sections)
-    mark = _decimal_mark(sections, options) or "."
+    mark = sections.decimal_mark() or "."
     columns = [_parse_column(sections, i, mark, is_cost) for i in range(sections.width)]
     if blocks:
         columns = [_insert_blocks(column, sections.body, blocks) for column in columns]
@@ -76,12 +74,12 @@ def read_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
     totals = None
     if sections.total:
         values = enumerate((parse_number(cell, mark) for cell in sections.total.cells), 1)
-        totals = {place: value for place, value in values if math.isfinite(value)}
+        totals = {ordinal: value for ordinal, value in values if math.isfinite(value)}
     return Table(
         sections.report,
         columns,
         has_header=bool(sections.header),
-        is_text=True,
+        is_from_text=True,
         has_row_names=sections.has_row_names,
         has_quoted_header=sections.has_quoted_header,
         totals=totals,
@@ -93,17 +91,10 @@ def _read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
     text, is_guessed = code_pages.read_text(path, encoding)
     for typographic, plain in _LOOKALIKES.items():
         text = text.replace(typographic, plain)
-    for pattern, kind in _OTHER_FORMATS.items():
+    for pattern, name in _OTHER_FORMATS.items():
         if re.search(pattern, text[:_START_CHARACTERS]):
-            raise InputError(f"{path} is {kind}, which is not read; save it as CSV")
+            raise InputError(f"{path} is {name}, which is not read; save it as CSV")
     return text.split("\n"), is_guessed
-
-
-def _decimal_mark(sections: Sections, options: ReadOptions) -> str | None:
-    """Return the decimal mark that the user has stated or the body shows, if there is one."""
-    stated = {"point": ".", "comma": ","}.get(options.decimal)
-    cells = ((row.line, cell) for row in sections.body for cell in sections.numeric_cells(row))
-    return stated or infer_mark(cells, sections.delimiter, sections.report)
 
 
 def _plain_blocks(path: Path, lines: list[str], options: ReadOptions) -> list[_Block]:
@@ -112,9 +103,9 @@ def _plain_blocks(path: Path, lines: list[str], options: ReadOptions) -> list[_B
     if end - _HEAD_LINES < _MIN_BLOCK_LINES:
         return []
     try:
-        head = Sections(enumerate(lines[:_HEAD_LINES], 1), options, Report(path))
-        mark = _decimal_mark(head, options)
-    except InputError:  # later lines may settle it
+        head = Sections(enumerate(lines[:_HEAD_LINES], 1), options, path)
+        mark = head.decimal_mark()
+    except InputError:  # later lines may remove the ambiguity
         return []
     if head.total or mark == head.delimiter or (not mark and head.delimiter == ";"):
         return []
@@ -134,7 +125,7 @@ def _plain_blocks(path: Path, lines: list[str], options: ReadOptions) -> list[_B
                 )
         except (ValueError, UserWarning):
             continue
-        is_finite = all(np.isfinite(records[name]).all() for name, kind in fields if kind is float)
+        is_finite = all(np.isfinite(records[name]).all() for name, cls in fields if cls is float)
         if is_finite and len(records) == len(part):
             blocks.append(_Block(start, records))
     return blocks
@@ -146,7 +137,7 @@ def _insert_blocks(column: Column, body: list[Row], blocks: list[_Block]) -> Col
     first, *later = np.split(column.values, cuts)
     parts = [first]
     for block, following in zip(blocks, later, strict=True):
-        values = block.records[f"f{column.place - 1}"]
+        values = block.records[f"f{column.ordinal - 1}"]
         if column.is_text:
             values = np.array([str(cell).strip() for cell in values], object)
         parts += [values, following]
@@ -163,7 +154,7 @@ def _parse_column(sections: Sections, index: int, mark: str, is_cost: bool) -> C
     column, path = Column(index + 1, name, values), sections.report.path
     if len(signs := currencies(cells)) > 1:
         return replace(column, error=f"{path}: {column} mixes {' and '.join(sorted(signs))}")
-    is_valid = values > -np.inf if is_cost else np.isfinite(values)
+    is_valid = are_usable(values, is_cost)
     if is_valid.all():
         return column
     row = sections.body[is_valid.argmin()]
@@ -174,7 +165,7 @@ def _parse_column(sections: Sections, index: int, mark: str, is_cost: bool) -> C
     elif name and not cell:
         error = f"{path}: {name} is empty on line {row.line}"
     else:
-        error = f"{where}: cell {column.place} is {cell!r:.40}, where most rows have a number"
+        error = f"{where}: cell {column.ordinal} is {cell!r:.40}, where most rows have a number"
         if row.line == 1:
             advice = "; if that line is the header, set has_header (--header)"
     return replace(column, error=error + advice)
