@@ -38,10 +38,10 @@ class Lookup(NamedTuple):
 
     def __call__(self, cells: Any) -> Any:
         """Return the index for one cell, or an array of indexes for an array of cells."""
-        place = cells * 0
+        position = cells * 0
         for stride, length in self.along:
-            place = place * length + cells // stride % length
-        return place if self.codes is None else self.codes[place]
+            position = position * length + cells // stride % length
+        return position if self.codes is None else self.codes[position]
 
 
 class RunNames(NamedTuple):

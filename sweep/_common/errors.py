@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import get_args
 
 
 class InputError(ValueError):
@@ -23,3 +24,9 @@ def suggestion(name: object, valid: Iterable[object]) -> str:
     """Return `did_you_mean` or, if no valid name is close, a list of them all."""
     names = list(dict.fromkeys(map(str, valid)))
     return did_you_mean(name, names) or (f"; choose from {', '.join(names)}" if names else "")
+
+
+def check_choice(name: str, given: object, literal: object) -> None:
+    """Raise InputError unless an argument is one of the values of a `Literal` type."""
+    if given not in get_args(literal):
+        raise InputError(f"{name} is {given!r}{suggestion(given, get_args(literal))}")

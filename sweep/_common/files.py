@@ -18,6 +18,7 @@ from typing import Any, Literal, NamedTuple
 from sweep._common.errors import InputError, did_you_mean
 
 _SNIFFED_BYTES = 200  # enough to tell UTF-16 without a byte-order mark by its NUL bytes
+_MAX_NEARBY = 1000  # files among which to look for a mistyped name; more would delay the error
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -71,7 +72,7 @@ def find_files(pattern: str | os.PathLike[str], folder: str | os.PathLike[str] =
     ]
     if not found:
         parent = (base / pattern).parent
-        nearby = sorted(os.listdir(parent))[:1000] if os.path.isdir(parent) else []
+        nearby = sorted(os.listdir(parent))[:_MAX_NEARBY] if os.path.isdir(parent) else []
         hint = did_you_mean(Path(pattern).name, nearby)
         raise InputError(f"no file {pattern!r} in {base.absolute()}{hint}")
     return list(map(Path, sorted(found, key=_natural)))
@@ -123,7 +124,11 @@ def read_text(
 
 
 def decode_file(path: Path, max_bytes: int, code_page: str | None = None) -> tuple[str, bool]:
-    """Return the text, and whether its code page had to be guessed."""
+    """Return the text, and whether its code page had to be guessed.
+
+    Line endings become plain newlines, and non-breaking spaces plain ones. Byte-order marks and
+    the end-of-file mark of DOS are removed.
+    """
     try:
         if (size := path.stat().st_size) > max_bytes:
             raise InputError(f"{path} has {size:,} bytes, past the limit of {max_bytes:,}")

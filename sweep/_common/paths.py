@@ -6,9 +6,9 @@ from pathlib import Path
 from sweep._common.errors import InputError
 
 
-def is_url(place: object) -> bool:
-    """Return whether a place is a URL, as opposed to a path on this machine."""
-    return isinstance(place, str) and "://" in place
+def is_url(location: object) -> bool:
+    """Return whether a location is a URL, as opposed to a path on this machine."""
+    return isinstance(location, str) and "://" in location
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Kind = Literal["number", "bool", "text", "file"]
-KINDS: tuple[Kind, ...] = "file", "text", "number", "bool"  # each can hold the later ones
-EXACT = 2**53
+_KINDS: tuple[Kind, ...] = "file", "text", "number", "bool"  # each can hold the later ones
+EXACT = 2**53  # float64 holds every integer up to this size exactly
 MAX_DIGITS = 4300  # the longest integer that Python, by default, writes as text or reads from it
 TOO_LONG = f"a whole number is past the limit of {MAX_DIGITS:,} digits"
 _SMALLEST_TOO_LONG = 10**MAX_DIGITS
@@ -71,10 +71,11 @@ def is_number(value: Any) -> bool:
 
 def value_text(value: Any) -> str:
     """Return a canonical value, or an entry of a float64 column, as a text column holds it."""
-    if value is None or value != value:
+    if value is None or value != value:  # only NaN differs from itself
         return ""
     if isinstance(value, list | dict):
         return json.dumps(value, sort_keys=True, ensure_ascii=False)
+    # Adding 0 turns a boolean into 0 or 1, which is how a float64 column holds it.
     return value if isinstance(value, str) else str(canonical(value + 0))
 
 
@@ -89,8 +90,8 @@ def to_column(values: Sequence[Any], *, text: bool) -> NDArray[Any]:
 
 def to_text_column(numbers: NDArray[Any]) -> NDArray[Any]:
     """Convert a float64 column to a text column with the same values."""
-    levels, places = np.unique(numbers, return_inverse=True)
-    return to_column(levels.tolist(), text=True)[places]
+    levels, codes = np.unique(numbers, return_inverse=True)
+    return to_column(levels.tolist(), text=True)[codes]
 
 
 def blank_column(count: int, *, text: bool) -> NDArray[Any]:
@@ -100,4 +101,4 @@ def blank_column(count: int, *, text: bool) -> NDArray[Any]:
 
 def widest(*kinds: Kind) -> Kind:
     """Return that of these kinds which can hold the values of them all."""
-    return next(kind for kind in KINDS if kind in kinds)
+    return min(kinds, key=_KINDS.index)

@@ -6,6 +6,7 @@ A range is a slice, or text such as "100..900" or ">=100 and <900".
 import math
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,10 +29,6 @@ class Range(NamedTuple):
     low: float
     high: float
     ends: tuple[float, ...]
-
-    def within(self, values: NDArray[Any]) -> NDArray[np.bool_]:
-        """Return which values lie strictly between `low` and `high`."""
-        return np.asarray((self.low < values) & (values < self.high))
 
 
 def display_text(value: Any) -> str:
@@ -63,7 +60,8 @@ def matches(axis: Any, wanted: Any, stored: Collection[str] | None = None) -> ND
     """
     values = as_list(wanted)
     if len(values) == 1 and (span := _as_range(values[0], axis)):
-        return span.within(np.atleast_1d(axis)) | matches(axis, span.ends, stored)
+        is_inside = np.atleast_1d((span.low < axis) & (axis < span.high))
+        return is_inside | matches(axis, span.ends, stored)
     have, whole = np.atleast_1d(axis).tolist(), values if isinstance(wanted, range) else wanted
     try:
         exact = {value_text(canonical(value)) for value in (*values, whole)}
@@ -81,11 +79,9 @@ def value_texts(axes: Iterable[Any]) -> set[str]:
 def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
     """Return the range that a condition stands for, if any. On a text axis, text is a value."""
     if isinstance(wanted, slice):
-        try:
-            if wanted.step is None and axis.dtype.kind in "if":
+        if wanted.step is None and axis.dtype.kind in "if":
+            with suppress(TypeError, ValueError):  # an end that is no number gets the error below
                 return _closed(wanted.start, wanted.stop)
-        except (TypeError, ValueError):
-            pass
         raise InputError(f"a range takes two numbers and an axis of numbers, not {wanted}")
     if not isinstance(wanted, str) or axis.dtype.kind not in "if":
         return None
@@ -103,6 +99,7 @@ def _as_range(wanted: Any, axis: NDArray[Any]) -> Range | None:
 
 
 def _closed(first: Any, last: Any) -> Range:
-    """Return the closed range between two numbers, in either order. None leaves an end open."""
-    low, high = -math.inf if first is None else float(first), float("inf" if last is None else last)
+    """Return the closed range between two numbers, in either order. None stands for no limit."""
+    low = -math.inf if first is None else float(first)
+    high = math.inf if last is None else float(last)
     return Range(min(low, high), max(low, high), tuple(filter(math.isfinite, (low, high))))

@@ -13,11 +13,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sweep._common.errors import InputError
 from sweep._common.hooks import is_held
 from sweep._common.text import plural
-from sweep._common.values import KINDS, Kind, canonical
+from sweep._common.values import Kind, canonical, widest
 from sweep._resume import lookup
 from sweep._resume.lookup import Rows
 from sweep._resume.stored import StoredRuns
@@ -58,7 +59,7 @@ class Alignment:
             records[solver.label], rows = SolverRecord(code=records[solver.label].code), rows[:0]
         record = records[solver.label]
         self._note_accuracies(solver, record.not_held)
-        solver = replace(solver, axes=(*solver.axes, *self._lost_axes(solver, record, rows)))
+        solver = replace(solver, axes=(*solver.axes, *self._align_lost(solver, record, rows)))
         # What is stored only comes last, since it may be computed from any of the others.
         stored_only = solver.unused.intersection(solver.derived)
         described = {
@@ -68,8 +69,11 @@ class Alignment:
         record.parameters |= {name: described[name] for name in solver.parameters}
         return solver
 
-    def _lost_axes(self, solver: Solver, record: SolverRecord, rows: Rows) -> list[Axis]:
-        """Return an axis of one value for each stored parameter that the study does not have."""
+    def _align_lost(self, solver: Solver, record: SolverRecord, rows: Rows) -> list[Axis]:
+        """Return an axis of one value for each stored parameter that the study does not have.
+
+        One that is stored only gets no axis, and is erased from the rows and from the record.
+        """
         axes = []
         for name in [name for name in record.parameters if name not in solver.parameters]:
             if record.parameters[name].is_unused and record.parameters[name].expression:
@@ -79,7 +83,7 @@ class Alignment:
                 axes.append(Axis(name, self._defaults(solver, name) or [None]))
             else:  # The code ignores it, so any stored value describes the new runs too.
                 first = self._runs.column(name)[rows[0]]
-                axes.append(Axis(name, [canonical(first) if first == first else None]))
+                axes.append(Axis(name, [None if pd.isna(first) else canonical(first)]))
         return axes
 
     def _align_parameter(
@@ -105,7 +109,7 @@ class Alignment:
         elif len(rows):
             kinds.add(self._fill_new_parameter(solver, axis, rows))
         return Parameter(
-            kind=min(kinds, key=KINDS.index),  # This kind can hold the others.
+            kind=widest(*kinds),
             swept=not derived and (axis.swept or was_swept),
             group=next((each.name for each in solver.axes if name in each.members), ""),
             expression=expression,
@@ -138,7 +142,7 @@ class Alignment:
     def _defaults(self, solver: Solver, name: str) -> list[Any]:
         """Return [default] if a solver's functions agree on a storable default, and otherwise [].
 
-        A built-in has no say if it would decline the default of a user's function.
+        A built-in is ignored if it cannot take the default of a user's function (see `sharing`).
         """
         takers = [f for f in self._plan.functions(solver) if name in f.parameters]
         users = [f.defaults[name] for f in takers if name in f.defaults and not f.is_built_in]
@@ -148,7 +152,7 @@ class Alignment:
         return found[:1] if is_agreed else []
 
     def _note_accuracies(self, solver: Solver, not_held: list[str]) -> None:
-        """Note each accuracy to which the scorer holds new runs, though not the stored ones."""
+        """Note each accuracy, such as `rtol`, that the scorer checks in new runs only."""
         held, given = self._plan.held_values(solver), solver.arguments_for(solver.function)
         for name in not_held:
             values = given.get(name, [solver.function.default(name)])

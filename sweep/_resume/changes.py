@@ -60,9 +60,9 @@ class Changes:
     def complete_fingerprints(self) -> None:
         """Add the digests of the first release's name walk to the plan's code.
 
-        They are needed to compare it with a store of that release, and whenever it is written,
-        since a later merge may meet such a store. The walk runs only for code that is new to the
-        store.
+        Those digests (see `Fingerprint`) are needed to compare the plan with a store of that
+        release. They are also written to every store, since a later merge may meet such a store.
+        They are computed only for code that is new to the store.
         """
         known = {f._replace(names_bytecode="", names_source=""): f for f in self._fingerprints}
         for function, code in self._codes.items():
@@ -73,17 +73,17 @@ class Changes:
         """Find the runs of another problem or another solver, and record the plan's code."""
         plan, metadata = self._plan, self._metadata
         code = self._codes[plan.problem] if plan.problem else None
-        rows = self._made_by_other("problem", code)
+        rows = self._compare_origins("problem", code)
         self._note_code("the problem", metadata.problem, plan.problem, rows)
         metadata.problem = code
         for solver in plan.solvers:
             code, label = self._codes[solver.function], solver.label
             record = metadata.solvers.setdefault(label, SolverRecord(code=code))
-            rows = self._runs.has_label(label) & self._made_by_other("solver", code)
+            rows = self._runs.has_label(label) & self._compare_origins("solver", code)
             self._note_code(f"the solver {label!r}", record.code, solver.function, rows)
             record.code = code
 
-    def _made_by_other(self, role: str, code: Code | None) -> Mask:
+    def _compare_origins(self, role: str, code: Code | None) -> Mask:
         """Return the rows whose "problem" or "solver" was not this code.
 
         An origin of the first release that matches gets the whole fingerprint, so that from here
@@ -115,7 +115,7 @@ class Changes:
     def _compare_inputs(self) -> None:
         """Find the runs that name a changed file under any parameter, and record the digests."""
         inputs = self._metadata.inputs
-        for key, digest in self._input_digests().items():
+        for key, digest in self._resolve_inputs().items():
             if inputs.get(key, digest) != digest:
                 rows = np.zeros_like(self.stale)
                 for name in self._metadata.parameters:
@@ -123,11 +123,11 @@ class Changes:
                 self._note(f"the input {key} has changed", rows)
             inputs[key] = digest
 
-    def _input_digests(self) -> dict[str, str]:
+    def _resolve_inputs(self) -> dict[str, str]:
         """Return a digest for each value in the plan that names input files.
 
-        Plain text that names a file counts as an input. But if stored runs have that value from
-        before the file was there, they write the file. The plan's argument then becomes text again.
+        Plain text that names a file counts as an input. But if stored runs had that value before
+        the file existed, the file is their output. The plan's argument is then set back to text.
         """
         runs, digests = self._runs, {}
         axes = (axis for solver in self._plan.solvers for axis in solver.parameters.values())

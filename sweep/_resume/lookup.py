@@ -42,12 +42,13 @@ def locate(solver: Solver, axes: Sequence[Axis], rows: Rows, column: Columns) ->
     cells = np.zeros_like(rows)
     for axis in axes:
         if axis.members:
-            listed = pd.MultiIndex.from_arrays([codes for _, codes in axis.members.values()])
-            stored = [codes_of(member, rows, column) for member, _ in axis.members.values()]
+            listed = pd.MultiIndex.from_arrays([each.row_codes for each in axis.members.values()])
+            stored = [codes_of(member, rows, column) for member in axis.members.values()]
             codes = listed.get_indexer(pd.MultiIndex.from_arrays(stored))
         else:
             codes = codes_of(axis, rows, column)
-        rows, cells = rows[codes >= 0], (cells + codes * solver.strides[axis])[codes >= 0]
+        is_found = codes != -1
+        rows, cells = rows[is_found], (cells + codes * solver.strides[axis])[is_found]
     return rows, cells
 
 

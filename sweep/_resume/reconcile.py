@@ -5,30 +5,33 @@ It goes in three steps. `changes` finds the stored runs that other code or other
 is looked up in the plan's grid, where it counts as done unless it has to be made again.
 """
 
-from typing import Literal, get_args
+import json
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep._common.errors import InputError, suggestion
+from sweep._common.errors import InputError, check_choice
 from sweep._common.repeats import is_undertimed
 from sweep._resume import lookup
 from sweep._resume.alignment import Alignment
 from sweep._resume.changes import Changes
-from sweep._resume.description import to_json_data
 from sweep._resume.pruning import Pruned, Pruning
 from sweep._resume.stored import StoredRuns
 from sweep._store.table import Table
 from sweep._store.writer import Writer
+from sweep._study.functions import name_of
 from sweep._study.plan import Plan
+
+_MAX_LISTED = 1000  # values of one axis. More would make the store's metadata slow to read.
 
 OnChange = Literal["refuse", "keep", "recompute"]
 
 
 def check_on_change(on_change: object) -> None:
     """Raise InputError unless this is one of the choices of `on_change`."""
-    if on_change not in get_args(OnChange):
-        raise InputError(f"on_change is {on_change!r}{suggestion(on_change, get_args(OnChange))}")
+    check_choice("on_change", on_change, OnChange)
 
 
 class Reconciliation:
@@ -49,7 +52,7 @@ class Reconciliation:
         notes: Other notes for the user about the stored runs.
         undertimed: How many of the plan's stored runs were timed less often than `repeats` asks.
             They are left to do under "recompute", and otherwise stay.
-        column, rows_of, stored: Views of the stored runs, as `StoredRuns` gives them.
+        column, rows_of, as_stored: The methods of `StoredRuns` with these names.
     """
 
     def __init__(self, plan: Plan, table: Table | None, on_change: OnChange | None) -> None:
@@ -79,12 +82,13 @@ class Reconciliation:
         self._match_runs(retime=on_change == "recompute")
 
     def _match_runs(self, *, retime: bool) -> None:
-        """Close the plan's runs that are stored, and drop the rows of those to be made again."""
+        """Clear `pending` for the stored runs, and drop the rows of those to be made again."""
         runs, study, status = self._runs, self.plan.study, self.column("status")
         timed_out = status == "timeout"
         undertimed = (status == "ok") & is_undertimed(
             study.repeats, runs.timing_counts(), self.column("seconds")
         )
+        # A run that had no limit has NaN here, which compares as False.
         has_more_time = self.column("time_limit") < (study.timeout or np.inf)
         redo = runs.failed | (timed_out & has_more_time) | (undertimed & retime)
         for index, solver in enumerate(self.plan.solvers):
@@ -92,14 +96,14 @@ class Reconciliation:
             rows, cells = lookup.planned_runs(solver, own, self.column)
             self.pending[start + cells[~redo[rows]]] = False
             is_hopeless = self._prune(index, own[timed_out[own] & ~redo[own]])
-            # A pruned run is made after all if no stored time-out speaks against it any more.
+            # A pruned run is made after all if it is not harder than any time-out that stays.
             revived = (status[rows] == "pruned") & ~is_hopeless[cells]
             self.pending[start + cells[revived]] = True
             runs.dropped[rows[redo[rows] | revived]] = True
             self.undertimed += int(undertimed[rows].sum())
 
     def _prune(self, index: int, time_outs: lookup.Rows) -> NDArray[np.bool_]:
-        """Return which cells of a solver are harder than these rows, and list the pending ones."""
+        """Return which cells are harder than these rows, and add the pending ones to `pruned`."""
         start = self.plan.starts[index]
         is_harder = np.zeros(self.plan.solvers[index].size, bool)
         if self.pruning:
@@ -119,7 +123,30 @@ class Reconciliation:
         writer.repair()
         self._runs.write(writer)
         metadata.name, metadata.source = plan.name, plan.source or ""
-        metadata.study = to_json_data(dict(plan.study))
+        metadata.study = _to_json_data(dict(plan.study))
         metadata.planned = len(writer) + int(self.pending.sum())
         metadata.commit(writer)
         writer.repair()  # Only after the commit can the chunks of removed columns go.
+
+
+def _to_json_data(value: Any) -> Any:
+    """Return a study, or any part of it, as data that JSON can hold. Long lists are cut short.
+
+    The store's copy of the study says what was run, and tells `sweep report` which analyses to
+    make. A study that is given in Python may hold functions, ranges and arrays.
+    """
+    if isinstance(value, Mapping):
+        return {str(key): _to_json_data(item) for key, item in value.items()}
+    if isinstance(value, slice):  # It is a range in an analysis's `where`.
+        return "..".join("" if end is None else str(end) for end in (value.start, value.stop))
+    if isinstance(value, range):
+        return {"range": [value.start, value.stop, value.step]}
+    if hasattr(value, "tolist"):
+        return _to_json_data(value.tolist())
+    if isinstance(value, list | tuple):
+        more = [f"... {len(value):,} in all"] if len(value) > _MAX_LISTED else []
+        return [*map(_to_json_data, value[:_MAX_LISTED]), *more]
+    if callable(value):
+        return name_of(value)
+    # Infinity, NaN and objects of other types become text.
+    return json.loads(json.dumps(value, default=str), parse_constant=str)

@@ -54,10 +54,7 @@ class StoredRuns:
 
     def timing_counts(self) -> NDArray[np.float64]:
         """Return how often each row was timed."""
-        name = self.metadata.metric_columns.get("repeats", "")
-        if self._table is None or name not in self._table.names:
-            return np.ones(self._length)
-        return np.nan_to_num(self._table.column(name), nan=1)
+        return np.ones(0) if self._table is None else self.metadata.timing_counts(self._table)
 
     def has_label(self, label: str) -> NDArray[np.bool_]:
         """Return whether each row is of this solver."""
@@ -94,8 +91,7 @@ class StoredRuns:
         metadata, parameters = self.metadata, self.metadata.parameters
         metadata.place_metrics(writer)
         metrics = metadata.metric_columns.values()
-        outputs = {name for record in metadata.solvers.values() for name in record.scalars}
-        for name in set(writer.names) - {*BUILT_IN, *parameters, *outputs, *metrics}:
+        for name in set(writer.names) - {*BUILT_IN, *parameters, *metadata.scalars, *metrics}:
             writer.remove_column(name)
         for name in parameters:
             if name not in writer.names:

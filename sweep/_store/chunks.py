@@ -5,6 +5,7 @@ little-endian float64 or variable-length UTF-8, and then Zstandard. Zarr's own c
 directly, which is about three times as fast as opening a zarr array for each chunk.
 """
 
+import math
 import zlib
 from typing import Any
 
@@ -16,9 +17,9 @@ from sweep._common.values import blank_column
 from sweep._store.layout import ZSTD, ZarrMetadata, chunk_length, is_text, separator_of
 
 
-def count(array: ZarrMetadata) -> int:
-    """Return the number of chunks that hold the array's values."""
-    return -(-int(array["shape"][0]) // chunk_length(array))
+def indexes(array: ZarrMetadata) -> range:
+    """Return the indexes of the chunks that hold the array's values."""
+    return range(math.ceil(array["shape"][0] / chunk_length(array)))
 
 
 def key(array: ZarrMetadata, index: int) -> str:

@@ -30,9 +30,8 @@ _CHUNK = re.compile(r".+/c[./]\d+")
 
 
 def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
-    """Copy a store to a path or a URL. One that is there stays whole until the copy is."""
-    source = _place(table.path)
-    target = _place(out)
+    """Copy a store to a path or a URL. An old store there stays whole until replaced."""
+    source, target = _resolve(table.path), _resolve(out)
     if isinstance(target, Path):
         is_taken, is_source = is_occupied(target), target == source
     else:
@@ -54,8 +53,8 @@ def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
                 write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
 
 
-def _place(store: StorePathLike) -> Path | RemotePath:
-    """Return a store as a path with its links resolved, or as a place at a URL."""
+def _resolve(store: StorePathLike) -> Path | RemotePath:
+    """Return a store as a path with its links resolved, or as a `RemotePath`."""
     if not is_url(store):
         return expanded(store).resolve()
     remote = RemotePath(str(store))
@@ -133,7 +132,7 @@ def write_rows(merged: MergedTable, kept: NDArray[np.bool_], writer: Writer) -> 
     metadata, indexes = merged.metadata, merged.column("array_index")
     metadata.place_metrics(writer)
     compactions = []
-    for table, own in zip(merged.tables, merged.parts, strict=True):
+    for table, own in merged.parts:
         compactions.append(compaction := HeapCompaction(indexes[own][kept[own]], writer.heap_size))
         writer.extend_heap(compaction.values(table))
     columns: dict[str, NDArray[Any]] = {name: merged.column(name)[kept] for name in merged.names}

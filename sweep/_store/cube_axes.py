@@ -1,5 +1,6 @@
 """Works out the axes and coordinates of a solver's cube from the parameters of its stored rows.
 
+A cube is an xarray Dataset with a cell for each combination of the parameters' values.
 The study is not consulted, since a store may hold the runs of several studies.
 """
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from sweep._common.values import EXACT, Kind, value_text
 from sweep._store.metadata import Parameter
 
-MAX_CELLS = 100_000_000  # a larger cube that is mostly empty is refused, to spare the memory
+_MAX_CELLS = 100_000_000  # a larger cube that is mostly empty is refused, to spare the memory
 
 
 class CubeAxes:
@@ -27,6 +28,7 @@ class CubeAxes:
     Attributes:
         sizes: The length of each axis.
         coords: The coordinates, as xarray takes them.
+        max_cells: The size beyond which the cube is to be refused. One that is half full never is.
     """
 
     def __init__(
@@ -35,13 +37,12 @@ class CubeAxes:
         self.sizes: dict[str, int] = {}
         self.coords: dict[str, Any] = {}
         self._parameters, self._count = parameters, count
-        self._places: dict[str, NDArray[Any]] = {}
-        self._factors = {
-            name: pd.factorize(
-                with_kind(columns[name], each.kind), sort=True, use_na_sentinel=False
-            )
-            for name, each in parameters.items()
-        }
+        self.max_cells = max(_MAX_CELLS, 2 * count)
+        self._positions: dict[str, NDArray[Any]] = {}
+        self._factors = {}  # for each parameter, each row's code and the sorted distinct values
+        for name, parameter in parameters.items():
+            values = with_kind(columns[name], parameter.kind)
+            self._factors[name] = pd.factorize(values, sort=True, use_na_sentinel=False)
         for name, parameter in parameters.items():
             if parameter.group and parameter.group not in self.sizes:
                 self._add_group(parameter.group)
@@ -49,12 +50,8 @@ class CubeAxes:
                 self._add_axis(name)
         promoted: list[str] = []  # derived values that have become axes
         for name in (name for name, parameter in parameters.items() if parameter.expression):
-            follows = [
-                parameters[k].group or k for k in parameters[name].follows if k in parameters
-            ]
-            if not self._add_coordinate(name, follows) and not self._add_coordinate(
-                name, follows + promoted
-            ):
+            used = [parameters[k].group or k for k in parameters[name].follows if k in parameters]
+            if not any(self._add_coordinate(name, axes) for axes in (used, used + promoted)):
                 self._add_axis(name)
                 promoted.append(name)
 
@@ -62,7 +59,7 @@ class CubeAxes:
         """Return each row's position, in C order, in the grid of these axes."""
         cells = np.zeros(self._count, np.int64)
         for dim in dims:
-            cells = cells * self.sizes[dim] + self._places[dim]
+            cells = cells * self.sizes[dim] + self._positions[dim]
         return cells
 
     def _attributes(self, name: str) -> dict[str, str]:
@@ -79,35 +76,34 @@ class CubeAxes:
 
     def _add_axis(self, name: str) -> None:
         """Make a parameter an axis or, if it was never swept and has one value, a scalar."""
-        places, levels = self._factors[name]
+        positions, levels = self._factors[name]
         if self._parameters[name].swept or len(levels) > 1:
             self.coords[name] = name, levels, self._attributes(name)
-            self.sizes[name], self._places[name] = len(levels), places
+            self.sizes[name], self._positions[name] = len(levels), positions
         else:
             self.coords[name] = (), levels[0], self._attributes(name)
 
     def _add_group(self, group: str) -> None:
         """Make one axis of the combinations that a group's members have in the rows."""
         members = [name for name, each in self._parameters.items() if each.group == group]
-        places = np.zeros(self._count, np.int64)
+        positions = np.zeros(self._count, np.int64)
         for name in members:
             codes, levels = self._factors[name]
-            places, rows = pd.factorize(places * len(levels) + codes, sort=True)
-        self.sizes[group], self._places[group] = len(rows), places
+            positions, rows = pd.factorize(positions * len(levels) + codes, sort=True)
+        self.sizes[group], self._positions[group] = len(rows), positions
         for name in members:
             self._add_coordinate(name, [group])
         listed = zip(*(self.coords[name][1].tolist() for name in members), strict=True)
-        labels = np.array(
-            [", ".join(value_text(v) or "null" for v in row) for row in listed], object
-        )
+        labels = [", ".join(value_text(v) or "null" for v in row) for row in listed]
         are_files = all(self._parameters[name].kind == "file" for name in members)
-        self.coords[group] = group, labels, {"kind": "file" if are_files else "group"}
+        attributes = {"kind": "file" if are_files else "group"}
+        self.coords[group] = group, np.array(labels, object), attributes
 
     def _add_coordinate(self, name: str, axes: list[str]) -> bool:
-        """Make a parameter a coordinate along these axes, and return whether they decide it."""
+        """Return whether these axes decide a parameter, and if so make it their coordinate."""
         (codes, levels), dims = self._factors[name], [dim for dim in self.sizes if dim in axes]
         shape = [self.sizes[dim] for dim in dims]
-        if math.prod(shape) > max(MAX_CELLS, 2 * self._count):  # the cube is refused
+        if math.prod(shape) > self.max_cells:  # the cube is refused
             return True
         cells, chosen = self.cells(dims), np.full(math.prod(shape), -1)
         chosen[cells] = codes

@@ -17,7 +17,7 @@ from xarray.core import indexing
 from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
 from sweep._common.values import blank_column
-from sweep._store.cube_axes import MAX_CELLS, CubeAxes
+from sweep._store.cube_axes import CubeAxes
 from sweep._store.metadata import SolverRecord, StoreMetadata
 from sweep._store.table import StorePathLike, Table
 
@@ -41,27 +41,24 @@ def load(store: StorePathLike) -> xr.DataTree:
     columns = {name: table.column(name) for name in table.names}
     table.verify_heap()
     cubes = {}
-    for label, record in metadata.solvers.items():
+    for label in metadata.solvers:
         if len(rows := np.flatnonzero(columns["solver"] == label)):
-            cubes[label] = _cube(
-                table, record, {k: v[rows] for k, v in columns.items()}, metadata.metric_columns
-            )
+            own = {name: column[rows] for name, column in columns.items()}
+            cubes[label] = xr.DataTree(_cube(table, metadata, label, own))
     root = xr.Dataset(attrs={k: v for k, v in table.attributes.items() if k != "coordinates"})
-    return xr.DataTree(root, {label: xr.DataTree(cube) for label, cube in cubes.items()})
+    return xr.DataTree(root, cubes)
 
 
 def _cube(
-    table: Table,
-    record: SolverRecord,
-    columns: dict[str, NDArray[Any]],
-    metric_columns: dict[str, str],
+    table: Table, metadata: StoreMetadata, label: str, columns: dict[str, NDArray[Any]]
 ) -> xr.Dataset:
     """Return the cube of one solver, given the columns of that solver's rows."""
+    record = metadata.solvers[label]
     axes = CubeAxes(record.parameters, columns, len(columns["status"]))
     coords, sizes, cells = axes.coords, axes.sizes, axes.cells(list(axes.sizes))
-    if (count := math.prod(sizes.values())) > max(MAX_CELLS, 2 * len(cells)):
+    if (count := math.prod(sizes.values())) > axes.max_cells:
         raise InputError(
-            f"the cube of {columns['solver'][0]!r} would have {count:,} cells for {len(cells):,} "
+            f"the cube of {label!r} would have {count:,} cells for {len(cells):,} "
             "runs; read the flat table with xarray.open_zarr"
         )
 
@@ -77,7 +74,7 @@ def _cube(
         for name in names
         if name not in ("solver", "array_index") and name not in coords
     }
-    for metric, name in metric_columns.items():
+    for metric, name in metadata.metric_columns.items():
         if name in columns:
             variables[name] = tuple(sizes), spread(columns[name]), {"measure": metric}
     if record.arrays:
@@ -98,8 +95,8 @@ def _array_variables(
                 lengths[dim] = max(lengths.get(dim, 0), length)
     variables = {}
     for name in dict.fromkeys(name for entry in entries for name in entry):
-        own, places = record.arrays[name], [entry.get(name) for entry in entries]
-        padded = _Padded(table, rows, places, tuple(lengths[dim] for dim in own))
+        own, locations = record.arrays[name], [entry.get(name) for entry in entries]
+        padded = _Padded(table, rows, locations, tuple(lengths[dim] for dim in own))
         variables[name] = xr.Variable((*dims, *own), indexing.LazilyIndexedArray(padded))
     return variables
 
@@ -109,14 +106,14 @@ class _Padded(BackendArray):
 
     Args:
         rows: For each cell of the cube, the index of its run, or NaN.
-        places: For each run, the array's offset in the heap and its shape, or None.
+        locations: For each run, the array's offset in the heap and its shape, or None.
         inner: The shape to which each run's array is padded with NaN.
     """
 
     def __init__(
-        self, table: Table, rows: NDArray[Any], places: list[Any], inner: tuple[int, ...]
+        self, table: Table, rows: NDArray[Any], locations: list[Any], inner: tuple[int, ...]
     ) -> None:
-        self._table, self._rows, self._places, self._inner = table, rows, places, inner
+        self._table, self._rows, self._locations, self._inner = table, rows, locations, inner
         self.shape, self.dtype = (*rows.shape, *inner), np.dtype(np.float64)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -129,8 +126,8 @@ class _Padded(BackendArray):
         block = np.full(self._inner, np.nan)
         result = np.full((*rows.shape, *block[within].shape), np.nan)
         for cell, row in np.ndenumerate(rows):
-            if not math.isnan(row) and (place := self._places[int(row)]):
-                start, shape = place
+            if not math.isnan(row) and (location := self._locations[int(row)]):
+                start, shape = location
                 block.fill(np.nan)
                 found = self._table.heap(start, math.prod(shape))
                 block[tuple(map(slice, shape))] = found.reshape(shape)

@@ -63,19 +63,19 @@ class Drafts:
         self._waiting: dict[Path, Path] = {}
 
     def write(self, key: str, content: bytes) -> None:
-        """Write a file under a temporary name, until the next `settle`."""
+        """Write a file under a temporary name, until the next `flush`."""
         path = self._root / key
         path.parent.mkdir(parents=True, exist_ok=True)
         self._waiting[path] = path.with_name(f"{path.name}.partial")
         self._waiting[path].write_bytes(content)
         if len(self._waiting) >= _WAITING_FILES:
-            self.settle()
+            self.flush()
 
     def current(self, key: str) -> str:
         """Return the key under which a file's latest content lies for now."""
         return f"{key}.partial" if self._root / key in self._waiting else key
 
-    def settle(self) -> None:
+    def flush(self) -> None:
         """Sync the waiting files, rename them, and sync their folders."""
         waiting, self._waiting = self._waiting, {}
         sync_all(waiting.values())

@@ -17,11 +17,11 @@ from sweep._common.errors import InputError, SweepError
 from sweep._store.heap import HeapCompaction
 from sweep._store.layout import VALUES
 from sweep._store.metadata import StoreMetadata
-from sweep._store.rows import RunIdentities, rows_where
+from sweep._store.rows import rows_where, run_names
 from sweep._store.table import Damage, StorePathLike, Table
 from sweep._store.writer import Writer
 
-_EXAMPLES = 5
+_EXAMPLES = 5  # runs that a preview names; more would bury its counts
 
 
 class DropPreview(NamedTuple):
@@ -29,8 +29,8 @@ class DropPreview(NamedTuple):
 
     counts: Counter[tuple[str, str]]  # by solver and status
     examples: list[str]
-    seconds: float
-    stored: int
+    seconds: float  # of one call of each of those runs, added up
+    stored: int  # the number of runs before the drop
     damage: list[str]  # a line for each damaged column
 
 
@@ -56,8 +56,8 @@ def drop(
     2
     """
     if dry_run:
-        _check_choice(where, damaged)
-        return int(_chosen(Table(store, salvage=damaged), where)[0].sum())
+        _check_selection(where, damaged)
+        return int(_select(Table(store, salvage=damaged), where)[0].sum())
     return drop_if(store, where, lambda _preview: True, damaged=damaged)
 
 
@@ -69,15 +69,16 @@ def drop_if(
     damaged: bool,
 ) -> int:
     """Do as `drop` if the caller agrees. No sweep can write between the question and the commit."""
-    _check_choice(where, damaged)
+    _check_selection(where, damaged)
     Table(store)  # a writer would make a store where there is none
     with contextlib.closing(Writer(store, salvage=damaged)) as writer:
-        going, damage = _chosen(writer, where)
-        rows = np.flatnonzero(going)
-        if not (len(rows) or damage) or (len(rows) and not agrees(_preview(writer, rows, damage))):
+        selected, damage = _select(writer, where)
+        rows = np.flatnonzero(selected)
+        # Damage that costs no run, such as a lost log, is repaired without asking.
+        if not (agrees(_preview(writer, rows, damage)) if len(rows) else damage):
             return 0
         try:
-            _remove(writer, ~going, damage)
+            _remove(writer, ~selected, damage)
         except OSError as error:
             raise SweepError(
                 f"cannot write to {writer.path}: {error.strerror or error}. Nothing was harmed; "
@@ -86,7 +87,7 @@ def drop_if(
         return len(rows)
 
 
-def _check_choice(where: Mapping[str, Any] | None, damaged: bool) -> None:
+def _check_selection(where: Mapping[str, Any] | None, damaged: bool) -> None:
     """Refuse a call that does not say, in exactly one way, which runs to drop."""
     if damaged and where:
         raise InputError("drop either the damaged runs or those that match, not both at once")
@@ -94,7 +95,7 @@ def _check_choice(where: Mapping[str, Any] | None, damaged: bool) -> None:
         raise InputError("say which runs to drop, as in --where n=100 or where={'n': 100}")
 
 
-def _chosen(table: Table, where: Mapping[str, Any] | None) -> tuple[NDArray[np.bool_], Damage]:
+def _select(table: Table, where: Mapping[str, Any] | None) -> tuple[NDArray[np.bool_], Damage]:
     """Return the rows that match or, with no `where`, those that are damaged; and the damage."""
     if where:
         table.verify()
@@ -109,17 +110,10 @@ def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
     A solver's runs have nothing in another's columns. A lost log, message or traceback does not
     make a run worth repeating.
     """
-    metadata, labels, rows = (
-        StoreMetadata.read(table),
-        table.column("solver"),
-        np.zeros(len(table), bool),
-    )
-    for name in damage.keys() - {
-        VALUES,
-        "message",
-        "traceback",
-        metadata.metric_columns.get("log"),
-    }:
+    metadata, labels = StoreMetadata.read(table), table.column("solver")
+    rows = np.zeros(len(table), bool)
+    dispensable = {"message", "traceback", metadata.metric_columns.get("log")}
+    for name in damage.keys() - dispensable - {VALUES}:
         owners = [
             label
             for label, record in metadata.solvers.items()
@@ -128,6 +122,7 @@ def _damaged_rows(table: Table, damage: Damage) -> NDArray[np.bool_]:
         ]
         for span in damage[name]:
             part = slice(span.start, span.stop)
+            # A column that no solver owns, such as `status`, belongs to every run.
             rows[part] |= np.isin(labels[part], owners) if owners or name == "array_index" else True
     for row, index in enumerate(table.column("array_index") if VALUES in damage else ()):
         for start, shape in json.loads(index or "{}").values():
@@ -140,7 +135,7 @@ def _preview(table: Table, rows: NDArray[np.intp], damage: Damage) -> DropPrevie
     """Count these rows, and name the first few."""
     labels, status, seconds = (table.column(k)[rows] for k in ("solver", "status", "seconds"))
     first = rows[: 0 if damage else _EXAMPLES]  # a damaged run may have lost its parameters
-    examples = list(map(RunIdentities(table, first).name, range(len(first))))
+    examples = list(run_names(table, first))
     counts = Counter(zip(labels, status, strict=True))
     spent = float(np.nansum(seconds))
     return DropPreview(counts, examples, spent, len(table), table.describe(damage))

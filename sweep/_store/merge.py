@@ -6,25 +6,26 @@ A run is identified by its solver's label and its parameter values.
 import os
 import sys
 from collections.abc import Sequence
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep._common.errors import InputError, suggestion
+from sweep._common.errors import InputError, check_choice
 from sweep._common.text import plural, printable
 from sweep._store.copying import check_outside, new_store, write_rows, writing
 from sweep._store.cubes import load
 from sweep._store.merged import MergedTable
-from sweep._store.rows import RunIdentities
+from sweep._store.rows import run_names
 from sweep._store.table import StorePathLike, Table, local_path
 from sweep._store.writer import is_occupied
 
 Duplicates = Literal["best", "refuse"]
 OnChange = Literal["refuse", "keep"]
 _BEST_FIRST = ["ok", "unconverged", "timeout", "pruned", "error", "lost"]
+_RTOL = 1e-9  # duplicates whose outputs differ by more get a note; less would note rounding error
 
 
 def merge(
@@ -61,12 +62,8 @@ def merge_into(
     stores: Sequence[StorePathLike], out: StorePathLike, duplicates: Duplicates, on_change: OnChange
 ) -> list[str]:
     """Do the work of `merge`, and return the lines that report on it."""
-    for name, given, kind in (
-        ("duplicates", duplicates, Duplicates),
-        ("on_change", on_change, OnChange),
-    ):
-        if given not in get_args(kind):
-            raise InputError(f"{name} is {given!r}{suggestion(given, get_args(kind))}")
+    check_choice("duplicates", duplicates, Duplicates)
+    check_choice("on_change", on_change, OnChange)
     if isinstance(stores, str | os.PathLike) or not (tables := list(map(Table, stores))):
         raise InputError("give a list of stores to merge")
     path = local_path(out).resolve()
@@ -83,9 +80,7 @@ def merge_into(
     kept, notes = _deduplicate(merged, duplicates)
     with writing(out), new_store(path) as writer:
         write_rows(merged, kept, writer)
-    shares = (
-        f"{kept[own].sum():,} from {t.path}" for t, own in zip(tables, merged.parts, strict=True)
-    )
+    shares = (f"{kept[own].sum():,} from {table.path}" for table, own in merged.parts)
     total = f"{out}: {plural(int(kept.sum()), 'run')}: {', '.join(shares)}"
     return [*(f"{change}: kept" for change in merged.changes), *merged.notes, *notes, total]
 
@@ -98,16 +93,12 @@ def _deduplicate(
     Of each run's rows, the one with the best status stays. Among time-outs that is the one with
     the longest limit, and among equals the first.
     """
-    identity = pd.DataFrame(
-        dict(enumerate(map(merged.column, ("solver", *merged.metadata.parameters))))
-    )
+    identity = pd.DataFrame({k: merged.column(k) for k in ("solver", *merged.metadata.parameters)})
     runs = identity.groupby(list(identity), dropna=False, sort=False).ngroup().to_numpy()
-    status = merged.column("status")
-    limits = np.where(
-        status == "timeout", np.nan_to_num(merged.column("time_limit"), nan=np.inf), 0
-    )
+    status, limits = merged.column("status"), merged.column("time_limit")
+    limits = np.where(status == "timeout", np.nan_to_num(limits, nan=np.inf), 0)
     order = np.lexsort([-limits, pd.Index(_BEST_FIRST).get_indexer(status), runs])
-    best = order[np.diff(runs[order], prepend=-1) > 0]  # by run
+    best = order[np.diff(runs[order], prepend=-1) > 0]  # the row to keep, for each run
     kept = np.zeros(len(runs), bool)
     kept[best] = True
     if kept.all():
@@ -117,18 +108,19 @@ def _deduplicate(
         raise InputError(f"the stores have {twice}")
     notes = [f"left out {twice}; of each, the one that got furthest stays, or else the first"]
     both = ~kept & (status == "ok")
-    for name in dict.fromkeys(k for each in merged.metadata.solvers.values() for k in each.scalars):
-        ours, theirs = (column := merged.column(name))[best[runs]], column
-        same = ours == theirs if column.dtype == object else np.isclose(ours, theirs, 1e-9, 0, True)
+    for name in merged.metadata.scalars:
+        column = merged.column(name)
+        if column.dtype == object:
+            same = column[best[runs]] == column
+        else:
+            same = np.isclose(column[best[runs]], column, rtol=_RTOL, atol=0, equal_nan=True)
         if (differ := both & ~same).any():
-            notes.append(
-                f"{name} differs in {differ.sum():,} of them, such as {_first_name(merged, differ)}"
-            )
+            example = _first_name(merged, differ)
+            notes.append(f"{name} differs in {differ.sum():,} of them, such as {example}")
     return kept, notes
 
 
 def _first_name(merged: MergedTable, which: NDArray[np.bool_]) -> str:
     """Return the name of the first run among these rows."""
-    pairs = zip(merged.tables, merged.parts, strict=True)
-    table, own = next((table, own) for table, own in pairs if which[own].any())
-    return RunIdentities(table, np.flatnonzero(which[own])[:1]).name(0)
+    table, own = next((table, own) for table, own in merged.parts if which[own].any())
+    return next(run_names(table, np.flatnonzero(which[own])))

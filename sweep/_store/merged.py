@@ -38,16 +38,15 @@ class MergedTable:
     Attributes:
         metadata: What the merged store is to record. The study is that of the first store.
         names: The columns, apart from the metrics.
-        parts: For each table, the slice of the rows that are its own.
+        parts: Each table, with the slice of the rows that are its own.
         changes: A sentence for each difference in code or in input files.
         notes: A sentence for each derived value that is left out.
     """
 
     def __init__(self, tables: list[Table]) -> None:
-        self.tables = tables
         self._sources = [_Source(t, StoreMetadata.read(t), t.column("solver")) for t in tables]
         ends = [0, *itertools.accumulate(map(len, tables))]
-        self.parts = list(itertools.starmap(slice, itertools.pairwise(ends)))
+        self.parts = [(table, slice(ends[at], ends[at + 1])) for at, table in enumerate(tables)]
         self.changes: list[str] = []
         self._first_with: dict[str, Table] = {}
         stored = [source.metadata for source in self._sources]
@@ -58,12 +57,11 @@ class MergedTable:
         for source in self._sources:
             self._add_metadata(source)
         self.notes = list(self._drop_conflicting_derived())
-        records = self.metadata.solvers.values()
-        scalars = [name for record in records for name in record.scalars]
-        arrays = [name for record in records for name in record.arrays]
-        if both := {*scalars, *arrays} & set(self.metadata.parameters):
+        parameters, scalars = self.metadata.parameters, self.metadata.scalars
+        arrays = [name for record in self.metadata.solvers.values() for name in record.arrays]
+        if both := {*scalars, *arrays} & set(parameters):
             raise InputError(f"{min(both)!r} is a parameter in one store, and an output in another")
-        self.names = list(dict.fromkeys([*TEXT, *NUMBERS, *self.metadata.parameters, *scalars]))
+        self.names = list(dict.fromkeys([*TEXT, *NUMBERS, *parameters, *scalars]))
 
     def _add_metadata(self, source: _Source) -> None:
         """Join a store's metadata to ours, and note where its code or its input files differ.
@@ -110,7 +108,7 @@ class MergedTable:
                     yield f"{name} of {label!r} differs, and is left for the next sweep to work out"
 
     def column(self, name: str) -> NDArray[Any]:
-        """Return one of `names`, for all the rows."""
+        """Return one of `names` for all the rows. It may widen a parameter's kind in `metadata`."""
         if name == "provenance":
             return np.concatenate(list(map(self._provenance, self._sources)))
         # In one store, a metric may have the name that is a user's in another.
@@ -139,12 +137,11 @@ class MergedTable:
         is_text = {part.dtype == object for part in parts if part is not None}
         if len(is_text) > 1:
             raise InputError(f"the output {name!r} is text in one store, and a number in another")
-        return np.concatenate(
-            [
-                blank_column(len(table), text=any(is_text)) if part is None else part
-                for table, part in zip(self.tables, parts, strict=True)
-            ]
-        )
+        filled = [
+            blank_column(len(source.table), text=any(is_text)) if part is None else part
+            for source, part in zip(self._sources, parts, strict=True)
+        ]
+        return np.concatenate(filled)
 
     def _parameter(self, name: str, parts: list[NDArray[Any] | None]) -> NDArray[Any]:
         """Join a parameter's parts, as text if any needs it, with defaults for runs without it."""
@@ -152,8 +149,8 @@ class MergedTable:
         text = any(part is not None and part.dtype == object for part in parts)
         text |= not all(is_number(value) for own in defaults for _, value in own)
         filled = []
-        for table, part, own in zip(self.tables, parts, defaults, strict=True):
-            part = blank_column(len(table), text=text) if part is None else part
+        for source, part, own in zip(self._sources, parts, defaults, strict=True):
+            part = blank_column(len(source.table), text=text) if part is None else part
             filled.append(to_text_column(part) if text and part.dtype != object else part)
             for rows, value in own:
                 filled[-1][rows] = to_column([value], text=text)[0]
@@ -167,7 +164,8 @@ class MergedTable:
         """Yield a store's runs that were made without a parameter, and the value that they get.
 
         That is the default of the code that made them. If that code had no such parameter, it is
-        the default of the code that has, as when a sweep resumes.
+        the default of the code that has, as when a sweep resumes. The parameter's kind in
+        `metadata` is widened to hold each value.
         """
         table, metadata, labels = source
         for label in pd.unique(labels):

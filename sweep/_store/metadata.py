@@ -7,11 +7,13 @@ part of the store's format.
 import json
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from sweep._common.columns import METRICS
 from sweep._common.digests import Fingerprint
-from sweep._common.values import Kind
+from sweep._common.values import Kind, blank_column
 from sweep._store.table import Table
 from sweep._store.writer import Writer
 
@@ -51,7 +53,7 @@ class Origin(BaseModel):
 
 
 class Parameter(BaseModel):
-    """How one solver's parameter varies, which decides its place in the cube.
+    """How one solver's parameter varies, which decides how `sweep.load` lays it out.
 
     Attributes:
         swept: Whether it was ever written as a list, and so is an axis even with one value.
@@ -119,9 +121,23 @@ class StoreMetadata(BaseModel):
         return list(dict.fromkeys(k for each in self.solvers.values() for k in each.parameters))
 
     @property
+    def scalars(self) -> list[str]:
+        """The names of all the solvers' outputs that are columns."""
+        return list(dict.fromkeys(k for each in self.solvers.values() for k in each.scalars))
+
+    @property
     def origins(self) -> list[Origin]:
         """The code in each entry of the provenance."""
         return list(map(Origin.model_validate, self.provenance))
+
+    def read_metric(self, table: Table, metric: str, *, text: bool = False) -> NDArray[Any]:
+        """Return a metric's column, or blanks if the table lacks it, as in the first release."""
+        name = self.metric_columns.get(metric, "")
+        return table.column(name) if name in table.names else blank_column(len(table), text=text)
+
+    def timing_counts(self, table: Table) -> NDArray[np.float64]:
+        """Return how often each row was timed. A blank counts as once."""
+        return np.nan_to_num(self.read_metric(table, "repeats"), nan=1)
 
     def place_metrics(self, writer: Writer) -> None:
         """Give each metric a column whose name no parameter or output needs.

@@ -64,7 +64,7 @@ class RemotePath:
         return Path(self._path) if "file" in self._system.protocol[:1] else None
 
     def is_same(self, other: "RemotePath") -> bool:
-        """Return whether two URLs name one place."""
+        """Return whether two URLs name the same file or folder."""
         return bool(self._system == other._system and self._path == other._path)
 
     def _full(self, key: str) -> str:

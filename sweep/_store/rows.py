@@ -5,7 +5,7 @@ Unlike a selection for an analysis, this may use any column, such as `machine` o
 
 import contextlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from sweep._store.table import Table
 
 
 def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDArray[np.bool_]:
-    """Return which rows match in every named column. A solver that lacks a parameter does not.
+    """Return which rows match in every named column. A run without a named parameter fails.
 
     Args:
         exactly: Whether to rule out guesses: a number never matches one that is only shown alike,
@@ -46,8 +46,8 @@ def rows_where(table: Table, where: Mapping[str, Any], *, exactly: bool) -> NDAr
                 factors.append((own, *pd.factorize(values, use_na_sentinel=False)))
         stored = value_texts(levels for *_, levels in factors)
         found = np.zeros(len(table), bool)
-        for own, places, levels in factors:
-            found[own] = matches(levels, wanted, None if exactly else stored)[places]
+        for own, codes, levels in factors:
+            found[own] = matches(levels, wanted, None if exactly else stored)[codes]
         if exactly and isinstance(wanted, list | tuple) and _is_ambiguous(list(wanted), stored):
             raise InputError(
                 f"{name} = {wanted} is both a stored list and several stored values; write "
@@ -70,26 +70,20 @@ def _as_value(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(("[", "{")):
         with contextlib.suppress(ValueError):
             return parsed if value_text(parsed := json.loads(value)) == value else value
-    return None if value != value or value == "" else value
+    return None if pd.isna(value) or value == "" else value
 
 
-class RunIdentities:
-    """The solver's label and the parameter values of each of some rows."""
+def run_identities(table: Table, rows: NDArray[np.intp]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the solver's label and the parameter values of each of these rows."""
+    if not len(rows):  # this spares reading the columns
+        return
+    metadata = StoreMetadata.read(table)
+    columns = {name: table.column(name)[rows] for name in ("solver", *metadata.parameters)}
+    for at, label in enumerate(columns["solver"]):
+        own = metadata.solvers[label].parameters
+        yield label, {k: _as_value(with_kind(columns[k][[at]], own[k].kind).item()) for k in own}
 
-    def __init__(self, table: Table, rows: NDArray[np.intp]) -> None:
-        self._metadata = StoreMetadata.read(table)
-        names = ("solver", *self._metadata.parameters)
-        self._columns = {name: table.column(name)[rows] for name in names if len(rows)}
 
-    def values(self, at: int) -> tuple[str, dict[str, Any]]:
-        """Return the label and the values of the row at this index among them."""
-        label = self._columns["solver"][at]
-        parameters = self._metadata.solvers[label].parameters.items()
-        values = {
-            k: with_kind(self._columns[k][at : at + 1], v.kind).tolist()[0] for k, v in parameters
-        }
-        return label, {name: _as_value(value) for name, value in values.items()}
-
-    def name(self, at: int) -> str:
-        """Return the `run_name` of the row at this index among them."""
-        return run_name(*self.values(at))
+def run_names(table: Table, rows: NDArray[np.intp]) -> Iterator[str]:
+    """Yield the `run_name` of each of these rows."""
+    return (run_name(label, values) for label, values in run_identities(table, rows))

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep._common.cells import replay_command
+from sweep._common.cells import replay_command, run_name
 from sweep._common.columns import FAILED, STATUSES
-from sweep._common.values import blank_column
 from sweep._store.metadata import StoreMetadata
-from sweep._store.rows import RunIdentities, rows_where
+from sweep._store.rows import rows_where, run_identities, run_names
 from sweep._store.table import StorePathLike, Table
 
 _LOGS_SHOWN = 3  # in `sweep status`, which should stay about a screen long
+_COMPARED_LENGTH = 200  # characters of a message; more would split failures into more groups
 
 
 class Totals(NamedTuple):
@@ -74,8 +74,7 @@ def summarise(store: StorePathLike) -> Summary:
     table.verify()
     metadata = StoreMetadata.read(table)
     labels, status, seconds = map(table.column, ("solver", "status", "seconds"))
-    counter = metadata.metric_columns.get("repeats", "")
-    spent = seconds * (np.fmax(table.column(counter), 1) if counter in table.names else 1)
+    spent = seconds * np.fmax(metadata.timing_counts(table), 1)
     solvers = {}
     for label in metadata.solvers:
         own = labels == label
@@ -90,12 +89,12 @@ def summarise(store: StorePathLike) -> Summary:
             if git := entry.get("git"):
                 commit = git["commit"][:12]
                 revisions[commit if git["clean"] else f"{commit}, with changes"] += int(runs)
-    logs = _logs(table, metadata)
+    logs = metadata.read_metric(table, "log", text=True)
     failures = _failures(table, metadata, np.flatnonzero(status != "ok"), logs)
     printing = np.flatnonzero((logs != "") & (status == "ok"))
-    rows = printing[np.sort(np.unique(labels[printing], return_index=True)[1])][:_LOGS_SHOWN]
-    identities = RunIdentities(table, rows)
-    shown = [(identities.name(at), logs[row]) for at, row in enumerate(rows)]
+    _, first_of_each_solver = np.unique(labels[printing], return_index=True)
+    rows = np.sort(printing[first_of_each_solver])[:_LOGS_SHOWN]
+    shown = list(zip(run_names(table, rows), logs[rows], strict=True))
     running, count = table.being_written(), int((logs != "").sum())
     return Summary(metadata, running, solvers, failures, machines, revisions, shown, count)
 
@@ -103,16 +102,9 @@ def summarise(store: StorePathLike) -> Summary:
 def logs_where(store: StorePathLike, where: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """Return the name and the log of each run that matches and has printed anything."""
     table = Table(store)
-    logs = _logs(table, StoreMetadata.read(table))
+    logs = StoreMetadata.read(table).read_metric(table, "log", text=True)
     rows = np.flatnonzero(rows_where(table, where, exactly=False) & (logs != ""))
-    identities = RunIdentities(table, rows)
-    return ((identities.name(at), logs[row]) for at, row in enumerate(rows))
-
-
-def _logs(table: Table, metadata: StoreMetadata) -> np.ndarray:
-    """Return the column of logs, which is blank for a store of the first release."""
-    name = metadata.metric_columns.get("log", "")
-    return table.column(name) if name in table.names else blank_column(len(table), text=True)
+    return zip(run_names(table, rows), logs[rows], strict=True)
 
 
 def _failures(
@@ -121,16 +113,18 @@ def _failures(
     """Group these rows by solver, status and message, leaving out the numbers in a message."""
     if not len(rows):  # this spares reading the columns
         return []
-    names, identities = ("solver", "status", "message", "traceback"), RunIdentities(table, rows)
-    labels, statuses, messages, tracebacks = (table.column(name)[rows] for name in names)
+    names = "solver", "status", "message", "traceback"
+    labels, statuses, messages, tracebacks = map(table.column, names)
     alike: dict[tuple[str, ...], list[int]] = {}
-    for at, (label, status, message) in enumerate(zip(labels, statuses, messages, strict=True)):
-        letters = "" if status == "pruned" else "".join(filter(str.isalpha, message[:200]))
-        alike.setdefault((label, status, letters), []).append(at)
+    for row in rows.tolist():
+        start = "" if statuses[row] == "pruned" else messages[row][:_COMPARED_LENGTH]
+        letters = "".join(filter(str.isalpha, start))
+        alike.setdefault((labels[row], statuses[row], letters), []).append(row)
+    counts = {group[0]: len(group) for group in alike.values()}  # by the row of the example
     failures = []
-    for (_, status, _), (at, *others) in alike.items():
-        can_replay = status in (*FAILED, "timeout")
-        replay = replay_command(metadata.source, *identities.values(at)) if can_replay else ""
-        texts = messages[at], tracebacks[at], logs[rows[at]], replay
-        failures.append(Failure(1 + len(others), status, identities.name(at), *texts))
+    for row, run in zip(counts, run_identities(table, np.array(list(counts))), strict=True):
+        can_replay = statuses[row] in (*FAILED, "timeout")
+        replay = replay_command(metadata.source, *run) if can_replay else ""
+        texts = messages[row], tracebacks[row], logs[row], replay
+        failures.append(Failure(counts[row], statuses[row], run_name(*run), *texts))
     return sorted(failures, key=lambda failure: (failure.status not in FAILED, -failure.runs))

@@ -21,15 +21,7 @@ from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded, is_url
 from sweep._store import chunks, layout
-from sweep._store.layout import (
-    CHECKSUMS,
-    FORMAT,
-    OWN_NAME,
-    VALUES,
-    ZarrMetadata,
-    chunk_length,
-    extent,
-)
+from sweep._store.layout import FORMAT, VALUES, ZarrMetadata, chunk_length, extent
 from sweep._store.remote import RemotePath
 
 StorePathLike = str | os.PathLike[str]
@@ -92,14 +84,14 @@ class Table:
         self._folders: dict[str, str] = {}
         for folder, node in (root.get("consolidated_metadata") or {}).get("metadata", {}).items():
             if node["node_type"] == "array":
-                name = node.get("attributes", {}).get(OWN_NAME, folder)
+                name = node.get("attributes", {}).get(layout.OWN_NAME, folder)
                 self._arrays[name], self._folders[name] = node, folder
         if {*TEXT, *NUMBERS, VALUES} - self._arrays.keys():
             raise InputError(f"{self.path} was rewritten by another program, and lacks its index")
         # An earlier release may have changed an array since, and left its checksums behind.
         self._checksums: dict[str, list[int]] = {
             name: entry["crc32"]
-            for name, entry in json.loads(self.attributes.pop(CHECKSUMS, "{}")).items()
+            for name, entry in json.loads(self.attributes.pop(layout.CHECKSUMS, "{}")).items()
             if name in self._arrays and entry["extent"] == extent(self._arrays[name])
         }
         if not self._remote:
@@ -134,7 +126,7 @@ class Table:
 
     def column(self, name: str) -> NDArray[Any]:
         """Return all the values of a column."""
-        parts = self._read(name, range(chunks.count(self._arrays[name])))
+        parts = self._read(name, chunks.indexes(self._arrays[name]))
         if not self.is_text(name):
             return np.concatenate([np.empty(0), *parts])
         shared: dict[str, str] = {}  # a million rows hold few distinct strings
@@ -168,11 +160,11 @@ class Table:
         """Find the lost chunks. Those of the heap are only looked for, unless `read_heap`."""
 
         def is_whole(chunk: tuple[str, int]) -> bool:
-            if chunk[0] == VALUES and not read_heap and self._has(self._key(*chunk)):
-                return True
-            return self._chunk(*chunk) is not None
+            name, index = chunk
+            is_trusted = name == VALUES and not read_heap and self._has(self._key(name, index))
+            return is_trusted or self._chunk(name, index) is not None
 
-        every = [(k, at) for k, array in self._arrays.items() for at in range(chunks.count(array))]
+        every = [(k, at) for k, array in self._arrays.items() for at in chunks.indexes(array)]
         found: Damage = {}
         for (name, index), whole in zip(every, self._map(is_whole, every), strict=True):
             if not whole:
@@ -185,8 +177,8 @@ class Table:
             raise self._error(damage)
 
     def verify_heap(self) -> None:
-        """Do as `verify` if the heap lacks a chunk. This spares a reader of every column."""
-        keys = (self._key(VALUES, at) for at in range(chunks.count(self._arrays[VALUES])))
+        """Do as `verify` if the heap lacks a chunk. It is for callers that read every column."""
+        keys = (self._key(VALUES, at) for at in chunks.indexes(self._arrays[VALUES]))
         if not all(self._map(self._has, keys)):
             self.verify()
 
@@ -243,14 +235,17 @@ class Table:
         """Whether some timed run lacks the start time that later releases record."""
         if (started := self._metric_columns.get("started", "")) not in self._arrays:
             return True
-        for index in range(chunks.count(self._arrays[started])):
+        for index in chunks.indexes(self._arrays[started]):
             starts, times = self._chunk(started, index), self._chunk("seconds", index)
-            if starts is not None and times is not None and (np.isnan(starts) & (times >= 0)).any():
+            if starts is None or times is None:
+                continue
+            if (np.isnan(starts) & ~np.isnan(times)).any():
                 return True
         return False
 
     def _error(self, damage: Damage) -> InputError:
         """Return the error for lost chunks, whose cause may be a writer that has moved the rows."""
+        # Moving rows changes the chunks' length or keys, but appending only the array's length.
         now = {name: extent(array)[1:] for name, array in Table(self.path)._arrays.items()}
         if any(now.get(name) != extent(self._arrays[name])[1:] for name in damage):
             return InputError(f"{self.path} has been rewritten since it was opened; open it again")

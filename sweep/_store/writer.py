@@ -24,14 +24,7 @@ from sweep._common.errors import InputError
 from sweep._common.files import unique_name
 from sweep._common.values import blank_column
 from sweep._store import chunks, disk, layout
-from sweep._store.layout import (
-    GROUP,
-    VALUES,
-    ZarrMetadata,
-    array_metadata,
-    chunk_length,
-    separator_of,
-)
+from sweep._store.layout import GROUP, VALUES, ZarrMetadata, chunk_length, separator_of
 from sweep._store.table import StorePathLike, Table, local_path
 
 
@@ -73,9 +66,8 @@ class Writer(Table):
                     self._empty_chunks(path, "/")
                     self._empty_chunks(path, ".")
                     _write_json(path / "zarr.json", GROUP, self.path)
-        self._empty_chunks(
-            self.path / VALUES, "/" if separator_of(self._arrays[VALUES]) == "." else "."
-        )
+        old_separator = "/" if separator_of(self._arrays[VALUES]) == "." else "."
+        self._empty_chunks(self.path / VALUES, old_separator)
         _write_nodes(self.path, self._index())
 
     def append(self, columns: Mapping[str, NDArray[Any]], heap: NDArray[np.float64]) -> None:
@@ -140,7 +132,7 @@ class Writer(Table):
             name: {"extent": layout.extent(array), "crc32": self._checksums_of(name)}
             for name, array in self._arrays.items()
         }
-        self._drafts.settle()
+        self._drafts.flush()
         attributes = self.attributes | {layout.CHECKSUMS: json.dumps(checksums)}
         root = layout.root_metadata(attributes, self._index())
         _write_json(self.path / "zarr.json", root, self.path, durably=True)
@@ -162,7 +154,7 @@ class Writer(Table):
     def _checksums_of(self, name: str) -> list[int]:
         """Return an array's checksums. They are worked out once where a release wrote none."""
         if name not in self._checksums:
-            indexes = range(chunks.count(self._arrays[name]))
+            indexes = chunks.indexes(self._arrays[name])
             self._checksums[name] = list(map(chunks.checksum, self._read(name, indexes)))
         return self._checksums[name]
 
@@ -180,7 +172,7 @@ class Writer(Table):
         folder = self._folders[name]
         separator = "." if self._committed.get(folder) == "/" else "/"
         self._empty_chunks(self.path / folder, separator)
-        array = array_metadata(name, text=text, chunk=length, separator=separator)
+        array = layout.array_metadata(name, text=text, chunk=length, separator=separator)
         array["attributes"] = {} if folder == name else {layout.OWN_NAME: name}
         self._arrays[name], self._checksums[name] = array, []
 
@@ -233,10 +225,10 @@ def _create(path: Path) -> None:
     with tempfile.TemporaryDirectory(prefix=".proxsweep-", dir=path.parent) as scratch:
         draft = Path(scratch) / "store"
         arrays = {
-            name: array_metadata(name, text=name in TEXT, chunk=layout.ROWS_PER_CHUNK)
+            name: layout.array_metadata(name, text=name in TEXT, chunk=layout.ROWS_PER_CHUNK)
             for name in (*TEXT, *NUMBERS)
         }
-        arrays[VALUES] = array_metadata(VALUES, text=False, chunk=layout.VALUES_PER_CHUNK)
+        arrays[VALUES] = layout.array_metadata(VALUES, text=False, chunk=layout.VALUES_PER_CHUNK)
         (draft / "status").mkdir(parents=True)
         _write_nodes(draft, arrays)
         attributes = {"proxsweep_format": layout.FORMAT, "coordinates": " ".join(TEXT)}

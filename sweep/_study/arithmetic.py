@@ -42,7 +42,7 @@ class Operand(NamedTuple):
 
     Attributes:
         floats: The nearest float64 of each value; NaN for text and for no value.
-        kinds: The kind of each value.
+        kinds: REAL, RATIO, INTEGER or TEXT, for each value.
         objects: The text and the integers from 2**53 on, in their cells; None if there are none.
         is_literal: Whether it is text that was written in the expression, or the solver's label.
     """
@@ -77,24 +77,29 @@ class Operand(NamedTuple):
 
     def python_values(self, cells: Array) -> Array:
         """Return Python's own number for each cell of a mask."""
-        floats, kinds = (np.broadcast_to(part, cells.shape)[cells] for part in self[:2])
+        floats, kinds = _select(self.floats, cells), _select(self.kinds, cells)
         values = np.empty(len(floats), object)
         is_small = (kinds == INTEGER) & (abs(floats) <= EXACT)
         values[is_small] = floats[is_small].astype(np.int64)
         values[~is_small] = floats[~is_small]
         if self.objects is not None:
             is_large = (kinds == INTEGER) & (abs(floats) >= EXACT)
-            values[is_large] = np.broadcast_to(self.objects, cells.shape)[cells][is_large]
+            values[is_large] = _select(self.objects, cells)[is_large]
         return values
 
-    def with_objects(self) -> Array:
-        """Return `objects`, or else what it would hold: the only large integers are ±2**53."""
+    def objects_or_limits(self) -> Array:
+        """Return `objects`. If that is None, a large integer can only be ±2**53: return those."""
         if self.objects is not None:
             return self.objects
         return np.where(self.floats < 0, np.array(-EXACT, object), np.array(EXACT, object))
 
 
 Operation = Callable[..., Operand]
+
+
+def _select(values: Array, cells: Array) -> Array:
+    """Return the values in the cells of a mask, to whose shape they are broadcast."""
+    return np.asarray(np.broadcast_to(values, cells.shape)[cells])
 
 
 def _is_whole(floats: Array) -> Array:
@@ -204,7 +209,7 @@ def _python_or_float(in_python: Callable[..., Any], in_floats: float, *values: A
 def _has_overflowed(operand: Operand, values: Array, cells: Array) -> Array:
     """Return which of its values in these cells are integers of which only the sign is known."""
     is_infinite = (operand.kinds == INTEGER) & np.isinf(operand.floats)
-    result = np.broadcast_to(is_infinite, cells.shape)[cells]
+    result = _select(is_infinite, cells)
     result[result] = abs(values[result]) == math.inf
     return result
 
@@ -334,7 +339,7 @@ def choose(test: Array, a: Operand, b: Operand) -> Operand:
     kinds = np.where(is_missing, REAL, np.where(is_first, a.kinds, b.kinds))
     if a.objects is None and b.objects is None:
         return Operand(floats, kinds)
-    return Operand(floats, kinds, np.where(is_first, a.with_objects(), b.with_objects()))
+    return Operand(floats, kinds, np.where(is_first, a.objects_or_limits(), b.objects_or_limits()))
 
 
 def _or(a: Operand, b: Operand) -> Operand:

@@ -12,6 +12,7 @@ import types
 import typing
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from sweep._common.files import Files, find_files
 from sweep._common.values import canonical, value_text
 from sweep._study.document import explain
 from sweep._study.functions import Function
-from sweep._study.values import Axis, Column, distinct, is_finite, written_values
+from sweep._study.values import Axis, distinct, is_finite, written_values
 
 # Of a longer range only so many values and the last are checked. More would delay a large study.
 _MAX_RANGE_CHECKED = 1000
@@ -41,7 +42,7 @@ class AxisMaker:
         for function in (each for each in functions if name in each.parameters):
             hint, default = function.hints.get(name), function.default(name)
             if hint is None and type(default) in (bool, float):
-                # The default stands in for it. Otherwise "no" would be true, and 1.0 an int.
+                # Go by the default's type. Otherwise "no" would be true, and 1.0 an int.
                 hint = typing.Annotated[type(default) | Any, Field(union_mode="left_to_right")]
             if default is None:
                 self._types.append(types.NoneType)
@@ -65,8 +66,8 @@ class AxisMaker:
             values = _convert(adapter, hint, values)
         return self._plain_axis(values, swept)
 
-    def column(self, values: Sequence[Any]) -> Column:
-        """Return the column of a parameter that has one of these canonical values in each row."""
+    def axis_of_rows(self, values: Sequence[Any]) -> Axis:
+        """Return the axis, with its `row_codes`, of a parameter that has these values in rows."""
         if Path in self._types or list[Path] in self._types:
             singles = [self.axis([value]) for value in values]
             for value, single in zip(values, singles, strict=True):
@@ -80,9 +81,9 @@ class AxisMaker:
                 values = _convert(adapter, hint, values)
             axis = self._plain_axis(values, swept=True)
         if len(axis.values) == len(values):
-            return axis, np.arange(len(values))
+            return replace(axis, row_codes=np.arange(len(values)))
         codes = {value_text(value): code for code, value in enumerate(axis.values)}
-        return axis, np.array([codes[value_text(value)] for value in values])
+        return replace(axis, row_codes=np.array([codes[value_text(value)] for value in values]))
 
     def accepts_strictly(self, value: Any) -> bool:
         """Return whether a value is valid with no conversion, such as that of "no" to False."""
@@ -140,10 +141,11 @@ def alternatives(hint: Any) -> list[Any]:
 
 
 def _is_valid(adapter: TypeAdapter[Any], value: Any, strict: bool | None = None) -> bool:
-    with suppress(ValidationError):
+    try:
         adapter.validate_python(value, strict=strict)
-        return True
-    return False
+    except ValidationError:
+        return False
+    return True
 
 
 def _convert(adapter: TypeAdapter[Any], hint: Any, values: Sequence[Any]) -> Sequence[Any]:

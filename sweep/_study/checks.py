@@ -14,13 +14,14 @@ from sweep._common.errors import did_you_mean, suggestion
 from sweep._study.axes import alternatives
 from sweep._study.document import Document, Place
 from sweep._study.draft import GRID, Draft
-from sweep._study.formulas import Formulas, is_derived
+from sweep._study.formulas import Formulas
 from sweep._study.functions import Function, any_takes
 from sweep._study.groups import members
 from sweep._study.hardness import Hardness
 from sweep._study.modules import built_in, top_level
 from sweep._study.plan import Solver
 from sweep._study.schema import TABULATED, BuiltInFigure, PlotSpec, Study
+from sweep._study.values import is_derived
 
 
 def check_grid_names(draft: Draft, formulas: Formulas) -> None:
@@ -55,6 +56,7 @@ def check_names(draft: Draft, formulas: Formulas, place: Place, functions: list[
 def check_signatures(draft: Draft, label: str, given: Collection[str]) -> None:
     """Check that a solver suits the problem, and that the `given` names are all that both need."""
     solver, problem, place = draft.solvers[label], draft.problem, ("solvers", label)
+    # These are the class that the problem returns, and those that the solver accepts.
     made: Any = problem and problem.hints.get("return")
     solved = [each for each in alternatives(solver.problem_hint) if hasattr(each, "score")]
     if problem and solved and all(_are_unrelated_problems(each, made) for each in solved):
@@ -91,9 +93,8 @@ def check_harder(draft: Draft, solvers: list[Solver]) -> None:
     for name in harder:
         axes = [solver.parameters[name] for solver in solvers if name in solver.parameters]
         if name not in draft.names:
-            document.add_error(
-                ("harder", name), f"no such parameter{suggestion(name, draft.names)}"
-            )
+            hint = suggestion(name, draft.names)
+            document.add_error(("harder", name), f"no such parameter{hint}")
         elif any(axis.kind != "number" and len(axis.values) > 1 for axis in axes):
             document.add_error(("harder", name), "its values must all be numbers")
     for solver in solvers:

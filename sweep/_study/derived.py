@@ -23,9 +23,9 @@ from sweep._study.document import Document
 from sweep._study.expressions import CONSTANTS, Expression, to_array
 from sweep._study.formulas import Formula
 from sweep._study.plan import Derived, Solver
-from sweep._study.values import Column
+from sweep._study.values import Axis
 
-_MakeColumn = Callable[[Sequence[Any]], Column]
+_MakeAxis = Callable[[Sequence[Any]], Axis]
 
 
 def round_large_integer(value: Any) -> Any:
@@ -55,15 +55,15 @@ class GridEvaluator:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1]
-            self._document.add_error(
-                formulas[cycle[0]].place, f"needs itself: {' -> '.join(cycle)}"
-            )
+            message = f"needs itself: {' -> '.join(cycle)}"
+            self._document.add_error(formulas[cycle[0]].place, message)
             return False
         for name in order:
-            with self._document.catching(formulas[name].place):
+            try:
                 self._derive_one(name, formulas[name].expression)
-                continue
-            return False
+            except ValueError as error:
+                self._document.add_error(formulas[name].place, str(error))
+                return False
         return True
 
     def _derive_one(self, name: str, expression: Expression) -> None:
@@ -98,14 +98,15 @@ class GridEvaluator:
         return None if self._wanted.all() else np.broadcast_to(self._wanted, self._shape).ravel()
 
     def collect(
-        self, name: str, expression: Expression, make_column: _MakeColumn, *, is_unused: bool
+        self, name: str, expression: Expression, make_axis: _MakeAxis, *, is_unused: bool
     ) -> Derived:
         """Return a derived parameter with its distinct values, or raise ValueError.
 
-        Only its values in wanted cells have to make sense.
+        Its values in skipped cells are ignored, so they may be infinite or invalid.
 
         Args:
-            make_column: Checks the values against the functions that take them.
+            make_axis: Checks values against the functions that take them, and returns their axis
+                with its `row_codes`.
             is_unused: Whether no function takes the parameter.
         """
         results = self._values[name]
@@ -125,9 +126,9 @@ class GridEvaluator:
                 error = f"{expression.text!r} gives no finite number{where}"
                 raise ValueError(f"{error}; change it, or skip those runs")
         convert = bool if name in self._booleans else canonical
-        axis, value_codes = make_column(list(map(convert, values)))
+        axis = make_axis(list(map(convert, values)))
         codes = np.zeros(results.shape, np.int32)
-        codes[is_wanted] = value_codes[indices]
+        codes[is_wanted] = axis.row_codes[indices]
         along = [self._varying[at] for at, length in enumerate(results.shape) if length > 1]
         lookup = Lookup.of(self._solver.shape, along, codes.ravel())
         return Derived(axis, lookup, sorted(self._inputs[name]), expression)

@@ -4,6 +4,9 @@ Parameters are written in sections. The section `grid` holds those of all solver
 solver's entry under `solvers` holds its own, beside `use`, which names its function. A key in a
 section is one parameter's name, or a group such as "rows, columns" whose members vary together.
 A place is the path of keys to a value, such as ("solvers", "mine", "step").
+
+Overrides, from `--set` or `overrides=`, replace the study's own values. An override's key is a
+setting, such as "timeout"; a parameter, such as "eps"; or one solver's, such as "mine.step".
 """
 
 from collections.abc import Mapping
@@ -11,21 +14,24 @@ from functools import cached_property
 from typing import Any
 
 from sweep._common.columns import name_error
-from sweep._study.document import Document, Place
-from sweep._study.functions import Function, resolve
+from sweep._common.errors import suggestion
+from sweep._study.document import OVERRIDDEN, Document, Place
+from sweep._study.functions import Function, any_takes, resolve
 from sweep._study.groups import members
 from sweep._study.schema import Study
+from sweep._study.values import is_derived
 
 GRID: Place = ("grid",)
+_SETTINGS = "timeout", "setup_timeout", "max_runs"
 
 
-def normalise_key(key: Any) -> Any:
+def _normalise_key(key: Any) -> Any:
     """Return the one spelling of a group's key, with ", " between its members."""
     return ", ".join(members(key)) if isinstance(key, str) else key
 
 
 class Draft:
-    """The study that the planner's steps share. Overrides edit its sections before all else.
+    """The study that the planner's steps share, with the overrides applied in their order.
 
     Attributes:
         grid: The section that all solvers share.
@@ -38,7 +44,9 @@ class Draft:
             name that seems to be unknown may only be a consequence of that.
     """
 
-    def __init__(self, document: Document, study: Study) -> None:
+    def __init__(self, document: Document, overrides: Mapping[str, Any]) -> None:
+        data = document.data | {key: overrides[key] for key in _SETTINGS if key in overrides}
+        study = document.parse(Study, data)
         self.document, self.study = document, study
         self.sections: dict[Place, dict[str, Any]] = {}
         self.grid = self._add_section(GRID, study.grid)
@@ -52,16 +60,43 @@ class Draft:
         self.problem = None
         if study.problem:
             self.problem = self._resolve(("problem",), study.problem, "problems")
+        for key, value in overrides.items():
+            # "repeats" is a setting, unless the user has a parameter of that name.
+            if key == "repeats" and not (any_takes(self.functions(), key) or self._has_key(key)):
+                self.study = document.parse(Study, data | {key: value})
+            elif key not in _SETTINGS:
+                self._override(key, value)
 
     def _add_section(self, place: Place, written: Mapping[str, Any]) -> dict[str, Any]:
         """Copy a section with normalised keys, which keep their lines in the file."""
         section = self.sections[place] = {}
         lines = self.document.lines
         for key, value in written.items():
-            section[name := normalise_key(key)] = value
+            section[name := _normalise_key(key)] = value
             if (*place, key) in lines:
                 lines[*place, name] = lines[*place, key]
         return section
+
+    def _override(self, key: str, value: Any) -> None:
+        """Set a parameter for the solver that the key names, or else wherever it is written."""
+        label, _, name = key.rpartition(".")
+        name = _normalise_key(name)
+        if label and label not in self.entries:
+            hint = suggestion(label, self.entries)
+            self.document.add_error((), f"cannot set {key}: no such solver{hint}")
+            return
+        if not self._has_key(name):
+            self.added.add(name)
+        if label:
+            sections = [self.entries[label]]
+        else:  # A solver that has opted out of an axis, by giving it as null, stays out.
+            sections = [each for each in self.sections.values() if each.get(name) is not None]
+        for section in sections or [self.grid]:
+            old = section.get(name)
+            was_axis = isinstance(old, list | Mapping) and not is_derived(old)
+            section[name] = [value] if was_axis and isinstance(value, int | float | str) else value
+        for place in [("solvers", label)] if label else self.sections:
+            self.document.lines[*place, name] = OVERRIDDEN
 
     def _resolve(self, place: Place, given: object, group: str) -> Function | None:
         """Return the problem or the solver that is given there, or record why there is none."""
@@ -85,7 +120,7 @@ class Draft:
 
     @cached_property
     def names(self) -> set[str]:
-        """The names of all the parameters that the study writes, once overrides are applied."""
+        """The names of all the parameters that the study or an override writes."""
         keys = (key for section in self.sections.values() for key in section)
         return {name for key in keys for name in members(key)} - {"use"}
 
@@ -94,7 +129,7 @@ class Draft:
         solvers = [self.solvers[label] for label in labels or self.solvers]
         return [self.problem, *solvers] if self.problem else solvers
 
-    def has_key(self, key: str) -> bool:
+    def _has_key(self, key: str) -> bool:
         """Return whether any section has this key."""
         return any(key in section for section in self.sections.values())
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from simpleeval import SimpleEval
 
 from sweep._common.errors import suggestion
-from sweep._common.values import is_number
+from sweep._common.values import is_number, to_column
 from sweep._study.arithmetic import FUNCTIONS, OPERATORS, REAL, Operand, choose, truth
 
 _MAX_LENGTH = 500  # characters. A longer limit would let an expression nest past Python's stack.
@@ -102,7 +102,7 @@ class Expression:
         return self._evaluate(names, null_is_false=True).array
 
     def holds(self, names: Mapping[str, Any]) -> Values:
-        """Return where it is known to be true, whatever the values that a run does not have."""
+        """Return where it is true. A comparison with a missing value is neither true nor false."""
         return np.asarray(truth(self._evaluate(names, null_is_false=False)) == 1)
 
     def _evaluate(self, names: Mapping[str, Any], *, null_is_false: bool) -> Operand:
@@ -176,11 +176,9 @@ def _is_boolean(node: ast.AST, booleans: Collection[str], *, any_operands: bool)
 
 def to_array(values: Any) -> Values:
     """Return a parameter's canonical values as the array that an expression takes."""
-    if isinstance(values, range):
-        return np.arange(values.start, values.stop, values.step, dtype=np.float64)
-    known = [math.nan if value is None else value for value in values]
-    if all(map(is_number, known)):
-        return np.array(known, np.float64)
+    if isinstance(values, range) or all(map(is_number, values)):
+        return to_column(values, text=False)
+    known = (math.nan if value is None else value for value in values)
     return np.fromiter((v if isinstance(v, int | float) else str(v) for v in known), object)
 
 

@@ -1,7 +1,8 @@
 """Collects and parses the expressions that a study writes. `derived` evaluates them.
 
 They are of two kinds. A derived parameter, written `m: {expr: 2 * n}`, is computed from others.
-A condition under `skip`, such as "k > n", marks the runs that are not to be made.
+A condition under `skip`, such as "k > n", marks the runs that are not to be made. A place is the
+path of keys to a value in the study, such as ("grid", "m").
 """
 
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from sweep._study.document import Place
 from sweep._study.draft import Draft
 from sweep._study.expressions import CONSTANTS, Expression
 from sweep._study.groups import members
+from sweep._study.values import is_derived
 
 
 class Formula(NamedTuple):
@@ -21,11 +23,6 @@ class Formula(NamedTuple):
     expression: Expression
 
 
-def is_derived(written: Any) -> bool:
-    """Return whether a parameter is written as `{expr: ...}`."""
-    return isinstance(written, Mapping) and "expr" in written
-
-
 def names_in(formulas: Iterable[Formula]) -> set[str]:
     """Return all the names that these formulas use."""
     return {name for formula in formulas for name in formula.expression.names}
@@ -33,6 +30,8 @@ def names_in(formulas: Iterable[Formula]) -> set[str]:
 
 class Formulas:
     """Those of a study's expressions that can be parsed. The others are recorded as errors.
+
+    A derived parameter that cannot be parsed also clears the draft's `is_complete`.
 
     Attributes:
         derived: The formulas of the derived parameters, by their places.

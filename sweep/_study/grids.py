@@ -2,11 +2,14 @@
 
 A grid is the product of axes. An axis holds the values of one parameter, or the rows of a group of
 parameters that vary together, such as "rows, columns". Derived parameters and the conditions of
-`skip` are then evaluated over that grid. A member of a group, like a derived parameter, is a
-column: it has a value in each row. A place is the path of keys at which the study writes a value.
+`skip` are then evaluated over that grid. A place is the path of keys at which the study writes a
+value, such as ("grid", "n").
+
+Each value is checked against every function that takes it. The exception is a parameter that both
+a built-in function and a user's function name: `sharing` has that rule, with an example.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,23 +17,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep._common.columns import BUILT_IN, name_error
+from sweep._common import columns
 from sweep._study import groups, sharing
 from sweep._study.axes import AxisMaker, alternatives
 from sweep._study.derived import GridEvaluator
 from sweep._study.document import Place
 from sweep._study.draft import GRID, Draft
 from sweep._study.expressions import looks_like_expression
-from sweep._study.formulas import Formulas, is_derived
+from sweep._study.formulas import Formulas
 from sweep._study.functions import Function, any_takes
 from sweep._study.parameters import select_parameters
 from sweep._study.plan import Solver
-from sweep._study.values import Axis, Column, merged_by_rounding
+from sweep._study.values import Axis, is_derived, merged_by_rounding
 
 _MAX_TEXTS_PARSED = 100  # of one axis, to find a forgotten `expr`. More would slow long axes.
-
-# It returns an axis and, if that is of a column, the index of each row's value.
-_Make = Callable[[AxisMaker], tuple[Axis, Any]]
 
 
 class GridBuilder:
@@ -42,19 +42,25 @@ class GridBuilder:
     def __init__(self, draft: Draft, formulas: Formulas) -> None:
         self._draft, self._formulas, self._document = draft, formulas, draft.document
         self._limit = draft.study.max_runs
-        self._built: dict[tuple[Any, ...], Axis | None] = {}
-        self._withheld: set[tuple[Place, str, int]] = set()  # The last is the id of a built-in.
+        # The axes at each place, by the ids of the functions that take them. None marks an error.
+        self._axes: dict[Place, dict[tuple[int, ...], Axis | None]] = {}
+        # The place and the name of each withheld parameter, and the id of the built-in function.
+        self._withheld: set[tuple[Place, str, int]] = set()
 
     def build(self, label: str) -> Solver | None:
-        """Return the solver of this label with its grid, or None if it has errors."""
+        """Return the solver of this label with its grid, or None if it has errors.
+
+        A grid of more than `max_runs` cells is returned without its derived parameters and skips,
+        which might not fit in memory. The caller must refuse such a solver.
+        """
         if (parameters := select_parameters(self._draft, self._formulas, label)) is None:
             return None
         functions = self._draft.functions(label)
         axes = [self._axis(*item, functions) for item in parameters.axes.items()]
         if not all(axes):
             return None
-        solver = Solver(label, functions[-1], tuple(filter(None, axes)))
-        if solver.size > self._limit:  # The planner reports this, with the total of all solvers.
+        solver = Solver(label, self._draft.solvers[label], tuple(filter(None, axes)))
+        if solver.size > self._limit:
             return solver
 
         evaluator = GridEvaluator(solver, self._document)
@@ -67,8 +73,8 @@ class GridBuilder:
         derived = {}
         for name, (place, expression) in parameters.derived.items():
             with self._document.catching(place):
-                make = partial(self._column, place, name, functions)
-                derived[name] = evaluator.collect(name, expression, make, is_unused=name in unused)
+                check = partial(self._axis_of_rows, place, name, functions)
+                derived[name] = evaluator.collect(name, expression, check, is_unused=name in unused)
             if name not in derived:
                 return None
         return replace(solver, derived=derived, wanted=evaluator.wanted, unused=unused)
@@ -79,84 +85,91 @@ class GridBuilder:
             if not is_derived(written):
                 self._axis((*GRID, key), written, list(filter(None, [self._draft.problem])))
 
-    def withhold(self, places: Mapping[str, Place], function: Function) -> None:
-        """From here on, give a built-in none of the values of these parameters at these places."""
-        self._withheld |= {(place, name, id(function.call)) for name, place in places.items()}
-        self._built = {k: axis for k, axis in self._built.items() if k[0] not in places.values()}
+    def withhold(self, place: Place, name: str, function: Function) -> None:
+        """In the solvers that are built from here on, give a built-in no value of a parameter."""
+        self._withheld.add((place, name, id(function.call)))
+        self._axes.pop(place, None)
 
     def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
         """Return the axis that is written at a place, or None if it has an error."""
-        names = groups.members(place[-1])
-        key = place, *(id(each.call) for each in functions if each.parameters.keys() & names)
-        if key not in self._built:
-            self._built[key] = None
+        names, known = groups.members(place[-1]), self._axes.setdefault(place, {})
+        takers = tuple(id(each.call) for each in functions if each.parameters.keys() & names)
+        if takers not in known:
+            known[takers] = None
             with self._document.catching(place):
                 build = self._single_axis if len(names) == 1 else self._group_axis
-                self._built[key] = build(place, written, functions)
-        return self._built[key]
+                known[takers] = build(place, written, functions)
+        return known[takers]
 
     def _single_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
         """Return the axis of one parameter, or raise ValueError."""
         name, limit = place[-1], self._limit
         if groups.is_sample(written):
-            (written,) = groups.columns([name], written, limit)
+            (written,) = groups.member_values([name], written, limit)
         self._warn_of_slips(place, name, written, functions)
-        axis, _ = self._make(place, name, functions, lambda maker: (maker.axis(written, limit), ()))
-        return axis
+        return self._checked_axis(place, name, functions, lambda maker: maker.axis(written, limit))
 
     def _group_axis(self, place: Place, written: Any, functions: list[Function]) -> Axis:
         """Return the axis that numbers the distinct rows of a group, or raise ValueError."""
-        names, columns = groups.members(place[-1]), []
-        for at, values in enumerate(groups.columns(names, written, self._limit)):
+        names, axes = groups.members(place[-1]), []
+        for at, values in enumerate(groups.member_values(names, written, self._limit)):
             if isinstance(written, list | tuple):
                 self._warn_of_slips(place, names[at], [row[at] for row in written], functions)
-            columns.append(self._column(place, names[at], functions, values))
-        is_first = ~pd.DataFrame(np.transpose([codes for _, codes in columns])).duplicated()
-        rows = np.flatnonzero(is_first)
-        members = {axis.name: (axis, codes[rows]) for axis, codes in columns}
+            axes.append(self._axis_of_rows(place, names[at], functions, values))
+        is_repeat = pd.DataFrame({axis.name: axis.row_codes for axis in axes}).duplicated()
+        rows = np.flatnonzero(~is_repeat)
+        members = {axis.name: replace(axis, row_codes=axis.row_codes[rows]) for axis in axes}
         return Axis(place[-1], range(len(rows)), swept=True, members=members)
 
-    def _column(self, place: Place, name: str, functions: list[Function], values: Any) -> Column:
-        """Return the column of a group's member or of a derived parameter, or raise ValueError."""
-        return self._make(place, name, functions, lambda maker: maker.column(values))
+    def _axis_of_rows(self, place: Place, name: str, functions: list[Function], rows: Any) -> Axis:
+        """Return the axis of a group's member or a derived parameter, given each row's value."""
+        return self._checked_axis(place, name, functions, lambda maker: maker.axis_of_rows(rows))
 
-    def _make(self, place: Place, name: str, functions: list[Function], make: _Make) -> Column:
-        """Check a parameter's name, and return what `make` gives with a maker for these functions.
+    def _checked_axis(
+        self, place: Place, name: str, functions: list[Function], read: Callable[[AxisMaker], Axis]
+    ) -> Axis:
+        """Return a parameter's axis, or raise ValueError for its name or for one of its values.
 
-        If that fails and the parameter is also a user's, the rule of `sharing` applies: the values
-        are checked without the built-ins, and each of those keeps its default where it declines.
+        `read` passes the values to an `AxisMaker`, which checks them against some functions. At
+        first those are all the functions. If that fails and a user's function takes the parameter,
+        they are only those that must take it, and each of the others gets arguments of its own.
         """
-        if name in BUILT_IN:
+        if name in columns.BUILT_IN:
             raise ValueError("this is the name of a built-in column; rename the parameter")
-        if error := name_error(name):
+        if error := columns.name_error(name):
             raise ValueError(f"the name {error}")
-        maker_for = partial(AxisMaker, name, folder=self._document.folder)
-        withheld = [each for each in functions if (place, name, id(each.call)) in self._withheld]
-        if not withheld:
+        if not any((place, name, id(each.call)) in self._withheld for each in functions):
             try:
-                return make(maker_for(functions))
+                return read(AxisMaker(name, functions, self._document.folder))
             except ValueError:
                 if not self._draft.reaches_user(place, name):
                     raise
-        built_ins = [function for function in functions if sharing.is_optional(function, name)]
-        axis, codes = make(maker_for([each for each in functions if each not in built_ins]))
-        substitutes = {}
-        for function in built_ins:
-            substitutes[function.call] = arguments = list(axis.arguments or ())
-            declined = []
-            for at, value in enumerate(arguments):
-                if function in withheld or sharing.declines(function, name, value):
-                    arguments[at] = function.default(name)
-                    declined.append(axis.values[at])
-                else:
-                    maker_for([function]).axis([value])  # It raises if the value is invalid.
-            if declined:
-                self._document.warn(
-                    place,
-                    f"{function.name} cannot take {name} = {declined[0]!r}, "
-                    "so it keeps its default there, and only your own function gets the value",
-                )
-        return replace(axis, substitutes=substitutes), codes
+        optional = [each for each in functions if sharing.is_optional(each, name)]
+        others = [each for each in functions if each not in optional]
+        axis = read(AxisMaker(name, others, self._document.folder))
+        arguments = {each.call: self._arguments_or_default(place, axis, each) for each in optional}
+        return replace(axis, built_in_arguments=arguments)
+
+    def _arguments_or_default(self, place: Place, axis: Axis, built_in: Function) -> list[Any]:
+        """Return an axis's arguments for a built-in, with its default for those it does not get.
+
+        It warns of that, and raises ValueError for a value that is invalid.
+        """
+        name, arguments, declined = axis.name, list(axis.arguments or ()), []
+        is_withheld = (place, name, id(built_in.call)) in self._withheld
+        for at, argument in enumerate(arguments):
+            if is_withheld or sharing.declines(built_in, name, argument):
+                arguments[at] = built_in.default(name)
+                declined.append(axis.values[at])
+            else:  # This raises if the value is invalid.
+                AxisMaker(name, [built_in], self._document.folder).axis([argument])
+        if declined:
+            self._document.warn(
+                place,
+                f"{built_in.name} cannot take {name} = {declined[0]!r}, "
+                "so it keeps its default there, and only your own function gets the value",
+            )
+        return arguments
 
     def _warn_of_slips(
         self, place: Place, name: str, written: Any, functions: list[Function]

@@ -33,7 +33,7 @@ def is_sample(written: Any) -> bool:
     return isinstance(written, Mapping) and any(sampler in written for sampler in _SAMPLERS)
 
 
-def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
+def member_values(names: list[str], written: Any, limit: int) -> list[list[Any]]:
     """Return each member's canonical value in every row, or raise ValueError.
 
     At most `limit` rows may be sampled.
@@ -41,7 +41,7 @@ def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
     if len(set(names)) < len(names):
         raise ValueError("a name is there twice")
     if is_sample(written):
-        return _sample_columns(names, written, limit)
+        return _sample_members(names, written, limit)
     rows = written.tolist() if isinstance(written, np.ndarray) else written
     example = list(range(1, len(names) + 1))
     if not isinstance(rows, list | tuple) or not rows:
@@ -54,7 +54,7 @@ def columns(names: list[str], written: Any, limit: int) -> list[list[Any]]:
     return list(map(list, zip(*listed_values(rows), strict=True)))
 
 
-def _sample_columns(names: list[str], written: Mapping[str, Any], limit: int) -> list[list[Any]]:
+def _sample_members(names: list[str], written: Mapping[str, Any], limit: int) -> list[list[Any]]:
     """Check the keys of a sampled group, and return each member's samples."""
     sampler = "sobol" if "sobol" in written else "random"
     if reserved := {*_SAMPLERS, "seed"} & set(names):

@@ -25,8 +25,8 @@ class Hardness:
         signs: 1 for "up" and -1 for "down", for each named numeric parameter of this solver.
         difficulties: The difficulty of each of the values of those parameters.
         fixed_axes: The axes on which a harder run has the same value.
-        fixed_members: The other parameters in which it has the same value. They are in a
-            group with one that may differ.
+        fixed_members: The other parameters in which a harder run has the same value. Each is in
+            a group with a parameter that may differ.
     """
 
     def __init__(self, solver: Solver, harder: Mapping[str, str]) -> None:

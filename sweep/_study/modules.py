@@ -1,6 +1,6 @@
 """Tells the user's modules from built-in ones, and imports the user's from a study's folder.
 
-Built-ins are what proxsweep or a plug-in offers through entry points. The user's own modules are
+Built-ins are what proxsweep or a plug-in registers through entry points. The user's own modules are
 those that are not installed, such as the files beside the study. They are imported afresh for each
 plan, so that an edit is seen without restarting Python.
 """
@@ -28,7 +28,7 @@ def built_in(group: str) -> dict[str, EntryPoint]:
 
 
 def built_in_studies() -> dict[str, Path]:
-    """Return the study files that packages offer, by name."""
+    """Return the study files that packages register, by name."""
     specs = (find_spec(entry.module) for entry in built_in("studies").values())
     folders = [Path(spec.origin).parent for spec in specs if spec and spec.origin]
     return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
@@ -58,7 +58,7 @@ def location(module: object) -> str | None:
 
 @contextlib.contextmanager
 def importing_from(folder: Path) -> Iterator[None]:
-    """Import from a study's folder as it is on disk now, and leave no trace in the process."""
+    """Import from a study's folder as it is on disk now, and unload those modules afterwards."""
     global _is_importing
     if _is_importing:
         raise InputError('a module starts a sweep on import; use `if __name__ == "__main__":`')

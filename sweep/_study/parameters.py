@@ -1,9 +1,10 @@
 """Decides which of a study's parameters belong to one solver's runs.
 
-A solver has the parameters of the study's `grid` and of its own entry, and its own come first.
+A solver has the parameters of the study's `grid` and of its own entry, and its entry wins a clash.
 Two kinds are left out, because they would only repeat its runs: an axis of the grid that the
 solver sets to null, and a parameter that serves only the expressions of other solvers.
 A parameter is derived if an expression computes it, and a key may name a group of parameters.
+A place is the path of keys to a value in the study, such as ("grid", "n").
 """
 
 from collections.abc import Mapping
@@ -12,9 +13,10 @@ from typing import Any, NamedTuple
 from sweep._study import checks, sharing
 from sweep._study.document import Place
 from sweep._study.draft import GRID, Draft
-from sweep._study.formulas import Formula, Formulas, is_derived, names_in
+from sweep._study.formulas import Formula, Formulas, names_in
 from sweep._study.functions import Function, any_takes
 from sweep._study.groups import members
+from sweep._study.values import is_derived
 
 
 class Parameters(NamedTuple):
@@ -50,7 +52,7 @@ def select_parameters(draft: Draft, formulas: Formulas, label: str) -> Parameter
     if any(is_derived(written[place]) for place in written.keys() - formulas.derived.keys()):
         return None  # Its expression could not be parsed.
     derived = {place[-1]: formulas.derived[place] for place in written if place in formulas.derived}
-    needed = _needed_names(draft, formulas, functions, set(key_of), derived)
+    needed = _needed_names(draft, formulas, label, set(key_of), derived)
     keys = {key_of[name] for name in needed & key_of.keys() - derived.keys()}
     return Parameters(
         axes={place: value for place, value in written.items() if place[-1] in keys},
@@ -69,23 +71,19 @@ def _takes_null(draft: Draft, key: str, functions: list[Function]) -> bool:
 
 
 def _needed_names(
-    draft: Draft,
-    formulas: Formulas,
-    functions: list[Function],
-    names: set[str],
-    derived: Mapping[str, Formula],
+    draft: Draft, formulas: Formulas, label: str, names: set[str], derived: Mapping[str, Formula]
 ) -> set[str]:
     """Return which of a solver's `names` its runs need, with all that those are computed from."""
     in_derived, in_skips = names_in(formulas.derived.values()), names_in(formulas.skips)
 
     def is_needed(name: str) -> bool:
-        if any_takes(functions, name):
+        if any_takes(draft.functions(label), name):
             return True
         is_taken_elsewhere = any_takes(draft.functions(), name)
         if name not in derived:  # It is an axis, unless all that it does is to feed expressions.
             return is_taken_elsewhere or name not in in_derived
-        # What nothing uses is there to be stored. Like what a condition asks about, it is kept
-        # if this solver has all of its inputs.
+        # A derived parameter that nothing uses is there to be stored. That one, and one that a
+        # `skip` condition uses, are kept if this solver has all of their inputs.
         is_stored_only = not is_taken_elsewhere and name not in formulas.names
         has_inputs = _with_inputs({name}, derived) & draft.names <= names
         return (is_stored_only or name in in_skips) and has_inputs

@@ -85,9 +85,7 @@ class Solver:
         """The distinct values of every parameter, members of groups and derived ones included."""
         found: dict[str, Axis] = {}
         for axis in self.axes:
-            found |= {name: member for name, (member, _) in axis.members.items()} or {
-                axis.name: axis
-            }
+            found |= axis.members or {axis.name: axis}
         return found | {name: each.axis for name, each in self.derived.items()}
 
     @cached_property
@@ -96,7 +94,8 @@ class Solver:
         found = {name: each.lookup for name, each in self.derived.items()}
         for at, axis in enumerate(self.axes):
             found[axis.name] = Lookup.of(self.shape, [at])
-            found |= {k: Lookup.of(self.shape, [at], v) for k, (_, v) in axis.members.items()}
+            for name, member in axis.members.items():
+                found[name] = Lookup.of(self.shape, [at], member.row_codes)
         return found
 
     @cached_property
@@ -119,15 +118,14 @@ class Solver:
         return {name: arguments for name, arguments in found.items() if arguments is not None}
 
     def hook_calls(
-        self, hook: Callable[..., Any] | None, function: Function
+        self, hook: Callable[..., Any], function: Function
     ) -> Iterator[tuple[dict[str, Any], Callable[[], Cells]]]:
         """Yield each distinct set of arguments that the wanted cells give a function's hook.
 
         With each comes a function that finds those cells, which is slow and seldom needed. Nothing
-        is yielded if there is no hook, or if it names a parameter with no value and no default.
+        is yielded if the hook names a parameter with no value and no default, and nothing after
+        the first `_MAX_HOOK_CALLS` sets.
         """
-        if hook is None:
-            return
         given = self.arguments_for(function)
         defaults = {name: function.default(name) for name in inspect.signature(hook).parameters}
         if any(defaults[name] is inspect.Parameter.empty for name in defaults.keys() - given):
@@ -209,7 +207,8 @@ class Plan:
         found = []
         for solver, start in zip(self.solvers, self.starts, strict=False):
             for function in self.functions(solver):
-                hook: Any = hooks_of(function.call).memory
+                if (hook := hooks_of(function.call).memory) is None:
+                    continue
                 for arguments, find_cells in solver.hook_calls(hook, function):
                     if (needed := hook(**arguments)) <= limit:
                         continue

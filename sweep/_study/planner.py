@@ -1,23 +1,24 @@
 """Makes a `Plan` from a study, and reports all of the study's errors together.
 
 A study names a problem, some solvers and the values of their parameters. Its plan has a grid of
-runs for each solver. This module only calls the steps in order. Each step records its errors in
-the study's `Document` and goes on with what is left, and they are raised at the end.
+runs for each solver. This module opens the study and calls the steps in order. Each step records
+its errors in the study's `Document` and goes on with what is left. All are raised at the end.
 """
 
 import os
 from collections.abc import Mapping
 from typing import Any
 
-from sweep._study import checks
+from sweep._common.errors import InputError, suggestion
+from sweep._common.paths import expanded
+from sweep._study import checks, reader
 from sweep._study.check_hooks import run_check_hooks
+from sweep._study.document import Document
 from sweep._study.draft import GRID, Draft
 from sweep._study.fingerprint import Walk
 from sweep._study.formulas import Formulas
 from sweep._study.grids import GridBuilder
-from sweep._study.modules import importing_from
-from sweep._study.opening import open_study
-from sweep._study.overrides import draft_with_overrides
+from sweep._study.modules import built_in_studies, importing_from
 from sweep._study.plan import Plan, Solver
 from sweep._study.schema import Study
 
@@ -36,10 +37,10 @@ def make_plan(
         overrides: Values that replace the study's, such as {"eps": [0.1], "mine.step": 1}.
         only: The label of a solver to plan alone. The study's `skip` then does not apply.
     """
-    document = open_study(study)
+    document = _open_study(study)
     notes: list[str] = []
     with importing_from(document.folder):
-        draft = draft_with_overrides(document, overrides or {})
+        draft = Draft(document, overrides or {})
         solvers = _plan_solvers(draft, only, notes)
         checks.check_analyses(document, draft.study)
         document.raise_errors()
@@ -57,6 +58,24 @@ def make_plan(
         walks={function: walks[id(function.call)] for function in functions},
         notes=_shorten(notes),
     )
+
+
+def _open_study(study: object) -> Document:
+    """Return the document of a study file, a built-in study's name, a dict or a `Study`.
+
+    A file comes before a built-in study of the same name.
+    """
+    if isinstance(study, Study | Mapping):
+        return Document(dict(study))
+    if not isinstance(study, str | os.PathLike):
+        raise InputError(f"a study is a file, a name, a dict or a Study, not {study!r:.60}")
+    path, known = expanded(study), built_in_studies()
+    if not os.path.isfile(path):
+        path = known.get(str(study), path)
+    if not os.path.exists(path):
+        hint = suggestion(study, [*path.parent.glob("*.y*ml"), *known])
+        raise InputError(f"no study file or built-in study {str(study)!r}{hint}")
+    return reader.read(path)
 
 
 def _plan_solvers(draft: Draft, only: str | None, notes: list[str]) -> tuple[Solver, ...]:
@@ -87,4 +106,5 @@ def _shorten(notes: list[str]) -> list[str]:
     """Return the first few distinct notes, and a line that counts the others."""
     lines = list(dict.fromkeys(notes))
     more = len(lines) - _MAX_NOTES
+    # To count a single line would take as much room as to show it.
     return lines if more < 2 else [*lines[:_MAX_NOTES], f"and {more:,} more such lines"]

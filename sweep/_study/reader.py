@@ -123,7 +123,7 @@ class _Reader:
         return _PLACEHOLDER
 
     def _mapping(self, node: MappingNode, place: Place, depth: int) -> dict[str, Any]:
-        """Return a mapping with every key as text. Its own keys come before merged ones."""
+        """Return a mapping with every key as text. Its own keys override merged ones."""
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         document = self._document
@@ -150,13 +150,13 @@ class _Reader:
 
     def _scalar(self, node: Node, place: Place) -> Any:
         """Return a number, a boolean, None or text, or raise ValueError. A date stays text."""
-        kind, text = str(node.tag).rpartition(":")[2], node.value
-        if kind in ("int", "float", "bool", "null"):
+        tag, text = str(node.tag).rpartition(":")[2], node.value
+        if tag in ("int", "float", "bool", "null"):
             with contextlib.suppress(ValueError, KeyError, IndexError):
                 return self._yaml.constructor.construct_object(node)
-            is_long = kind == "int" and len(text) > MAX_DIGITS
-            raise ValueError(TOO_LONG if is_long else f"{text!r:.60} is no valid {kind}")
-        if kind not in ("str", "timestamp", "value"):
+            is_long = tag == "int" and len(text) > MAX_DIGITS
+            raise ValueError(TOO_LONG if is_long else f"{text!r:.60} is no valid {tag}")
+        if tag not in ("str", "timestamp", "value"):
             self._document.add_error(place, f"the tag {node.tag} is not supported")
         elif _is_unquoted(node) and _MISTYPED_NUMBERS.fullmatch(text):
             if text.count(".") > 1 and text.replace(".", "").isdigit():

@@ -29,13 +29,16 @@ class Axis:
     """The values of one parameter, or the rows of a group of parameters that vary together.
 
     Attributes:
-        values: The distinct canonical values. Those of a group only number its rows.
-        arguments: What functions get for each value, or None if they are to use their default.
+        values: The distinct canonical values, which identify runs in the store. Those of a group
+            only number its rows.
+        arguments: What functions get for each value, such as 1.0 for the value 1, or `Files` for
+            "a.csv". It is None if the functions are to use their default.
         swept: Whether it was written as a list, and so is a dimension even with one value.
         files: Whether the values are the names of files.
-        members: The column of each parameter of a group, by name.
-        substitutes: What replaces `arguments` for a built-in that leaves some of the values to a
-            user's function (see `sharing`).
+        members: The axis of each parameter of a group, by name.
+        row_codes: For a member of a group, the index in `values` of its value in each row.
+        built_in_arguments: What replaces `arguments` for each built-in function that leaves some
+            of the values to a user's function (see `sharing`).
     """
 
     name: str
@@ -43,18 +46,19 @@ class Axis:
     arguments: Sequence[Any] | None = None
     swept: bool = False
     files: bool = False
-    members: Mapping[str, "Column"] = field(default_factory=dict)
-    substitutes: Mapping[Callable[..., Any], Sequence[Any]] = field(default_factory=dict)
+    members: Mapping[str, "Axis"] = field(default_factory=dict)
+    row_codes: NDArray[np.intp] = field(default_factory=lambda: np.empty(0, np.intp))
+    built_in_arguments: Mapping[Callable[..., Any], Sequence[Any]] = field(default_factory=dict)
 
     def arguments_for(self, function: Callable[..., Any]) -> Sequence[Any] | None:
         """Return what a function gets for each value, or None if it is to use its default."""
         # A user's callable object may be unhashable, so it cannot be looked up.
-        own = (each for owner, each in self.substitutes.items() if owner is function)
+        own = (each for owner, each in self.built_in_arguments.items() if owner is function)
         return next(own, self.arguments)
 
     @cached_property
     def kind(self) -> Kind:
-        """The narrowest kind of column that can hold the values."""
+        """The narrowest kind of the store's columns that can hold the values."""
         if self.files:
             return "file"
         sample = self.values[:1] if isinstance(self.values, range) else self.values
@@ -63,8 +67,9 @@ class Axis:
         return "number" if all(map(is_number, sample)) else "text"
 
 
-# The distinct values of a parameter that has a value in each row, and each row's index among them.
-Column = tuple[Axis, NDArray[Any]]
+def is_derived(written: Any) -> bool:
+    """Return whether a parameter is written as `{expr: ...}`."""
+    return isinstance(written, Mapping) and "expr" in written
 
 
 def written_values(written: Any, limit: int) -> tuple[Sequence[Any], bool]:

@@ -1,12 +1,13 @@
-"""Computes digests of a function and of all the code and data that it reaches.
+"""Computes digests of a function and of the code and data that it reaches.
 
 A store records them with its runs, and so can tell when a run was made by other code. An edit to
 another solver, or to a comment, leaves them the same. Libraries' code counts by name only, and
-their versions are recorded with each run.
+their versions are recorded with each run. docs/limits.md lists the edits that go unnoticed.
 
-There are two walks. The state walk decides whether code has changed. The name walk is that of the
-first release, whose stores have no other digests. Stores know their code by these digests alone,
-so neither walk may ever change what it feeds to the hash.
+A walk is a depth-first traversal of all that the function refers to, which feeds a hash. There are
+two. The state walk also reads the state of libraries' objects, and decides whether code has
+changed. The name walk is that of the first release, whose stores have no other digests. Stores know
+their code by these digests alone, so neither walk may ever change what it feeds to the hash.
 """
 
 import sys

@@ -1,9 +1,9 @@
 """What both walks need: the hashes, the reading of bytecode, and the rule for whose code counts.
 
-A walk starts at a function, visits all that it refers to, and feeds each thing to a hash. It
-follows a module, which means that it reads the code there, if that is the user's own, the
-function's own package, or a package in the entry points `proxsweep.code`. Whatever is fed to the
-hash here must stay as it is, since stores hold the digests.
+A walk starts at a function, visits all that it refers to, and feeds each thing to a hash. It reads
+code only in tracked modules: the user's own, those of the function's own package, and those of a
+package in the entry points `proxsweep.code`. Whatever is fed to the hash here must stay as it is,
+since stores hold the digests.
 """
 
 import contextlib
@@ -113,9 +113,9 @@ class BaseWalk:
     Attributes:
         digests: Two digests of all that was visited: one with functions as bytecode, and one with
             functions as source text.
-        modules: The followed modules that it met.
+        modules: The tracked modules that it met.
         imports: The top-level packages that the visited functions import when they run.
-        has_skipped_import: Whether one of those is followed, but was left out for lack of
+        has_skipped_import: Whether one of those is tracked, but was left out for lack of
             `may_import`. The digests are then incomplete.
     """
 
@@ -143,8 +143,11 @@ class BaseWalk:
         self._bytecode.update(read_bytecode(function.__code__).digest.encode())
         self._source.update(_read_source(function, function.__code__).encode(errors="replace"))
 
-    def _follows(self, module: str | None) -> bool:
-        """Return whether a module's code counts. That of one which is not loaded always does."""
+    def _track(self, module: str | None) -> bool:
+        """Add a module to `modules` if it is tracked, and return whether its code counts.
+
+        The code of a module that is not loaded counts too, since it cannot be told whose it is.
+        """
         module = module or "__main__"
         file = location(sys.modules.get(module))
         if top_level(module) in self._packages or is_users(module, file):
@@ -152,8 +155,8 @@ class BaseWalk:
             return True
         return module not in sys.modules
 
-    def _import_followed(self, function: FunctionType) -> list[ModuleType]:
-        """Import and return the followed modules among those that a function imports when run."""
+    def _import_tracked(self, function: FunctionType) -> list[ModuleType]:
+        """Import and return the tracked modules among those that a function imports when run."""
         found = []
         for name in sorted(read_bytecode(function.__code__).imports):
             with contextlib.suppress(Exception):  # The run itself will report it.

@@ -1,8 +1,9 @@
 """Finds the statements by which a module makes one of its global objects.
 
-The state walk uses their text in place of an object whose state cannot be read, such as a matrix
-factorisation, or is new in every process, such as an unseeded random generator. So an edit to how
-such an object is made still changes the digest.
+The state walk (see `state`) hashes a function with the objects that it uses. It takes the text of
+these statements in place of an object whose state cannot be read, such as a matrix factorisation,
+or is new in every process, such as an unseeded random generator. So an edit to how such an object
+is made still changes the digest.
 """
 
 import ast

@@ -32,7 +32,7 @@ def _repr(value: object) -> str:
 
 
 class NameWalk(BaseWalk):
-    """One name walk. It reads code only in the modules that are followed (see `base`)."""
+    """One name walk. It reads code only in the user's and other tracked modules (see `base`)."""
 
     def _walk(self, root: object) -> None:
         seen: dict[int, object] = {}  # It keeps each object, so that no other takes its id.
@@ -63,16 +63,16 @@ class NameWalk(BaseWalk):
             return [value.fget if isinstance(value, property) else value.func]
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
-        if isinstance(value, FunctionType) and self._follows(value.__globals__.get("__name__")):
+        if isinstance(value, FunctionType) and self._track(value.__globals__.get("__name__")):
             return self._function_parts(value)
-        if isinstance(value, type) and self._follows(value.__module__):
+        if isinstance(value, type) and self._track(value.__module__):
             members = sorted(vars(value).items())
             return [*value.__bases__, *(m for m in members if is_written_member(value, *m))]
         if inspect.getattr_static(value, "__wrapped__", None):
             return [value.__wrapped__]  # It is a jitted, a cached or a static function.
         if isinstance(value, type | np.ufunc) or inspect.isroutine(value):
             return [getattr(value, "__name__", None)]
-        if self._follows(type(value).__module__):
+        if self._track(type(value).__module__):
             return [type(value), getattr(value, "__dict__", None)]
         if hasattr(type(value), "tocoo"):
             return [value.shape, value.tocoo().coords, value.tocoo().data]
@@ -90,9 +90,9 @@ class NameWalk(BaseWalk):
         self._add_code(function)
         code, scope = read_bytecode(function.__code__), function.__globals__
         reached = [scope[name] for name in sorted(code.globals - {"__file__"}) if name in scope]
-        reached += [*closure_values(function).values(), *self._import_followed(function)]
+        reached += [*closure_values(function).values(), *self._import_tracked(function)]
         for value in reached:  # The list grows, to take in the attributes used of each module.
-            if isinstance(value, ModuleType) and self._follows(value.__name__):
+            if isinstance(value, ModuleType) and self._track(value.__name__):
                 members = (vars(value).get(name) for name in sorted(code.names - {"__file__"}))
                 reached += [
                     m for m in members if m is not None and all(m is not r for r in reached)

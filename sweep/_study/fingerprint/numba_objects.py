@@ -1,5 +1,6 @@
 """Takes Numba's objects apart for the state walk, into what they were made from.
 
+The state walk (see `state`) hashes these parts, to tell whether stored runs are of the same code.
 A jitted function's other state changes as it compiles, so only its Python function, its options and
 its explicit signatures may enter a digest. Numba has no public interface for these. If an internal
 that is read here is missing, the user is warned that an edit may go unnoticed.
@@ -82,7 +83,7 @@ def numba_parts(value: Any) -> list[Any]:
     except AttributeError as error:
         _warn(what, error)
     else:
-        # One that Numba itself offers, as it does `objmode`, holds nothing of the user's.
+        # One that Numba itself exports, as it does `objmode`, holds nothing of the user's.
         if not required and not library_name(value, module_of(type(value))):
             _warn(what, "its class is unknown")
     return parts

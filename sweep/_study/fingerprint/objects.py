@@ -1,8 +1,13 @@
-"""Takes objects apart for the state walk, and leaves out what differs from process to process.
+"""Splits objects into the parts that decide whether stored runs are still valid.
 
-Most objects are split into the parts that pickle would save. Arrays give their bytes, and what a
-library offers under a name gives that name. Caches, addresses and the location of the project are
-left out. Stores hold digests of these parts, so they must not change.
+The state walk (see `state`) visits every object that a problem or a solver refers to, and hashes
+the parts that this module returns. If that digest differs from the stored one, the code counts as
+changed. So a part that is left out hides an edit, and one that differs between processes
+reports an edit that nobody made. Stores hold the digests, so the parts must not change, even where
+they are imperfect. Each function states its limits.
+
+Most objects are split into what pickle would save. Arrays give their bytes, and an object that a
+library exports gives its name. Caches, addresses and the location of the project are left out.
 """
 
 import copy
@@ -41,13 +46,17 @@ def module_of(value: object) -> str:
 
 
 def public_name(name: str, module: str) -> str:
-    """Qualify a name with the leading part of its module, which survives a move of files."""
-    first, second, *_ = *module.lstrip("_").split("."), "_"
-    return f"{first}.{name}" if second.startswith("_") else f"{first}.{second}.{name}"
+    """Qualify a name with its package and any public subpackage, so that files may move within.
+
+    A name f in scipy.sparse._csr is "scipy.sparse.f", in numpy._core "numpy.f", and in _io "io.f".
+    """
+    package, *inner = module.lstrip("_").split(".")
+    is_public = inner and not inner[0].startswith("_")
+    return f"{package}.{inner[0]}.{name}" if is_public else f"{package}.{name}"
 
 
 def library_name(value: object, module: str) -> str | None:
-    """Return the name under which a module, or a package above it, offers this very object."""
+    """Return the name under which a module, or a package above it, exports this very object."""
     while module:
         scope = getattr(sys.modules.get(module), "__dict__", {})
         if names := [name for name, member in scope.copy().items() if member is value]:
@@ -57,10 +66,15 @@ def library_name(value: object, module: str) -> str | None:
 
 
 def portable_path(path: PurePath, folder: Path) -> str:
-    """Spell a path so that the module in `folder` may be moved, or used from another account."""
+    """Spell a path so that the module in `folder` may be moved, or used from another account.
+
+    For the folder /a/b/c/d, /a/b/x is "<module>/../../x", but /a/x branches off too far up and
+    stays as it is. Another path in the home folder starts with "~".
+    """
     if not path.is_absolute():
         return path.as_posix()
-    for base in (folder, *folder.parents[:-1][:_PROJECT_DEPTH]):
+    below_root = folder.parents[:-1]  # The root would match every path.
+    for base in (folder, *below_root[:_PROJECT_DEPTH]):
         if path.is_relative_to(base):
             return f"<module>/{os.path.relpath(path, folder)}"
     home = os.path.expanduser("~")
@@ -68,7 +82,10 @@ def portable_path(path: PurePath, folder: Path) -> str:
 
 
 def _is_cache(owner: object, name: object, part: object) -> bool:
-    """Return whether a library fills this attribute as the object is used."""
+    """Guess whether a library fills this attribute as the object is used.
+
+    The guess goes by name, so it also leaves out a setting such as `_cache_size`.
+    """
     if not isinstance(name, str):
         return False
     is_lazy = isinstance(getattr(type(owner), name, None), functools.cached_property)
@@ -93,8 +110,13 @@ def array_parts(value: Any) -> list[Any]:
 def pickled_parts(value: Any, *, is_users: bool) -> list[Any]:
     """Return what pickle would save of an instance, or raise OpaqueError.
 
-    NumPy's random generators give their seed, since their state changes with use. `is_users` tells
-    whether the class is the user's, all of whose attributes count.
+    `is_users` tells whether the class is the user's. Then the instance's attributes stand in for
+    its pickled state, which omits any state of a compiled base class. The callable that pickle
+    would rebuild an object with is left out for every class.
+
+    A NumPy generator gives its seed if it remembers one, so a fresh `default_rng(0)` and one that
+    has been drawn from are alike. `RandomState(42)` does not remember it, and gives its current
+    state. A seed of 2**96 or more is taken for one that NumPy drew, and raises OpaqueError.
     """
     if isinstance(value, _WEAK):
         return []
@@ -113,6 +135,7 @@ def pickled_parts(value: Any, *, is_users: bool) -> list[Any]:
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
             if isinstance(reduced, str):
                 raise OpaqueError
+            # The last three of these five entries are optional in pickle's protocol.
             _, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
             state = _without_addresses(value, state)
             content = [arguments, list(items or ()), list(pairs or ())]

@@ -1,9 +1,9 @@
-"""The state walk, which digests a function with the state of every object that it reaches.
+"""The state walk, which digests a function with the state of the objects that it reaches.
 
 It goes depth first. A plain value, such as a number, is fed to the hash. Any other object is split
 into its parts, which are visited in turn: a function into its defaults, its closure and the globals
-that it uses, an instance into its class and its attributes. Code is read only in the modules that
-are followed (see `base`), and a library's functions and classes count by name.
+that it uses, an instance into its class and its attributes. Code is read only in tracked modules,
+such as the user's own (see `base`), and a library's functions and classes count by name.
 
 The digest must be the same in another process, in another folder and after the function has run,
 so addresses, caches and absolute paths are kept out of it. Stores hold these digests, so what is
@@ -86,12 +86,12 @@ class StateWalk(BaseWalk):
                 self._add(owner.name)
                 if isinstance(value, _MAY_BE_VOLATILE) and definition(*owner).is_volatile:
                     value = object()
-            kind = type(value)
-            if kind in _PLAIN or kind is bytes:
-                self._add(value if kind is bytes else _repr(hex(value) if kind is int else value))
-                self._add(kind.__name__)
+            cls = type(value)
+            if cls in _PLAIN or cls is bytes:
+                self._add(value if cls is bytes else _repr(hex(value) if cls is int else value))
+                self._add(cls.__name__)
                 continue
-            if kind is not tuple:  # Whether equal tuples are one object is up to the compiler.
+            if cls is not tuple:  # Whether equal tuples are one object is up to the compiler.
                 if id(value) in self._seen:
                     self._add(f"again {self._seen[id(value)][0]}")
                     continue
@@ -99,44 +99,44 @@ class StateWalk(BaseWalk):
             try:
                 parts = self._parts(value, owner)
             except objects.OpaqueError:
-                parts = [kind, *self._opaque_parts(value, owner)]
+                parts = [cls, *self._opaque_parts(value, owner)]
             self._add(f"{len(parts)} parts")
             stack += ((part, owner) for part in reversed(parts))
 
     def _parts(self, value: Any, owner: _Global | None) -> list[Any]:
         """Return the parts of any object that is not plain, or raise OpaqueError."""
-        kind = type(value)
-        if kind in (list, tuple):
-            return [kind.__name__, *value]
-        if kind in (dict, MappingProxyType):
+        cls = type(value)
+        if cls in (list, tuple):
+            return [cls.__name__, *value]
+        if cls in (dict, MappingProxyType):
             return ["dict", *value.items()]
-        if issubclass(kind, set | frozenset):
+        if issubclass(cls, set | frozenset):
             return ["set", *self._set_parts(value)]
-        if issubclass(kind, ModuleType):
+        if issubclass(cls, ModuleType):
             return [value.__name__]
-        if issubclass(kind, PurePath):
+        if issubclass(cls, PurePath):
             file = owner and owner.scope.get("__file__")
             folder = Path(file).absolute().parent if file else Path.cwd()
             return [objects.portable_path(value, folder)]
-        if issubclass(kind, enum.Enum):
-            return [kind, value.name, value.value]
-        if kind is dataclasses.Field:
+        if issubclass(cls, enum.Enum):
+            return [cls, value.name, value.value]
+        if cls is dataclasses.Field:
             given = value.default, value.default_factory
             return [None if each is dataclasses.MISSING else [each] for each in given]
-        if issubclass(kind, property):
+        if issubclass(cls, property):
             return [value.fget, value.fset]
-        if issubclass(kind, functools.cached_property):
+        if issubclass(cls, functools.cached_property):
             return [value.func]
-        if issubclass(kind, staticmethod | classmethod):
+        if issubclass(cls, staticmethod | classmethod):
             return [value.__func__]
         if inspect.ismethod(value):
             return [value.__func__, value.__self__]
         if numba_objects.is_numba_object(value):
             self._uses_numba = True
             return numba_objects.numba_parts(value)
-        if kind is FunctionType:
+        if cls is FunctionType:
             return self._function_parts(value)
-        return self._class_parts(value) if issubclass(kind, type) else self._instance_parts(value)
+        return self._class_parts(value) if issubclass(cls, type) else self._instance_parts(value)
 
     def _set_parts(self, members: Set[Any]) -> list[Any]:
         """Return a set's members in an order that is the same in every process."""
@@ -151,27 +151,27 @@ class StateWalk(BaseWalk):
 
     def _instance_parts(self, value: Any) -> list[Any]:
         """Return an instance's class and its state, or raise OpaqueError."""
-        kind = type(value)
-        module = objects.module_of(kind)
-        if not (is_users := self._follows(module)):
-            if name := objects.library_name(value, "numpy" if kind is np.ufunc else module):
+        cls = type(value)
+        module = objects.module_of(cls)
+        if not (is_users := self._track(module)):
+            if name := objects.library_name(value, "numpy" if cls is np.ufunc else module):
                 return [name]
             self._library_objects += 1
             if self._library_objects > _MAX_LIBRARY_OBJECTS:
                 raise objects.OpaqueError
-        is_array = hasattr(kind, "__array__")
+        is_array = hasattr(cls, "__array__")
         attributes = objects.attributes(value) if is_users and is_array else None
-        if is_array or hasattr(kind, "tocoo"):
+        if is_array or hasattr(cls, "tocoo"):
             with contextlib.suppress(Exception):  # Not all that have the method can be converted.
-                return [kind, attributes, *objects.array_parts(value)]
-        return [kind, *objects.pickled_parts(value, is_users=is_users)]
+                return [cls, attributes, *objects.array_parts(value)]
+        return [cls, *objects.pickled_parts(value, is_users=is_users)]
 
     def _opaque_parts(self, value: Any, owner: _Global | None) -> list[Any]:
         """Return what stands in for an object's state: what it wraps, or how it was made."""
         attributes = getattr(value, "__dict__", {})
         if "__wrapped__" in attributes:
             return [attributes["__wrapped__"]]
-        if self._follows(objects.module_of(type(value))):
+        if self._track(objects.module_of(type(value))):
             return objects.attributes(value)
         is_named = inspect.isroutine(value) or type(value) is np.ufunc
         name = getattr(value, "__name__", "") if is_named else ""
@@ -183,21 +183,21 @@ class StateWalk(BaseWalk):
         return [*parts, text, *(_Global(owner.scope, name) for name in used if name in owner.scope)]
 
     def _class_parts(self, cls: type) -> list[Any]:
-        """Return a followed class's bases and members, or the name of a library's class."""
-        if not self._follows(module := objects.module_of(cls)):
+        """Return a tracked class's bases and members, or the name of a library's class."""
+        if not self._track(module := objects.module_of(cls)):
             return [objects.public_name(cls.__name__, module)]
         members = [item for item in sorted(vars(cls).items()) if _is_part_of_class(cls, *item)]
         enumerated: Any = dict(cls.__members__) if isinstance(cls, enum.EnumType) else None
         return [*cls.__bases__, *members, enumerated]
 
     def _function_parts(self, function: FunctionType) -> list[Any]:
-        """Add a followed function's code, and return the data and the globals that it uses."""
+        """Add a tracked function's code, and return the data and the globals that it uses."""
         scope, defaults = function.__globals__, [function.__defaults__, function.__kwdefaults__]
         closure = closure_values(function)
-        if not self._follows(scope.get("__name__")):
+        if not self._track(scope.get("__name__")):
             # A library's own function counts by name. One that it has made for the user has state.
             if "<locals>" not in function.__code__.co_qualname or (
-                not self._follows(function.__module__)
+                not self._track(function.__module__)
                 and objects.library_name(function, function.__module__)
             ):
                 return [objects.public_name(function.__name__, objects.module_of(function))]
@@ -209,11 +209,11 @@ class StateWalk(BaseWalk):
         self._names |= code.names
         names = sorted(code.names - {"__file__"})
         used = [_Global(scope, name) for name in names if name in code.globals and name in scope]
-        # Of each followed module among the values, it may use any attribute that it names.
+        # Of each tracked module among the values, it may use any attribute that it names.
         values = [*(scope[each.name] for each in used), *closure.values()]
-        values += self._import_followed(function)
+        values += self._import_tracked(function)
         for value in values:  # The list grows, since an attribute may be a module again.
-            if isinstance(value, ModuleType) and self._follows(value.__name__):
+            if isinstance(value, ModuleType) and self._track(value.__name__):
                 members = [name for name in names if name in vars(value)]
                 used += [_Global(vars(value), name) for name in members]
                 inner = (vars(value)[name] for name in members)
@@ -229,7 +229,7 @@ class StateWalk(BaseWalk):
         for target, function, options in numba_objects.overloads(warn=self._uses_numba):
             name = target if isinstance(target, str) else getattr(target, "__name__", None)
             is_used = id(target) in self._seen or name in self._names
-            if is_used and self._follows(module := function.__globals__["__name__"]):
+            if is_used and self._track(module := function.__globals__["__name__"]):
                 latest[str(name), module, function.__qualname__, repr(options)] = function, options
         return [latest[key] for key in sorted(latest) if id(latest[key][0]) not in self._seen]
 
