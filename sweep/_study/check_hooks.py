@@ -25,21 +25,21 @@ def run_check_hooks(
     """Record each hook's first error, add the hooks' text to `notes`, and return the solver.
 
     If a parameter has to be withheld, the solver is built and checked again. The result is then
-    the new solver, or None if that one has errors in its grid.
+    the new solver, or None if that one has errors in its grid. Only the last check's notes count.
     """
-    label = solver.label
+    label, own_notes = solver.label, []
     for function in draft.functions(label):
         if (check := hooks_of(function.call).check) is None:
             continue
         for arguments, _ in solver.hook_calls(check, function):
             try:
                 if isinstance(text := check(**arguments), str):
-                    notes += text.splitlines()
+                    own_notes += text.splitlines()
             except ValueError as error:
                 shared = _shared_options(draft, label, function, arguments)
                 if shared and _passes(check, arguments | dict.fromkeys(shared)):
                     for name in shared:
-                        builder.withhold(draft.place_of(label, name), name, function)
+                        builder.withhold(label, name, arguments[name], function)
                     rebuilt = builder.build(label)
                     return run_check_hooks(rebuilt, draft, builder, notes) if rebuilt else None
                 place = ("solvers", label) if function is solver.function else ("problem",)
@@ -47,6 +47,7 @@ def run_check_hooks(
                 where = f" (at {format_assignments(given):.200})" if given else ""
                 draft.document.add_error(place, f"{error}{where}")
                 break
+    notes += own_notes
     return solver
 
 

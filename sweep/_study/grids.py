@@ -44,8 +44,8 @@ class GridBuilder:
         self._limit = draft.study.max_runs
         # The axes at each place, by the ids of the functions that take them. None marks an error.
         self._axes: dict[Place, dict[tuple[int, ...], Axis | None]] = {}
-        # The place and the name of each withheld parameter, and the id of the built-in function.
-        self._withheld: set[tuple[Place, str, int]] = set()
+        # The value for which a parameter is withheld, by its place, its name and the built-in's id.
+        self._withheld: dict[tuple[Place, str, int], Any] = {}
 
     def build(self, label: str) -> Solver | None:
         """Return the solver of this label with its grid, or None if it has errors.
@@ -85,9 +85,10 @@ class GridBuilder:
             if not is_derived(written):
                 self._axis((*GRID, key), written, list(filter(None, [self._draft.problem])))
 
-    def withhold(self, place: Place, name: str, function: Function) -> None:
-        """In the solvers that are built from here on, give a built-in no value of a parameter."""
-        self._withheld.add((place, name, id(function.call)))
+    def withhold(self, label: str, name: str, rejected: Any, built_in: Function) -> None:
+        """In later builds, give a built-in no value of a parameter whose value it rejected."""
+        place = self._draft.place_of(label, name)
+        self._withheld[place, name, id(built_in.call)] = rejected
         self._axes.pop(place, None)
 
     def _axis(self, place: Place, written: Any, functions: list[Function]) -> Axis | None:
@@ -155,20 +156,22 @@ class GridBuilder:
 
         It warns of that, and raises ValueError for a value that is invalid.
         """
-        name, arguments, declined = axis.name, list(axis.arguments or ()), []
-        is_withheld = (place, name, id(built_in.call)) in self._withheld
-        for at, argument in enumerate(arguments):
-            if is_withheld or sharing.declines(built_in, name, argument):
-                arguments[at] = built_in.default(name)
-                declined.append(axis.values[at])
-            else:  # This raises if the value is invalid.
-                AxisMaker(name, [built_in], self._document.folder).axis([argument])
-        if declined:
-            self._document.warn(
-                place,
-                f"{built_in.name} cannot take {name} = {declined[0]!r}, "
-                "so it keeps its default there, and only your own function gets the value",
-            )
+        name, arguments, rejected = axis.name, list(axis.arguments or ()), []
+        if (key := (place, name, id(built_in.call))) in self._withheld:
+            arguments = [built_in.default(name)] * len(arguments)
+            rejected.append(self._withheld[key])
+            outcome = "in every run, and only your own function gets the values"
+        else:
+            outcome = "there, and only your own function gets the value"
+            for at, argument in enumerate(arguments):
+                if sharing.declines(built_in, name, argument):
+                    arguments[at] = built_in.default(name)
+                    rejected.append(axis.values[at])
+                else:  # This raises if the value is invalid.
+                    AxisMaker(name, [built_in], self._document.folder).axis([argument])
+        if rejected:
+            cause = f"{built_in.name} cannot take {name} = {rejected[0]!r}"
+            self._document.warn(place, f"{cause}, so it keeps its default {outcome}")
         return arguments
 
     def _warn_of_slips(

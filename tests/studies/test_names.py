@@ -105,6 +105,19 @@ def test_a_value_that_both_can_take_goes_to_both(run):
     assert cube.seconds.sel(matrix="dense") == first
 
 
+@pytest.mark.filterwarnings("ignore:.*is taken for a coordinate")
+def test_a_withheld_option_leaves_no_note_and_blames_the_value_that_failed(write):
+    write("a.csv", "x,y,mass,other\n0.5,1.5,1,2\n1.5,0.2,2,1\n2.5,0.7,3,5\n")
+    study = {
+        "problem": "file_pair",
+        "grid": {"source": "a.csv", "target": "a.csv"},
+        "solvers": {"s": lambda problem, weight_column=None: {}},
+    }
+    with pytest.warns(UserWarning, match="weight_column = 'mine', so it keeps .* in every run"):
+        plan = make_plan(study, {"weight_column": ["other", "mine"]})
+    assert plan.notes == make_plan(study).notes
+
+
 @pytest.mark.parametrize(
     ("problem", "grid", "solver", "message"),
     [
