@@ -60,7 +60,9 @@ class Draft:
         self.problem = None
         if study.problem:
             self.problem = self._resolve(("problem",), study.problem, "problems")
-        for key, value in overrides.items():
+        # Any `use` goes first, since the solvers' functions are looked up only once.
+        for key in sorted(overrides, key=lambda key: key.rpartition(".")[2] != "use"):
+            value = overrides[key]
             # "repeats" is a setting, unless the user has a parameter of that name.
             if key == "repeats" and not (any_takes(self.functions(), key) or self._has_key(key)):
                 self.study = document.parse(Study, data | {key: value})

@@ -141,6 +141,15 @@ def test_overrides_replace_axes_wherever_they_are(write):
     assert found["prox"] == EXPECTED["prox"] | {"eps": [0.5], "L": [3]}
 
 
+def test_an_override_of_use_counts_after_one_of_repeats():
+    def replacement(n):
+        return {}
+
+    study = {"grid": {"n": 1}, "solvers": {"s": lambda n: {}}}
+    plan = make_plan(study, {"repeats": 3, "s.use": replacement})
+    assert (plan.solvers[0].function.call, plan.study.repeats) == (replacement, 3)
+
+
 def test_a_mistake_in_an_override_is_not_blamed_on_a_line(write):
     with pytest.raises(sweep.InputError, match=r"s.yaml, as overridden: grid.epsilon: not a"):
         axes(write("s.yaml", CLEAN), epsilon=1)
