@@ -26,7 +26,7 @@ from sweep._store.table import StorePathLike, Table
 
 
 def export(store: StorePathLike, out: str | os.PathLike[str], *, overwrite: bool = False) -> Any:
-    """Write a store to a path or a URL, and return that.
+    """Write a store to a path or a URL, and return that path or URL.
 
     Args:
         out: A .csv file for the flat table, a .nc file for that and the cubes, or a .zarr folder
@@ -89,5 +89,5 @@ def _without_nul(data: xr.Dataset) -> xr.Dataset:
 def is_export(path: Path) -> bool:
     """Return whether `export` wrote this CSV file. NAME.csv may as well be the study's input."""
     with path.open("rb") as file:
-        header = file.readline(2**20)
+        header = file.readline(2**20)  # the limit is for a huge file with no line breaks
     return header.startswith(b"solver,") and b",time_limit,provenance," in header

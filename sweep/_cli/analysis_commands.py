@@ -55,9 +55,8 @@ def fit(
     form: FormatOption = Format.table,
 ) -> None:
     """Find the laws by which y grows, and their exponents with 95% intervals."""
-    _show(
-        sweep.fit(store, x=options.parse_names(x) or [], **_selection(y, solver, where, over)), form
-    )
+    names = options.parse_names(x) or []
+    _show(sweep.fit(store, x=names, **_selection(y, solver, where, over)), form)
 
 
 def compare(
@@ -77,7 +76,7 @@ def compare(
     ] = None,
 ) -> None:
     """Say by what factor solvers differ from a baseline, and from which size on."""
-    from sweep._analysis.analyses.regressions import regressions
+    from sweep._analysis.text.comparisons import regressions
 
     if after and baseline:
         raise InputError("of two stores the first is the baseline, so leave out --baseline")

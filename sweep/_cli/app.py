@@ -35,6 +35,7 @@ for command in new, fit, compare, table, plot, report, status, replay, merge, dr
 
 
 def _show_version(asked: bool) -> None:
+    """Print the version and end the command, if --version was given."""
     if asked:
         print(f"proxsweep {sweep.__version__}")
         raise typer.Exit
@@ -56,6 +57,7 @@ def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
 
 @cache
 def _add_plug_in_commands() -> None:
+    """Add the commands of other packages. The cache keeps a second call from adding them again."""
     for entry in entry_points(group="proxsweep.commands"):
         app.command(name=entry.name)(entry.load())
 

@@ -2,10 +2,13 @@
 
 import atexit
 import os
+import re
 import sys
 import threading
 import traceback
 from enum import StrEnum
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,21 +18,16 @@ from typer import Argument, Option
 import sweep
 from sweep._cli.console import say
 from sweep._cli.options import Text, Texts, parse_assignments
-from sweep._cli.scaffold import write_study
+from sweep._common.errors import InputError
+from sweep._common.paths import expanded
 
+_TEMPLATE = Path(__file__).with_name("template")  # the files that `new` copies
 _INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 # After Ctrl-C, Dask has this long to shut down. More would be tidier, but keep the user waiting.
 _SHUTDOWN_SECONDS = 2
 
-
-class OnChange(StrEnum):
-    """What `run` may do with stored runs whose code or input has changed."""
-
-    refuse = "refuse"
-    keep = "keep"
-    recompute = "recompute"
-
-
+# What `run` may do with stored runs whose code or input has changed.
+OnChange = StrEnum("OnChange", ["refuse", "keep", "recompute"])
 Study = Annotated[str, Argument(help="A study file, or a name from `sweep list`.")]
 Overrides = Annotated[
     Texts,
@@ -76,7 +74,7 @@ def run(
         raise typer.Exit(_INTERRUPTED) from None
     views.status(store, after_sweep=True)
     if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
-        views.analysis(store, plan.study)
+        views.save_and_print_analyses(store, plan.study)
     raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
 
 
@@ -130,5 +128,21 @@ def new(
     name: Annotated[Path, Argument(help="The study's name or path.")] = Path("my-study"),
 ) -> None:
     """Write a working study, with its own problem and solver."""
-    study, module = write_study(name)
-    say(f"wrote {study} and {module}\nrun it with: sweep run {study}")
+    name = expanded(name)
+    if name.is_dir():
+        name /= "my-study"
+    study = name if name.suffix in (".yaml", ".yml") else name.with_name(f"{name.name}.yaml")
+    # The module is named after the study, with a prefix if that name could not be imported or
+    # would shadow an installed module.
+    module = re.sub(r"\W", "_", study.stem, flags=re.ASCII)
+    shadows = find_spec(module) and not PathFinder.find_spec(module, [str(study.parent)])
+    if shadows or not module.isidentifier():
+        module = f"study_{module}"
+    functions = study.with_name(f"{module}.py")
+    for path in study, functions:
+        if path.exists():
+            raise InputError(f"{path} exists already; choose another name")
+    study.parent.mkdir(parents=True, exist_ok=True)
+    study.write_text((_TEMPLATE / "study.yaml").read_text().replace("MODULE", module))
+    functions.write_text((_TEMPLATE / "functions.py").read_text())
+    say(f"wrote {study} and {functions}\nrun it with: sweep run {study}")

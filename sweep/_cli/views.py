@@ -1,11 +1,13 @@
-"""Prints what the commands show: the built-ins, a store's status and logs, and a study's results.
+"""The output of the commands: installed studies, a store's status and logs, and a study's results.
 
-This module loads NumPy and pydantic, so the commands import it only when they run. Each function
-imports the slower parts that it alone needs.
+These functions only print, except for `save_and_print_analyses`, which also writes files. A run's
+*log* is what the run printed. This module loads NumPy and pydantic, so the commands import it only
+when they run. Each function imports the slower parts that it alone needs.
 """
 
 import inspect
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from sweep._store.drop import DropPreview
 
 # These keep a status to about one screen. --tracebacks and --logs show all failures and lines.
-_ITEMS_SHOWN = 20  # kinds of failure, or git commits
+_ITEMS_SHOWN = 20  # groups of failures, or git commits
 _LINES_SHOWN = 5  # from the end of a run's log
 
 
@@ -46,7 +48,7 @@ def built_ins() -> None:
             names = [
                 p.name if p.default is p.empty else f"{p.name}={_as_written(p.default)}"
                 for p in inspect.signature(function).parameters.values()
-                if p.name != "timeout"
+                if p.name != "timeout"  # the sweep supplies it, from the study's time limit
             ]
             if group == "solvers":
                 names = names[1:]  # the first is the problem
@@ -60,11 +62,13 @@ def _as_written(value: object) -> str:
 
 
 def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = False) -> None:
-    """Print the counts and times of each solver, the failures, and samples of what runs printed.
+    """Print each solver's counts and times, the failures, a few runs' logs, and the git commits.
+
+    Runs of one solver that failed alike form a group, which is printed once, with an example.
 
     Args:
-        tracebacks: Show every kind of failure, with its whole log and its traceback.
-        after_sweep: Leave out the git commits, and the samples, which the sweep has just shown.
+        tracebacks: Show every group, with the example's whole log and its traceback.
+        after_sweep: Leave out the git commits, and those few logs, which the sweep has just shown.
     """
     from sweep._store.summary import summarise
 
@@ -73,13 +77,15 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
     state = "a sweep is running" if summary.running else "stopped early"
     if done >= summary.metadata.planned and not summary.running:
         state = "complete" if done else "empty"
-    if failed := sum(each.counts[kind] for each in summary.solvers.values() for kind in FAILED):
+    if failed := sum(each.counts[name] for each in summary.solvers.values() for name in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
     say(f"\n{store}: {done:,} of {plural(max(summary.metadata.planned, done), 'run')}, {state}")
     rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
-    for label, (counts, seconds, median) in summary.solvers.items():
-        times = format_duration(median) if median >= 0 else "-", format_duration(seconds)
-        rows.append([label, *(f"{counts[status]:,}" for status in summary.statuses), *times])
+    for label, totals in summary.solvers.items():
+        counts = (f"{totals.counts[status]:,}" for status in summary.statuses)
+        median = totals.median_seconds  # NaN if no run has a time
+        typical = "-" if math.isnan(median) else format_duration(median)
+        rows.append([label, *counts, typical, format_duration(totals.seconds)])
     _print_table(rows)
     shown = summary.failures if tracebacks else summary.failures[:_ITEMS_SHOWN]
     for failure in shown:
@@ -117,7 +123,7 @@ def logs(store: str, where: dict[str, Any]) -> None:
     """Print the whole log of each run that matches."""
     from sweep._store.summary import logs_where
 
-    name = ""
+    name = None  # it stays so if no run matches
     for name, log in logs_where(store, where):
         say(name)
         _print_log(log)
@@ -141,15 +147,15 @@ def drop_preview(runs: "DropPreview") -> None:
 
 
 def run_outputs(outputs: dict[str, Any]) -> None:
-    """Print the outputs of a replayed run, with long arrays shortened."""
+    """Print the outputs of a replayed run, except empty text, with long arrays shortened."""
     for name, value in outputs.items():
         if isinstance(value, np.ndarray):
             value = f"{np.array2string(value, threshold=8, precision=6)}, of shape {value.shape}"
         if value != "":
-            say(f"{name}: {value_text(value) or 'nan'}")
+            say(f"{name}: {value_text(value) or 'nan'}")  # `value_text` gives "" for NaN
 
 
-def analysis(store: Path, study: Study) -> None:
+def save_and_print_analyses(store: Path, study: Study) -> None:
     """Save the study's figures and its report, and print the tables that it asks for."""
     from sweep._analysis.figures.plot import save
     from sweep._analysis.report.page import figures_folder, write_report
@@ -165,7 +171,8 @@ def analysis(store: Path, study: Study) -> None:
     for reason in summary.skipped:
         say(f"left out: {reason}")
     for key, results in summary.results.items():
-        if getattr(study, key):  # the defaults are only for the report
+        # If the study lists no fits, say, the summary has default ones. Only the report shows them.
+        if getattr(study, key):
             for result in results:
                 say(f"\n{sweep.render(result)}")
     say(f"\nreport: {write_report(store, summary)}")

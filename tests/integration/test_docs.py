@@ -33,7 +33,7 @@ def demo_stores():
 def test_examples(page, cli, client, monkeypatch, demo_stores):
     """For speed, most pages share workers, and leave the demo's own figures to another test."""
     if "sweep run ot-scaling --out" in page.read_text(encoding="utf-8"):
-        monkeypatch.setattr(views, "analysis", lambda *_: None)
+        monkeypatch.setattr(views, "save_and_print_analyses", lambda *_: None)
     shared = [] if page.name == "README.md" else ["--cluster", client.scheduler.address]
     scope = {"__name__": "__main__"}
     for kind, text in examples(page):

@@ -1,8 +1,8 @@
 """Works out which runs the argument `baseline` of `compare` stands for.
 
-It may be the label of a solver in the same store, which all the other solvers then meet. It may be
-another store or tree, in which each solver meets its namesake. Or it may be one solver's cube,
-which all of them meet.
+- The label of a solver in the same store. Every other solver is compared with that solver.
+- Another store or tree. Each solver is compared with the solver of the same label there.
+- One solver's dataset (a *cube*), which has the variable `status`. All are compared with it.
 """
 
 import os
@@ -18,7 +18,7 @@ from sweep._study.schema import CompareSpec
 
 
 class Baseline(NamedTuple):
-    """The baseline of a comparison. `runs` maps a solver's label to the runs that it meets."""
+    """The baseline of a comparison. `runs` has, by a solver's label, the runs to divide by."""
 
     name: str
     runs: dict[str, Runs]
@@ -31,7 +31,7 @@ def find_baseline(tree: xr.DataTree, selected: list[Runs], spec: CompareSpec) ->
     given: Any = labels[0] if spec.baseline is None else spec.baseline
 
     def select_all_solvers(source: xr.DataTree) -> dict[str, Runs]:
-        """Apply those conditions of `where` that are about the source's own parameters."""
+        """Return each solver's runs by label. Conditions on absent parameters are ignored."""
         known = {name for cube in source.children.values() for name in cube.coords}
         where = {name: wanted for name, wanted in (spec.where or {}).items() if name in known}
         widened = spec.model_copy(update={"solvers": None, "where": where})

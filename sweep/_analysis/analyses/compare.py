@@ -1,8 +1,10 @@
 """`sweep.compare`: by what factor each solver differs from a baseline, and from which size on.
 
-The runs of a solver are paired with the baseline's. Their ratios are averaged over the instances
-in each cell, followed along x to find a crossover, and averaged over all the axes that both sides
-share. `statistics` has the formulas; this module arranges their results in labelled arrays.
+A *pair* is a run of a solver and a run of the baseline on the same instance, and its ratio is
+y(solver) / y(baseline). A *cell* is one combination of values of the axes that are not pooled. The
+ratios are averaged in each cell, and also over all the axes that both sides share. A *crossover* is
+the x at which the cells' ratio passes 1. `statistics` has the formulas; this module arranges their
+results in labelled arrays.
 """
 
 import json
@@ -14,19 +16,17 @@ import pandas as pd
 import xarray as xr
 
 from sweep._analysis.analyses.baseline import find_baseline
-from sweep._analysis.analyses.result_tree import ResultTree
-from sweep._analysis.results.arrays import ResultBuilder
-from sweep._analysis.results.fields import MEAN_FIELDS
+from sweep._analysis.results import MEAN_FIELDS, ResultBuilder
 from sweep._analysis.selection.axes import require_numbers, resolve_x
 from sweep._analysis.selection.conditions import condition_warnings, is_time, machines
 from sweep._analysis.selection.runs import Runs, groups
-from sweep._analysis.selection.select import Results, as_tree, parse_arguments, select
+from sweep._analysis.selection.select import Results, as_tree, parse_call, select
 from sweep._analysis.statistics.crossovers import Crossover, find_crossover
 from sweep._analysis.statistics.pairs import Pairs, pair_runs
 from sweep._analysis.statistics.ratios import Ratio, mean_ratio
+from sweep._analysis.text.render import ResultTree
 from sweep._common.errors import InputError
 from sweep._common.text import plural
-from sweep._laws.sample import numbered
 from sweep._laws.steps import is_hard_when_large
 from sweep._store.metadata import same_code
 from sweep._study.groups import members
@@ -53,17 +53,32 @@ def compare(
 
     Args:
         baseline: A solver's label; by default the first. Or other results, such as the store from
-            before an edit: each solver then meets its namesake, or all meet the one cube given.
+            before an edit: each solver is then compared with the solver of the same label there,
+            or with the only solver if one solver's dataset is given.
         x: The parameter along which to look for a crossover; by default n, or another size.
 
     Returns:
-        A node for each solver. Over its axes: `ratio`, a geometric mean over instances, with the
-        95% interval `low` to `high`; `bound`, which is "at least", "at most" or "unknown" where
-        runs did not finish; `pairs`; and the pairs `omitted`. Over its axes but x: `crossover`,
-        `crossover_low`, `crossover_high` and a `verdict` in words. Over the axes that only one
-        side has: `geometric_mean`, `mean_low`, `mean_high`, `mean_bound` and `total_pairs`;
-        `unfinished`, the runs that only the baseline finished; `from_zero`, those in which only
-        its y is 0; and `warning`.
+        A node for each solver that has a run to pair with the baseline's. `attrs["unpaired"]` lists
+        the other solvers, in JSON text. These fields are over all the axes that are not pooled:
+
+        - `ratio`: the geometric mean over instances of y(solver) / y(baseline), or NaN.
+        - `low`, `high`: its 95% interval, which is NaN with one instance.
+        - `bound`: "at least", "at most" or "unknown" where runs did not finish, and else "".
+        - `pairs`, `omitted`: how many pairs of runs gave a ratio, and how many gave none.
+
+        These are over the same axes without x:
+
+        - `crossover`, `crossover_low`, `crossover_high`: the last x, towards the hard end, at which
+          a clear lead changes sides, with its interval. They are NaN if there is no such x.
+        - `verdict`: a sentence on which side leads where.
+
+        These are over the axes, other than x, that only one side has:
+
+        - `geometric_mean`, `mean_low`, `mean_high`, `mean_bound`, `total_pairs`: the mean of the
+          ratios over all other axes, with its interval, bound and count as above.
+        - `unfinished`: the number of pairs in which only the baseline finished.
+        - `from_zero`: the number of pairs in which the baseline's y is 0 and the solver's is more.
+        - `warning`: empty where the mean can be taken at face value.
 
     Example:
         >>> import sweep
@@ -74,12 +89,12 @@ def compare(
         >>> result["fast"].verdict.item()
         'more up to n ≈ 6, then less'
     """
-    spec = parse_arguments(CompareSpec, {k: v for k, v in locals().items() if k != "store"})
+    spec = parse_call(CompareSpec, locals())
     tree = as_tree(store)
     selected = select(tree, spec, spec.x)
-    named, base = resolve_x(selected, spec), find_baseline(tree, selected, spec)
-    require_numbers([*selected, *base.runs.values()], spec.y, *filter(None, [spec.x]))
-    x = named[0] if named else ""
+    x = resolve_x(selected, spec) or ""
+    base = find_baseline(tree, selected, spec)
+    require_numbers([*selected, *base.runs.values()], y, spec.x)
     grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
 
     def is_task(name: str) -> bool:
@@ -91,38 +106,36 @@ def compare(
     nodes = {}
     for runs in selected:
         if runs.label in base.runs:
-            sides = runs.along(*named), base.runs[runs.label].along(*named)
-            pairs = pair_runs(*sides, spec.y, is_task)
+            pairs = pair_runs(runs.along(x), base.runs[runs.label].along(x), y, is_task)
             if len(pairs.keys):
-                nodes[runs.label] = _summarise_pairs(pairs, sides, spec.y, x, base.same_store)
+                nodes[runs.label] = _summarise_pairs(pairs, y, x, base.same_store)
     if not nodes:
         raise InputError(f"no run shares its parameters and instance with one of {base.name}")
     unpaired = [runs.label for runs in selected if runs.label not in (*nodes, base.name)]
     if not base.same_store and spec.solvers is None and "solver" not in (spec.where or {}):
         unpaired += [runs.label for runs in base.runs.values() if runs.label not in tree.children]
     stored = sum(int((cube["status"] != "").sum()) for cube in tree.children.values())
+    # The runs that the study planned, but that the store lacks, matter to --fail-above.
     missing = max(int(tree.attrs.get("planned", 0)) - stored, 0)
-    attrs = {"kind": "compare", "y": spec.y, "x": x, "baseline": base.name, "missing": missing}
+    attrs = {"kind": "compare", "y": y, "x": x, "baseline": base.name, "missing": missing}
     return ResultTree(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
 
 
-def _summarise_pairs(
-    pairs: Pairs, sides: Sequence[Runs], y: str, x: str, same_store: bool
-) -> xr.DataTree:
-    """Return one solver's node. `sides` are its runs and the baseline's, and x may be ""."""
+def _summarise_pairs(pairs: Pairs, y: str, x: str, same_store: bool) -> xr.DataTree:
+    """Return one solver's node. x is "" if there is no axis along which to find a crossover."""
     keys, axes = pairs.keys, list(pairs.keys)
     result = ResultBuilder(
         {k: pd.factorize(keys[k].to_numpy(), sort=True, use_na_sentinel=False)[1] for k in axes}
     )
     other_axes = [name for name in axes if name != x]
-    result.declare(Ratio()._asdict() | {"omitted": 0}, axes)
+    result.declare(Ratio()._asdict(), axes)
     result.declare(Crossover()._asdict(), other_axes)
     words = ("faster", "slower") if is_time(y) else ("less", "more")
     for line_key, line in groups(keys, other_axes):
-        ratios = {}
+        ratios = {}  # by the value of x, which must be positive to be interpolated in ln x
         for key, rows in groups(line, [x] if x in axes else []):
-            ratio = mean_ratio(pairs.values.loc[rows.index], np.zeros(len(rows), np.intp))
-            result.put(line_key | key, ratio._asdict() | {"omitted": len(rows) - ratio.pairs})
+            ratio = mean_ratio(pairs.values.loc[rows.index])
+            result.put(line_key | key, ratio._asdict())
             if ratio.pairs and key and key[x] > 0:
                 ratios[key[x]] = ratio
         if ratios:
@@ -133,18 +146,22 @@ def _summarise_pairs(
             result.put(line_key, crossover._asdict())
 
     mean_axes = [name for name in pairs.unshared_axes if name != x]
-    result.declare(dict(zip(MEAN_FIELDS, Ratio(), strict=True)), mean_axes)
-    result.declare({"unfinished": 0, "from_zero": 0, "warning": ""}, mean_axes)
+    result.declare(_mean_fields(pairs.values[:0], []), mean_axes)  # no pairs give the defaults
     for key, rows in groups(keys, mean_axes):
         values = pairs.values.loc[rows.index]
-        mean = mean_ratio(values, numbered(rows, axes))
         frames = [frame.iloc[rows.index] for frame in pairs.rows]
         warnings = [*_pair_warnings(values, y, 0 if same_store else pairs.unmatched)]
-        warnings += [*pairs.warnings, *_side_warnings(sides, frames, y, same_store)]
-        result.put(key, dict(zip(MEAN_FIELDS, mean, strict=True)))
-        result.put(key, dict(values[["unfinished", "from_zero"]].sum()))
-        result.put(key, {"warning": "; ".join(dict.fromkeys(warnings))})
+        warnings += [*pairs.warnings, *_side_warnings(pairs.sides, frames, y, same_store)]
+        result.put(key, _mean_fields(values, warnings))
     return result.node()
+
+
+def _mean_fields(values: pd.DataFrame, warnings: list[str]) -> dict[str, Any]:
+    """Return the fields that sum up some rows of `Pairs.values`."""
+    mean = mean_ratio(values)
+    fields = {name: getattr(mean, attribute) for name, attribute in MEAN_FIELDS.items()}
+    fields |= values[["unfinished", "from_zero"]].sum().to_dict()
+    return fields | {"warning": "; ".join(dict.fromkeys(warnings))}
 
 
 def _pair_warnings(values: pd.DataFrame, y: str, unmatched: int) -> Iterator[str]:

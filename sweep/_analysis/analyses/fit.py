@@ -1,7 +1,9 @@
 """`sweep.fit`: a scaling law for each solver, and for each value of its other axes.
 
-`sweep._laws` fits one series of runs. This module divides the selected runs into such series, and
-gathers their laws and warnings in labelled arrays.
+`sweep._laws` fits one series of runs, and has the statistical details. This module divides the
+selected runs into such series, and gathers their laws and warnings in labelled arrays. A *cube* is
+one solver's dataset from `sweep.load`. A *derived* parameter is determined by others, as m is in
+`m = 2 * n`.
 """
 
 import json
@@ -11,20 +13,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from sweep._analysis.analyses.result_tree import ResultTree
-from sweep._analysis.results.arrays import ResultBuilder
-from sweep._analysis.results.fields import FIT_COUNTS, LAW_DEFAULTS
+from sweep._analysis.results import FIT_COUNTS, LAW_DEFAULTS, ResultBuilder
 from sweep._analysis.selection.axes import require_numbers, require_parameters
 from sweep._analysis.selection.conditions import condition_warnings
 from sweep._analysis.selection.runs import Runs, groups
-from sweep._analysis.selection.select import Results, as_tree, parse_arguments, select
+from sweep._analysis.selection.select import Results, as_tree, parse_call, select
 from sweep._analysis.text.records import jsonable
+from sweep._analysis.text.render import ResultTree
 from sweep._common.errors import InputError
 from sweep._laws.growth import Along, growth
 from sweep._laws.steps import Slopes
 from sweep._study.schema import FitSpec
 
-# A user's axis with one of these names gains a "_". With any other field's name, the field does.
+# An axis of the user's may have the name of a field of the result. For these names the axis is
+# renamed, so an axis `low` becomes `low_`. For other names the field is, so `law` becomes `law_`.
 _RESERVED = "x", "exponent", "low", "high", "coefficient", "warning", *FIT_COUNTS
 
 
@@ -39,23 +41,48 @@ def fit(
 ) -> xr.DataTree:
     """Find the law by which y grows with x, and its exponents with 95% intervals.
 
+    The model is ln y = ln law(x) + a level for each instance + noise, fitted by least squares. The
+    candidate laws are a power c·n^p, a logarithm, a power times a logarithm or its square, a
+    constant plus a power, two powers, a power with a jump or a knee, and some combinations. A more
+    complex law wins only if it fits better by a set penalty. An exponent's interval holds every
+    value that some candidate can have without being rejected at about 95%, and is widened by how
+    much the instances differ in that exponent.
+
     Args:
-        store: A store's path, or a tree or a cube from `load`.
+        store: A store's path, a tree from `load`, or one solver's node or dataset of such a tree.
         x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps".
         y: An output. Where a run did not finish, its value counts as a lower bound.
-        solvers: Labels to keep; by default all.
+        solvers: Labels to keep; by default all. A solver is left out, without a warning, if it
+            lacks y, has none of the parameters in x, or has no run that `where` keeps.
         where: Parameter values to keep, such as {"n": [100, 400]} or {"n": slice(100, None)}.
-        over: The axes of replication; by default `instance`, `seed` and axes of files.
+        over: The axes whose runs are pooled as replicates; by default `instance`, `seed`, and any
+            axis whose values are input files.
 
     Returns:
-        A node for each solver, over its other axes. `law` is a formula, and `residual` its
-        typical relative error. Along `x`: `leading`, `leading_low` and `leading_high` are the power
-        in the law's dominant term at `hard_end`; `settled` says if the range, from `easy_end`,
-        settles it, and `advice` what to run if not. `exponent`, `low` and `high` are those of the
-        best single power, whose constant is `coefficient`. `points`, `censored`, `omitted` and
-        `instances` are counts, and `warning` is empty where the fit can be taken at face value.
-        `slopes`, measured from `slope_starts` to `slope_ends`, and their 95% `slope_margins` are
-        lists in JSON text.
+        A node for each solver. Its dimensions are the solver's axes that are neither in x nor
+        pooled, and these fields have a value for each law:
+
+        - `law`: the formula, or "" if none could be fitted. The estimates are then NaN.
+        - `residual`: exp(r) - 1, where r is the root mean square, over the values of x, of the
+          difference between the mean of ln y and ln law(x).
+        - `coefficient`: c in the best single power c·x^`exponent`.
+        - `points`, `censored`, `omitted`: how many runs finished, are bounds, and were left out.
+        - `instances`: the number of independent instances.
+        - `warning`: empty where the fit can be taken at face value.
+
+        These fields also have the dimension `x`, with a value for each parameter in x:
+
+        - `easy_end`, `hard_end`: the range that the law is fitted to. The hard end is the small one
+          for an accuracy such as eps, the large one for whole numbers, and else where y is greater.
+        - `leading`, `leading_low`, `leading_high`: the power in the term that dominates at the hard
+          end, such as 3 for a + c·n^3, with its interval.
+        - `settled`: whether that power can be trusted. It is false if, for example, x spans under a
+          decade, the interval is wider than 0.6, or the last slopes have not reached the power.
+        - `advice`: if `settled` is false, the reason and what to run next.
+        - `exponent`, `low`, `high`: the best single power, with a jackknife interval.
+        - `slopes`: the slopes of ln y in ln x from each of `slope_starts` to the neighbouring
+          value in `slope_ends`, with `slope_margins`, the half-widths of their 95% intervals. All
+          four are lists in JSON text.
 
     Example:
         >>> import sweep
@@ -66,7 +93,7 @@ def fit(
         >>> round(fits["slow"].leading.item(), 2)
         2.0
     """
-    spec = parse_arguments(FitSpec, {k: v for k, v in locals().items() if k != "store"})
+    spec = parse_call(FitSpec, locals())
     names = list(dict.fromkeys(spec.x))
     if not names or spec.y in names or "solver" in names:
         raise InputError(f"x must name numeric parameters other than y, not {names}")
@@ -74,7 +101,7 @@ def fit(
     require_parameters(selected, *names)
     require_numbers(selected, spec.y, *names)
     warnings = []
-    for name in names:
+    for name in names:  # a derived parameter has its formula in the attribute "expr"
         formulas = {runs.cube[name].attrs.get("expr") for runs in selected if name in runs.cube}
         if len(formulas - {None}) > 1:
             warnings.append(f"the solvers work {name} out differently")
@@ -89,10 +116,11 @@ def fit(
 def _fit_solver(runs: Runs, y: str, x: list[str], shared_warnings: list[str]) -> xr.DataTree:
     """Return one solver's node, with a law for each combination of values of its other axes."""
     for name in x:
-        if name in runs.derived and name not in runs.substitutes:
-            follows = " and ".join(map(str, runs.cube[name].dims))
+        # With m = 2 * n and both in x, m has no dimension left to vary along.
+        if name in runs.derived and name not in runs.replaced_dims:
+            sources = " and ".join(map(str, runs.cube[name].dims))
             raise InputError(
-                f"{name} follows {follows}, so it has no exponent of its own; fit one of them"
+                f"{name} follows {sources}, so it has no exponent of its own; fit one of them"
             )
     others = [name for name in runs.all_axes if name not in (*x, *runs.over)]
     dims = {name: f"{name}_" if name in _RESERVED else name for name in others}

@@ -10,12 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from sweep._analysis.results.arrays import unused_name
-from sweep._analysis.results.fields import TABLE_FIELDS
+from sweep._analysis.results import TABLE_FIELDS, unused_name
 from sweep._analysis.selection.axes import resolve_x
 from sweep._analysis.selection.conditions import condition_warnings
 from sweep._analysis.selection.runs import groups
-from sweep._analysis.selection.select import Results, as_tree, parse_arguments, select
+from sweep._analysis.selection.select import Results, as_tree, parse_call, select
 from sweep._analysis.statistics.quantiles import censored_quantile
 from sweep._study.schema import TableSpec
 
@@ -37,7 +36,8 @@ def table(
     Returns:
         A row for each solver and value of its axes, with `median`, `lower_quartile`,
         `upper_quartile`, `runs` and `finished`. Where `at_least` is true, unfinished runs make the
-        median a lower bound. A quartile that they leave unknown is NaN.
+        median a lower bound. A quartile that those runs leave unknown is NaN. Failed runs count in
+        `runs`, but not in the quantiles.
 
     Example:
         >>> import sweep
@@ -47,29 +47,32 @@ def table(
         >>> sweep.table(tree, y="steps")["median"].tolist()
         [11.0, 21.0]
     """
-    spec = parse_arguments(TableSpec, {k: v for k, v in locals().items() if k != "store"})
+    spec = parse_call(TableSpec, locals())
     selected = select(as_tree(store), spec, spec.x)
-    named = resolve_x(selected, spec)
-    selected = [runs.along(*named) for runs in selected]
-    others = dict.fromkeys(name for runs in selected for name in runs.axes if name not in named)
-    axes, records, warnings = [*others, *named], [], {}
-    fields = [unused_name(name, axes) for name in TABLE_FIELDS]
+    x = resolve_x(selected, spec)
+    selected = [runs.along(x) for runs in selected]
+    axes = list(dict.fromkeys(name for runs in selected for name in runs.axes if name != x))
+    if x:
+        axes.append(x)
+    records, warnings = [], {}
     for runs in selected:
         own_axes = [name for name in axes if name in runs.cube.coords]
-        frame = runs.frame(spec.y, *own_axes)
-        warnings[runs.label] = list(condition_warnings(runs, frame, spec.y))
+        frame = runs.frame(y, *own_axes)
+        warnings[runs.label] = list(condition_warnings(runs, frame, y))
         for key, rows in groups(frame, own_axes):
-            values = dict(zip(fields, _summarise_cell(rows, spec.y), strict=True))
+            values = {unused_name(k, axes): v for k, v in _summarise_cell(rows, y).items()}
             records.append({"solver": runs.label} | key | values)
+    fields = [unused_name(name, axes) for name in TABLE_FIELDS]
     result = pd.DataFrame(records, columns=["solver", *axes, *fields])
-    result.attrs = {"y": spec.y, "x": named[0] if named else None, "axes": axes, "notes": warnings}
-    result.attrs["varied"] = {runs.label: runs.axes for runs in selected}
+    varied = {runs.label: runs.axes for runs in selected}
+    result.attrs = {"y": y, "x": x, "axes": axes, "notes": warnings, "varied": varied}
     return result
 
 
-def _summarise_cell(rows: pd.DataFrame, y: str) -> tuple[Any, ...]:
-    """Return the values of `TABLE_FIELDS` for the runs of one cell."""
+def _summarise_cell(rows: pd.DataFrame, y: str) -> dict[str, Any]:
+    """Return the `TABLE_FIELDS` for the runs of one cell."""
     median, *quartiles = (censored_quantile(rows, y, share) for share in (0.5, 0.25, 0.75))
     lower, upper = (math.nan if each.is_bound else each.value for each in quartiles)
+    quantiles = {"median": median.value, "lower_quartile": lower, "upper_quartile": upper}
     finished = int((rows["status"] == "ok").sum())
-    return median.value, lower, upper, median.is_bound, len(rows), finished
+    return quantiles | {"at_least": median.is_bound, "runs": len(rows), "finished": finished}

@@ -1,8 +1,9 @@
 """Lays out a figure as a grid of panels, and divides the runs of each panel into series.
 
-Each axis of the study has one role in a figure. The kind of figure *uses* some, such as x. Those
-of replication are pooled. Up to two are *facets*, whose values make the rows and columns of panels.
-Each combination of values of the rest is a *series*, so no other axis is ever pooled.
+Each axis of the study has one role in a figure. The kind of figure *uses* some, such as x. The axes
+of replication, such as `instance`, are pooled. Up to two axes are *facets*, whose values make the
+rows and columns of panels. Each combination of values of the rest is a *series*, so no other axis
+is ever pooled. A variable called `axes` is one panel, as in matplotlib.
 """
 
 import io
@@ -54,13 +55,13 @@ class Canvas:
 
     Args:
         used: The axes that the kind of figure uses itself.
-        columns: Variables to put in each series' rows, besides y and those that the user names.
+        extra: Variables to put in each series' rows, besides y and those that the user names.
     """
 
-    def __init__(self, request: Request, used: Sequence[str], columns: Sequence[str] = ()) -> None:
-        _, selected, spec, self._style = request
-        self._spec, self._used = spec, used
-        self._frames = {runs: runs.frame(spec.y, *spec.named, *columns) for runs in selected}
+    def __init__(self, request: Request, used: Sequence[str], extra: Sequence[str] = ()) -> None:
+        selected, spec = request.selected, request.spec
+        self._spec, self._style, self._used = spec, request.style, used
+        self._frames = {runs: runs.frame(spec.y, *spec.named, *extra) for runs in selected}
         self._colour_by = spec.color or ["solver"]
         # By default the facets are the solver, unless colours show it, and then the shared axes.
         candidates = [name for name in shared_axes(selected) if name not in used]
@@ -130,7 +131,10 @@ class Canvas:
         return self.figure
 
     def _levels(self, name: str | None) -> list[Key]:
-        """Return {name: value} for each value of a parameter, with numbers in ascending order."""
+        """Return {name: value} for each value of a parameter, with numbers in ascending order.
+
+        For None, which stands for no facet, return one empty key.
+        """
         if name is None:
             return [{}]
         columns = [frame[name] for frame in self._frames.values() if name in frame]

@@ -1,4 +1,4 @@
-"""`sweep.plot`: selects the runs, has the module of the chosen kind draw them, and saves it."""
+"""`sweep.plot`: selects the runs, has a module of `kinds` draw them, and saves the figure."""
 
 import json
 import os
@@ -15,7 +15,7 @@ from sweep._analysis.figures import kinds
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.style import Style
 from sweep._analysis.selection.conditions import RunConditionWarning, condition_warnings
-from sweep._analysis.selection.select import Results, as_tree, parse_arguments, select
+from sweep._analysis.selection.select import Results, as_tree, parse_call, select
 from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import output_file
 from sweep._study.schema import PlotKind, PlotSpec
@@ -88,8 +88,7 @@ def plot(
         >>> figure.axes[0].lines[0].get_ydata().tolist()
         [4.0, 16.0, 64.0]
     """
-    arguments = {k: v for k, v in locals().items() if k in PlotSpec.model_fields}
-    spec, tree = parse_arguments(PlotSpec, arguments), as_tree(store)
+    spec, tree = parse_call(PlotSpec, locals()), as_tree(store)
     selected = select(tree, spec, *spec.named)
     declared = json.loads(tree.attrs.get("solvers", "{}"))
     style = Style(list(dict.fromkeys([*declared, *tree.children])), spec.labels or {})

@@ -15,7 +15,7 @@ from sweep._study.schema import PlotSpec
 # likely to be counts, which may lie further apart than errors do. Smaller gaps would keep more
 # axes readable, but hide real values.
 _GAP, _LARGE_GAP, _LARGE = 1e10, 1e25, 1e3
-_ALWAYS_DIVERGED = 1e100
+_ALWAYS_DIVERGED = 1e100  # a magnitude that has diverged even without a gap
 
 
 class Request(NamedTuple):
@@ -48,6 +48,7 @@ class Request(NamedTuple):
                 raise InputError(f'{name!r} is an array; draw it with kind="trace"')
 
     def _arrays(self, name: str) -> list[np.ndarray]:
+        """Return a flat array of a variable's values for each solver that has the variable."""
         return [runs.cube[name].values.ravel() for runs in self.having(name).selected]
 
     def divergence_threshold(self, name: str) -> float:
@@ -69,7 +70,8 @@ class Request(NamedTuple):
     def use_log(self, name: str, wanted: bool | None) -> bool:
         """Return whether a variable gets a logarithmic axis.
 
-        By default it does if all its values are positive. If that is `wanted`, one is enough.
+        A variable that is not numeric never does. Otherwise, with `wanted` None all its values must
+        be positive, with True one positive value is enough, and with False the axis is linear.
         """
         if any(array.dtype.kind not in "if" for array in self._arrays(name)):
             return False

@@ -1,7 +1,7 @@
 """A series, which is the runs behind one line of one panel, and the ways to draw it.
 
-All kinds of figure draw through these methods, so that lines, bands and marks look alike in each,
-and every one gets its entry in the legend.
+The kinds of figure draw through these methods, so that lines, bands and marks look alike in each.
+A method that takes a `meaning` adds that text to the legend, and `line` and `level` add the label.
 """
 
 from typing import Any, NamedTuple
@@ -67,7 +67,8 @@ class Series(NamedTuple):
     def trim_pruned(self, x: str) -> "Series":
         """Return the series with only the nearest of the values of x where all runs were pruned.
 
-        The others would take up room and say nothing more.
+        A *pruned* run was skipped because an easier one did not finish. Further such values would
+        take up room and say nothing more.
         """
         if x not in self.rows or self.rows[x].dtype.kind not in "if":
             return self

@@ -1,10 +1,10 @@
 """Makes the fits, comparisons, tables and figures that a store's study asks for.
 
-`sweep run` prints this summary after a sweep, and the report shows it. Where the study asks for
-nothing, sensible defaults are made. An item that cannot be made is skipped, and stops no other.
+`sweep run` prints this summary after a sweep, and the report shows it. For each of the four that
+the study leaves out, `_defaults` may choose some. An item that cannot be made is skipped, and
+stops no other.
 """
 
-import contextlib
 import json
 import math
 import warnings
@@ -43,9 +43,7 @@ class AnalysisSummary(NamedTuple):
 def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
     """Return all that the study of a loaded store asks for, or the defaults."""
     study = json.loads(tree.attrs.get("study", "{}"))
-    defaults = {}
-    with contextlib.suppress(InputError):  # there are none if every run has failed
-        defaults = _defaults(tree, with_laws=not study.get("fits") and not study.get("figures"))
+    defaults = _defaults(tree, study)
     summary = AnalysisSummary({key: [] for key in _ANALYSES}, {}, [])
     with warnings.catch_warnings():
         # Overrides may have left out values that the figures name, and the tables give warnings.
@@ -82,15 +80,22 @@ def _draw(tree: xr.DataTree, arguments: dict[str, Any]) -> Figure:
         raise InputError(f"the store lacks the runs that it is made for ({error})") from None
 
 
-def _defaults(tree: xr.DataTree, *, with_laws: bool) -> dict[str, Any]:
-    """Return the default analyses as a study would list them: tables if short, and laws."""
-    selected = select(tree, Selection())
+def _defaults(tree: xr.DataTree, study: dict[str, Any]) -> dict[str, Any]:
+    """Return the default analyses, under the keys and with the arguments that a study would use.
+
+    They are a comparison and a table of seconds, if these are short; and fits with their figures,
+    unless the study has fits or figures of its own.
+    """
+    try:
+        selected = select(tree, Selection())
+    except InputError:  # the store has no runs, or every run has failed
+        return {}
     x = size_axes(selected)[:_MAX_VARIABLES] or default_x(selected)
     defaults: dict[str, Any] = {}
     shapes = ([runs.cube.sizes[dim] for dim in runs.axes if dim not in x[:1]] for runs in selected)
     if sum(map(math.prod, shapes)) <= _MAX_TABLE_LINES:
         defaults["comparisons"] = defaults["tables"] = [{"y": "seconds"}]
-    if with_laws and x:
+    if x and not study.get("fits") and not study.get("figures"):
         has_iterations = any(runs.is_scalar("iterations") for runs in selected)
         outputs = ["iterations", "seconds"] if has_iterations else ["seconds"]
         defaults["fits"] = [{"y": y, "x": x} for y in outputs]

@@ -1,6 +1,7 @@
 """Chooses a default for x among the axes of several solvers, and checks the variables asked for.
 
-An *axis* here is a parameter that has several values, and over which runs are not pooled.
+The axes meant here are `Runs.axes`: the parameters that have several values and are not pooled.
+A *size* is an axis that most solvers have, and whose values are positive numbers, such as n or eps.
 """
 
 from sweep._analysis.selection.runs import Runs
@@ -9,13 +10,13 @@ from sweep._study.schema import CompareSpec, TableSpec
 
 
 def shared_axes(selected: list[Runs]) -> list[str]:
-    """Return the axes that most solvers have. These describe the task, and not a solver."""
+    """Return the axes that over half of the solvers have, and that thus describe the task."""
     names = [name for runs in selected for name in runs.axes]
     return [name for name in dict.fromkeys(names) if names.count(name) > len(selected) / 2]
 
 
 def size_axes(selected: list[Runs]) -> list[str]:
-    """Return the shared axes whose values are positive numbers, with n first."""
+    """Return the sizes, with n first."""
 
     def is_size(name: str) -> bool:
         axes = [runs.levels(name) for runs in selected if name in runs.axes]
@@ -35,24 +36,24 @@ def default_x(selected: list[Runs]) -> list[str]:
     return (size_axes(selected) or size_axes([runs.along(*runs.derived) for runs in selected]))[:1]
 
 
-def resolve_x(selected: list[Runs], spec: CompareSpec | TableSpec) -> list[str]:
-    """Check the x and y of `compare` or `table`, and return x or its default, as a list."""
+def resolve_x(selected: list[Runs], spec: CompareSpec | TableSpec) -> str | None:
+    """Check the x and y of `compare` or `table`. Return x, its default, or None if it has none."""
     if spec.x in (spec.y, "solver"):
         raise InputError(f"x must name a parameter other than y, not {spec.x!r}")
-    require_parameters(selected, *filter(None, [spec.x]))
+    require_parameters(selected, spec.x)
     require_numbers(selected, spec.y)
-    return [spec.x] if spec.x else default_x(selected)
+    return spec.x or next(iter(default_x(selected)), None)
 
 
-def require_numbers(selected: list[Runs], *names: str) -> None:
+def require_numbers(selected: list[Runs], *names: str | None) -> None:
     """Raise InputError if any solver has one of these variables as text or as an array."""
     for runs in selected:
-        for name in names:
+        for name in filter(None, names):
             if name in runs.cube and (not runs.is_scalar(name) or runs.cube[name].dtype == object):
                 raise InputError(f"{name!r} is not a single number in each run of {runs.label!r}")
 
 
-def require_parameters(selected: list[Runs], *names: str) -> None:
+def require_parameters(selected: list[Runs], *names: str | None) -> None:
     """Raise InputError if any solver has one of these variables as an output."""
     for name in names:
         if any(name in runs.cube.data_vars for runs in selected):

@@ -14,7 +14,8 @@ from sweep._study.groups import members
 # A run has waited if its wall time exceeds this multiple of its CPU time, plus these seconds.
 # Lower values would notice a lighter load, but also the ordinary jitter of short runs.
 _WAIT_FACTOR, _WAIT_SECONDS = 1.5, 1e-3
-# Below these seconds, over a fifth of a timing is the clock and cold caches, not the solver.
+# Below these seconds, over a fifth of a timing is the clock and cold caches, not the solver. The
+# first floor is for a run of one or two calls, and the second for a run of more.
 _FLOOR_ONCE, _FLOOR_REPEATED = 5e-5, 2e-6
 # The shares of runs that may have waited, or be below the floor, before it is worth a warning.
 _WAIT_SHARE, _FLOOR_SHARE = 0.1, 0.05
@@ -30,13 +31,13 @@ def is_time(y: str) -> bool:
 
 
 def machines(rows: pd.DataFrame) -> set[str]:
-    """Return the names of the machines that made these runs."""
+    """Return the names of the machines that made these runs, as far as they are recorded."""
     return set(rows.get("machine", ())) - {""}
 
 
 def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
     """Yield the warnings for an analysis of y that pools these rows of `runs.frame`."""
-    for name, dim in runs.substitutes.items():
+    for name, dim in runs.replaced_dims.items():
         if "expr" in runs.cube[name].attrs:
             continue  # it is computed from the dimension, and not one of several linked parameters
         for other in members(dim):
@@ -54,7 +55,10 @@ def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
 
 
 def _timing_warnings(rows: pd.DataFrame, y: str, repeats_column: str | None) -> Iterator[str]:
-    """Yield a warning if many of these finished runs waited, or were too short to time."""
+    """Yield a warning if many of these finished runs waited, or were too short to time.
+
+    `repeats_column` counts the timed calls of each run. It is None if the store has no such count.
+    """
     wall = rows["seconds"]
     if y != "cpu_seconds" and "cpu_seconds" in rows:
         waited = wall > _WAIT_FACTOR * rows["cpu_seconds"] + _WAIT_SECONDS

@@ -1,13 +1,13 @@
 """One solver's selected runs, and the role that each parameter plays in an analysis of them.
 
 A *cube* is a solver's dataset from `sweep.load`. It has a *dimension* for each parameter that the
-study varies freely, and a cell for each run. A *derived* parameter varies too, but follows one or
-more dimensions, as m does in `m = 2 * n`. When the user asks about a derived parameter, it
-*substitutes* for a dimension that it follows, since that dimension would otherwise split the runs
-into groups with one value of m each. An *axis* is a dimension or its substitute.
+study varies freely, and a cell for each run. A *derived* parameter varies too, but its value is
+determined by one or more dimensions, as that of m is in `m = 2 * n`. When the user asks about m,
+it *replaces* the dimension n, which would otherwise split the runs into groups with one value of m
+each. An *axis* is a dimension, or a derived parameter that replaces one.
 
 Runs are pooled over the axes of *replication*, such as `instance`, and kept apart along the
-others. A *key* maps names of axes to values, and so identifies a group of runs.
+others. A *key* maps names of axes to values, such as {"n": 100}, and so identifies a group of runs.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,8 @@ from sweep._laws.sample import Replicates
 from sweep._store.metadata import Origin
 
 Key = dict[str, Any]
-_ALWAYS_IN_FRAME = "status", "machine", "provenance", "seconds", "cpu_seconds"
+# What the warnings about a run's conditions need to know.
+_CONDITIONS = "status", "machine", "provenance", "seconds", "cpu_seconds"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +56,17 @@ class Runs:
         return [name for name in varying if name not in self.dims and self.is_scalar(name)]
 
     @cached_property
-    def substitutes(self) -> dict[str, str]:
-        """For each named derived parameter, the dimension that it replaces, if one is left."""
+    def replaced_dims(self) -> dict[str, str]:
+        """The dimension that each named derived parameter replaces, such as {"m": "n"}.
+
+        A parameter is absent if each of its dimensions is named too, or is already replaced.
+        """
         found: dict[str, str] = {}
         for name in self.named:
             if name not in self.derived:
                 continue
             unnamed = [dim for dim in map(str, self.cube[name].dims) if dim not in self.named]
-            # A dimension of linked parameters or files, which has a "kind", takes many substitutes.
+            # Several parameters may replace a dimension that has a "kind": linked ones, or files.
             taken = [dim for dim in found.values() if "kind" not in self.cube[dim].attrs]
             candidates = [dim for dim in unnamed if dim not in taken]
             if candidates:
@@ -76,16 +80,18 @@ class Runs:
 
     @cached_property
     def all_axes(self) -> list[str]:
-        """The dimensions, with their substitutes in their places."""
+        """The dimensions, or for a replaced dimension the parameters that replace it."""
         axes = []
         for dim in self.dims:
-            axes += [name for name, old in self.substitutes.items() if old == dim] or [dim]
+            axes += [name for name, old in self.replaced_dims.items() if old == dim] or [dim]
         return axes
 
     @property
     def axes(self) -> list[str]:
         """The axes that have several values, and along which runs must be kept apart."""
-        sizes = {name: self.cube.sizes[self.substitutes.get(name, name)] for name in self.all_axes}
+        sizes = {
+            name: self.cube.sizes[self.replaced_dims.get(name, name)] for name in self.all_axes
+        }
         return [name for name, size in sizes.items() if size > 1 and name not in self.over]
 
     @cached_property
@@ -99,13 +105,19 @@ class Runs:
         values = self.cube[name].values.ravel()
         return values if name in self.dims else pd.factorize(values, sort=True)[1]
 
-    def along(self, *names: str) -> "Runs":
-        """Return the same runs with these variables named too, so that none of them is pooled."""
-        runs = replace(self, named=(*self.named, *names))
+    def along(self, *names: str | None) -> "Runs":
+        """Return the same runs with these variables named too, so that none of them is pooled.
+
+        None or "", which stand for an x that is absent, are skipped.
+        """
+        runs = replace(self, named=(*self.named, *filter(None, names)))
         return replace(runs, over=[n for n in self.over if n in runs.all_axes and n not in names])
 
     def metric_column(self, metric: str) -> str | None:
-        """Return the variable that holds a run metric, whose own name a user may have taken."""
+        """Return the name of the variable that holds a run metric, or None if there is none.
+
+        That name differs from the metric's if the user has an output or parameter called so.
+        """
         variables = self.cube.data_vars.items()
         return next((str(k) for k, v in variables if v.attrs.get("measure") == metric), None)
 
@@ -114,15 +126,15 @@ class Runs:
         return name in self.cube.variables and set(self.cube[name].dims) <= set(self.dims)
 
     def frame(self, *names: str) -> pd.DataFrame:
-        """Return a row for each run that was made, indexed by its place in the flattened cube.
+        """Return a row for each run that was made, indexed by its position in the flattened cube.
 
-        The columns are the solver, the axes, the conditions of the run, and any of `names` that
-        the cube has.
+        The columns are `solver`, the axes, and those of the following that are scalars in the cube:
+        `names`, `_CONDITIONS`, and the run metrics `repeats` and `started`.
         """
         metrics = filter(None, map(self.metric_column, ("repeats", "started")))
         columns = {
             name: self.cube.variables[name].set_dims(self.cube.status.sizes).values.ravel()
-            for name in [*self.dims, *self.substitutes, *names, *_ALWAYS_IN_FRAME, *metrics]
+            for name in [*self.dims, *self.replaced_dims, *names, *_CONDITIONS, *metrics]
             if self.is_scalar(name)
         }
         frame = pd.DataFrame(columns).assign(solver=self.label)

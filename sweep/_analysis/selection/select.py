@@ -27,6 +27,7 @@ from sweep._study.schema import Selection
 _VALUES_LISTED = 20  # in a message; more would help to find a typo, but bury the message
 
 Results = StorePathLike | xr.DataTree | xr.Dataset
+_Cubes = dict[str, xr.Dataset]  # by the solver's label
 _Spec = TypeVar("_Spec", bound=Selection)
 
 
@@ -56,15 +57,23 @@ def parse_arguments(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
     return parsed
 
 
+def parse_call(spec: type[_Spec], variables: dict[str, Any]) -> _Spec:
+    """Validate those of a public function's `locals()` that are fields of `spec`."""
+    return parse_arguments(spec, {name: variables[name] for name in spec.model_fields})
+
+
 def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]:
     """Return the matching runs of each solver that has any, and that has the output `spec.y`.
+
+    The other solvers are left out without a warning. It is an error only if none remains.
 
     Args:
         names: Further variables that the analysis is about, such as x, or None where the user
             gave none. Some solver must have each.
     """
     where, named = dict(spec.where or {}), list(filter(None, names))
-    cubes = _choose_solvers(tree, spec.solvers, where)
+    labels = spec.solvers or list(tree.children)
+    cubes = _choose_solvers(tree, labels, as_list(where.pop("solver", labels)))
     known = [name for cube in cubes.values() for name in cube.variables]
     for name in (spec.y, *named, *where, *(spec.over or ())):
         if name not in known and name != "solver":
@@ -86,14 +95,10 @@ def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]
     return selected
 
 
-def _choose_solvers(
-    tree: xr.DataTree, solvers: list[str] | None, where: dict[str, Any]
-) -> dict[str, xr.Dataset]:
-    """Return the cubes that both `solvers` and `where` allow, and remove "solver" from `where`."""
+def _choose_solvers(tree: xr.DataTree, labels: list[str], allowed: list[str]) -> _Cubes:
+    """Return the cubes of those `labels` that are also `allowed` by `where`."""
     if not tree.children:
         raise InputError("the store has no runs yet")
-    labels = solvers or list(tree.children)
-    allowed = as_list(where.pop("solver", labels))
     for label in (*labels, *allowed):
         if label not in tree.children:
             raise InputError(f"no solver {label!r} in the store{suggestion(label, tree.children)}")
@@ -106,12 +111,16 @@ def _choose_solvers(
 
 
 def _replication_axes(cube: xr.Dataset, over: list[str] | None) -> list[str]:
-    """Return the dimensions that `over` stands for: by default instances, seeds and files."""
+    """Return the dimensions to pool: by default `instance`, `seed` and those that list files.
+
+    A name in `over` that is derived from one dimension stands for that dimension. A name that the
+    cube lacks, that is constant, or that is derived from several dimensions is ignored.
+    """
     if over is None:
         dims = map(str, cube.status.dims)
         over = [dim for dim in dims if dim in REPLICATES or cube[dim].attrs.get("kind") == "file"]
-    followed = (cube[name].dims for name in over if name in cube.coords)
-    return list(dict.fromkeys(str(dims[0]) for dims in followed if len(dims) == 1))
+    dims_of_names = (cube[name].dims for name in over if name in cube.coords)
+    return list(dict.fromkeys(str(dims[0]) for dims in dims_of_names if len(dims) == 1))
 
 
 def _check_condition(name: str, wanted: Any, cubes: list[xr.Dataset]) -> set[str]:
@@ -147,7 +156,9 @@ def _check_condition(name: str, wanted: Any, cubes: list[xr.Dataset]) -> set[str
 def _apply_conditions(
     cube: xr.Dataset, where: dict[str, Any], stored: dict[str, set[str]]
 ) -> xr.Dataset | None:
-    """Return the part of a cube that `where` keeps, if any. A parameter that it lacks is ignored.
+    """Return the part of a cube that `where` keeps, or None if that part is empty.
+
+    A condition on a parameter that the cube lacks is ignored.
 
     Args:
         stored: For each parameter in `where`, the exact spellings of its values in all solvers.

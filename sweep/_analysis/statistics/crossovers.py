@@ -1,9 +1,9 @@
 """Finds the size at which a solver overtakes the baseline, or is overtaken by it.
 
 The data are ratios r_k of the solver's y to the baseline's, each with a 95% interval, at sizes
-x_k. One side has a *clear lead* at x_k if that interval excludes 1. The *crossover* is the last
-place, on the way to the hard end, where a clear lead passes to the other side. The model is that r
-is a power of x between neighbouring sizes, so that it equals 1 at
+x_k. One side has a *clear lead* at x_k if that interval excludes 1. The *crossover* is the last x,
+on the way from easy problems to hard ones, where a clear lead passes to the other side. The model
+is that r is a power of x between neighbouring sizes, so that it equals 1 at
 
     x = x_k (x_{k+1} / x_k)^s,    s = ln r_k / (ln r_k - ln r_{k+1})
 
@@ -42,8 +42,8 @@ def find_crossover(
         x: Its positive values, easy end first, one for each ratio.
         words: The words for a ratio below 1 and for one above, such as "faster" and "slower".
     """
-    ratio, low, high = np.array([each[:3] for each in ratios]).T
-    lacks_interval = np.isnan(low + high)
+    ratio, low, high = np.array([(each.ratio, each.low, each.high) for each in ratios]).T
+    lacks_interval = np.isnan(low) | np.isnan(high)
     low = np.where(np.isnan(low), ratio / _CLEAR_FACTOR, low)
     high = np.where(np.isnan(high), ratio * _CLEAR_FACTOR, high)
     signs = (low > 1).astype(int) - (high < 1)  # of ln r where the lead is clear, and else 0
@@ -60,7 +60,7 @@ def find_crossover(
     start = opposite[-1]
     end = same[same > start][0]
     turn = start + np.flatnonzero(sign * np.log(ratio[start:end]) < 0)[-1]
-    place = _interpolate_to_one(x, ratio, turn, x[turn])
+    crossing = _interpolate_to_one(x, ratio, turn, x[turn])
     ends = x[start], x[end]
     if not lacks_interval[[start, end]].any():
         first_edge, last_edge = (high, low) if sign > 0 else (low, high)
@@ -68,13 +68,13 @@ def find_crossover(
             _interpolate_to_one(x, first_edge, start, x[start]),
             _interpolate_to_one(x, last_edge, end - 1, x[end]),
         )
-    verdict = f"{earlier_word} up to {name} ≈ {float(f'{place:.3g}'):.8g}, then {final_word}"
+    verdict = f"{earlier_word} up to {name} ≈ {float(f'{crossing:.3g}'):.8g}, then {final_word}"
     if same[0] < start:
         earlier = x[same[same < start][-1]]
         verdict = f"changes sides more than once: {final_word} at {name} = {earlier:.8g}, {verdict}"
     if last < len(x) - 1:
         verdict += f" up to {x[last]:.8g}"
-    return Crossover(place, min(*ends, place), max(*ends, place), verdict)
+    return Crossover(crossing, min(*ends, crossing), max(*ends, crossing), verdict)
 
 
 def _describe_lead(name: str, x: np.ndarray, clear: np.ndarray) -> str:
@@ -91,7 +91,10 @@ def _describe_lead(name: str, x: np.ndarray, clear: np.ndarray) -> str:
 
 
 def _interpolate_to_one(x: np.ndarray, curve: np.ndarray, k: int, default: float) -> float:
-    """Return the x at which the power law through points k and k + 1 of a curve equals 1."""
+    """Return the x at which the power law through points k and k + 1 of a curve equals 1.
+
+    Return `default` if the curve is level there, or is not positive and finite.
+    """
     with np.errstate(all="ignore"):
         a, b = np.log(curve[k : k + 2])
     if not np.isfinite([a, b]).all() or a == b:

@@ -4,7 +4,8 @@ Instances often differ more than solvers do, and a ratio within a pair cancels t
 A parameter either describes the *task*, as n does, or is a *setting* of a solver, as a step size
 is. Runs are matched on equal values of the task's parameters and of the axes of replication. They
 are matched on a setting only if both sides vary it over some of the same values. Otherwise each
-value meets each, and the baseline's setting L becomes the axis `baseline_L`.
+of our values is paired with each of theirs, and the baseline's setting L becomes the axis
+`baseline_L`. `selection.runs` defines axes, dimensions and derived parameters.
 
 "Ours" is the solver's side throughout, and "theirs" is the baseline's.
 """
@@ -15,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sweep._analysis.results.arrays import unused_name
+from sweep._analysis.results import unused_name
 from sweep._analysis.selection.runs import Runs
 from sweep._common.columns import FAILED
 from sweep._common.values import value_text
@@ -28,14 +29,17 @@ class Pairs(NamedTuple):
 
     Attributes:
         keys: The values of the comparison's axes.
-        values: The columns of `_log_ratios`, and a number for the `instance`.
-        rows: Our run and their run.
+        values: The columns of `_log_ratios`, and numbers that identify the `instance` and the
+            `cell`, which is the same for equal `keys`.
+        sides: Our selected runs and theirs.
+        rows: Our run and their run, as rows of `Runs.frame`.
         unshared_axes: The axes on which runs were not matched.
         unmatched: The number of the baseline's runs that are in no pair.
     """
 
     keys: pd.DataFrame
     values: pd.DataFrame
+    sides: tuple[Runs, Runs]
     rows: tuple[pd.DataFrame, pd.DataFrame]
     unshared_axes: list[str]
     unmatched: int
@@ -52,8 +56,9 @@ def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) ->
         if name not in base.cube.coords:
             continue
         ours[name], theirs[name] = _to_common_type(ours[name], theirs[name])
-        is_axis_of_both = all(name in (*side.dims, *side.substitutes) for side in sides)
+        is_axis_of_both = all(name in (*side.dims, *side.replaced_dims) for side in sides)
         attrs = [side.cube[name].attrs for side in sides]
+        # "expr" is a derived parameter's formula, and "role" marks one that no function takes.
         if not is_axis_of_both and all(each.get("expr") and "role" in each for each in attrs):
             continue  # it is computed only to be stored, and tells no runs apart
         if attrs[0].get("expr") != attrs[1].get("expr") and (is_axis_of_both or is_task(name)):
@@ -61,7 +66,7 @@ def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) ->
                 f"{name} is not set alike on both sides, so only runs with equal {name} are paired"
             )
         if any(name in (*side.dims, *side.derived) for side in sides):
-            # A setting that only follows an axis does so on either side, and says nothing more.
+            # A setting that is merely derived from an axis adds nothing to a match on that axis.
             overlaps = is_axis_of_both and ours[name].isin(theirs[name]).any()
             if name in over or is_task(name) or overlaps:
                 matched.append(name)
@@ -87,14 +92,15 @@ def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) ->
 
     files = [name for side in sides for name in side.replicates.instances if name != "seed"]
     replicates = Replicates.of({name: keys[name].nunique() for name in over}, files)
-    values = _log_ratios(ours, theirs, y).assign(instance=numbered(keys, replicates.instances))
     # Runs may be matched on a parameter that only repeats what an axis says.
-    redundant = [*runs.substitutes.values(), *set(runs.derived) - runs.substitutes.keys()]
+    redundant = [*runs.replaced_dims.values(), *set(runs.derived) - runs.replaced_dims.keys()]
     redundant += set(base.derived) - {*runs.all_axes, *base.all_axes}
     axes = [name for name in keys if name not in (*over, *redundant)]
     unshared = [name for name in axes if name not in matched]
     warnings += replicates.doubt()
-    return Pairs(keys[axes], values, (ours, theirs), unshared, unmatched, warnings)
+    instance, cell = numbered(keys, replicates.instances), numbered(keys, axes)
+    values = _log_ratios(ours, theirs, y).assign(instance=instance, cell=cell)
+    return Pairs(keys[axes], values, sides, (ours, theirs), unshared, unmatched, warnings)
 
 
 def _to_common_type(ours: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:
@@ -116,6 +122,7 @@ def _log_ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFram
     unfinished: Only the baseline finished with a finite y.
     from_zero: Their y is 0, and ours is above it.
     """
+    # In these arrays, row 0 is our side and row 1 is theirs.
     values = np.array([ours[y], theirs[y]], np.float64)
     status = np.array([ours["status"], theirs["status"]], object)
     finished, finite = status == "ok", np.isfinite(values)

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sweep._laws.sample import Codes, dense, means
+from sweep._laws.sample import dense, means
 
 AT_LEAST, AT_MOST, UNKNOWN = "at least", "at most", "unknown"
 _MAX_LOG = 700  # exp overflows soon after this
@@ -32,7 +32,9 @@ class Ratio(NamedTuple):
     """A mean ratio and its interval. The defaults stand for a cell with no usable pair.
 
     `bound` is AT_LEAST if a run of the solver did not finish, AT_MOST if one of the baseline did
-    not, and UNKNOWN if both happened. The interval is then open on that side.
+    not, and UNKNOWN if both happened. The interval is then open on that side. Otherwise `low`
+    and `high` are NaN if no cell has two instances. `pairs` counts the pairs that gave a ratio, and
+    `omitted` those that gave none.
     """
 
     ratio: float = math.nan
@@ -40,18 +42,18 @@ class Ratio(NamedTuple):
     high: float = math.nan
     bound: str = ""
     pairs: int = 0
+    omitted: int = 0
 
 
-def mean_ratio(pairs: pd.DataFrame, cell: Codes) -> Ratio:
-    """Return exp(m) for some rows of `Pairs.values`. `cell` numbers the cell of each row."""
-    usable = pairs["log"].notna().to_numpy()
-    if not usable.any():
-        return Ratio()
-    pairs = pairs[usable]
-    instance = dense(pairs["instance"].to_numpy())
+def mean_ratio(values: pd.DataFrame) -> Ratio:
+    """Return exp(m), with its interval, for some rows of `Pairs.values`."""
+    pairs = values[values["log"].notna()]
+    if pairs.empty:
+        return Ratio(omitted=len(values))
+    cell, instance = (dense(pairs[name].to_numpy()) for name in ("cell", "instance"))
     count = int(instance.max()) + 1
     # Average the pairs of one instance in one cell, such as its seeds, to get l_ci.
-    codes, group = np.unique(dense(cell[usable]) * count + instance, return_inverse=True)
+    codes, group = np.unique(cell * count + instance, return_inverse=True)
     logs = means(group, pairs["log"].to_numpy())
     cell, instance = np.divmod(codes, count)
     cell_means, sizes = means(cell, logs), np.bincount(cell)
@@ -65,4 +67,4 @@ def mean_ratio(pairs: pd.DataFrame, cell: Codes) -> Ratio:
         bound, high = AT_LEAST, math.inf
     if pairs["may_be_less"].any():
         bound, low = UNKNOWN if bound else AT_MOST, 0
-    return Ratio(ratio, low, high, bound, len(pairs))
+    return Ratio(ratio, low, high, bound, len(pairs), omitted=len(values) - len(pairs))

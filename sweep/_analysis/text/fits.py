@@ -1,7 +1,9 @@
 """Lays out the result of `fit`: as records for JSON and CSV, and as tables for people.
 
 A fit has a law for each solver and each value of its other axes. The fields of `Along` and `Slopes`
-have a value for each variable in x, and the other fields have one for the whole law.
+have a value for each variable in x, and the other fields have one for the whole law. `sweep.fit`
+lists them all. The *leading* exponent is the power in the law's dominant term, and it is *settled*
+if the runs cover enough of a range, with little enough noise, to trust it.
 """
 
 import json
@@ -9,8 +11,7 @@ import math
 
 import xarray as xr
 
-from sweep._analysis.results.arrays import cells
-from sweep._analysis.results.fields import FIT_COUNTS, LAW_DEFAULTS
+from sweep._analysis.results import FIT_COUNTS, LAW_DEFAULTS, cells
 from sweep._analysis.selection.runs import describe
 from sweep._analysis.text.records import Record
 from sweep._analysis.text.tables import TextTable
@@ -54,13 +55,13 @@ def tables(fits: xr.DataTree) -> list[TextTable]:
     laws = TextTable(
         f"Leading exponents of {y}, with 95% intervals",
         ["solver", *x, "law", "residual", "runs", "notes"],
-        f"t{'n' * len(x)}fnnt",
+        column_types=f"t{'n' * len(x)}fnnt",  # t is text, n a number and f a formula
         variables=x,
     )
     slopes = TextTable(
         f"Measured slopes of {y}, from the easy end to the hard one",
         ["solver", "in", "law's range", "between neighbouring values", "as one power"],
-        "ttntn",
+        column_types="ttntn",
     )
     for record in found:
         name, exponents = describe(record["solver"], record["parameters"]), []
@@ -86,6 +87,7 @@ def tables(fits: xr.DataTree) -> list[TextTable]:
 
 
 def _format_exponent(value: float, low: float, high: float) -> str:
+    """Return text such as "2.21 [1.80, 2.84]", without the interval if that is NaN, or "-"."""
     if math.isnan(value):
         return "-"
     return f"{value:z.2f}" if math.isnan(low) else f"{value:z.2f} [{low:z.2f}, {high:z.2f}]"

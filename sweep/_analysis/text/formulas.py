@@ -46,7 +46,7 @@ def map_text_and_formulas(
     text: object, escape: Callable[[str], str], formula: Callable[[str], str] = str
 ) -> str:
     """Return the text with `formula` applied to each formula in it, and `escape` to the rest."""
-    parts = enumerate(_FORMULA.split(printable(text)))  # the matches are at the odd places
+    parts = enumerate(_FORMULA.split(printable(text)))  # the matches are at the odd indices
     return "".join(
         formula(part) if at % 2 and _is_formula(part) else escape(part) for at, part in parts
     )

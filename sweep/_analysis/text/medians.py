@@ -8,8 +8,7 @@ import math
 
 import pandas as pd
 
-from sweep._analysis.results.arrays import unused_name
-from sweep._analysis.results.fields import TABLE_FIELDS
+from sweep._analysis.results import TABLE_FIELDS, unused_name
 from sweep._analysis.selection.runs import describe
 from sweep._analysis.text.records import Record
 from sweep._analysis.text.tables import TextTable, format_interval, format_number
@@ -36,7 +35,7 @@ def tables(medians: pd.DataFrame) -> list[TextTable]:
     table = TextTable(
         f"Median {medians.attrs['y']} over instances, with the quartiles",
         ["solver", *(f"{x}={column}" if x else "median" for column in columns), "notes"],
-        f"t{'n' * len(columns)}t",
+        column_types=f"t{'n' * len(columns)}t",  # t is text, and n is a number
     )
     lines: dict[tuple[str, str], dict[str, str]] = {}  # by solver and row, and then by column
     for record in records(medians):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep._analysis.results.arrays import unused_name
+from sweep._analysis.results import unused_name
 
 Record = dict[str, Any]
 # Spreadsheets run text that starts like this as a formula. A signed number is harmless.
@@ -33,15 +33,19 @@ def jsonable(value: Any) -> Any:
 
 def records_to_csv(records: list[Record]) -> str:
     """Return a line for each record, with a column for each parameter right after the solver."""
-    parameters = pd.DataFrame([record.pop("parameters") for record in records])
-    fields = pd.DataFrame(records).map(lambda v: json.dumps(jsonable(v)) if type(v) is list else v)
+    parameters = pd.DataFrame([record["parameters"] for record in records])
+    fields = pd.DataFrame(records).drop(columns="parameters", errors="ignore")  # if no records
+    fields = fields.map(lambda v: json.dumps(jsonable(v)) if type(v) is list else v)
     fields = fields.rename(columns=lambda name: unused_name(name, parameters.columns))
     frame = pd.concat([fields.iloc[:, :1], parameters, fields.iloc[:, 1:]], axis=1)
     return frame_to_csv(frame).rstrip("\n")
 
 
 def frame_to_csv(frame: pd.DataFrame, path: Path | None = None) -> str:
-    """Write CSV that is safe to open in a spreadsheet to a path, or else return it."""
+    """Write CSV that is safe to open in a spreadsheet to a path, or else return it.
+
+    The text in `frame` is escaped in place, which saves a copy of a large table.
+    """
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(_escape_cell)
     frame = frame.rename(columns=_escape_cell)

@@ -1,11 +1,12 @@
 """`sweep.render`: prints the result of `fit`, `compare` or `table` in any format.
 
-Each kind of result has a module with two functions: `records`, for JSON and CSV, and `tables`, for
-the formats that people read.
+The modules `fits`, `comparisons` and `medians` lay out the three results. Each has two functions:
+`records`, for JSON and CSV, and `tables`, for the formats that people read.
 """
 
 import json
-from typing import Any, Literal, get_args
+from types import ModuleType
+from typing import Literal, get_args
 
 import pandas as pd
 import xarray as xr
@@ -15,6 +16,15 @@ from sweep._analysis.text.records import jsonable, records_to_csv
 from sweep._common.errors import InputError, suggestion
 
 Format = Literal["text", "markdown", "csv", "json", "latex", "html"]
+
+
+class ResultTree(xr.DataTree):
+    """What `fit` and `compare` return: a node for each solver, shown as tables in a notebook."""
+
+    __slots__ = ()
+
+    def _repr_html_(self) -> str:
+        return render(self, "html") if _layout_module(self) else str(super()._repr_html_())
 
 
 def render(result: xr.DataTree | pd.DataFrame, format: Format = "text") -> str:
@@ -33,11 +43,7 @@ def render(result: xr.DataTree | pd.DataFrame, format: Format = "text") -> str:
     """
     if format not in get_args(Format):
         raise InputError(f"no format {format!r}{suggestion(format, get_args(Format))}")
-    module: Any = None
-    if isinstance(result, pd.DataFrame) and "varied" in result.attrs:
-        module = medians
-    elif isinstance(result, xr.DataTree):
-        module = {"fit": fits, "compare": comparisons}.get(result.attrs.get("kind", ""))
+    module = _layout_module(result)
     if module is None:
         raise InputError("give the whole result of sweep.fit, sweep.compare or sweep.table")
     if format in markup.WRITERS:
@@ -46,3 +52,19 @@ def render(result: xr.DataTree | pd.DataFrame, format: Format = "text") -> str:
     if format == "json":
         return json.dumps(jsonable(records), indent=2, allow_nan=False)
     return records_to_csv(fits.split_by_variable(records) if module is fits else records)
+
+
+def _layout_module(result: object) -> ModuleType | None:
+    """Return the module that lays out a result, or None if this is not a whole result.
+
+    A tree that xarray derives from a result may keep the `attrs` and yet lack what the tables need:
+    `.mean()` drops text fields such as `warning`, and `.sel(x="n")` drops the dimension `x`.
+    """
+    if isinstance(result, pd.DataFrame) and "varied" in result.attrs:
+        return medians
+    if not isinstance(result, xr.DataTree):
+        return None
+    kind, nodes = result.attrs.get("kind"), result.children.values()
+    if kind == "fit" and all("warning" in node and "x" in node.dims for node in nodes):
+        return fits
+    return comparisons if kind == "compare" and all("warning" in node for node in nodes) else None

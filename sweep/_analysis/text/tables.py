@@ -1,6 +1,7 @@
 """A table whose cells are text already, and the way in which numbers are written in it.
 
-Each kind of result is laid out once, as a `TextTable`, which `markup` then writes in any format.
+A fit, a comparison or a table of medians is laid out once, as `TextTable`s, which `markup` then
+writes in any format.
 """
 
 import math

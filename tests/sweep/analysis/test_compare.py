@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 import sweep
-from sweep._analysis.analyses.regressions import regressions
+from sweep._analysis.text.comparisons import regressions
 
 N = xr.DataArray(2 ** np.arange(4, 11), dims="n")
 

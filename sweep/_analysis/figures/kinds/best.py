@@ -52,15 +52,15 @@ def _draw_map(series: Series, request: Request, candidates: pd.Index) -> None:
     winners = np.full((len(rows), len(columns)), np.nan)
     for key, cell in groups(series.rows, [up, across]):
         i, j = rows.get_loc(key[up]), columns.get_loc(key[across])
-        medians = [(upper_median(runs, y), own[best]) for own, runs in groups(cell, [best])]
-        finite = [pair for pair in medians if np.isfinite(pair[0])]
+        medians = {own[best]: upper_median(runs, y) for own, runs in groups(cell, [best])}
+        finite = [value for value, median in medians.items() if np.isfinite(median)]
         text = "none\nfinished"
         if finite:
-            _, winner = min(finite)
+            winner = min(finite, key=medians.__getitem__)  # of equals, the first in sorted order
             text, winners[i, j] = escape(display_text(winner)), candidates.get_loc(winner)
         if len(medians) < len(series.runs.levels(best)):
             text += f"\n(of {len(medians)} run)"
-        colour = "w" if winners[i, j] < palette.N / 2 else "k"  # viridis starts dark
+        colour = "w" if winners[i, j] < palette.N / 2 else "k"  # viridis starts dark; NaN is white
         axes.text(j, i, text, ha="center", va="center", color=colour, size=9)
     axes.imshow(winners, palette, vmin=-0.5, vmax=palette.N - 0.5, aspect="auto", origin="lower")
     axes.set_yticks(range(len(rows)), map(_tick_label, rows))
@@ -68,4 +68,5 @@ def _draw_map(series: Series, request: Request, candidates: pd.Index) -> None:
 
 
 def _tick_label(value: Any) -> str:
+    """Return a parameter's value as text, with three digits if it is a float."""
     return f"{value:.3g}" if isinstance(value, float) else escape(display_text(value))

@@ -1,7 +1,7 @@
 """The figure "ratio": each solver's y over the baseline's against x, as `compare` gives it.
 
 A canvas lays out runs, so each cell of the comparison is presented to it as one run. The status of
-such a run is "ok" for an exact ratio, the kind of bound for a bound, or `_NO_RATIO`.
+such a run is "ok" for an exact ratio, `Ratio.bound` for a bound, or `_NO_RATIO`.
 """
 
 import xarray as xr
@@ -12,7 +12,7 @@ from sweep._analysis.figures.canvas import Canvas
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.scales import XAxis
 from sweep._analysis.figures.series import Series
-from sweep._analysis.results.arrays import read_field
+from sweep._analysis.results import read_field
 from sweep._analysis.selection.runs import Runs
 from sweep._analysis.statistics.ratios import AT_LEAST, AT_MOST, UNKNOWN
 from sweep._common.errors import InputError
@@ -24,7 +24,7 @@ _BOUND_MARKS = {
     UNKNOWN: ("x", "unknown: neither side always finished"),
 }
 _NO_RATIO = "no ratio"
-_COLUMNS = "/ratio", "/low", "/high"  # the slash keeps them apart from any parameter
+_VARIABLES = "/ratio", "/low", "/high"  # the slash keeps them apart from any parameter
 
 
 def draw(request: Request) -> Figure:
@@ -38,7 +38,7 @@ def draw(request: Request) -> Figure:
     if not any(x in runs.dims for runs in ratios):
         raise InputError("a ratio figure needs an axis in x")
     x_axis = XAxis(request, x)
-    canvas = Canvas(request._replace(selected=ratios), [x], _COLUMNS)
+    canvas = Canvas(request._replace(selected=ratios), [x], _VARIABLES)
     for axes, all_series in canvas.panels():
         x_axis.set_up(axes, all_series)
         axes.set_yscale("linear" if spec.logy is False else "log")
@@ -51,16 +51,16 @@ def draw(request: Request) -> Figure:
 
 def _as_runs(label: str, node: xr.DataTree) -> Runs:
     """Return a run for each cell of a solver's comparison that has any pair."""
-    columns = {name: read_field(node, name.removeprefix("/")) for name in _COLUMNS}
+    variables = {name: read_field(node, name.removeprefix("/")) for name in _VARIABLES}
     bound = read_field(node, "bound")
     without_ratio = xr.where(read_field(node, "omitted") > 0, _NO_RATIO, "")
-    status = bound.where(bound != "", "ok").where(columns["/ratio"].notnull(), without_ratio)
-    return Runs(label, xr.Dataset(columns | {"status": status}))
+    status = bound.where(bound != "", "ok").where(variables["/ratio"].notnull(), without_ratio)
+    return Runs(label, xr.Dataset(variables | {"status": status}))
 
 
 def _draw_series(series: Series, x_axis: XAxis, *, with_band: bool) -> None:
     """Draw exact ratios as a line, and bounds as marks that a dotted line joins to it."""
-    ratio, low, high = (series.rows[name] for name in _COLUMNS)
+    ratio, low, high = (series.rows[name] for name in _VARIABLES)
     if x_axis.name not in series.rows:
         series.level(ratio.iloc[0])
         return

@@ -17,26 +17,24 @@ from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.scales import XAxis
 from sweep._analysis.figures.series import SPREAD, Series
 from sweep._analysis.figures.side_labels import SideLabel, write_side_labels
-from sweep._analysis.selection.axes import require_parameters
 from sweep._analysis.selection.runs import groups
 from sweep._analysis.statistics.quantiles import Quantile, censored_quantile, upper_median
 from sweep._analysis.text.formulas import to_formula
 from sweep._common.columns import FAILED
 from sweep._laws.growth import growth
 
-_SIDE_LABEL_INCHES = 0.7
+_SIDE_LABEL_INCHES = 0.7  # the room beside each panel for its slopes
 # A guide line starts this factor above the data, and ends this factor beyond their range. Larger
 # factors keep it clearer of the data, but stretch the axis.
 _GUIDE_OFFSET, _GUIDE_OVERSHOOT = 1.6, 3
-_GUIDE_POINTS = 50
+_GUIDE_POINTS = 50  # a guide is cut off at the last of these that is in range
 
 
 def draw(request: Request) -> Figure:
-    """Draw the medians, bands, marks and laws of all series."""
+    """Draw the medians, bands, marks and laws of all series. `plot` ensures that x is no output."""
     spec = request.spec
     (x,), y = request.x_names(1), spec.y
     request.require_scalars(x, y)
-    require_parameters(request.selected, x)
     x_axis, logy = XAxis(request, x), request.use_log(y, spec.logy)
     canvas, threshold = Canvas(request, [x]), request.divergence_threshold(y)
     with_laws = x_axis.is_log and logy and spec.slopes
@@ -57,8 +55,8 @@ def draw(request: Request) -> Figure:
                 continue
             right_end = _draw_medians(series, x_axis, y, with_band=spec.band is not False)
             _mark_runs(series, x_axis, y, diverged)
-            if with_laws and right_end > 0:
-                in_full, in_brief = _describe_law(series, rows[~diverged], x_axis, y)
+            if with_laws and right_end > 0:  # a line that is all NaN, or ends at 0, gets no law
+                in_full, in_brief = _fit_and_describe(series, rows[~diverged], x_axis, y)
                 if canvas.has_one_panel:
                     entries = canvas.legend.series
                     entries[series.label + in_full] = entries.pop(series.label)
@@ -70,7 +68,7 @@ def draw(request: Request) -> Figure:
     if side_labels:
         canvas.legend.explain("numbers: leading slopes, with 95% intervals")
     figure = canvas.finish(x_axis.label, request.style.name(y))
-    for axes, labels in side_labels.items():  # their places depend on the final limits
+    for axes, labels in side_labels.items():  # their positions depend on the final limits
         write_side_labels(axes, labels)
     return figure
 
@@ -122,8 +120,11 @@ def _mark_runs(series: Series, x_axis: XAxis, y: str, diverged: pd.Series) -> No
     series.mark_top(x[status == "pruned"], "8", "pruned from here on")
 
 
-def _describe_law(series: Series, rows: pd.DataFrame, x_axis: XAxis, y: str) -> tuple[str, str]:
-    """Fit a law, and return its text for the legend and for the side of a panel, or "" twice."""
+def _fit_and_describe(series: Series, rows: pd.DataFrame, x_axis: XAxis, y: str) -> tuple[str, str]:
+    """Fit a law, and return its text for the legend and for the side of a panel, or "" twice.
+
+    If the runs leave the exponent in doubt, it gets a "?", whose meaning is added to the legend.
+    """
     fit = growth(rows, y, [x_axis.name], series.runs.replicates)
     along = fit.along.get(x_axis.name)
     if along is None:

@@ -1,6 +1,6 @@
 """The figure "slopes": the slope of ln y in ln x between each two neighbouring values of x.
 
-A power law has a constant slope, so a law has set in where its line levels off. Each slope is
+A power law has a constant slope, so one power holds where the line levels off. Each slope is
 drawn at the geometric mean of its two values. `sweep._laws` measures them.
 """
 

@@ -1,8 +1,9 @@
 """The figure "trace": an array output, such as the error in each iteration, along its steps.
 
 A *trace* is that array in one run. A series of few traces is drawn one by one, and a series of
-many as their median with a band. A trace that diverges is cut off at a *ceiling* somewhat above
-all the others, so that it does not flatten them.
+many as their median with a band. Where the user asks for no band, only the first few are drawn. A
+trace that diverges is cut off at a *ceiling* somewhat above all the others, so that it does not
+flatten them.
 """
 
 from typing import Any, NamedTuple
@@ -19,8 +20,9 @@ from sweep._common.errors import InputError
 _MAX_DRAWN = 10  # more single traces would hide each other
 # More traces in a band, or more points along it, would make it smoother but slower to draw.
 _MAX_POOLED, _BAND_POINTS = 200, 600
-# A trace has diverged if it ends this factor above every start: where others fall, and regardless.
-# Smaller factors would cut off quantities that are meant to grow.
+# A trace has diverged if it ends this factor above every trace's start. The first factor applies if
+# some trace falls to below half of its start, and the second if none does. Smaller factors would
+# cut off quantities that are meant to grow.
 _DIVERGED_IF_OTHERS_FALL, _DIVERGED = 1e3, 1e15
 _HEADROOM = 10  # the ceiling is this factor above the traces that have not diverged
 _MAX_START, _MAX_PEAK = 1e280, 1e300  # these keep the products with those factors finite
@@ -61,11 +63,14 @@ def draw(request: Request) -> Figure:
 
 
 def _read_traces(series: Series, y: str, x: list[str]) -> list[_Trace]:
-    """Return the traces of a series that have any point, without the NaN that pads them."""
+    """Return the traces of a series that have any point, without the NaN that pads them.
+
+    Only the first `_MAX_POOLED` runs are read. `x` holds the name of an array, or is empty.
+    """
     cube, traces = series.runs.cube, []
     for cell in series.rows.index[:_MAX_POOLED]:
-        place = np.unravel_index(cell, cube.status.shape)
-        run = cube.isel(dict(zip(series.runs.dims, place, strict=True)))
+        indices = np.unravel_index(cell, cube.status.shape)
+        run = cube.isel(dict(zip(series.runs.dims, indices, strict=True)))
         xs, ys = run[x[0]].values if x else _steps(run, y), run[y].values
         size = min(len(xs), len(ys))
         known = np.flatnonzero(np.isfinite(xs[:size]) & ~np.isnan(ys[:size]))
@@ -96,7 +101,7 @@ def _ceiling(traces: list[_Trace]) -> float:
 def _cut_off(
     series: Series, x: np.ndarray, y: np.ndarray, ceiling: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return a curve up to where it passes the ceiling for good, and mark that place."""
+    """Return a curve up to where it passes the ceiling for good, and draw a mark there."""
     if abs(y[-1]) > ceiling:
         last_inside = np.flatnonzero(np.abs(y) <= ceiling).max(initial=-1)
         x, y = x[: last_inside + 2], np.clip(y[: last_inside + 2], -ceiling, ceiling)

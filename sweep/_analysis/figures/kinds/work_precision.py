@@ -2,11 +2,12 @@
 
 Each solver makes a curve as a parameter varies, by default the accuracy that it is asked for. Each
 point is the median over instances of both outputs. A run that was cut short still has both, so it
-counts, and its point is marked. An error of zero has no place on a logarithmic axis, and is marked
-at the edge instead.
+counts, and its point is marked. An error of zero cannot be drawn on a logarithmic axis, and is
+marked at the edge instead.
 """
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from sweep._analysis.figures.canvas import Canvas
@@ -40,12 +41,13 @@ def draw(request: Request) -> Figure:
     for axes, all_series in canvas.panels():
         axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
         curves = [_curve(series, x, spec.y, along, thresholds) for series in all_series]
-        errors = np.concatenate([[], *(curve[:, 0] for curve in curves if len(curve) > 1)])
+        # A solver with a single point may be an exact one, and so does not set the floor.
+        errors = np.concatenate([[], *(curve["x"] for curve in curves if len(curve) > 1)])
         floor = _ROUNDING * np.median(errors[errors > 0]) if (errors > 0).any() else 0.0
         for series, curve in zip(all_series, curves, strict=True):
-            is_zero = curve[:, 0] <= floor
+            is_zero = curve["x"] <= floor
             if spec.reciprocal:
-                curve[:, 0] = 1 / np.where(is_zero, np.inf, curve[:, 0])
+                curve["x"] = 1 / np.where(is_zero, np.inf, curve["x"])
             _draw_curve(series, curve, is_zero & logx, spec)
     xlabel = request.style.name(x)
     return canvas.finish(f"1/{xlabel}" if spec.reciprocal else xlabel, request.style.name(spec.y))
@@ -57,7 +59,7 @@ def _curve_parameters(request: Request) -> list[str]:
     Unless the user names one, each solver contributes its accuracy, or else its last own axis. If
     no solver has either, it is the last shared axis.
     """
-    _, selected, spec, _ = request
+    selected, spec = request.selected, request.spec
     if spec.along is not None:
         known = [name for runs in selected for name in runs.axes]
         if spec.along not in known:
@@ -73,10 +75,12 @@ def _curve_parameters(request: Request) -> list[str]:
 
 def _curve(
     series: Series, x: str, y: str, along: list[str], thresholds: dict[str, float]
-) -> np.ndarray:
-    """Return a row for each point: x, y, the ends of y's spread, and 1 if a run did not finish.
+) -> pd.DataFrame:
+    """Return a row for each point: the medians `x` and `y`, and y's spread from `low` to `high`.
 
-    Runs that failed, or in which an output reached its threshold of divergence, are left out.
+    `incomplete` is 1 if a run did not finish or is left out, and else 0. Runs that failed, or in
+    which an output reached its threshold of divergence, are left out. If that leaves a point with
+    no run, a note is added to the legend.
     """
     points = []
     for _, rows in groups(series.rows, [name for name in along if name in series.runs.axes]):
@@ -87,20 +91,22 @@ def _curve(
             points.append([*used[[x, y]].median(), *used[y].quantile(SPREAD), incomplete])
         else:
             series.legend.explain(f"{series.label}: some settings gave no point")
-    return np.array(points, np.float64).reshape(-1, 5)
+    return pd.DataFrame(points, columns=["x", "y", "low", "high", "incomplete"], dtype=float)
 
 
-def _draw_curve(series: Series, curve: np.ndarray, is_exact: np.ndarray, spec: PlotSpec) -> None:
+def _draw_curve(series: Series, curve: pd.DataFrame, is_exact: pd.Series, spec: PlotSpec) -> None:
     """Draw the rows of `_curve`. Those that `is_exact` selects go to the edge of the panel."""
-    exact_work = curve[is_exact, 1]
+    exact_work = curve["y"][is_exact]
     if len(curve) and is_exact.all():  # the solver gives every precision at this price
         series.level(exact_work.min())
         return
     side, marker = (1.0, ">") if spec.reciprocal else (0.0, "<")
     at, edge = np.full(len(exact_work), side), series.axes.get_yaxis_transform()
     series.mark(at, exact_work, marker, "no error left", "full", transform=edge, clip_on=False)
-    x, y, low, high, incomplete = curve[~is_exact].T
-    series.line(x, y)
+    points = curve[~is_exact]
+    series.line(points.x, points.y)
     if spec.band is not False:
-        series.axes.vlines(x, low, high, color=series.style["color"], alpha=0.35, linewidth=1)
-    series.mark(x[incomplete > 0], y[incomplete > 0], "^", "some runs did not finish", markersize=9)
+        colour = series.style["color"]
+        series.axes.vlines(points.x, points.low, points.high, color=colour, alpha=0.35, linewidth=1)
+    marked = points[points.incomplete > 0]
+    series.mark(marked.x, marked.y, "^", "some runs did not finish", markersize=9)

@@ -1,10 +1,14 @@
 """Writes one solver's result into labelled arrays, cell by cell, and reads it back the same way.
 
 A result has *fields*, such as `ratio` or `law`, each an array over some of the user's axes. A
-*key* maps the names of axes to values, and so identifies a cell. If an axis has the name of a
-field, the axis keeps it, and the field's name gains a trailing "_".
+*key* maps the names of axes to values, such as {"n": 100}, and so identifies a cell. If an axis
+has the name of a field, the axis keeps that name, and the field's name gains a trailing "_".
+
+The docstrings of `sweep.fit`, `sweep.compare` and `sweep.table` say what each field means. The
+names of the fields are those below, and those of `Along`, `Slopes`, `Ratio` and `Crossover`.
 """
 
+import math
 from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,9 +16,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+FIT_COUNTS = "points", "censored", "omitted", "instances"
+# The fields of a fit that describe the law as a whole, with their values where there is no law.
+LAW_DEFAULTS = {"law": "", "residual": math.nan, "coefficient": math.nan}
+LAW_DEFAULTS |= dict.fromkeys(FIT_COUNTS, 0)
+
+# The fields of a comparison's overall mean, each with the attribute of `Ratio` that it holds.
+MEAN_FIELDS = {
+    "geometric_mean": "ratio",
+    "mean_low": "low",
+    "mean_high": "high",
+    "mean_bound": "bound",
+    "total_pairs": "pairs",
+}
+
+TABLE_FIELDS = "median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished"
+
 
 def unused_name(name: str, taken: Container[Any]) -> str:
-    """Return the name, with as many trailing underscores as it needs to be unique."""
+    """Return the name, with as many trailing underscores as it needs to stay out of `taken`."""
     while name in taken:
         name += "_"
     return name
@@ -57,7 +77,7 @@ def cells(
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Yield the key of each cell of the first named field, and the values of all named fields.
 
-    A field with further dimensions has an array as its value.
+    Every field must have the first one's dimensions. A field with more has an array as its value.
     """
     axes = read_field(node, names[0]).dims
     arrays = {name: read_field(node, name).transpose(*axes, ...).values for name in names}
