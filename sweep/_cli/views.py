@@ -108,6 +108,8 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
     if not after_sweep:
         for revision, runs in summary.revisions.most_common(_ITEMS_SHOWN):
             say(f"{plural(runs, 'run')} at git commit {revision}")
+        if (more := len(summary.revisions) - _ITEMS_SHOWN) > 0:
+            say(f"and {plural(more, 'more commit')}")
 
 
 def _print_log(text: str, last: int | None = None) -> None:
