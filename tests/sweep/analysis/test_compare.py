@@ -182,3 +182,9 @@ def test_one_cube_is_the_baseline_of_all_and_its_other_task_is_pointed_out():
 def test_a_notebook_shows_a_result_as_tables():
     found = sweep.compare(tree(a=runs(1.0 * N), b=runs(2.0 * N)), y="y")
     assert found._repr_html_() == sweep.render(found, "html")
+
+
+def test_a_notebook_shows_a_part_of_a_result_as_xarray_does():
+    fits = sweep.fit(tree(a=runs(1.0 * N)), x="n", y="y")
+    for part in fits.sel(x="n"), fits.mean():
+        assert "Leading exponents" not in part._repr_html_()
