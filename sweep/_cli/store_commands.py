@@ -14,9 +14,19 @@ from sweep._common.errors import InputError
 from sweep._common.paths import expanded
 from sweep._common.text import plural
 
-# What `merge` may do with a run that is in several stores, and with stores whose code differs.
-Duplicates = StrEnum("Duplicates", ["best", "refuse"])
-OnChange = StrEnum("OnChange", ["refuse", "keep"])
+
+class Duplicates(StrEnum):
+    """What `merge` may do with a run that is in several stores."""
+
+    best = "best"
+    refuse = "refuse"
+
+
+class OnChange(StrEnum):
+    """What `merge` may do with stores whose code or input differs."""
+
+    refuse = "refuse"
+    keep = "keep"
 
 
 def status(

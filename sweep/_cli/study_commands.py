@@ -26,8 +26,15 @@ _INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 # After Ctrl-C, Dask has this long to shut down. More would be tidier, but keep the user waiting.
 _SHUTDOWN_SECONDS = 2
 
-# What `run` may do with stored runs whose code or input has changed.
-OnChange = StrEnum("OnChange", ["refuse", "keep", "recompute"])
+
+class OnChange(StrEnum):
+    """What `run` may do with stored runs whose code or input has changed."""
+
+    refuse = "refuse"
+    keep = "keep"
+    recompute = "recompute"
+
+
 Study = Annotated[str, Argument(help="A study file, or a name from `sweep list`.")]
 Overrides = Annotated[
     Texts,

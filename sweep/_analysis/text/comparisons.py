@@ -31,6 +31,7 @@ from sweep._analysis.text.tables import TextTable, format_interval, format_numbe
 from sweep._common.text import plural
 from sweep._common.where import display_text
 
+FIELDS = *Ratio._fields, *Crossover._fields, *MEAN_FIELDS, "unfinished", "from_zero", "warning"
 _BOUND_SIGNS = {"": "", AT_LEAST: "≥ ", AT_MOST: "≤ "}
 _LEGEND = "≥, ≤: runs did not finish on one side. ?: on both sides"
 
@@ -40,12 +41,11 @@ def records(comparison: xr.DataTree) -> list[Record]:
 
     Unpaired solvers, and cells in which no pair gave a ratio, have no record.
     """
-    fields = *Ratio._fields, *Crossover._fields, *MEAN_FIELDS, "unfinished", "from_zero", "warning"
     shared = {name: comparison.attrs[name] for name in ("baseline", "y")}
     return [
         {"solver": label, **shared, "parameters": key, **cell}
         for label, node in comparison.children.items()
-        for key, cell in cells(xr.broadcast(node.to_dataset())[0], fields)
+        for key, cell in cells(xr.broadcast(node.to_dataset())[0], FIELDS)
         if cell["pairs"]
     ]
 

@@ -18,6 +18,7 @@ from sweep._analysis.text.tables import TextTable
 from sweep._laws.growth import BENDS, Along
 from sweep._laws.steps import Slopes
 
+FIELDS = "warning", *LAW_DEFAULTS, *Along._fields, *Slopes._fields
 _SLOPES_SHOWN = 10  # more would show more of the easy end, but make the table too wide
 
 
@@ -26,7 +27,7 @@ def records(fits: xr.DataTree) -> list[Record]:
     found = []
     for label, node in fits.children.items():
         x = node.coords["x"].values.tolist()
-        for key, law in cells(node, ["warning", *LAW_DEFAULTS, *Along._fields, *Slopes._fields]):
+        for key, law in cells(node, FIELDS):
             if not any(law[count] for count in FIT_COUNTS):
                 continue
             record = {"solver": label, "y": fits.attrs["y"], "parameters": key}

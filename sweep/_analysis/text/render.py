@@ -58,13 +58,14 @@ def _layout_module(result: object) -> ModuleType | None:
     """Return the module that lays out a result, or None if this is not a whole result.
 
     A tree that xarray derives from a result may keep the `attrs` and yet lack what the tables need:
-    `.mean()` drops text fields such as `warning`, and `.sel(x="n")` drops the dimension `x`.
+    `.sum()` drops text fields such as `bound`, and `.sel(x="n")` drops the dimension `x`.
     """
     if isinstance(result, pd.DataFrame) and "varied" in result.attrs:
         return medians
     if not isinstance(result, xr.DataTree):
         return None
-    kind, nodes = result.attrs.get("kind"), result.children.values()
-    if kind == "fit" and all("warning" in node and "x" in node.dims for node in nodes):
-        return fits
-    return comparisons if kind == "compare" and all("warning" in node for node in nodes) else None
+    module = {"fit": fits, "compare": comparisons}.get(result.attrs.get("kind", ""))
+    nodes = result.children.values()
+    if module is None or (module is fits and any("x" not in node.dims for node in nodes)):
+        return None
+    return module if all(name in node for node in nodes for name in module.FIELDS) else None

@@ -185,6 +185,6 @@ def test_a_notebook_shows_a_result_as_tables():
 
 
 def test_a_notebook_shows_a_part_of_a_result_as_xarray_does():
-    fits = sweep.fit(tree(a=runs(1.0 * N)), x="n", y="y")
-    for part in fits.sel(x="n"), fits.mean():
-        assert "Leading exponents" not in part._repr_html_()
+    both = tree(a=runs(1.0 * N), b=runs(2.0 * N))
+    for part in sweep.fit(both, x="n", y="y").sel(x="n"), sweep.compare(both, y="y").sum("n"):
+        assert "95% intervals" not in part._repr_html_()
