@@ -12,7 +12,6 @@ from kernels._gradient.model import Model, precision_from_residual
 from kernels._gradient.potential import electoral_model
 from kernels._gradient.smooth import inexact_model, smooth_model
 from kernels._transport.api.barycenter import ibp, prox_ibp, solve_barycenter
-from kernels._transport.api.baselines import accelerated_sinkhorn, apdagd, greenkhorn
 from kernels._transport.api.entropic import (
     EntropicBarycenterResult,
     EntropicResult,
@@ -26,7 +25,14 @@ from kernels._transport.api.exact import (
     exact_transport,
 )
 from kernels._transport.api.results import BarycenterResult, ScalingTrace, TransportResult
-from kernels._transport.api.transport import prox_sinkhorn, sinkhorn, solve_transport
+from kernels._transport.api.transport import (
+    accelerated_sinkhorn,
+    apdagd,
+    greenkhorn,
+    prox_sinkhorn,
+    sinkhorn,
+    solve_transport,
+)
 from kernels._transport.geometry.point_cloud import Grid, PointCloud
 
 __version__ = "0.2.0"

@@ -145,6 +145,7 @@ def electoral_clustering(
         pull = np.einsum("ij->j", z)[:, None] * p / root - z.T @ voters
         return _half_squared_distances(voters, p / root), pull / root - mu2 * p0
 
+    # The norm of g's Hessian is at most that of [[0, D], [D, 1]], for the box's diagonal D.
     Lg = (1 + math.sqrt(1 + 4 * corner @ corner)) / 2
     distances = _half_squared_distances(voters, start).ravel()
     z0 = softmax_step(np.ones_like(distances), distances, mu1, k).reshape(-1, k)
@@ -157,17 +158,17 @@ def electoral_clustering(
     memberships = found.x[: z0.size].reshape(z0.shape)
     positions = found.x[z0.size :].reshape(p0.shape) / root
     return ClusteringResult(
-        found.status,
-        found.message,
-        found.value / len(voters),
-        found.gap / len(voters),
-        model.convex,
-        Lg,
-        found.iterations,
-        found.attempts,
-        read_only(memberships),
-        read_only(memberships.argmax(axis=1)),
-        read_only(origin + unit * positions),
-        read_only(origin + unit * start),
-        found.trace,
+        status=found.status,
+        message=found.message,
+        value=found.value / len(voters),
+        gap=found.gap / len(voters),
+        guaranteed=model.convex,
+        Lg=Lg,
+        iterations=found.iterations,
+        attempts=found.attempts,
+        memberships=read_only(memberships),
+        labels=read_only(memberships.argmax(axis=1)),
+        positions=read_only(origin + unit * positions),
+        anchors=read_only(origin + unit * start),
+        trace=found.trace,
     )

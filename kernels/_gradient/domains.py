@@ -132,7 +132,7 @@ class Ball(Domain):
         return _ball_step(y, gradient, L, self.radius)
 
     def contains(self, x: Floats) -> bool:
-        return bool(np.linalg.norm(x) <= self.radius * (1 + 1e-6))
+        return bool(np.linalg.norm(x) <= self.radius * (1 + 1e-6))  # room for float32 rounding
 
     def farthest(self, y: Floats) -> float:
         return float(np.linalg.norm(y) + self.radius) ** 2 / 2

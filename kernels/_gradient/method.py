@@ -4,7 +4,8 @@ Each makes the steps
 
     x_{k+1} = argmin_x psi(x, x_k) + L V(x, x_k)
 
-for a `Model`, and accepts one if
+where psi(x, y) is a `Model` of f(x) - f(y) up to an error delta, and V a Bregman divergence. It
+accepts a step if
 
     f(x_{k+1}) <= f(x_k) + psi(x_{k+1}, x_k) + L V(x_{k+1}, x_k) + delta.
 
@@ -34,7 +35,6 @@ _MODEL_TOLERANCE = 1e-9
 _RADIUS_SHARE = 1 / 16
 _LARGEST_L, _LEAST_L_RATIO = 1e300, 1e-100  # they keep L, and L over its first value, in float64
 _SUSPECT_GROWTH = 2.0**20  # of L within one step; less may be rounding, and not a wrong model
-_AT_PRECISION_LIMIT = "the limit of float64 was reached"
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,11 +156,8 @@ def gradient_method(
     with np.errstate(all="ignore"):  # an attempt that overflows is simply rejected
         descent = _GradientRun(model, method, x, _initial_constant(model, method, L), stop)
         if eps is not None and model.convex and not descent.can_prove:
-            raise ValueError(
-                "eps cannot be proved: give the model R2"
-                + (", mu, gap or optimum" if stop == "gap" else "")
-                + ", or leave eps out"
-            )
+            others = ", mu, gap or optimum" if stop == "gap" else ""
+            raise ValueError(f"eps cannot be proved: give the model R2{others}, or leave eps out")
         return descent.run(eps, Budget(max_iter, timeout), trace_iterates)
 
 
@@ -195,9 +192,8 @@ class _GradientRun:
         self.model, self.method, self.first_L = model, method, L
         R2 = model.R2(x) if callable(model.R2) else model.R2
         mu = 0.0 if method == "adaptive" else model.mu
-        self.theorem = ConvergenceBounds(
-            method, mu, math.inf if R2 is None or not model.convex else R2
-        )
+        R2 = math.inf if R2 is None or not model.convex else R2
+        self.theorem = ConvergenceBounds(method, mu, R2)
         self.last = self.best = _Step(x, float(model.f(x)), L, math.inf, 0.0)
         if not math.isfinite(self.last.value):
             raise ValueError(f"f(x0) must be finite, but is {self.last.value}")
@@ -221,13 +217,13 @@ class _GradientRun:
         while True:
             try:
                 self.last = step = self._advance()
-            except (_WrongModelError, _PrecisionLimitError) as reason:
-                wrong = isinstance(reason, _WrongModelError)
-                termination = Termination(
-                    "ok" if eps is None and not wrong else "unconverged", str(reason)
-                )
-                if wrong:
-                    self.gap = self.bound = math.inf
+            except _WrongModelError as reason:
+                termination = Termination("unconverged", str(reason))
+                self.gap = self.bound = math.inf
+                break
+            except _PrecisionLimitError as reason:
+                status: Status = "ok" if eps is None else "unconverged"
+                termination = Termination(status, f"the limit of float64 was reached: {reason}")
                 break
             budget.spend(iterations=1)
             theorem.accept(step.L)
@@ -241,9 +237,8 @@ class _GradientRun:
             if eps is not None and self.uses_radius and 0 < distance < math.inf:
                 # Within a ball around x*, the model's lower inequality has a least value.
                 weight = self.gap * _RADIUS_SHARE / distance
-                self.gap = min(
-                    self.gap, _gap_in_ball(model, step.x, weight, distance) + step.rounding
-                )
+                in_ball = _gap_in_ball(model, step.x, weight, distance)
+                self.gap = min(self.gap, in_ball + step.rounding)
             bounds = self.bound, distance, theorem.contraction, self.gap
             trace.extend((step.value, step.L, self.attempts, *bounds))
             if trace_iterates:
@@ -255,7 +250,14 @@ class _GradientRun:
                 asked_for = eps is None and spent.status != "timeout"
                 termination = Termination("ok") if asked_for else spent
                 break
-        return self._result(termination, np.array(trace).reshape(-1, 7).T, iterates)
+        # The trace is flat, to save memory, with seven numbers for each step.
+        columns = map(read_only, np.array(trace).reshape(-1, 7).T)
+        values, L, attempts, bound, distances, contraction, gap = columns
+        kept = read_only(np.array(iterates)) if iterates else None
+        history = GradientTrace(
+            values, L, attempts.astype(np.int64), bound, distances, contraction, gap, kept
+        )
+        return self._result(termination, history)
 
     def _advance(self) -> _Step:
         """Return the first step that meets the model's upper inequality, doubling L if allowed.
@@ -264,11 +266,11 @@ class _GradientRun:
             _WrongModelError: If f leaves the model's inequalities by more than rounding.
             _PrecisionLimitError: If a step is too short to be measured.
         """
-        model, (y, value_y, L, *_) = self.model, self.last
+        model, y, value_y, L = self.model, self.last.x, self.last.value, self.last.L
         if self.method == "adaptive" or (self.method != "fixed" and 2 * model.mu <= L):
             L /= 2
         if _LEAST_L_RATIO * self.first_L > L:
-            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: no step is too long any more")
+            raise _PrecisionLimitError("no step is too long any more")
         first_tried = L
         while True:
             self.attempts += 1
@@ -280,9 +282,7 @@ class _GradientRun:
                 break
             if self.method == "fixed":
                 if violation <= self.tolerance:
-                    raise _PrecisionLimitError(
-                        f"{_AT_PRECISION_LIMIT}: rounding hides the model's inequality"
-                    )
+                    raise _PrecisionLimitError("rounding hides the model's inequality")
                 if not math.isfinite(violation):
                     raise _WrongModelError(f"the step overflowed or gave NaN at L = {L:g}")
                 raise _WrongModelError(
@@ -291,11 +291,8 @@ class _GradientRun:
                 )
             L *= 2
             if L > _LARGEST_L:
-                cause = (
-                    "f exceeds the model"
-                    if math.isfinite(violation)
-                    else "steps overflow or are NaN"
-                )
+                is_finite = math.isfinite(violation)
+                cause = "f exceeds the model" if is_finite else "steps overflow or are NaN"
                 raise _WrongModelError(f"{cause} for every L up to 1e300: the model is wrong")
         is_below_rounding = abs(psi) + L * V <= 4 * rounding
         if is_below_rounding and _SUSPECT_GROWTH * first_tried < L and self.gap > self.tolerance:
@@ -303,9 +300,9 @@ class _GradientRun:
                 "f exceeds the model until the step is too short for float64: the model is wrong"
             )
         if is_below_rounding and not self.can_prove and self.theorem.steps:
-            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: a step no longer changes f")
+            raise _PrecisionLimitError("a step no longer changes f")
         if is_below_rounding and min(self.bound, self.gap) <= 4 * rounding:
-            raise _PrecisionLimitError(f"{_AT_PRECISION_LIMIT}: the gap is down to rounding error")
+            raise _PrecisionLimitError("the gap is down to rounding error")
         if model.convex and excess < model.mu * V - model.undershoot - self.tolerance - rounding:
             raise _WrongModelError(
                 "f falls below the model: it is not convex, mu is too large, or the model is wrong"
@@ -334,32 +331,25 @@ class _GradientRun:
             return max(model.gap(y), 0.0)
         return minorant_gap(model, y) if self.derives_gap else math.inf
 
-    def _result(
-        self, termination: Termination, columns: Floats, iterates: list[Floats]
-    ) -> GradientResult:
-        """Return the result, given the columns of the trace."""
-        values, L, attempts, bound, distance, contraction, gap = map(read_only, columns)
+    def _result(self, termination: Termination, trace: GradientTrace) -> GradientResult:
+        """Return the result, whose x is the better of the best iterate and the average."""
         x, value = self.best.x, self.best.value
         if (average_value := float(self.model.f(self.average))) < value:
             x, value = self.average, average_value
-        kept = read_only(np.array(iterates)) if iterates else None
-        trace = GradientTrace(
-            values, L, attempts.astype(np.int64), bound, distance, contraction, gap, kept
-        )
         return GradientResult(
             *termination,
-            value,
-            self.gap,
-            self.bound,
-            self.theorem.iterate,
-            self.theorem.steps,
-            self.attempts,
-            x,
-            self.last.x,
-            self.best.x,
-            self.average,
-            L,
-            trace,
+            value=value,
+            gap=self.gap,
+            bound=self.bound,
+            bound_on=self.theorem.iterate,
+            iterations=self.theorem.steps,
+            attempts=self.attempts,
+            x=x,
+            last=self.last.x,
+            best=self.best.x,
+            average=self.average,
+            L=trace.L,
+            trace=trace,
         )
 
 
@@ -378,7 +368,7 @@ def _gap_in_ball(model: Model, y: Floats, weight: float, distance: float) -> flo
     except (ArithmeticError, ValueError):  # a step this long may not exist
         return math.inf
     errors = model.undershoot + model.delta_tilde + _MODEL_TOLERANCE * (abs(psi) + V)
-    # A true step does no worse than staying at y.
+    # A true step does no worse than staying at y. NaN fails this test too.
     return errors - psi - V + weight * distance if -math.inf < psi + V <= errors else math.inf
 
 

@@ -112,7 +112,8 @@ def electoral_model(
         entropic = kl_divergence(x[:split], y[:split])
         return in_z * entropic + in_p * half_squared_distance(x[split:], y[split:])
 
-    # The composite model is the linear one plus (mu - Lg) V, in z and in p.
+    # The composite model is the linear one plus (mu - Lg) V. `in_z` and `in_p` are the factors of
+    # V's two parts: mu1 - Lg and mu2 - Lg there, and 0 in the linear model.
     def psi(x: Floats, y: Floats, in_z: float = 0.0, in_p: float = 0.0) -> float:
         curved = divergence(x, y, in_z, in_p) if in_z or in_p else 0.0
         return linear_term(gradient_at(y), x, y) + curved

@@ -1,7 +1,8 @@
 """The array types of the kernels, and small helpers that allocate or rearrange arrays."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def check_room(name: str, shape: Sequence[int], copies: int = 1, advice: str = "
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return a view that cannot be written. It also gives Numba one type for all users' arrays."""
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
@@ -47,6 +48,11 @@ def aligned_empty(shape: tuple[int, ...]) -> Floats:
     buffer = np.empty(size + _CACHE_LINE // 8 - 1)
     start = -buffer.ctypes.data % _CACHE_LINE // 8
     return buffer[start : start + size].reshape(shape)
+
+
+def starts_of(parts: Sequence[Sized]) -> Integers:
+    """Return the index at which each part starts in their concatenation, and last its length."""
+    return np.array([0, *itertools.accumulate(map(len, parts))])
 
 
 def scatter(values: Floats, indices: Integers, size: int, fill: float) -> Floats:

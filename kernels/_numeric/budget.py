@@ -54,7 +54,7 @@ class Budget:
         return self._start + self.timeout
 
     def exhausted(self) -> Termination | None:
-        """Return a termination if a limit is reached. The first iteration is always allowed."""
+        """Return a termination if a limit is reached, or None. Time counts after one iteration."""
         if self.iterations >= self.max_iter:
             return Termination("unconverged", f"max_iter = {self.max_iter} was reached")
         return self.out_of_time if self.iterations else None

@@ -78,12 +78,12 @@ def measure(name: str, value: ArrayLike) -> Floats:
 def _summing_error(masses: Any) -> float:
     """Return the relative error that normalising these masses may have left in their total.
 
-    It can grow as their number, since NumPy adds up a matrix's columns term by term.
+    The error can grow with their number, since NumPy adds up a matrix's columns term by term.
     """
-    size, kind = np.size(masses), getattr(masses, "dtype", None)
-    if isinstance(kind, np.dtype) and kind.kind == "f" and kind.itemsize < 8:
-        return min(size * float(np.finfo(kind).eps) / 2, _MAX_SUMMING_ERROR)
-    return 2.0**-22 * math.sqrt(size)  # it may have been float32 before
+    size, dtype = np.size(masses), getattr(masses, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8:
+        return min(size * float(np.finfo(dtype).eps) / 2, _MAX_SUMMING_ERROR)
+    return 2.0**-22 * math.sqrt(size)  # a few float32 roundings, as it may have been float32 before
 
 
 def check_totals(measures: dict[str, Floats], given: Sequence[Any]) -> None:
@@ -91,8 +91,10 @@ def check_totals(measures: dict[str, Floats], given: Sequence[Any]) -> None:
 
     `given` holds them as the user passed them, which shows the precision that they were made in.
     """
-    (first, total), *others = ((name, float(masses.sum())) for name, masses in measures.items())
-    for name, other in others:
+    first, *others = measures
+    total = float(measures[first].sum())
+    for name in others:
+        other = float(measures[name].sum())
         difference = abs(other - total) / total
         if difference > TOTALS_TOLERANCE and difference > max(map(_summing_error, given)):
             raise ValueError(
@@ -109,8 +111,8 @@ def positive(name: str, value: object, *, or_zero: bool = False) -> float:
         number = float(value)
         if 0 < number < math.inf or (or_zero and number == 0):
             return number
-    kind = "non-negative" if or_zero else "positive"
-    raise ValueError(f"{name} must be a finite {kind} number, not {value!r}")
+    sign = "non-negative" if or_zero else "positive"
+    raise ValueError(f"{name} must be a finite {sign} number, not {value!r}")
 
 
 def count(name: str, value: object, *, least: int = 1) -> int:

@@ -29,8 +29,8 @@ class _LanesType(types.Type):
 class _LanesModel(models.PrimitiveModel):
     """Tells Numba to hold the type as an LLVM vector."""
 
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    def __init__(self, manager: Any, numba_type: _LanesType) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
 
 
 _LANES = _LanesType()

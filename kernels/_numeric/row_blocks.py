@@ -20,7 +20,12 @@ _LANES = 4  # float64 numbers in one vector
 
 
 class _RowBlock:
-    """Emits the instructions that both loops need, for one call's C-contiguous arguments."""
+    """Emits the instructions that both loops need, for one call's C-contiguous arguments.
+
+    Attributes:
+        rows, numbers: A pointer to each row of the block, and to each of its numbers.
+        whole: The number of columns, rounded down to a multiple of `_LANES`.
+    """
 
     def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         self.builder, self.height = builder, signature.args[4].literal_value
@@ -82,8 +87,8 @@ def sum_rows(block: _RowBlock) -> None:
             for lane in range(lanes):
                 part = builder.extract_element(total, cgutils.int32_t(lane))
                 totals[k] = builder.fadd(totals[k], part, flags=["reassoc", "nsz"])
-    for total, place in zip(totals, block.numbers, strict=True):
-        builder.store(total, place)
+    for total, pointer in zip(totals, block.numbers, strict=True):
+        builder.store(total, pointer)
 
 
 @_block_loop

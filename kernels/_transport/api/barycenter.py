@@ -4,6 +4,8 @@
 
 Those column sums are the barycenter. Each solver returns feasible plans and a lower bound, and its
 status is "ok" only if those two prove the accuracy that was asked for.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import math
@@ -23,7 +25,7 @@ from kernels._transport.methods import auto_schedule, multiscale, selection
 from kernels._transport.methods import ibp as ibp_method
 from kernels._transport.methods import prox_ibp as prox_ibp_method
 from kernels._transport.methods.run import Method
-from kernels._transport.methods.settings import DEFAULT_RTOL, Progress, Schedule, Settings, Stop
+from kernels._transport.methods.settings import Progress, Schedule, Settings, Stop
 
 _SMALL_MATRIX = 128**2  # pairs of points, up to which a linear program can finish the iteration
 
@@ -60,17 +62,7 @@ def ibp(
     >>> r.status, r.barycenter.round(1).tolist()
     ('ok', [0.0, 3.0, 1.0, 0.0])
     """
-    settings = Settings(
-        eps,
-        rtol,
-        stop,
-        max_iter=max_iter,
-        timeout=timeout,
-        truncate=truncate,
-        gamma=gamma,
-        trace_barycenter=trace_barycenter,
-    )
-    return run_barycenter(P, C, weights, settings, ibp_method.solve)
+    return run_barycenter(P, C, weights, Settings.from_arguments(locals()), ibp_method.solve)
 
 
 def prox_ibp(
@@ -99,21 +91,7 @@ def prox_ibp(
     >>> r.status, r.barycenter.round(1).tolist()
     ('ok', [0.0, 3.0, 1.0, 0.0])
     """
-    settings = Settings(
-        eps,
-        rtol,
-        stop,
-        max_iter=max_iter,
-        timeout=timeout,
-        truncate=truncate,
-        L=L,
-        schedule=schedule,
-        warm_start=warm_start,
-        max_outer=max_outer,
-        inner_iterations=inner_iterations,
-        inner_tol=inner_tol,
-        trace_barycenter=trace_barycenter,
-    )
+    settings = Settings.from_arguments(locals())
     if settings.schedule != "auto":
         return run_barycenter(P, C, weights, settings, prox_ibp_method.solve)
     on_points = multiscale.solve if truncate else None
@@ -137,7 +115,7 @@ def solve_barycenter(
     >>> r.status, r.barycenter.round(1).tolist()
     ('ok', [0.0, 3.0, 1.0, 0.0])
     """
-    rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
+    rtol = selection.DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
     is_large = isinstance(C, PointCloud) and math.prod(C.shape) > _SMALL_MATRIX
     on_points = multiscale.solve if is_large else None

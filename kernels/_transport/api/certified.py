@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kernels._numeric.arrays import Floats, read_only
+from kernels._numeric.arrays import read_only
 from kernels._transport.api.inputs import Inputs
 from kernels._transport.api.on_matrix import OnMatrix
 from kernels._transport.api.on_points import OnPoints
@@ -17,7 +17,6 @@ from kernels._transport.bounds.certificate import Bounds
 from kernels._transport.geometry.point_cloud import PointCloud
 from kernels._transport.methods.run import Method, Run
 from kernels._transport.methods.settings import Settings
-from kernels._transport.methods.trace import Record
 
 
 def solve_certified(
@@ -38,7 +37,9 @@ def solve_certified(
     mass, bounds, trace = inputs.mass, run.bounds, run.trace
     if message:
         message += f"; the gap is {mass * bounds.gap:.3g}"
+    history = {name: read_only(np.array(values)) for name, values in trace.history.items()}
     barycenters = [mass * posed.column_sums(q) for q in trace.barycenters]
+    stacked = read_only(np.array(barycenters)) if barycenters else None
     fields = {
         "status": status,
         "message": message,
@@ -50,16 +51,6 @@ def solve_certified(
         "work": run.budget.work,
         "method": " + ".join(trace.methods),
         "tolerance_floored": trace.tolerance_floored,
-        "trace": _tabulate(trace.records, barycenters, mass),
+        "trace": ScalingTrace(**history, barycenter=stacked),
     }
     return posed, bounds, fields
-
-
-def _tabulate(records: list[Record], barycenters: list[Floats], mass: float) -> ScalingTrace:
-    """Return the trace as read-only columns, at the user's mass."""
-    iterations, seconds, cost, bound, error, gamma, L = np.array(records).T
-    iterations, cost, bound = iterations.astype(np.int64), mass * cost, mass * bound
-    inner = np.diff(iterations, prepend=0)
-    columns = iterations, inner, seconds, cost, bound, cost - bound, error, gamma, L
-    stacked = read_only(np.array(barycenters)) if barycenters else None
-    return ScalingTrace(*map(read_only, columns), stacked)  # type: ignore[call-arg,arg-type]

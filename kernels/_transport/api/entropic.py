@@ -16,7 +16,7 @@ from kernels._numeric.arrays import Floats, read_only
 from kernels._numeric.budget import Status
 from kernels._numeric.checks import positive
 from kernels._transport.api.inputs import Arrays, check_barycenter, check_transport
-from kernels._transport.api.on_matrix import OnMatrix, spread_plan
+from kernels._transport.api.on_matrix import OnMatrix, expand_plan
 from kernels._transport.api.results import stack_if_even
 from kernels._transport.geometry.point_cloud import PointCloud
 from kernels._transport.methods import entropic
@@ -122,11 +122,12 @@ def entropic_barycenter(
     given = _check_start(potentials, (len(inputs.measures), problem.n))
     fields, found = _solve(posed, settings, tol, None if given is None else given[active])
     q = problem.stack.weights @ np.array([plan.sum(axis=0) for plan, _, _ in found])
-    plans, pairs = [], []
+    solved = []  # the plan, f and g of every measure
     for index, p in enumerate(inputs.measures):
-        pair: Any = None if given is None else (None, given[index])
+        start: Any = None if given is None else (None, given[index])
         if index in active:
-            plan, *pair = found[active.index(index)]
+            plan, f, g = found[active.index(index)]
+            start = f, g
             error = float(np.abs(plan.sum(axis=0) - q).sum() / inputs.mass)
         if index not in active or (error > tol and fields["status"] == "ok"):
             own = entropic_transport(
@@ -135,39 +136,35 @@ def entropic_barycenter(
                 posed.costs[index],
                 gamma=gamma,
                 tol=tol,
-                potentials=pair,
+                potentials=start,
                 max_iter=max_iter and max(max_iter - fields["iterations"], 1),
                 timeout=timeout and max(timeout - (time.perf_counter() - start_time), _INSTANT),
             )
-            plan, pair, error = own.plan, own.potentials, own.marginal_error
+            plan, (f, g), error = own.plan, own.potentials, own.marginal_error
             fields["iterations"] += own.iterations
             fields["work"] += own.work
             if own.status != "ok" and fields["status"] == "ok":
                 why = f"the plan of measure {index} alone misses tol, by an error of {error:.3g}"
                 fields |= {"status": own.status, "message": why}
         fields["marginal_error"] = max(fields["marginal_error"], error)
-        plans.append(plan)
-        pairs.append(pair)
-    f, g = zip(*pairs, strict=True)
+        solved.append((plan, f, g))
+    plans, fs, gs = zip(*solved, strict=True)
+    both = stack_if_even(fs), np.array(gs)
     return EntropicBarycenterResult(
-        **fields,
-        barycenter=q,
-        plans=stack_if_even(plans),
-        potentials=(stack_if_even(f), np.array(g)),
+        **fields, barycenter=q, plans=stack_if_even(plans), potentials=both
     )
 
 
 def _check_settings(gamma: float, max_iter: int | None, timeout: float | None) -> Settings:
     """Return the settings of an entropic run, whose gamma must be given and within range."""
     if not _LEAST_GAMMA <= positive("gamma", gamma) <= _MOST_GAMMA:
-        raise ValueError(
-            f"gamma must lie between {_LEAST_GAMMA:g} and {_MOST_GAMMA:g}, not {gamma}"
-        )
+        limits = f"{_LEAST_GAMMA:g} and {_MOST_GAMMA:g}"
+        raise ValueError(f"gamma must lie between {limits}, not {gamma}")
     return Settings(max_iter=max_iter, timeout=timeout, gamma=float(gamma))
 
 
 def _check_start(potentials: Any, shape: tuple[int, ...]) -> Floats | None:
-    """Return the column potentials of the user's pair, if any. They decide the rows'."""
+    """Return the g of the user's (f, g), or None. f is not needed, since g determines it."""
     if potentials is None:
         return None
     try:
@@ -197,8 +194,8 @@ def _solve(
             used = masses > 0
             cost += weight * (masses[used] @ costs[used])
             entropy -= weight * (masses[used] @ np.log(masses[used]))
-        plan = spread_plan(plan, rows[measure], columns, posed.costs[active[measure]].shape)
-        own_f, own_g = posed.spread_potentials(f, g, measure)
+        plan = expand_plan(plan, rows[measure], columns, posed.costs[active[measure]].shape)
+        own_f, own_g = posed.expand_potentials(f, g, measure)
         found.append((plan, read_only(own_f), read_only(own_g)))
     fields = termination._asdict() | {
         "cost": float(cost),

@@ -46,9 +46,8 @@ def exact_transport(p: ArrayLike, q: ArrayLike, C: ArrayLike | PointCloud) -> Ex
     >>> kernels.exact_transport([2, 2], [1, 3], [[0, 1], [1, 0]]).plan.tolist()
     [[1.0, 1.0], [0.0, 2.0]]
     """
-    found = run_transport(
-        p, q, C, Settings(rtol=exact.AIM_RTOL, always_run=True), exact.solve_transport
-    )
+    settings = Settings(rtol=exact.AIM_RTOL, always_run=True)
+    found = run_transport(p, q, C, settings, exact.solve_transport)
     arrays = np.array(found.potentials[0]), np.array(found.potentials[1])
     return ExactTransportResult(found.cost, found.plan, arrays, found.lower_bound)
 

@@ -1,7 +1,10 @@
-"""Checks the masses and costs that a user passes, and brings both kinds of problem into one form.
+"""Checks the masses and costs that a user passes, and brings the two problems into one form.
 
 Transport has masses p and q. A barycenter problem has measures P, with weights. The cost C is a
 matrix, a matrix for each measure, or points. Every error is a ValueError that names its argument.
+
+Arrays are matched by position. Labels of pandas or xarray that suggest another matching are
+refused, since the answer would be wrong without a word. Neither library is imported.
 """
 
 from collections.abc import Sequence
@@ -10,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels._numeric.arrays import Floats
+from kernels._numeric.arrays import Floats, starts_of
 from kernels._numeric.checks import (
     TOTALS_TOLERANCE,
     check_totals,
@@ -19,7 +22,6 @@ from kernels._numeric.checks import (
     refuse_sparse,
 )
 from kernels._numeric.summation import total
-from kernels._transport.api.labels import check_labels, labels_of
 from kernels._transport.geometry.point_cloud import Grid, PointCloud
 
 Arrays = ArrayLike | Sequence[ArrayLike]
@@ -91,7 +93,7 @@ def _stack_costs(measures: list[Floats], C: Any) -> tuple[Floats | PointCloud, l
         else:
             costs = [real_array(f"C[{index}]", cost, 2, costs=True) for index, cost in enumerate(C)]
             _check_shapes(measures, costs)
-            offsets = np.cumsum([0, *map(len, costs[:-1])]).tolist()
+            offsets = starts_of(costs[:-1]).tolist()
             if is_array:  # which needs no copy
                 return real_array("C", C, 3, costs=True).reshape(-1, C.shape[2]), offsets
             return np.vstack(costs), offsets
@@ -136,3 +138,30 @@ def _flatten(name: str, masses: Any, C: object) -> Any:
     if np.shape(masses) != C.sides:
         raise ValueError(f"{name} has shape {np.shape(masses)}, but the grid's is {C.sides}")
     return np.ravel(masses if np.ma.isMaskedArray(masses) else np.asarray(masses))
+
+
+def labels_of(value: Any, axis: int) -> list[str] | None:
+    """Return the labels along one axis of a pandas or xarray object, or None if it has none."""
+    if hasattr(value, "indexes") and hasattr(value, "dims"):
+        index = value.indexes.get(value.dims[axis]) if axis < len(value.dims) else None
+    else:
+        index = value.axes[axis] if axis < len(getattr(value, "axes", ())) else None
+    return None if index is None else [str(label).removesuffix(".0") for label in index]
+
+
+def check_labels(
+    name: str, ours: list[str] | None, other: str, theirs: list[str] | None, *, one_set: bool = True
+) -> None:
+    """Raise ValueError if two axes that are matched by position have labels that disagree.
+
+    Unless both must label `one_set` of bins, only the same labels in another order are an error.
+    """
+    if ours is None or theirs is None or ours == theirs or len(ours) != len(theirs):
+        return
+    numbered = list(map(str, range(len(ours))))  # what pandas gives where there are no labels
+    if set(ours) == set(theirs) or (one_set and numbered not in (ours, theirs)):
+        at = next(at for at, label in enumerate(ours) if label != theirs[at])
+        raise ValueError(
+            f"the labels of {name} and {other} disagree: at position {at} they are {ours[at]!r} "
+            f"and {theirs[at]!r}. Put them in one order with reindex, or pass plain arrays"
+        )

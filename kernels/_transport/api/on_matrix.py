@@ -2,7 +2,7 @@
 
 The methods see only the measures with weight, the rows with mass and, for transport, the columns
 with mass. On the way back, plans get their empty rows and columns again, and potentials get values
-there that keep them feasible.
+there that keep them feasible. A mass or a weight below 1e-100 of its total counts as none.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 
 class OnMatrix:
-    """The posed `problem`, and the way back. Points are first turned into their matrix.
+    """The `problem` for the methods, and the maps from its bins back to the user's.
+
+    Points are first turned into their matrix. An `index` is the user's number for a measure, and a
+    `measure` the problem's, which skips those without weight.
 
     Args:
         copies: The dense arrays that the method holds for each plan, beside two of the cost.
@@ -56,7 +59,7 @@ class OnMatrix:
         """Return a barycenter on the user's columns, all of which the problem has."""
         return q
 
-    def spread_potentials(self, f: Floats, g: Floats, measure: int) -> tuple[Floats, Floats]:
+    def expand_potentials(self, f: Floats, g: Floats, measure: int) -> tuple[Floats, Floats]:
         """Return the potentials of one of the problem's measures, with -inf in the empty bins."""
         active, rows, columns = self.indices
         height, width = self.costs[active[measure]].shape
@@ -69,9 +72,9 @@ class OnMatrix:
         for index, C in enumerate(self.costs):
             f, g = np.full(len(C), -np.inf), np.zeros(C.shape[1])
             if index in active:
-                f, g = self.spread_potentials(bounds.lower.f, bounds.lower.g, active.index(index))
-            _extend(f, C, g)
-            _extend(g, C.T, f)
+                f, g = self.expand_potentials(bounds.lower.f, bounds.lower.g, active.index(index))
+            _fill_empty_bins(f, C, g)
+            _fill_empty_bins(g, C.T, f)
             pairs.append((f, g))
         return pairs
 
@@ -81,14 +84,14 @@ class OnMatrix:
         return MatrixPlans(upper, self.problem.mass, self._measures, width, self.indices, {})
 
 
-def _extend(potential: Floats, C: Floats, other: Floats) -> None:
+def _fill_empty_bins(potential: Floats, C: Floats, other: Floats) -> None:
     """Replace each -inf by the largest potential that is feasible against `other`."""
     for row in np.flatnonzero(potential == -np.inf):
-        potential[row] = (C[row] - other).min()
-    potential[np.isinf(potential)] = 0.0  # any value will do where all pairs are forbidden
+        largest = (C[row] - other).min()
+        potential[row] = largest if largest < np.inf else 0.0  # all its pairs are forbidden
 
 
-def spread_plan(plan: Floats, rows: Integers, columns: Integers, shape: tuple[int, ...]) -> Floats:
+def expand_plan(plan: Floats, rows: Integers, columns: Integers, shape: tuple[int, ...]) -> Floats:
     """Return a dense plan with its empty rows and columns put back."""
     if plan.shape == shape:
         return plan
@@ -113,13 +116,12 @@ class MatrixPlans(NamedTuple):
             return self.weightless.get(index, np.outer(p, self.upper.q) * (self.mass / p.sum()))
         plan = self.upper.plan(active.index(index))
         plan *= self.mass
-        return spread_plan(plan, rows[active.index(index)], columns, (len(p), self.width))
+        return expand_plan(plan, rows[active.index(index)], columns, (len(p), self.width))
 
     def sparse(self, index: int) -> "csr_array":
         shape, (active, rows, columns) = (len(self.measures[index]), self.width), self.indices
         if index not in active:
             return from_dense(self.dense(index)).to_sparse(shape)
-        i, j, masses = self.upper.coo_plan(active.index(index))
-        return CooPlan(rows[active.index(index)][i], columns[j], self.mass * masses).to_sparse(
-            shape
-        )
+        measure = active.index(index)
+        i, j, masses = self.upper.coo_plan(measure)
+        return CooPlan(rows[measure][i], columns[j], self.mass * masses).to_sparse(shape)

@@ -2,6 +2,7 @@
 
 The methods see only the points with mass, each once, in the order of its k-d tree. On the way back,
 duplicates share their point's mass out again, and points without mass get feasible potentials.
+A mass or a weight below 1e-100 of its total counts as none.
 """
 
 import contextlib
@@ -42,7 +43,7 @@ class _Side(NamedTuple):
         """Return the mass of each distinct point."""
         return segment_sums(self.masses, self.starts)
 
-    def spread(self, values: Floats, fill: float) -> Floats:
+    def expand(self, values: Floats, fill: float) -> Floats:
         """Give each user's point the value of its distinct point, or `fill` if it has no mass."""
         return scatter(values.repeat(np.diff(self.starts)), self.indices, self.size, fill)
 
@@ -50,15 +51,14 @@ class _Side(NamedTuple):
 def _make_side(coordinates: Floats, masses: Floats) -> tuple[_Side, Points]:
     """Return the side for points with these masses, and the distinct points that have mass."""
     used = support(masses)
-    points, order, starts = sort_points(
-        coordinates if len(used) == len(masses) else coordinates[used]
-    )
+    kept = coordinates if len(used) == len(masses) else coordinates[used]
+    points, order, starts = sort_points(kept)
     indices = used[order]
     return _Side(len(masses), indices, masses[indices], starts), points
 
 
 class OnPoints:
-    """The posed `problem`, and the way back. Its methods are those of `OnMatrix`."""
+    """The `problem` for the methods, and the maps from its points back to the user's."""
 
     def __init__(self, inputs: Inputs, C: PointCloud) -> None:
         self._C, self._active, q = C, support(inputs.weights).tolist(), inputs.q
@@ -74,24 +74,24 @@ class OnPoints:
 
     def column_sums(self, q: Floats) -> Floats:
         """Return a barycenter on the user's points, where duplicates share their mass equally."""
-        return self._columns.spread(q / np.diff(self._columns.starts), 0.0)
+        return self._columns.expand(q / np.diff(self._columns.starts), 0.0)
 
     def potentials(self, bounds: Bounds) -> list[tuple[Floats, Floats]]:
         """Return each measure's f and g, feasible on all pairs, and 0 if it has no weight."""
         C, lower, tolerance = self._C, bounds.lower, bounds.search_tolerance
         pairs = [(np.zeros(len(C.x)), np.zeros(len(C.y)))] * len(self._rows)
         for measure, index in enumerate(self._active):
-            f = self._rows[index].spread(lower.f[self.problem.rows_of(measure)], np.nan)
-            g = self._columns.spread(lower.g[measure], np.nan)
-            self._extend(f, C.x, self.problem.cost.y, lower.g[measure], tolerance)
+            f = self._rows[index].expand(lower.f[self.problem.rows_of(measure)], np.nan)
+            g = self._columns.expand(lower.g[measure], np.nan)
+            self._fill_empty_bins(f, C.x, self.problem.cost.y, lower.g[measure], tolerance)
             if np.isnan(g).any():
                 rows, x = _make_side(C.x, np.ones(len(C.x)))
                 largest = np.maximum.reduceat(f[rows.indices], rows.starts[:-1])
-                self._extend(g, C.y, x, largest, tolerance)
+                self._fill_empty_bins(g, C.y, x, largest, tolerance)
             pairs[index] = f, g
         return pairs
 
-    def _extend(
+    def _fill_empty_bins(
         self, potential: Floats, points: Floats, others: Points, theirs: Floats, tolerance: float
     ) -> None:
         """Replace each NaN by a potential that is feasible against those of the other side.
@@ -105,9 +105,9 @@ class OnPoints:
         pairs = int(unknown.sum()) * len(others)
         if others.can_prune or pairs <= max(_SURELY_QUICK, self.problem.size):
             side, own = _make_side(points, unknown.astype(np.float64))
-            with contextlib.suppress(OutOfTime):
+            with contextlib.suppress(OutOfTime):  # the weaker potentials above then stay
                 largest = self.problem.cost.search.c_transform(own, others, theirs, tolerance)
-                potential[unknown] = side.spread(largest, 0)[unknown]
+                potential[unknown] = side.expand(largest, 0)[unknown]
 
     def plans(self, upper: UpperBound) -> "_PointPlans":
         """Return what builds the plans on request."""
@@ -124,9 +124,8 @@ class _PointPlans(NamedTuple):
     columns: _Side
 
     def dense(self, index: int) -> Floats:
-        check_room(
-            "the dense plan", (self.rows[index].size, self.columns.size), advice="; use sparse_plan"
-        )
+        shape = self.rows[index].size, self.columns.size
+        check_room("the dense plan", shape, advice="; use sparse_plan")
         return self.sparse(index).toarray()
 
     def sparse(self, index: int) -> "csr_array":

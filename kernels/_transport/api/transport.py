@@ -3,7 +3,10 @@
     minimise <C, plan>   over plans with row sums p and column sums q
 
 Each returns a feasible plan and a lower bound, and its status is "ok" only if those two prove the
-accuracy that was asked for.
+accuracy that was asked for. The baselines that the paper cites (`greenkhorn`, `apdagd` and
+`accelerated_sinkhorn`) prove the same gap, so that their work can be compared with the others'.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import math
@@ -16,18 +19,14 @@ from kernels._transport.api.certified import solve_certified
 from kernels._transport.api.inputs import Costs, check_transport
 from kernels._transport.api.results import TransportResult
 from kernels._transport.geometry.point_cloud import PointCloud
+from kernels._transport.methods import accelerated_sinkhorn as accelerated_sinkhorn_method
+from kernels._transport.methods import apdagd as apdagd_method
 from kernels._transport.methods import auto_schedule, multiscale, selection
+from kernels._transport.methods import greenkhorn as greenkhorn_method
 from kernels._transport.methods import prox_sinkhorn as prox_sinkhorn_method
 from kernels._transport.methods import sinkhorn as sinkhorn_method
 from kernels._transport.methods.run import Method
-from kernels._transport.methods.settings import (
-    DEFAULT_RTOL,
-    Progress,
-    Schedule,
-    Settings,
-    Start,
-    TransportStop,
-)
+from kernels._transport.methods.settings import Progress, Schedule, Settings, Start, TransportStop
 
 _MATRIX_ENTRIES = 25_000_000  # the largest matrix that is built unasked, as a last resort
 
@@ -65,10 +64,7 @@ def sinkhorn(
     >>> r.status, round(r.cost, 2)
     ('ok', 0.25)
     """
-    settings = Settings(
-        eps, rtol, stop, max_iter=max_iter, timeout=timeout, truncate=truncate, gamma=gamma
-    )
-    return run_transport(p, q, C, settings, sinkhorn_method.solve)
+    return run_transport(p, q, C, Settings.from_arguments(locals()), sinkhorn_method.solve)
 
 
 def prox_sinkhorn(
@@ -111,21 +107,7 @@ def prox_sinkhorn(
     >>> r.status, round(r.cost, 2)
     ('ok', 0.25)
     """
-    settings = Settings(
-        eps,
-        rtol,
-        stop,
-        max_iter=max_iter,
-        timeout=timeout,
-        truncate=truncate,
-        L=L,
-        schedule=schedule,
-        warm_start=warm_start,
-        max_outer=max_outer,
-        inner_iterations=inner_iterations,
-        inner_tol=inner_tol,
-        inner_start=inner_start,
-    )
+    settings = Settings.from_arguments(locals())
     if settings.schedule != "auto":
         return run_transport(p, q, C, settings, prox_sinkhorn_method.solve)
     on_points = multiscale.solve if truncate else None
@@ -155,21 +137,97 @@ def solve_transport(
     >>> r.status, round(r.cost, 2)
     ('ok', 0.25)
     """
-    rtol = DEFAULT_RTOL if eps is None and rtol is None else rtol
+    rtol = selection.DEFAULT_RTOL if eps is None and rtol is None else rtol
     settings = Settings(eps, rtol, timeout=timeout, progress=progress)
-    found = run_transport(
-        p, q, C, settings, selection.solve_transport, selection.solve_transport_on_points
-    )
+    on_matrix, on_points = selection.solve_transport, selection.solve_transport_on_points
+    found = run_transport(p, q, C, settings, on_matrix, on_points)
     if found.status != "unconverged" or not isinstance(C, PointCloud):
         return found
     # A few very far points can drown the others in rounding error. On a matrix, clipping copes.
     left = timeout and timeout - found.trace.seconds[-1]
     if math.prod(C.shape) > _MATRIX_ENTRIES or (left is not None and left <= 0):
         return found
-    dense = run_transport(p, q, C, Settings(eps, rtol, timeout=left), selection.solve_transport)
-    if dense.status != "ok":
-        return found
-    return replace(dense, work=found.work + dense.work)
+    dense = run_transport(p, q, C, Settings(eps, rtol, timeout=left), on_matrix)
+    return replace(dense, work=found.work + dense.work) if dense.status == "ok" else found
+
+
+def greenkhorn(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    gamma: float | None = None,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+) -> TransportResult:
+    """Solve the problem of `sinkhorn` by scaling one row or column at a time, the worst first.
+
+    It is the method of Altschuler, Weed and Rigollet (2017). An iteration is one such update, so
+    `max_iter` is by default a million for each row and column.
+
+    >>> import kernels
+    >>> r = kernels.greenkhorn([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], eps=1e-3)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    return run_transport(p, q, C, Settings.from_arguments(locals()), greenkhorn_method.solve)
+
+
+def apdagd(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    gamma: float | None = None,
+    L: float | None = None,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+) -> TransportResult:
+    """Solve the problem of `sinkhorn` by adaptive primal-dual accelerated gradient descent.
+
+    It is the method of Dvurechensky, Gasnikov and Kroshnin (2018). An iteration is one step.
+
+    Args:
+        gamma: By default eps / (3 ln n).
+        L: The first guess at the smoothness of the dual; by default gamma.
+
+    >>> import kernels
+    >>> r = kernels.apdagd([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], eps=1e-3)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    return run_transport(p, q, C, Settings.from_arguments(locals()), apdagd_method.solve)
+
+
+def accelerated_sinkhorn(
+    p: ArrayLike,
+    q: ArrayLike,
+    C: Costs,
+    *,
+    eps: float | None = None,
+    rtol: float | None = None,
+    gamma: float | None = None,
+    L: float | None = None,
+    max_iter: int | None = None,
+    timeout: float | None = None,
+    truncate: bool = True,
+) -> TransportResult:
+    """Do as `apdagd`, with an exact step on the rows or the columns in place of the gradient's.
+
+    It is the method of Guminov, Dvurechensky, Tupitsa and Gasnikov (2021).
+
+    >>> import kernels
+    >>> r = kernels.accelerated_sinkhorn([0.5, 0.5], [0.25, 0.75], [[0, 1], [1, 0]], eps=1e-3)
+    >>> r.status, round(r.cost, 2)
+    ('ok', 0.25)
+    """
+    settings = Settings.from_arguments(locals())
+    return run_transport(p, q, C, settings, accelerated_sinkhorn_method.solve)
 
 
 def run_transport(

@@ -5,8 +5,10 @@ huge. Here a pair is open only if its reduced cost C - f - g is within a limit, 
 is a maximum flow over the open pairs, found by breadth-first search. It prefers cheap pairs, but
 does not optimise what it was given.
 
-Sources are the side that is being served: the rows or, if `flipped`, the columns. Targets are the
-other side.
+Sources are the rows or, if `flipped`, the columns, and targets are the other side. To serve a
+source is to send out the mass that it lacks. An entry is a pair that the plan already lists.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 from typing import NamedTuple
@@ -124,12 +126,12 @@ def _augment(
                     is_known[s] = True
                     degrees[s], least_closed[s] = _list_open(costs, flipped, s, limit, lists[s])
                 next_limit, listed = min(next_limit, least_closed[s]), degrees[s] <= lists.shape[1]
-                for place in range(degrees[s] if listed else first.size):
-                    t = lists[s, place] + 0 if listed else place  # adding 0 widens it to int64
+                for position in range(degrees[s] if listed else first.size):
+                    t = lists[s, position] + 0 if listed else position  # + 0 widens it to int64
                     if targets.reached[t] >= 0:
                         continue
                     reduced = _reduced_cost(costs, flipped, s, t)
-                    if not reduced <= limit:
+                    if not reduced <= limit:  # a NaN closes the pair too
                         continue
                     targets.reached[t], opened[found], found = s, t, found + 1
                     room = targets.residuals[t] + overfill * targets.slack[t]
@@ -137,8 +139,8 @@ def _augment(
                     if reduced < lowest and room > least_room:
                         sink, lowest = t, reduced
                 # If none has room, go on to the other sources that send mass to these targets.
-                for place in range(found if sink < 0 else 0):
-                    entry = first[opened[place]]
+                for position in range(found if sink < 0 else 0):
+                    entry = first[opened[position]]
                     while entry >= 0:
                         other = sources.indices[entry]
                         if sources.reached[other] < 0 and masses[entry] > 0:
@@ -206,7 +208,7 @@ def complete_along_paths(
                 costs, flipped, limit, sources, targets, masses, count
             )
             plan = CooPlan(rows.indices, columns.indices, masses).take(slice(count))
-            if outcome >= 0:
+            if outcome not in (_DONE, _FULL):
                 reached = np.flatnonzero(rows.reached >= 0), np.flatnonzero(columns.reached >= 0)
                 return plan, HallViolation(*reached, flipped, next_limit)
     return plan, None

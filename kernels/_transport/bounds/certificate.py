@@ -5,7 +5,10 @@ plans. Their difference is the gap. A method hands `Bounds` its plans and potent
 bound, so every status "ok" rests on the code of this folder alone.
 
 Everything is at unit mass. A guess is any column potentials, shape (m, n); a poor one only gives a
-weak bound.
+weak bound. The allowance is what a lower bound has given up to cover rounding error. Clipping caps
+huge and infinite costs, for the iterations that cannot take them.
+
+"The paper" is Stonyakin et al. (2019). Shapes are for m plans of n columns.
 """
 
 import math
@@ -19,13 +22,7 @@ from kernels._numeric.budget import Budget
 from kernels._transport.bounds import dual, primal
 from kernels._transport.bounds.clipping import Clipping, clip_costs
 from kernels._transport.bounds.dual import NO_LOWER_BOUND, LowerBound
-from kernels._transport.bounds.primal import (
-    NO_UPPER_BOUND,
-    OverwrittenPlan,
-    RoundedPlans,
-    RunningMean,
-    UpperBound,
-)
+from kernels._transport.bounds.primal import NO_UPPER_BOUND, OverwrittenPlan, UpperBound
 from kernels._transport.bounds.repair import build_cheap_plans, repair_plans
 from kernels._transport.bounds.shortcuts import Proposal
 from kernels._transport.geometry.coo_plan import CooPlan
@@ -55,7 +52,7 @@ class Bounds:
         self._problem, self._budget, self._parent = problem, budget, parent
         self.eps, self.rtol, self.search_tolerance = eps, rtol, 0.0
         self.lower, self.upper, self.best = NO_LOWER_BOUND, NO_UPPER_BOUND, NO_UPPER_BOUND
-        self._mean: RunningMean | None = None
+        self._mean: primal.RunningMean | None = None
         self._has_tried_zeros = False
 
     @cached_property
@@ -181,7 +178,7 @@ class Bounds:
         """Start from the lower bound 0, which zero potentials prove if no cost is negative."""
         problem = self._problem
         assert problem.cost.low >= 0
-        self.lower = LowerBound(0.0, np.zeros(len(problem.owner)), problem.zero_potentials(), 0.0)
+        self.lower = LowerBound(0.0, np.zeros_like(problem.stack.p), problem.zero_potentials(), 0.0)
 
     def adopt(self, other: "Bounds") -> None:
         """Take the best plans and the lower bound of another run on the same problem."""
@@ -191,9 +188,9 @@ class Bounds:
         """Start from the lower bound of another run on the same problem."""
         self.lower = other.lower
 
-    def average(self, weight: float) -> None:
+    def add_to_mean(self, weight: float) -> None:
         """Add the present plans to a running mean with this weight, and make that the present."""
-        self._mean = self._mean or RunningMean(self._problem)
+        self._mean = self._mean or primal.RunningMean(self._problem)
         self.upper = self._mean.add(self.upper, weight)
 
     def use_best(self) -> None:
@@ -208,7 +205,7 @@ class Bounds:
     def free_matrices(self) -> None:
         """Free the plans' dense Gibbs matrices, so that building the next does not hold two."""
         for plans in self.upper.plan, self.best.plan:
-            if isinstance(plans, RoundedPlans):
+            if isinstance(plans, primal.RoundedPlans):
                 plans.free_matrix()
 
     def _bound_below(self, guess: Floats, q: Floats) -> LowerBound:

@@ -77,7 +77,8 @@ def clip_costs(problem: DenseProblem) -> Clipping | None:
 def detour_cost(problem: Problem, limit: float) -> float:
     """Return a cost that no optimal plan uses, given that some plan stays within `limit`.
 
-    From a pair above it, moving mass around a cycle towards that plan would gain.
+    Moving mass off a dearer pair, around a cycle towards that plan, would lower the cost. The
+    factor allows for the length of such a cycle, and for the least weight of a measure.
     """
     return limit * 2 * (problem.side + problem.n) / problem.stack.weights.min()
 
@@ -98,9 +99,8 @@ def _find_feasible_barycenter(problem: DenseProblem) -> tuple[list[CooPlan], Flo
             if max(np.ptp(f), np.ptp(g)) > _DUAL_NOISE:
                 rows = np.flatnonzero(f > f.max() - _DUAL_NOISE)
                 parts.append(_name_rows(problem, measure, rows))
-        raise ValueError(
-            f"no barycenter is feasible: C allows none that serves {' and '.join(parts)}"
-        )
+        conflict = " and ".join(parts)
+        raise ValueError(f"no barycenter is feasible: C allows none that serves {conflict}")
     plans = [
         plan.take(np.isfinite(problem.cost.at(measure, plan.rows, plan.columns)))
         for measure, plan in enumerate(found.plans)
@@ -134,9 +134,9 @@ def _name_rows(problem: Problem, measure: int, rows: Integers) -> str:
     return text
 
 
-def _name(kind: str, indices: Integers) -> str:
+def _name(noun: str, indices: Integers) -> str:
     """Return a phrase such as "row 3" or "columns 0, 1", which lists only the first few."""
     text = ", ".join(map(str, indices[:_NAMED]))
     if len(indices) > _NAMED:
         text += f" and {len(indices) - _NAMED:,} more"
-    return f"{kind}s {text}" if len(indices) > 1 else f"{kind} {text}"
+    return f"{noun}s {text}" if len(indices) > 1 else f"{noun} {text}"

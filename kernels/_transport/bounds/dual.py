@@ -5,8 +5,11 @@ Any potentials with f_i + g_lj <= C_ij on all pairs prove that the optimum is at
     <p, f> + <q, g>                                  for transport
     sum_l w_l <p_l, f_l> + min_j sum_l w_l g_lj      for a barycenter
 
-A method's own potentials are only a guess, which two c-transforms make feasible. An allowance for
-rounding is then taken off, so that the bound holds in exact arithmetic too.
+A method's own g is only a guess. Two c-transforms make it feasible: f_i = min_j (C_ij - g_j), and
+then g_j = min_i (C_ij - f_i). An allowance for rounding is then taken off, so that the bound holds
+in exact arithmetic too.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -66,7 +69,7 @@ def centre(problem: Problem, guess: Floats, q: Floats) -> Floats:
     if problem.q is None:
         guess = guess - problem.stack.weights @ guess
     guess = guess - (guess @ q)[:, None]
-    # C less a huge potential is mostly rounding error, which must not pull the rows' down.
+    # C less a huge potential is mostly rounding error, which must not lower the rows' potentials.
     sizes = np.abs(guess)
     is_huge = sizes > _OUTLYING * (sizes @ q)[:, None]
     return np.where(is_huge, guess - 2 * ALLOWANCE * sizes, guess)

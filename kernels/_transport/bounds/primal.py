@@ -17,15 +17,9 @@ from kernels._transport.bounds import dual
 from kernels._transport.bounds.dual import LowerBound
 from kernels._transport.geometry.coo_plan import CooPlan, from_dense
 from kernels._transport.geometry.problem import DenseProblem, Problem
+from kernels._transport.scaling import matrix
 from kernels._transport.scaling.fused_pass import PassOutput
-from kernels._transport.scaling.matrix import (
-    GibbsMatrix,
-    Rebuild,
-    ScaledPlans,
-    scale_rows,
-    sum_masses_and_costs,
-    to_dense,
-)
+from kernels._transport.scaling.matrix import GibbsMatrix, Rebuild, ScaledPlans
 
 _ROWS_AT_A_TIME = 256  # of a rank-one correction, which spares a second dense matrix
 
@@ -65,8 +59,8 @@ class RoundedPlans:
         if self.rebuild:
             self.K = None
 
-    def matrix(self) -> GibbsMatrix:
-        """Return K, which is built again if it was freed."""
+    def restore_matrix(self) -> GibbsMatrix:
+        """Build K again if it was freed, and return it."""
         if self.K is None:
             assert self.rebuild
             self.K = self.rebuild()[0]
@@ -74,7 +68,7 @@ class RoundedPlans:
 
     def __call__(self, measure: int) -> Floats:
         rows = self.problem.rows_of(measure)
-        plan = to_dense(self.matrix(), rows, self.u[rows], self.v[measure])
+        plan = matrix.to_dense(self.restore_matrix(), rows, self.u[rows], self.v[measure])
         for start in range(0, len(plan), _ROWS_AT_A_TIME):
             part = slice(start, start + _ROWS_AT_A_TIME)
             plan[part] += np.outer(self.row_residuals[rows][part], self.column_shares[measure])
@@ -91,14 +85,14 @@ def round_scaled(
     """
     stack, owner, cost, K = problem.stack, problem.owner, problem.cost, plans.K
     u, sums = np.empty_like(plans.u), np.empty_like(plans.v)
-    scale_rows(stack, K, plans.u, u, plans.v, sums)
+    matrix.scale_rows(stack, K, plans.u, u, plans.v, sums)
     columns, q = plans.v * sums, problem.q
     if q is None:
         q = stack.weights @ columns
         q = q / q.sum()
     v = plans.v * np.divide(q, columns, out=np.ones_like(columns), where=columns > q)
     masses, costs = np.empty_like(u), np.empty_like(u)
-    sum_masses_and_costs(stack, cost.C, cost.rows, K, v, masses, costs)
+    matrix.sum_masses_and_costs(stack, cost.C, cost.rows, K, v, masses, costs)
     residuals, shares = np.maximum(stack.p - u * masses, 0.0), np.maximum(q - v * sums, 0.0)
     # The two totals differ by rounding. Sharing that out by mass leaves the lightest bins whole.
     excess = np.bincount(owner, residuals) - shares.sum(axis=1)

@@ -3,6 +3,8 @@
 `augmenting_paths` completes one plan, using pairs whose reduced cost C - f - g is within a limit.
 This module does so for all plans of a problem. Where those pairs do not suffice, it moves a
 barycenter's column sums q to where the measures can reach them, or else raises the limit.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -45,7 +47,14 @@ def repair_plans(
     *,
     widen: bool = True,
 ) -> Repair:
-    """Make the plans feasible, with column sums q or near it. The limit rises only if `widen`."""
+    """Make the plans feasible, adding only pairs with C - f - g <= `limit`.
+
+    Args:
+        given: A plan for each measure, which may be empty.
+        q: The column sums, shape (n,). A barycenter's may be moved.
+        f, g: Potentials, of shapes (R,) and (m, n).
+        widen: Whether the limit may rise where those pairs do not suffice.
+    """
     cost, plans = problem.cost, list(given)
     moves = max_moves = _MOVES + _MOVES_PER_MEASURE * problem.m if problem.q is None else 0
     measure = feasible = 0

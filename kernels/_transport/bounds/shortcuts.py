@@ -29,10 +29,10 @@ class Proposal(NamedTuple):
 
 
 def find_shortcut(problem: Problem) -> Proposal | None:
-    """Return a proposal if the problem looks like one of these."""
+    """Return a proposal if the problem looks like one of the module's cases, and else None."""
     if isinstance(problem.cost, PointCost):
         return _stay_in_place(problem) if _has_equal_masses(problem) else None
-    if len(problem.owner) == problem.m and not problem.cost.forbids:
+    if len(problem.stack.p) == problem.m and not problem.cost.forbids:
         return _from_single_points(problem)
     if problem.spread == 0 or problem.n == 1 or _has_equal_masses(problem):
         return use_cheapest_pairs(problem)
@@ -74,6 +74,5 @@ def _stay_in_place(problem: PointProblem) -> Proposal | None:
 def _has_equal_masses(problem: Problem) -> bool:
     """Return whether all measures, and any q, are the same vector of masses."""
     other = problem.measures[0] if problem.q is None else problem.q
-    return all(
-        len(p) == len(other) and np.allclose(p, other, _SAME_MASS, 0) for p in problem.measures
-    )
+    slack = _SAME_MASS * other  # `np.allclose` would take a few percent of a small solve
+    return all(len(p) == len(other) and (abs(p - other) <= slack).all() for p in problem.measures)

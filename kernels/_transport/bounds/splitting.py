@@ -22,9 +22,9 @@ def _sort_by_row(plan: CooPlan, cells: int, columns: Integers, masses: Floats) -
     for row in range(cells):
         indptr[row + 2] += indptr[row + 1]
     for k in range(plan.rows.size):
-        place = indptr[plan.rows[k] + 1]
+        slot = indptr[plan.rows[k] + 1]
         indptr[plan.rows[k] + 1] += 1
-        columns[place], masses[place] = plan.columns[k], plan.masses[k]
+        columns[slot], masses[slot] = plan.columns[k], plan.masses[k]
     return indptr[:-1]
 
 

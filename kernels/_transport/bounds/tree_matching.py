@@ -4,6 +4,8 @@ The rank-one correction of ordinary rounding would send mass across the whole do
 rows and columns lack, their residuals, is matched first along the plan's own entries. The rest is
 matched bottom-up in the columns' k-d tree, so that mass moves within the smallest box that it can.
 In that tree a row stands at its home, the column to which it sends the most.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import numpy as np
@@ -37,7 +39,7 @@ def _fill(
 @ordered_kernel
 def _match(
     points: Integers,
-    places: Integers,
+    positions: Integers,
     residuals: Floats,
     rows: int,
     separations: Floats,
@@ -46,8 +48,8 @@ def _match(
     """Match the residuals in the tree. Write the new entries to `out`, and return their number.
 
     `points` lists those with a residual: numbers below `rows` are rows, and the others columns.
-    They come in the order of their `places` among the columns. The stack holds one run of unmatched
-    points, all of one kind, for each open node of the tree.
+    They come sorted by `positions`: a column's own number, or a row's home. The stack holds one run
+    of unmatched points, all rows or all columns, for each open node of the tree.
     """
     stack, runs = np.empty(points.size, np.int64), np.empty(points.size + 1, np.int64)
     run_separations, errors = np.empty(points.size + 1), np.zeros(residuals.size)
@@ -55,7 +57,7 @@ def _match(
     for at in range(points.size + 1):
         separation = np.inf if at == points.size or not at else 0.0
         if separation == 0:
-            for j in range(places[at - 1], places[at]):
+            for j in range(positions[at - 1], positions[at]):
                 separation = max(separation, separations[j])
         # Close the nodes that end here. Each merges two runs, and matches across their border.
         while count > 1 and run_separations[count - 1] <= separation:
@@ -94,9 +96,9 @@ def complete_by_neighbours(plan: CooPlan, p: Floats, q: Floats, separations: Flo
     homes = np.arange(len(p)) * len(q) // len(p)  # for rows that have no entry
     plan = plan._replace(masses=_fill(plan, residuals[: len(p)], residuals[len(p) :], homes))
     points = np.flatnonzero(residuals > negligible)
-    places = np.concatenate([homes, np.arange(len(q))])[points]
-    order, added = np.argsort(places, kind="stable"), empty_plan(len(points))
-    used = _match(points[order], places[order], residuals, len(p), separations, added)
+    positions = np.concatenate([homes, np.arange(len(q))])[points]
+    order, added = np.argsort(positions, kind="stable"), empty_plan(len(points))
+    used = _match(points[order], positions[order], residuals, len(p), separations, added)
     # The two totals differ by rounding. That may matter to a light point, but not to the heaviest.
     left = np.flatnonzero(residuals > negligible)
     is_row = left < len(p)

@@ -1,4 +1,8 @@
-"""A sparse transport plan in coordinate (COO) form, and the errors of its marginals."""
+"""A sparse transport plan in coordinate (COO) form, and the errors of its marginals.
+
+A pair is a row and a column, and an entry is a mass on a pair. The marginals are the plan's row
+sums and column sums, which should be the masses p and q.
+"""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple

@@ -2,7 +2,8 @@
 
 A cost serves m plans, one for each measure, which have the same n columns. Their R rows in all are
 numbered one below another. Row potentials f have shape (R,), and column potentials g shape (m, n).
-The reduced cost of a pair is C_ij - f_i - g_j, and pricing is the search for negative ones.
+A pair is a row i and a column j. Its reduced cost is C_ij - f_i - g_j, and pricing is the search
+for pairs whose reduced cost is negative.
 """
 
 from typing import NamedTuple, Protocol
@@ -16,7 +17,7 @@ PRICING_NOISE = 2.0**-51  # a reduced cost below this share of its potentials is
 
 
 class Arcs(NamedTuple):
-    """Pairs with their costs, as arcs of a network: each from a row to a column."""
+    """Pairs as the arcs of a network: arc k goes from row `tails[k]` to column `heads[k]`."""
 
     tails: NDArray[np.int32]
     heads: NDArray[np.int32]
@@ -26,10 +27,9 @@ class Arcs(NamedTuple):
         """Return the arcs that an index selects."""
         return Arcs(self.tails[which], self.heads[which], self.costs[which])
 
-    def join(self, other: "Arcs") -> "Arcs":
+    def join(self, *others: "Arcs") -> "Arcs":
         """Return these arcs followed by the others."""
-        tails, heads = np.concatenate([self[:2], other[:2]], axis=1)
-        return Arcs(tails, heads, np.concatenate([self.costs, other.costs]))
+        return Arcs(*map(np.concatenate, zip(self, *others, strict=True)))
 
 
 class Cost(Protocol):
@@ -54,7 +54,7 @@ class Cost(Protocol):
         """Return the scale of the costs that a good plan chooses among, or 0 if there is none."""
 
     def at(self, measure: int, rows: Integers, columns: Integers) -> Floats:
-        """Return the costs of these pairs of one measure's plan."""
+        """Return the cost of each pair (rows[k], columns[k]), with the measure's rows from 0."""
 
     def c_transforms(self, guess: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Return f_i = min_j (C_ij - guess_j), and then g_j = min_i (C_ij - f_i), over all pairs.
@@ -65,5 +65,6 @@ class Cost(Protocol):
     def cheapest(self, measure: int, f: Floats, g: Floats, per_row: int, seed: int = 0) -> Arcs:
         """Return about `per_row` pairs of each row with the most negative reduced costs.
 
-        f and g are those of this one measure. Each `seed` breaks ties differently.
+        f, g and the returned rows are those of this one measure, numbered from 0. Where f is inf,
+        every pair of finite cost qualifies. On a matrix, each `seed` breaks ties differently.
         """

@@ -2,13 +2,15 @@
 
 The c-transform of column potentials g is f_i = min_j (C_ij - g_j), and likewise for the columns.
 A cost of inf forbids its pair.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from kernels._numeric.arrays import Floats, Integers, aligned_empty, read_only, scatter
+from kernels._numeric.arrays import Floats, Integers, aligned_empty, read_only, scatter, starts_of
 from kernels._numeric.jit import kernel, ordered_kernel
 from kernels._numeric.simd import larger, smaller
 from kernels._transport.geometry.cost import Arcs
@@ -34,10 +36,10 @@ def _extremes(C: Floats) -> tuple[float, float, bool]:
 def _typical_excess(C: Floats, rows: Integers) -> float:
     """Return the median excess of a cost over its row's least, as a power of two, or 0.
 
-    It is taken over a sample of the rows. Excesses beyond the first run of `OUTLIER_BITS` binary
-    exponents that none has are outliers, and do not count.
+    The median is taken over a sample of `C[rows]`, at an odd stride to avoid a grid's period. Once
+    `OUTLIER_BITS` binary exponents in a row have no excess, larger ones are outliers and left out.
     """
-    counts, sampled = np.zeros(2048, np.int64), 0  # a histogram of the binary exponents
+    counts, sampled = np.zeros(2048, np.int64), 0  # a histogram of float64's 11-bit exponents
     excess = np.empty(C.shape[1])
     bits = excess.view(np.int64)
     for r in range(0, rows.size, (rows.size // _SAMPLED_ROWS) | 1):
@@ -73,7 +75,10 @@ def _read_cost(
 ) -> None:
     """Set f to the c-transform of `guess`, g to that of f, and `products` to C @ vectors.
 
-    All three come from one pass over C. A row whose pairs are all forbidden gets f = 0.
+    All three come from one pass over C. Measure l has the rows `C[rows[starts[l]:starts[l + 1]]]`.
+    `guess`, `vectors` and g have shape (m, n), and f and `products` (R,).
+
+    A row whose pairs are all forbidden gets f = 0.
     """
     n = g.shape[1]
     for measure in range(g.shape[0]):
@@ -108,7 +113,7 @@ class DenseCost:
         self, C: Floats, rows: list[Integers], limits: tuple[float, float] | None = None
     ) -> None:
         self.C, self.n, self.rows = read_only(C), C.shape[1], np.concatenate(rows)
-        self._rows_of, self._starts = rows, np.cumsum([0, *map(len, rows)])
+        self._rows_of, self._starts = rows, starts_of(rows)
         self.low, self.high, self.forbids = (*limits, False) if limits else _extremes(self.C)
         self.work_per_pass = len(self.rows) * self.n
 
@@ -120,7 +125,7 @@ class DenseCost:
     def stacked(self) -> Floats:
         """Return a new, aligned matrix of the costs of all plans, shape (R, n)."""
         out = aligned_empty((len(self.rows), self.n))
-        return np.take(self.C, self.rows, axis=0, out=out, mode="clip")
+        return np.take(self.C, self.rows, axis=0, out=out, mode="clip")  # "raise" would buffer
 
     def of_measure(self, measure: int) -> Floats:
         """Return a new matrix of the costs of one measure's plan."""

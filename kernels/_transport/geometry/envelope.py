@@ -2,6 +2,9 @@
 
 A search for the least c(x, y) - g(y) needs a lower bound on it over a node's box. The maximum of g
 alone would be loose by the slope of g times the size of the box, so a surface is fitted instead.
+Here c is the cost from a query point x to the tree's points y, and d is their dimension.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 from typing import NamedTuple
@@ -35,7 +38,8 @@ class Envelope(NamedTuple):
 def _regress(terms: Floats, residuals: Floats, count: int, scale: float, max_step: float) -> float:
     """Take a least-squares multiple of the terms off the residuals, and return the multiplier.
 
-    It is at most `max_step`, and is 0 where the terms hardly vary beside `scale`.
+    Only the first `count` of each array are used. The multiplier is at most `max_step`. It is 0
+    where the terms hardly vary beside `scale`, or where it would be infinite or NaN.
     """
     mean = product = square = 0.0
     for k in range(count):

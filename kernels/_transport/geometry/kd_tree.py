@@ -3,6 +3,8 @@
 The tree is kept as `separations`: between each point and the next in that order, the diagonal of
 the smallest of its boxes that holds both. Cutting the list wherever a separation exceeds h gives
 cells that are at most h across, so this one array describes every level of the tree.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 from functools import cached_property
@@ -20,7 +22,7 @@ _LARGEST_LEAF = 512  # points in a leaf in high dimension, where a search comput
 
 
 @inlined
-def _measure_box(points: Floats, start: int, stop: int, low: Floats, high: Floats) -> None:
+def _bounding_box(points: Floats, start: int, stop: int, low: Floats, high: Floats) -> None:
     """Set `low` and `high` to the corners of the bounding box of `points[start:stop]`."""
     for axis in range(points.shape[1]):
         lowest = highest = points[start, axis]
@@ -33,17 +35,17 @@ def _measure_box(points: Floats, start: int, stop: int, low: Floats, high: Float
 def _sort(points: Floats, order: Integers, separations: Floats) -> None:
     """Sort the points, and `order` with them, into the tree's order, and fill in the separations.
 
-    Those between duplicates stay 0.
+    The separations between duplicates stay 0.
     """
     low, high = np.empty(points.shape[1]), np.empty(points.shape[1])
-    pending, count = np.empty((64, 2), np.int64), 0
+    pending, count = np.empty((64, 2), np.int64), 0  # a stack of ranges, at most log2(n) high
     start, stop = 0, len(points)
     while stop - start > 1 or count:
         if stop - start <= 1:
             count -= 1
             start, stop = pending[count, 0], pending[count, 1]
             continue
-        _measure_box(points, start, stop, low, high)
+        _bounding_box(points, start, stop, low, high)
         longest, diagonal = 0, 0.0
         for axis in range(low.size):
             diagonal += (high[axis] - low[axis]) ** 2
@@ -109,7 +111,7 @@ def _enclose(points: Floats, nodes: Nodes) -> None:
                 low[node, axis] = min(low[child, axis], low[child + 1, axis])
                 high[node, axis] = max(high[child, axis], high[child + 1, axis])
         else:
-            _measure_box(points, nodes.start[node], nodes.stop[node], low[node], high[node])
+            _bounding_box(points, nodes.start[node], nodes.stop[node], low[node], high[node])
     for node in range(len(low)):
         for axis in range(points.shape[1]):
             lowest, highest = low[node, axis], high[node, axis]

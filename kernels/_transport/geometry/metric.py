@@ -6,6 +6,9 @@ functions below, because Numba never caches a function that takes another as an 
 
 To add a metric, give it a code, a `Metric` in `METRICS`, its name in `MetricName`, and a branch in
 each compiled function here. Every one of them raises on a code for which it has no branch.
+Their SIMD vectors, from `_numeric.lanes`, have no Python type and are annotated as `Any`.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import math

@@ -114,7 +114,7 @@ def _as_list(value: Any) -> list[Any]:
 def _check_points(name: str, value: ArrayLike) -> Floats:
     """Return the points with shape (n, d), as a copy, since plans are built from them later."""
     points, given = real_array(name, value, 1, 2), np.asarray(value)
-    large = np.abs(points) >= 2**53 if given.dtype.kind in "iuO" else slice(0)
+    large = np.abs(points) >= 2**53 if given.dtype.kind in "iuO" else slice(0)  # floats are exact
     if (given[large].astype(object) != points[large].astype(object)).any():
         raise ValueError(
             f"{name} has integers beyond 2**53, which float64 would round; subtract a common "

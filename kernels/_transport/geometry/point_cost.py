@@ -23,6 +23,7 @@ class PointCost:
 
     def __init__(self, xs: list[Points], y: Points, search: PointSearch) -> None:
         self.xs, self.y, self.n, self.search = xs, y, len(y), search
+        # One rounding for each axis in the sum, and four for a difference, its square and a root.
         self.relative_error = (y.coordinates.shape[1] + 4) * 2.0**-53
         farthest = 0.0
         for x in xs:  # node 0 of a tree is the bounding box of its points
@@ -53,11 +54,12 @@ class PointCost:
     def cheapest(self, measure: int, f: Floats, g: Floats, per_row: int, seed: int = 0) -> Arcs:
         """Return each row's cheapest pairs, and a few of each column's.
 
-        Without the latter, a light column beside a heavy row would get no pair at all.
+        Without the columns' pairs, a light column beside a heavy row would get no pair at all.
+        They are left out only in high dimension, unless columns outnumber rows by more than 2 to 1.
         """
         x, per_row = self.xs[measure], min(per_row, self.n)
         arcs = self.search.cheapest(x, self.y, f, g, per_row)
-        if np.isinf(f).all():  # every pair qualifies, so rank the columns' against the rows' best
+        if np.isinf(f).all():  # every pair qualifies, so take f from each row's cheapest pair
             f, g = arcs.costs[::per_row] - g[arcs.heads[::per_row]], g + np.inf
         elif not self.y.can_prune and self.n <= 2 * len(x):
             return arcs  # it is not worth a second pass over all pairs

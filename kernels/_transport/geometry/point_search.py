@@ -3,6 +3,8 @@
 Each operation asks, for every point x_i, about the values c(x_i, y_j) - g_j over the points y_j,
 which carry potentials g. This module prepares the arrays and drives the compiled `traversal` of
 the tree of the y, in calls short enough for time limits and Ctrl-C to work.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import math
@@ -111,7 +113,8 @@ class PointSearch:
         """Return the Gibbs matrix, truncated at exp(-cutoff) of each row's greatest density.
 
         Args:
-            masses: Those of the x and of the y, called p and q.
+            g: The potentials of the y.
+            masses: Those of the x and of the y, called p and q. A density is an entry over its q.
             max_entries: A row with more keeps an unbiased sample of about half as many. With 0,
                 only the shifts and the sums are computed.
         """
@@ -149,17 +152,17 @@ class PointSearch:
         """Fit the envelope of g on the tree of the y, and allocate what a traversal needs."""
         nodes, d = y.nodes, y.coordinates.shape[1]
         envelope = Envelope(np.empty(len(nodes.centre)), *np.empty((2, *nodes.centre.shape)))
-        g, rounding = np.array(g), (d + 8) * 2.0**-51
+        g, rounding = np.array(g), (d + 8) * 2.0**-51  # 4 roundings for each axis, and 32 to spare
         fit_envelope(y.coordinates, nodes, g, self.metric.curvature, rounding, envelope)
         return traversal.Traversal(
-            y.coordinates,
-            g,
-            nodes,
-            envelope,
-            self.metric.code,
-            rounding,
-            x.coordinates,
-            x.packets,
+            y=y.coordinates,
+            g=g,
+            nodes=nodes,
+            envelope=envelope,
+            metric=self.metric.code,
+            rounding=rounding,
+            x=x.coordinates,
+            packets=x.packets,
             packet=np.empty((d, LANES)),
             pending=np.empty(nodes.depth + 2, np.int64),
             bounds=np.empty((nodes.depth + 2, LANES)),

@@ -1,8 +1,17 @@
-"""Pricing on a dense cost: one pass that finds each row's most negative reduced costs C - f - g.
+"""Pricing on a cost matrix: one pass that finds pairs for a simplex method to try next.
 
-The simplex methods add those pairs to their lists. An exact selection would not vectorise. So the
-columns are dealt into lanes by their number modulo `_LANES`, and a row gives the best pair of each
-of its best lanes. A row's very best pair is always among them.
+A pair is a row r and a column j. The problem's row r is row `rows[r]` of the matrix C, so
+
+    reduced cost of (r, j) = C[rows[r], j] - f[r] - g[j]
+
+for the potentials f and g. Moving mass to a pair with a negative reduced cost improves the plan.
+
+Selecting exactly the most negative ones would not vectorise. So column j goes to lane j modulo
+`_LANES`, and a row considers only the best pair of each lane, the best lane first. A pair that is
+negative by no more than rounding error is left out, but still uses up its lane and counts
+towards `per_row`. So a row's best pair is returned unless rounding error could explain it.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import numpy as np
@@ -13,7 +22,9 @@ from kernels._numeric.simd import smaller
 from kernels._transport.geometry.cost import PRICING_NOISE, Arcs
 
 _LANES = 32  # more lanes hide fewer good pairs behind a better one, and take longer to scan
-_ROW_STRIDE, _SEED_STRIDE = 40503, 7919  # scatter the columns at which rows start to break ties
+# Each row and each seed starts to break ties at another column, or all rows would choose the same
+# columns. Any large, unrelated odd numbers would do: these are 2^16 / golden ratio, and a prime.
+_ROW_STRIDE, _SEED_STRIDE = 40503, 7919
 
 
 @kernel
@@ -23,30 +34,22 @@ def _lane_minima(costs: Floats, g: Floats, lanes: Floats) -> None:
     whole = costs.size - costs.size % _LANES
     for start in range(0, whole, _LANES):
         for lane in range(_LANES):
-            place = np.uint64(start + lane)
-            lanes[lane] = smaller(lanes[lane], costs[place] - g[place])
+            j = np.uint64(start + lane)
+            lanes[lane] = smaller(lanes[lane], costs[j] - g[j])
     for lane in range(costs.size - whole):
         lanes[lane] = smaller(lanes[lane], costs[whole + lane] - g[whole + lane])
 
 
-@ordered_kernel
-def _fill(
-    C: Floats,
-    rows: Integers,
-    f: Floats,
-    g: Floats,
-    per_row: int,
-    width: int,
-    seed: int,
-    found: Arcs,
+@ordered_kernel  # compiled without reordering, so that a cost less g equals its lane's minimum
+def _choose_pairs(
+    C: Floats, rows: Integers, f: Floats, g: Floats, per_row: int, width: int, seed: int, out: Arcs
 ) -> int:
-    """Write the chosen pairs to `found`, and return their number."""
+    """Write the pairs from each part of `width` columns to `out`, and return their number."""
     lanes, used = np.empty(_LANES), 0
     for r in range(rows.size):
         for start in range(0, g.size, width):
             costs, own_g = C[rows[r], start : start + width], g[start : start + width]
             _lane_minima(costs, own_g, lanes)
-            # Among equal entries each row begins elsewhere, or all would crowd the same columns.
             first = (r * _ROW_STRIDE + seed * _SEED_STRIDE) % costs.size
             depth = -(-costs.size // _LANES)  # columns in a lane, rounded up
             for _ in range(per_row):
@@ -57,26 +60,36 @@ def _fill(
                         lane, lowest = other, lanes[other]
                 if lane < 0:
                     break
-                # Find the lane's column that has this value, and retire the lane.
+                # Use up the lane, and go round its columns to find one that has this value.
                 lanes[lane], level = np.inf, first // _LANES
                 for _ in range(depth):
-                    j, level = lane + _LANES * level, level + 1 if level + 1 < depth else 0
+                    j = lane + _LANES * level
+                    level = level + 1 if level + 1 < depth else 0
                     if j < costs.size and costs[j] - own_g[j] == lowest:
-                        if not lowest - f[r] > -PRICING_NOISE * (abs(f[r]) + abs(own_g[j])):
-                            found.tails[used], found.heads[used] = r, start + j
-                            found.costs[used] = costs[j]
+                        if lowest - f[r] <= -PRICING_NOISE * (abs(f[r]) + abs(own_g[j])):
+                            out.tails[used], out.heads[used] = r, start + j
+                            out.costs[used] = costs[j]
                             used += 1
                         break
     return used
 
 
 def price_matrix(C: Floats, rows: Integers, f: Floats, g: Floats, per_row: int, seed: int) -> Arcs:
-    """Return up to `per_row` pairs with negative reduced costs from each row of `C[rows]`.
+    """Return pairs with negative reduced costs, as arcs from r (and not `rows[r]`) to j.
 
-    Where columns far outnumber rows, a row is taken in parts, and each part gives that many.
+    A plan needs a pair in every column, which a few rows would take many calls to supply. So each
+    row is cut into parts, and each part gives up to `per_row` pairs. A part has twice as many
+    columns as there are rows (at least `_LANES`), which leaves a roughly square problem in one.
+
+    Args:
+        C: Shape (any, n). A cost of inf is never chosen.
+        rows, f: Shape (R,). Where f is inf, every finite cost qualifies.
+        g: Shape (n,).
+        per_row: A lane gives one pair, so more than `_LANES`, which is 32, has no further effect.
+        seed: Each value breaks ties differently.
     """
     width = max(2 * len(rows), _LANES)
     capacity = len(rows) * per_row * -(-len(g) // width)
     found = Arcs(np.empty(capacity, np.int32), np.empty(capacity, np.int32), np.empty(capacity))
-    used = _fill(C, rows, f, g, per_row, width, seed, found)
+    used = _choose_pairs(C, rows, f, g, per_row, width, seed, found)
     return found.take(slice(used))

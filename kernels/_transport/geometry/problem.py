@@ -5,6 +5,8 @@
 Transport has one plan, and fixes its column sums to q. A barycenter problem only asks that the
 column sums of all plans agree; its `q` is None. So one piece of code can solve both. Inside a
 problem every measure has a total of 1, and no row is empty.
+
+"The paper" is Stonyakin et al. (2019). Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -15,7 +17,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from kernels._numeric.arrays import Floats, Integers, finite_or_zero
+from kernels._numeric.arrays import Floats, Integers, finite_or_zero, starts_of
 from kernels._numeric.summation import total
 from kernels._transport.geometry.cost import Cost
 from kernels._transport.geometry.dense_cost import OUTLIER_BITS, DenseCost
@@ -52,7 +54,7 @@ class Problem(Generic[CostT]):
 
     Attributes:
         q: The column sums, shape (n,), or None for a barycenter.
-        spread: The range of the costs, max C - min C, which takes the place of the paper's max C.
+        spread: The range of the costs, max C - min C, which stands for the paper's max C.
         smallest_gamma: The least entropic regularisation that float64 can resolve.
         mass: The user's total mass, by which results are multiplied.
         user_indices: None where no pair can be forbidden, so that no message names one.
@@ -94,7 +96,7 @@ class Problem(Generic[CostT]):
     @cached_property
     def owner(self) -> Integers:
         """The measure that each row belongs to, shape (R,)."""
-        return np.repeat(np.arange(self.m), np.diff(self.stack.starts))
+        return np.arange(self.m).repeat([len(p) for p in self.measures])
 
     @cached_property
     def weighted_p(self) -> Floats:
@@ -124,7 +126,10 @@ class Problem(Generic[CostT]):
         return min(max(gamma, self.smallest_gamma), _LARGEST)
 
     def feasible_potentials(self, guess: Floats, tolerance: float = 0.0) -> tuple[Floats, Floats]:
-        """Return finite f and g with f_i + g_j <= C_ij, by c-transforms of any guess at g."""
+        """Return finite f and g with f_i + g_j <= C_ij, by c-transforms of any guess at g.
+
+        NaN and infinities in the guess are read as 0. `tolerance` is that of `Cost.c_transforms`.
+        """
         f, g = self.cost.c_transforms(finite_or_zero(guess), tolerance)
         if self.cost.forbids and (closed := np.isinf(g)).any():
             # Any potential is feasible for a column whose pairs are all forbidden. This one keeps
@@ -144,7 +149,7 @@ def support(masses: Floats) -> Integers:
 
 def stack_measures(measures: Sequence[Floats], weights: Floats) -> Stack:
     """Return the stack of these measures, as they are."""
-    return Stack(np.cumsum([0, *map(len, measures)]), np.concatenate(measures), weights)
+    return Stack(starts_of(measures), np.concatenate(measures), weights)
 
 
 def resolvable_gamma(magnitude: float) -> float:
@@ -162,7 +167,7 @@ def make_problem(
 ) -> Problem[CostT]:
     """Return the problem in which the measures, the weights and q are scaled to totals of 1."""
     magnitude = max(cost.high, -cost.low)
-    if not magnitude < _LARGEST:
+    if magnitude >= _LARGEST:
         raise ValueError(
             f"C is too large for float64: it runs from {cost.low:g} to {cost.high:g}; "
             "write inf for a forbidden pair"

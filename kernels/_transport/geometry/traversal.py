@@ -7,6 +7,8 @@ search computes all costs, block by block.
 
 The three public functions start at a given packet and stop after a bounded amount of work. Each
 returns the next packet and the number of costs that it has computed.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 from typing import Any, NamedTuple
@@ -53,7 +55,7 @@ class Traversal(NamedTuple):
     x: Floats
     packets: Integers  # where each packet of the x starts
     packet: Floats  # (d, LANES) the coordinates of the present one
-    pending: Integers  # the nodes still to be opened
+    pending: Integers  # the stack of nodes still to be opened
     bounds: Floats  # (depth, LANES) the lower bounds of those nodes
     scratch: Floats  # (SCRATCH_ROWS, LANES)
 
@@ -115,6 +117,7 @@ def _next_leaf(s: Traversal, depth: int, in_order: bool) -> tuple[int, int, int]
                 return s.nodes.start[node], s.nodes.stop[node], depth
             left, right = _lower_bound(s, child), _lower_bound(s, child + 1)
             wanted = less_mask(bound, limits)
+            # `wanted & -wanted` is the first lane that needs this node, and it decides the order.
             right_first = not in_order and (less_mask(right, left) & wanted & -wanted) != 0
             s.pending[np.uint64(depth)], node = child + 1 - right_first, child + right_first
             store(s.bounds, depth, left if right_first else right)
@@ -148,10 +151,10 @@ def find_minima(s: Traversal, packet: int, tolerance: float, out: Floats) -> tup
 
 
 class Shortlist(NamedTuple):
-    """The best pairs of each x, in rising order. A place that is not taken has the column -1."""
+    """The best pairs of each x, in rising order. An empty slot has the column -1."""
 
     columns: NDArray[np.int32]  # (n, per_row)
-    values: Floats  # c - g, or the row's ceiling in a place that is not taken
+    values: Floats  # c - g, or the row's ceiling in an empty slot
     costs: Floats
 
 
@@ -171,15 +174,15 @@ def find_cheapest(s: Traversal, packet: int, found: Shortlist) -> tuple[int, int
                 mask = less_mask(costs - (g - PRICING_NOISE * abs(g)), load(s.scratch, _LIMITS))
                 store(s.scratch, _COSTS, costs)
                 while mask:
-                    lane, mask = first_lane(mask), mask & (mask - 1)
-                    i, place, cost = first + lane, last, s.scratch[_COSTS, lane]
-                    while place and found.values[i, place - 1] > cost - g:
-                        found.columns[i, place] = found.columns[i, place - 1]
-                        found.values[i, place] = found.values[i, place - 1]
-                        found.costs[i, place] = found.costs[i, place - 1]
-                        place -= 1
-                    found.columns[i, place], found.values[i, place] = j, cost - g
-                    found.costs[i, place] = cost
+                    lane, mask = first_lane(mask), mask & (mask - 1)  # clears that lane's bit
+                    i, slot, cost = first + lane, last, s.scratch[_COSTS, lane]
+                    while slot and found.values[i, slot - 1] > cost - g:
+                        found.columns[i, slot] = found.columns[i, slot - 1]
+                        found.values[i, slot] = found.values[i, slot - 1]
+                        found.costs[i, slot] = found.costs[i, slot - 1]
+                        slot -= 1
+                    found.columns[i, slot], found.values[i, slot] = j, cost - g
+                    found.costs[i, slot] = cost
                     s.scratch[_LIMITS, lane] = found.values[i, last]
             work += (stop - start) * count
         packet += 1
@@ -253,9 +256,10 @@ def _list_exponents(s: Traversal, packet: int, inverse_gamma: float, rows: Gibbs
             mask = less_mask(values, limits)
             while mask:
                 at, mask = np.uint64(first_lane(mask)), mask & (mask - 1)
-                place, lengths[at] = np.uint64(lengths[at]), lengths[at] + 1
-                rows.lane_indices[at, place] = j
-                rows.lane_values[at, place] = s.scratch[_VALUES, at]
+                slot = np.uint64(lengths[at])
+                lengths[at] += 1
+                rows.lane_indices[at, slot] = j
+                rows.lane_values[at, slot] = s.scratch[_VALUES, at]
         seen += stop - start
     return seen
 

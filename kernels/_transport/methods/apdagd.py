@@ -1,18 +1,22 @@
-"""Adaptive primal-dual accelerated gradient descent (Dvurechensky, Gasnikov and Kroshnin, 2018).
+"""Adaptive primal-dual accelerated gradient descent (APDAGD), a baseline for transport.
 
     minimise <C, plan> + gamma sum plan ln(plan)   over plans with row sums p and column sums q
 
-This baseline is Nesterov's method on the dual, with a line search, and its answer is an average of
-the plans on the way. `scaling.accelerated_gradient` has the iteration. By default gamma is
-eps / (3 ln n), and the marginals are mixed with a little of the uniform measure.
+The source is Dvurechensky, Gasnikov and Kroshnin, "Computational Optimal Transport: Complexity by
+Accelerated Gradient Descent Is Better Than by Sinkhorn's Algorithm" (2018). It is Nesterov's method
+on the dual, with a line search, and its answer is an average of the plans on the way.
+`scaling.accelerated_gradient` has the iteration, and `fixed_gamma` the stopping rule.
+
+By default gamma is eps / (3 ln n), for the accuracy eps and about n by n pairs. The marginals are
+mixed with the uniform measure, whose share is eps / (64 (max C - min C)) and at most 1 / 8.
 """
 
 import math
 
 from kernels._numeric.budget import Termination
 from kernels._transport.methods import fixed_gamma
-from kernels._transport.methods.accuracy import absolute_accuracy
 from kernels._transport.methods.run import Run
+from kernels._transport.methods.theory import absolute_accuracy
 from kernels._transport.scaling.accelerated_gradient import AcceleratedGradient, Constants
 from kernels._transport.scaling.gibbs import MACHINE_PRECISION
 from kernels._transport.scaling.updates import SMALLEST_TOLERANCE
@@ -21,7 +25,7 @@ _NEGLIGIBLE = 1e-4  # of eps: what the marginal error may still cost when iterat
 
 
 def solve(run: Run) -> Termination:
-    """Run APDAGD."""
+    """Iterate from zero potentials, leave the plan in `run.bounds`, and return why it stopped."""
     run.trace.add_method("apdagd")
     return run_accelerated(run, is_alternating=False)
 

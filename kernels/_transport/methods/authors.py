@@ -2,6 +2,8 @@
 
 They differ from those that the paper prints. The notebook's inner solves end on the rows' error,
 and its proximal steps end near an optimum that it knows. Here a simplex proves that optimum first.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import math
@@ -25,8 +27,8 @@ def tolerance(run: Run, eps: float = _INNER_ACCURACY) -> float:
     return run.trace.floor_tolerance(eps / (8 * run.clipped.spread))
 
 
-def learn_optimum(run: Run) -> None:
-    """Give the run a lower bound at the optimum. That takes its time, but none of its work."""
-    exact = Run(run.problem, Settings(rtol=_OPTIMUM_RTOL, timeout=run.settings.timeout), run)
+def add_exact_lower_bound(run: Run) -> None:
+    """Raise the run's lower bound to the optimum. The time counts for the run, but not the work."""
+    exact = Run(run.problem, Settings(rtol=_OPTIMUM_RTOL, timeout=run.settings.timeout), run.bounds)
     selection.solve_transport(exact)
     run.bounds.adopt_lower(exact.bounds)

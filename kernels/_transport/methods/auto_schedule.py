@@ -7,6 +7,8 @@ geometrically, and each is solved loosely, by L-BFGS on a heavily truncated matr
 certificate shows whether the gap is due to gamma or to the marginal error, and so which to lower.
 The potentials are nearly linear in gamma, and their extrapolation to gamma = 0 gives the lower
 bound. The constants were chosen over images, point clouds, random costs and barycenters together.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import math
@@ -16,12 +18,7 @@ import numpy as np
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
 from kernels._transport.bounds.shortcuts import use_cheapest_pairs
-from kernels._transport.methods.epsilon_scaling import (
-    Stage,
-    StallCounter,
-    proximal_name,
-    scale_epsilon,
-)
+from kernels._transport.methods.epsilon_scaling import Stage, StallCounter, scale_epsilon
 from kernels._transport.methods.run import Run
 from kernels._transport.scaling.gibbs import Truncation
 from kernels._transport.scaling.lbfgs import Lbfgs
@@ -45,13 +42,12 @@ _COARSEST = 0.01  # the largest tolerance by which to truncate
 
 
 def solve(run: Run, passes: float = math.inf) -> Termination:
-    """Run the schedule. It ends unconverged once its work comes to so many passes over the cost."""
+    """Lower gamma until the run is certified, or has read the cost matrix `passes` times."""
     problem = run.problem
     # No iterate costs exactly 0, so an rtol alone could never be met at that optimum.
     may_be_free = not run.bounds.eps and problem.cost.low == 0 and passes == math.inf
     if may_be_free and run.try_shortcut(use_cheapest_pairs(problem)) and run.bounds.certified:
         return Termination("ok")
-    run.trace.add_method(proximal_name(problem))
     gamma = run.clipped.clamp_gamma(run.settings.L or _FIRST_GAMMA * run.clipped.spread)
     first = Stage(gamma, np.tile(gamma * np.log(run.iterate.q), (problem.m, 1)), L=gamma)
     schedule = _Schedule(run, first.g, max_work=run.budget.work + passes * problem.size)
@@ -92,11 +88,10 @@ class _Schedule:
             if tolerance <= SMALLEST_TOLERANCE:
                 self._ceiling = tolerance
                 break
+            typical_rounding = _ROUNDING_SHARE * iterate.error * problem.spread
             if rounding > _MOSTLY_ROUNDING * gap:
                 self._ceiling = tolerance = max(iterate.error / _TIGHTEN, SMALLEST_TOLERANCE)
-            elif (
-                gap - _ROUNDING_SHARE * iterate.error * problem.spread > _DUE_TO_GAMMA * self._aim()
-            ):
+            elif gap - typical_rounding > _DUE_TO_GAMMA * self._aim():
                 break
             else:
                 tolerance = max(iterate.error / 2, SMALLEST_TOLERANCE)
@@ -117,13 +112,12 @@ class _Schedule:
             return Termination("unconverged", message)
         shrink = min(max(run.bounds.gap / (_AIM * self._aim()), _SHRINK_LEAST), _SHRINK_MOST)
         self._previous_g = g
-        start = (
-            extrapolated + (g - extrapolated) / shrink if run.settings.warm_start else g / shrink
-        )
+        is_warm = run.settings.warm_start
+        start = extrapolated + (g - extrapolated) / shrink if is_warm else g / shrink
         return Stage(gamma / shrink, start, L=gamma / (shrink - 1))
 
     def _aim(self) -> float:
-        """Return the absolute accuracy to work towards. Under an rtol it follows the bounds."""
+        """Return the absolute accuracy to work towards. Under an rtol the bounds set it."""
         bounds, cost = self._run.bounds, self._run.bounds.best.cost
         return bounds.aim(max(bounds.least_magnitude, abs(cost) / 2 if math.isfinite(cost) else 0))
 

@@ -3,18 +3,29 @@
 A level merges neighbouring points into cells. Its plans are shared out among the points, and its
 potentials carried down to them, so both bounds always refer to the original problem. A certificate
 costs a search over all points, and so is tried only when a forecast of the gap says it may suffice.
+
+The forecast has two parts, and proves nothing. The level's own gap is that between its cells. The
+quantisation error is what sharing the plans out among the cells' points may add.
+
+Shapes are for m plans of n columns.
 """
 
 import contextlib
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import OutOfTime, Termination
+from kernels._transport.bounds.tree_matching import complete_by_neighbours
+from kernels._transport.geometry.coo_plan import CooPlan
+from kernels._transport.geometry.metric import quantisation_cost
 from kernels._transport.methods.run import Run
-from kernels._transport.multiscale.level import first_level
-from kernels._transport.multiscale.solution import LevelSolution
+from kernels._transport.multiscale.level import Level, first_level
+from kernels._transport.multiscale.newton import NewtonSolver
+from kernels._transport.simplex.network import NetworkSimplex
 
+_SOFTNESS = 4.0  # the least gamma at which potentials pass to the points, in quantisation errors
 _SEARCH_TOLERANCE = 0.02  # of the accuracy, which a lower bound may give up to be found sooner
 _BOTH_BOUNDS = 1.6  # times the quantisation error: cells cost the lower bound something too
 # The true gap over the estimated one: at first, and the range in which it is then learnt.
@@ -22,17 +33,62 @@ _FIRST_RATIO, _LEAST_RATIO, _MOST_RATIO = 0.8, 0.2, 3.0
 _GRACE, _GRACE_SHARE = 3.0, 0.25  # seconds or a share of the time limit, for a last lower bound
 
 
+class LevelSolution(NamedTuple):
+    """What Newton's method or the simplex has found between the cells of a level."""
+
+    level: Level
+    plans: list[CooPlan]
+    q: Floats  # their column sums
+    f: Floats
+    g: Floats
+    gap: float
+    quantisation_error: float
+    gamma: float = 0.0
+
+    def point_potentials(self) -> Floats:
+        """Return column potentials for the points themselves, shape (m, n)."""
+        if self.level.is_finest:
+            return self.g
+        gamma = max(self.gamma, _SOFTNESS * self.quantisation_error)
+        return self.level.finest().soft_c_transform(self.level, self.f, gamma)
+
+
+def round_newton(newton: NewtonSolver) -> LevelSolution:
+    """Return the solution that comes from making Newton's present plans feasible."""
+    level, estimate, q = newton.level, newton.estimate_gap(), newton.q
+    columns, plans, cost = level.columns.points, [], 0.0
+    for weight, cells, plan in zip(level.weights, level.rows, newton.plans(), strict=True):
+        plan = complete_by_neighbours(plan, cells.masses, q, columns.separations)
+        costs = level.search.costs(cells.points, columns, plan.rows, plan.columns)
+        cost += weight * (plan.masses @ costs)
+        plans.append(plan)
+    gap, error = cost - estimate.dual_value, estimate.quantisation_error
+    return LevelSolution(level, plans, q, newton.f, newton.guess, gap, error, newton.gamma)
+
+
+def round_simplex(level: Level, simplex: NetworkSimplex) -> LevelSolution:
+    """Return the solution that comes from making the simplex's present plan feasible."""
+    (rows,), columns, metric = level.rows, level.columns, level.search.metric
+    q, separations = columns.masses, columns.points.separations
+    plan = complete_by_neighbours(simplex.plan(), rows.masses, q, separations)
+    costs = level.search.costs(rows.points, columns.points, plan.rows, plan.columns)
+    variances = rows.variances[plan.rows] + columns.variances[plan.columns]
+    d, squares = rows.points.coordinates.shape[1], costs ** (2 / metric.power)
+    error = plan.masses @ quantisation_cost(metric.code, d, squares, variances)
+    return LevelSolution(level, [plan], q, simplex.f, simplex.g, simplex.gap, float(error))
+
+
 class CoarseToFine:
     """A run's way from the coarsest level towards the points.
 
     Attributes:
         level: The present level.
-        fallback: Gives the solution to certify if the run ends uncertified.
+        fallback: The latest solver or solution, which is certified if the run ends uncertified.
     """
 
     def __init__(self, run: Run) -> None:
         self.run, self.level, self._ratio = run, first_level(run.problem), _FIRST_RATIO
-        self.fallback: Callable[[], LevelSolution] | None = None
+        self.fallback: NewtonSolver | LevelSolution | None = None
         run.bounds.start_at_zero()
 
     def refine(self, f: Floats, gamma: float) -> Floats:
@@ -44,7 +100,7 @@ class CoarseToFine:
         """Return the gap to expect between the points, going by the last certificate."""
         return self._ratio * (level_gap + _BOTH_BOUNDS * quantisation_error)
 
-    def bound_below(self, guess: Floats, q: Floats) -> float:
+    def add_lower_bound(self, guess: Floats, q: Floats) -> float:
         """Add the lower bound from potentials of the columns' points, and return its value."""
         bounds = self.run.bounds
         return bounds.add_potentials(guess, q, _SEARCH_TOLERANCE * bounds.aim(bounds.best.cost))
@@ -56,7 +112,7 @@ class CoarseToFine:
         """
         plans, q = solution.level.prolong(solution.plans, solution.q)
         cost = self.run.bounds.add_feasible_plans(plans, q)
-        gap = cost - self.bound_below(solution.point_potentials(), q)
+        gap = cost - self.add_lower_bound(solution.point_potentials(), q)
         if forecast := self.forecast(solution.gap, solution.quantisation_error):
             self._ratio = min(max(self._ratio * gap / forecast, _LEAST_RATIO), _MOST_RATIO)
         return gap
@@ -71,13 +127,16 @@ class CoarseToFine:
             termination = budget.out_of_time or Termination("timeout")
         if not run.bounds.certified:
             search.stop_at(budget.deadline + max(_GRACE, _GRACE_SHARE * budget.timeout))
-            if self.fallback:
-                with contextlib.suppress(OutOfTime):
-                    self.certify(self.fallback())
+            # If even that time runs out, the run keeps the weaker bounds that it has.
+            with contextlib.suppress(OutOfTime):
+                if isinstance(self.fallback, NewtonSolver):
+                    self.certify(round_newton(self.fallback))
+                elif self.fallback:
+                    self.certify(self.fallback)
             if math.isinf(run.bounds.best.cost):
                 run.bounds.add_feasible_plans(*self.level.north_west_plans())
             run.trace.record()
-        elif not run.trace.records:
+        elif not run.trace.history:
             run.trace.record()
         budget.spend(work=search.work)
         return termination

@@ -17,14 +17,13 @@ from kernels._transport.methods import network_simplex
 from kernels._transport.methods.run import Run
 from kernels._transport.simplex import barycenter_lp
 
-_MAX_PROGRAMS = 40
+_MAX_PROGRAMS = 40  # after which the run ends with the bounds that it has
 _PER_ROW = 12  # pairs that a row adds in one round; more mean fewer but larger programs
 _FIRST_VALUE = 16  # the most that the optimum can be in the first unit
 _SMALL_VALUE = 1e-2  # an optimum below so many units is solved for again, as the new unit
-_CAP = (
-    1e6  # in units: HiGHS sees no greater cost, unless a plan needs it; never more than its square
-)
-_RISE = 1e3  # of the cap, when a plan does
+# The greatest cost that HiGHS sees, in units. When a plan uses a capped pair, the cap rises by the
+# second factor, up to its own square.
+_CAP, _RISE = 1e6, 1e3
 
 
 def solve(run: Run, guess: Floats | None = None) -> Termination:
@@ -51,9 +50,8 @@ def solve(run: Run, guess: Floats | None = None) -> Termination:
         bounds.use_best()
         if bounds.certified or run.precision_reached() or run.budget.out_of_time:
             break
-        if guess is not None and _add_pairs(
-            run, is_listed, minima + unit * found.f, unit * found.g
-        ):
+        f, g = minima + unit * found.f, unit * found.g
+        if guess is not None and _add_pairs(run, is_listed, f, g):
             run.trace.record()
         elif bounds.upper.cost - base > 2 * unit * found.value and costs.max() > cap:
             cap *= _RISE  # the plans took a capped pair
@@ -62,7 +60,7 @@ def solve(run: Run, guess: Floats | None = None) -> Termination:
             unit, cap = unit * found.value, min(cap, _CAP**2 * unit * found.value)
         else:
             break
-    return network_simplex.conclude(run)
+    return network_simplex.record_and_finish(run)
 
 
 def _add_pairs(run: Run, is_listed: NDArray[np.bool_], f: Floats, g: Floats) -> bool:

@@ -45,7 +45,7 @@ class EntropicPlans(NamedTuple):
 
 def solve(run: Run, gamma: float, tolerance: float, start: Floats | None) -> EntropicPlans:
     """Solve the problem, from the column potentials `start` if they are given and any good."""
-    problem, budget, weights = _condition(run, gamma), run.budget, run.problem.stack.weights
+    problem, budget, weights = _finite_problem(run, gamma), run.budget, run.problem.stack.weights
     iterate = Iterate(problem, budget, MACHINE_PRECISION)
     if start is None or not _try_start(iterate, gamma, start):
         iterate.start_from_columns(gamma, _find_start(run, iterate, gamma))
@@ -56,7 +56,7 @@ def solve(run: Run, gamma: float, tolerance: float, start: Floats | None) -> Ent
         stall.add(iterate.error)
         if iterate.error <= tolerance / 2:
             break
-    # The plans have every entry, however small, and end on the rows.
+    # The plans are dense, down to exp(-250) of their masses, and end on a row update.
     iterate.truncation = None
     iterate.start_from_columns(gamma, _balance(problem, iterate.g))
     iterate.update_rows()
@@ -116,7 +116,7 @@ def _balance(problem: Problem, g: Floats) -> Floats:
     return g - problem.stack.weights @ g if problem.q is None else g
 
 
-def _condition(run: Run, gamma: float) -> DenseProblem:
+def _finite_problem(run: Run, gamma: float) -> DenseProblem:
     """Return the problem without a large offset in C, and with a prohibitive cost for each inf.
 
     Raises ValueError if no plan is feasible.

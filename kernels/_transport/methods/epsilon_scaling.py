@@ -7,6 +7,8 @@ proximal step in the sense of the paper, with the weight L given by 1 / L = 1 / 
 
 `auto_schedule`, `multiscale` and `entropic` all run this loop. They differ in how they solve a
 stage, and in how they choose the next.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import math
@@ -15,7 +17,6 @@ from typing import NamedTuple, TypeVar
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
-from kernels._transport.geometry.problem import Problem
 from kernels._transport.methods.run import Run
 
 _Solved = TypeVar("_Solved")
@@ -26,7 +27,7 @@ class Stage(NamedTuple):
 
     gamma: float
     g: Floats
-    L: float = math.nan  # of the proximal step that leads to it
+    L: float = math.nan  # of the proximal step that leads to it, or NaN if there is none
 
 
 def scale_epsilon(
@@ -35,7 +36,11 @@ def scale_epsilon(
     solve_stage: Callable[[Stage], _Solved],
     next_stage: Callable[[_Solved], Stage | Termination],
 ) -> Termination:
-    """Solve stages until the run is certified, a limit is reached, or `next_stage` ends it."""
+    """Solve stages until the run is certified, a limit is reached, or `next_stage` ends it.
+
+    The trace gets the name of the proximal method, since the stages are proximal steps.
+    """
+    run.trace.add_method("prox_ibp" if run.problem.q is None else "prox_sinkhorn")
     while True:
         run.trace.begin_step(stage.L)
         solved = solve_stage(stage)
@@ -43,11 +48,6 @@ def scale_epsilon(
         if isinstance(outcome, Termination):
             return outcome
         stage = outcome
-
-
-def proximal_name(problem: Problem) -> str:
-    """Return the name under which a result reports epsilon-scaling on this problem."""
-    return "prox_ibp" if problem.q is None else "prox_sinkhorn"
 
 
 class StallCounter:

@@ -4,6 +4,10 @@
 
 Sinkhorn's algorithm, IBP and the three baselines differ only in their iteration. Each is stopped in
 the same way, by a certificate for the unregularised cost, so that their counts can be compared.
+
+The gap is the cost of the rounded plan less a lower bound on the optimum. The marginal error is the
+l1 distance of the unrounded plan's sums from the masses, and the `floor` is the error at which the
+entropic problem counts as solved.
 """
 
 from collections.abc import Callable
@@ -12,8 +16,8 @@ import numpy as np
 
 from kernels._numeric.budget import Termination
 from kernels._transport.methods import theory
-from kernels._transport.methods.accuracy import absolute_accuracy
 from kernels._transport.methods.run import Run
+from kernels._transport.methods.theory import absolute_accuracy
 from kernels._transport.scaling.accelerated_gradient import AcceleratedGradient
 from kernels._transport.scaling.greedy_updates import GreedyUpdates
 from kernels._transport.scaling.updates import SMALLEST_TOLERANCE
@@ -39,7 +43,7 @@ def choose_gamma(run: Run) -> tuple[float, float]:
 
 
 def run_iterate(run: Run, advance: Callable[[float, int], None], floor: float) -> Termination:
-    """Take the run's iterate to its end. `advance` has the arguments of `Iterate.solve`."""
+    """Iterate `run.iterate` by `advance(tolerance, limit)`, until certified or at a limit."""
     iterate, bounds = run.iterate, run.bounds
 
     def advance_and_certify(tolerance: float, limit: int) -> float:
@@ -60,7 +64,7 @@ def run_baseline(
     floor: float,
     per_pass: int = 1,
 ) -> Termination:
-    """Take a baseline to its end. `per_pass` of its iterations cost about one pass over K."""
+    """Iterate until certified or at a limit. `per_pass` iterations read the matrix about once."""
 
     def advance_and_certify(tolerance: float, limit: int) -> float:
         iteration.solve(tolerance, max(limit, _FIRST_CHECK * per_pass))

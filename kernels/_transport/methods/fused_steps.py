@@ -34,16 +34,17 @@ class FusedSteps:
         self._run = run
         self._K: GibbsMatrix | None = None  # the matrix that the last pass left
         self._factors: Factors | None = None
+        # No step before `_next_step` is fused. The pause doubles whenever a step discards its K.
         self._next_step, self._pause = _FIRST_STEP, 1
         # For each row, how much the logarithm of a lacking entry can have grown before the last
         # pass, and in it.
         self._growth = self._last_growth = np.empty(0)
-        self._built_at = 0, math.inf  # the step and the gamma
+        self._built_at = 0, math.inf  # the step and the gamma at which K was last built
 
     def step(
         self, L: float, f: Floats, g: Floats, step_f: Floats, step_g: Floats, start: Floats | None
     ) -> bool:
-        """Certify the solved step and start the next with the same L, or do neither and say so.
+        """Certify the solved step and start the next with the same L, or else return False.
 
         Args:
             f, g: The iterate's potentials.
@@ -68,7 +69,8 @@ class FusedSteps:
         # No entry of a row has grown by more than its potential exceeds the feasible one.
         self._last_growth = (step_f - sums.f + (step_g[0, 0] - guess[0])) / L
         gamma = 1 / (1 / old + 1 / L)
-        iterate.adopt(gamma, gamma * (f / old + sums.log_factors), gamma * (g / old + logs))
+        next_f, next_g = gamma * (f / old + sums.log_factors), gamma * (g / old + logs)
+        iterate.note_new_matrix(gamma, next_f, next_g)
         self._K = iterate.K
         return True
 

@@ -3,7 +3,8 @@
     minimise <C, plan> + gamma sum plan ln(plan)   over plans with row sums p and column sums q
 
 Where Sinkhorn's algorithm scales all rows and then all columns, this scales only the one row or
-column that is furthest from its mass. `scaling.greedy_updates` has the iteration.
+column that is furthest from its mass. `scaling.greedy_updates` has the iteration, and
+`fixed_gamma` the stopping rule and gamma, which is eps / (4 ln n) by default.
 """
 
 from kernels._numeric.budget import Termination
@@ -13,7 +14,10 @@ from kernels._transport.scaling.greedy_updates import GreedyUpdates
 
 
 def solve(run: Run) -> Termination:
-    """Run the method. The default limit on iterations holds for each row and column."""
+    """Scale rows and columns until the accuracy is certified or a limit is reached.
+
+    An iteration scales only one, so the default `max_iter` is multiplied by their number.
+    """
     run.trace.add_method("greenkhorn")
     gamma, floor = fixed_gamma.choose_gamma(run)
     iteration = GreedyUpdates(run.clipped, run.budget, gamma)

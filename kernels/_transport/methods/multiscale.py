@@ -15,26 +15,19 @@ constants were chosen over images, clouds, clusters and barycenters together.
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
-from kernels._transport.methods.coarse_to_fine import CoarseToFine
-from kernels._transport.methods.epsilon_scaling import (
-    Stage,
-    StallCounter,
-    proximal_name,
-    scale_epsilon,
-)
+from kernels._transport.methods.coarse_to_fine import CoarseToFine, round_newton
+from kernels._transport.methods.epsilon_scaling import Stage, StallCounter, scale_epsilon
 from kernels._transport.methods.run import Run
 from kernels._transport.multiscale.level import Level
 from kernels._transport.multiscale.newton import GapEstimate, NewtonSolver
-from kernels._transport.multiscale.solution import round_newton
 from kernels._transport.scaling.updates import SMALLEST_TOLERANCE
 
 _FIRST_GAMMA = 0.25  # of the cost of ignoring where the points lie
-# A stage aims at this marginal error, with so many Gibbs matrices. Failing that, it settles for the
+# A stage aims at this marginal error, with so many Gibbs matrices. Failing that, it aims at the
 # second error, with so many more. Looser stages are quicker, but start the next one worse.
 _FIRST_TOLERANCE, _FIRST_MATRICES = 0.002, 3
 _PASSABLE, _MATRICES = 0.01, 6
@@ -48,10 +41,9 @@ _ROUNDING_SHARE = 0.2  # what rounding may cost: of the accuracy, or of the bias
 # While it costs more, the marginal error is cut to a share in this range, with so many matrices.
 _LEAST_CUT, _MOST_CUT, _CUT_MATRICES = 0.01, 0.4, 2
 _UNEXPLAINED = 10  # a gap of so many times the two errors is due to neither, but to misplaced mass
-_TIGHTEN, _JUMP_GAMMAS = (
-    30,
-    10,
-)  # of the tolerance then; and the cost of that mass's jump, in gammas
+# The tolerance then falls by the first factor, and gamma rises to the cost of moving that mass over
+# the second.
+_TIGHTEN, _JUMP_GAMMAS = 30, 10
 _PATIENCE = 8  # certificates in a row that may leave the gap as it was
 
 
@@ -61,11 +53,11 @@ class _Solved(NamedTuple):
     newton: NewtonSolver
     estimate: GapEstimate
     gap: float  # of its certificate, or 0 if it got none
-    is_hopeless: bool = False
+    is_hopeless: bool = False  # whether its bias on the points exceeds `max_bias`
 
 
 def solve(run: Run) -> Termination:
-    """Run the solver to its end."""
+    """Solve stages from the coarsest level on, until one is certified or a limit is reached."""
     return CoarseToFine(run).complete(lambda levels: Multiscale(levels).solve(first_stage(levels)))
 
 
@@ -106,7 +98,6 @@ class Multiscale:
 
     def solve(self, stage: Stage) -> Termination:
         """Run epsilon-scaling from this stage."""
-        self._run.trace.add_method(proximal_name(self._run.problem))
         first = stage._replace(L=stage.gamma)
         return scale_epsilon(self._run, first, self._solve_stage, self._next_stage)
 
@@ -115,7 +106,7 @@ class Multiscale:
         levels, level, smallest = self._levels, self._levels.level, self._run.problem.smallest_gamma
         gamma = max(stage.gamma, smallest)
         newton = NewtonSolver(level, self._run.budget, gamma, stage.g, self._tolerance)
-        levels.fallback = partial(round_newton, newton)
+        levels.fallback = newton
         newton.solve(self._tolerance, self._matrices, self._stop)
         newton.solve(_PASSABLE, _MATRICES, self._stop)
         self.guess, estimate = newton.guess, newton.estimate_gap()
@@ -166,19 +157,19 @@ class Multiscale:
 
     def _next_stage(self, solved: _Solved) -> Stage | Termination:
         """Choose whether to tighten the tolerance, refine the cells, or change gamma."""
-        problem, (newton, estimate, gap, is_hopeless) = self._run.problem, solved
+        problem, newton, estimate = self._run.problem, solved.newton, solved.estimate
         bias, error = estimate.entropic_bias, estimate.quantisation_error
         is_solved, is_finest = newton.error <= _PASSABLE, newton.level.is_finest
         is_last = newton.gamma <= problem.smallest_gamma
         is_lost = not is_solved and newton.gamma > problem.spread
-        if is_hopeless or is_lost or self._stall.has_stalled or (is_finest and is_last):
+        if solved.is_hopeless or is_lost or self._stall.has_stalled or (is_finest and is_last):
             return Termination("unconverged", "further steps do not narrow the gap")
         hidden = _UNEXPLAINED * newton.error * problem.spread  # what misplaced mass can cost
-        is_unexplained = _UNEXPLAINED * (bias + error) < gap < hidden
+        is_unexplained = _UNEXPLAINED * (bias + error) < solved.gap < hidden
         if is_unexplained and min(newton.error, self._tolerance) > SMALLEST_TOLERANCE:
             if math.isfinite(self._stop):
                 return Termination("unconverged")
-            gamma, g = self._tighten(newton, gap)
+            gamma, g = self._tighten(newton, solved.gap)
         elif is_solved and not is_finest and (bias <= _REFINE_BELOW * error or is_last):
             gamma, g = self._refine(newton, estimate)
         elif self._run.budget.iterations > self._stop:
@@ -209,7 +200,7 @@ class Multiscale:
         return gamma, g
 
     def _tighten(self, newton: NewtonSolver, gap: float) -> tuple[float, Floats]:
-        """A little mass must jump far, and the tolerance has hidden it. Go back to where it can."""
+        """Tighten the tolerance and raise gamma, so that a little misplaced mass can move far."""
         self._earlier, self._shrink_most, self._stall = None, _SHRINK_MOST, StallCounter(_PATIENCE)
         self._tolerance = max(min(self._tolerance, newton.error) / _TIGHTEN, SMALLEST_TOLERANCE)
         self._matrices += _FIRST_MATRICES

@@ -20,20 +20,20 @@ def solve(run: Run, simplex: NetworkSimplex) -> Termination:
         if has_ended or 2 * simplex.gap <= max(bounds.eps, bounds.rtol * abs(simplex.cost)):
             bounds.add_sparse_plans([simplex.plan()], run.problem.q, simplex.g)
             if has_ended or bounds.certified:
-                return conclude(run)
+                return record_and_finish(run)
         simplex.advance()
 
 
-def conclude(run: Run) -> Termination:
+def record_and_finish(run: Run) -> Termination:
     """Record the best bounds that any simplex method on a matrix has left, and judge them."""
     run.bounds.ensure_plans()
     run.bounds.use_best()
     run.trace.add_method("simplex")
     run.trace.record()
-    return judge(run)
+    return final_termination(run)
 
 
-def judge(run: Run) -> Termination:
+def final_termination(run: Run) -> Termination:
     """Return the termination of a run whose simplex can go no further."""
     if run.bounds.certified:
         return Termination("ok")

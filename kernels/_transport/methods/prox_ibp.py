@@ -3,7 +3,10 @@
     plans_(k+1) = argmin sum_l w_l (<C_l, plan_l> + L KL(plan_l | plan_l,k))
 
 Plan l has the row sums p_l, and all plans have the same column sums. Each step is an entropic
-barycenter problem with regularisation L, which IBP solves. `proximal_point` has the outer loop.
+barycenter problem with regularisation L, which Iterative Bregman Projections (IBP) solve.
+`proximal_point` has the outer loop.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 from kernels._numeric.budget import Termination
@@ -12,7 +15,7 @@ from kernels._transport.methods.run import Run
 
 
 def solve(run: Run) -> Termination:
-    """Run the method with a fixed or an adaptive L."""
+    """Make proximal steps, with a fixed or an adaptive L, until the stopping rule or a limit."""
     run.trace.add_method("prox_ibp")
     return _ProximalIbp(run).solve()
 
@@ -20,6 +23,6 @@ def solve(run: Run) -> Termination:
 class _ProximalIbp(ProximalPoint):
     """As in Algorithm 4, a step starts from row scalings, with an update of the columns."""
 
-    def start_step(self, gamma: float, warm: float) -> None:
+    def start_step(self, gamma: float, warm_factor: float) -> None:
         self.run.bounds.free_matrices()
-        self.iterate.start_from_rows(gamma, gamma * (self.log_u + warm * self.step_f))
+        self.iterate.start_from_rows(gamma, gamma * (self.log_u + warm_factor * self.step_f))

@@ -4,6 +4,8 @@
 
 Each step is an entropic problem with regularisation L, which Sinkhorn's algorithm solves.
 `proximal_point` has the outer loop, and `fused_steps` makes short steps cheaper.
+
+"The paper" is Stonyakin et al. (2019).
 """
 
 import numpy as np
@@ -17,7 +19,7 @@ from kernels._transport.methods.run import Run
 
 
 def solve(run: Run) -> Termination:
-    """Run the method with a fixed or an adaptive L."""
+    """Make proximal steps, with a fixed or an adaptive L, until the stopping rule or a limit."""
     run.trace.add_method("prox_sinkhorn")
     method = _ProximalSinkhorn(run)
     termination = method.solve()
@@ -31,19 +33,20 @@ class _ProximalSinkhorn(ProximalPoint):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         if run.settings.stop == "authors":  # they start from the uniform plan
-            authors.learn_optimum(run)
+            authors.add_exact_lower_bound(run)
             self.log_u, self.log_v = np.zeros_like(self.log_u), np.zeros_like(self.log_v)
-        self.fused, self._is_started = FusedSteps(run), False
+        self.fused = FusedSteps(run)
+        self._is_started = False  # whether a fused pass has already started the next step
         self._cold_start = np.zeros(run.problem.n)  # the logarithms of a step's first scalings
         if run.settings.inner_start == "marginals":
             self._cold_start = np.log(self.iterate.q)
 
-    def start_step(self, gamma: float, warm: float) -> None:
+    def start_step(self, gamma: float, warm_factor: float) -> None:
         if not self._is_started:
             self.run.bounds.free_matrices()
-            log_v = self.log_v + warm * self.step_g + self._cold_start
+            log_v = self.log_v + warm_factor * self.step_g + self._cold_start
             self.iterate.start_from_columns(gamma, gamma * log_v)
-        if warm:  # only the first step starts cold
+        if warm_factor:  # only the first step starts cold
             self._cold_start.fill(0)
 
     def certify_step(self, f: Floats, g: Floats, L: float, next_L: float) -> None:

@@ -16,8 +16,8 @@ import numpy as np
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
 from kernels._transport.methods import authors, theory
-from kernels._transport.methods.accuracy import absolute_accuracy
 from kernels._transport.methods.run import Run
+from kernels._transport.methods.theory import absolute_accuracy
 
 _HARDER = 10  # the adaptive L stops halving once a step costs this many times the first
 # The theorems' inner tolerance is far below what float64 can reach. It is raised to the first
@@ -42,10 +42,11 @@ class ProximalPoint(ABC):
         self.step_f, self.step_g = np.zeros_like(self.log_u), np.zeros_like(self.log_v)
 
     @abstractmethod
-    def start_step(self, gamma: float, warm: float) -> None:
+    def start_step(self, gamma: float, warm_factor: float) -> None:
         """Multiply the plans by exp(-C / L), which brings the iterate to this gamma.
 
-        The first scalings are exp(warm times the last step's potentials). `warm` is 1 / L or 0.
+        The first scalings are exp(`warm_factor` times the last step's potentials), where that
+        factor is 1 / L for a warm start and 0 for a cold one.
         """
 
     def certify_step(self, f: Floats, g: Floats, L: float, next_L: float) -> None:
@@ -54,7 +55,7 @@ class ProximalPoint(ABC):
         self.try_entropic_potentials(g, self.iterate.gamma)
 
     def try_entropic_potentials(self, g: Floats, gamma: float) -> None:
-        """Try the iterate's g, whose bound is slower to tighten than the step's, but sure to."""
+        """Add the lower bound from g. Unlike that from `step_g`, it surely tightens with gamma."""
         if gamma <= self._eps * _ROUNDED_UP and not self.run.bounds.certified:
             self.run.try_potentials(g)
 
@@ -83,7 +84,7 @@ class ProximalPoint(ABC):
             if run.bounds.clipping and run.bounds.upper.rounding > self._eps / 2:
                 self._inner_eps /= 2
             if run.settings.stop == "theory":  # the theorems speak of the mean of the iterates
-                run.bounds.average(1 / L)
+                run.bounds.add_to_mean(1 / L)
             run.trace.record(error, gamma)
             if termination := self._termination(gamma):
                 return termination
@@ -95,7 +96,7 @@ class ProximalPoint(ABC):
         floored = self.run.trace.floor_tolerance
         enough = self._inner_eps / (8 * problem.spread)  # rounding then costs at most eps / 4
         if settings.inner_iterations:
-            iterate.solve(-1.0, limit=settings.inner_iterations)
+            iterate.solve(-1.0, limit=settings.inner_iterations)  # no error meets this tolerance
         elif settings.stop == "authors":
             given = settings.inner_tol
             iterate.solve_by_rows(floored(given) if given else authors.tolerance(self.run))

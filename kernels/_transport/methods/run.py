@@ -3,8 +3,15 @@
 A `Run` only ties its parts together. The problem and the settings never change. The budget counts
 what is spent, the bounds hold the certificate, and the trace keeps the history; each of those three
 is changed by its own methods alone. A run works at unit mass.
+
+The gap is the plans' cost less the lower bound, and the target is the gap that proves the accuracy.
+The allowance is what the lower bound has given up to cover rounding error.
+
+Shapes are for m plans of n columns.
 """
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property
 
@@ -17,9 +24,9 @@ from kernels._transport.bounds.primal import RoundedPlans
 from kernels._transport.bounds.shortcuts import Proposal, find_shortcut
 from kernels._transport.geometry.problem import DenseProblem, Problem
 from kernels._transport.methods.settings import DEFAULT_MAX_ITER, Settings
-from kernels._transport.methods.trace import Trace
 from kernels._transport.scaling.gibbs import MACHINE_PRECISION
 from kernels._transport.scaling.iterate import Iterate
+from kernels._transport.scaling.updates import SMALLEST_TOLERANCE
 
 _NEAR_ZERO = 2.0**-40  # of the costs' scale: a smaller gap around 0 suggests an optimum of 0
 # So does a gap of so many rounding allowances. Within the second number of them, a target that is
@@ -29,20 +36,75 @@ _ZERO_ALLOWANCES, _FUTILE_ALLOWANCES = 4, 2**10
 _FUTILE_ITERATIONS, _FUTILE_WORK = 10_000, 2_000_000_000
 
 
+class Trace:
+    """The history of a run, which becomes the result's `trace`.
+
+    A step, or outer iteration, is one proximal step or one stage of epsilon-scaling.
+
+    Attributes:
+        history: The values of each field of `ScalingTrace` so far, at the user's mass.
+        barycenters: The barycenter at each record, at unit mass, if the settings ask for it.
+        methods: The names of the methods that have run, in order, each once.
+        steps: The outer iterations begun so far.
+        tolerance_floored: Whether an inner tolerance was too small for float64, and was raised.
+    """
+
+    def __init__(self, budget: Budget, bounds: Bounds, settings: Settings, mass: float) -> None:
+        self._budget, self._bounds, self._settings, self._mass = budget, bounds, settings, mass
+        self.history: dict[str, list[float]] = defaultdict(list)
+        self.barycenters: list[Floats] = []
+        self.methods: list[str] = []
+        self.steps, self._L, self.tolerance_floored = 0, math.nan, False
+
+    def add_method(self, name: str) -> None:
+        """Note that a method has run."""
+        if name not in self.methods:
+            self.methods.append(name)
+
+    def begin_step(self, L: float = math.nan) -> None:
+        """Count an outer iteration, which has this proximal weight if it has any."""
+        self.steps, self._L = self.steps + 1, L
+
+    def floor_tolerance(self, tolerance: float, floor: float = SMALLEST_TOLERANCE) -> float:
+        """Return an inner tolerance, raised to the floor if it must be, and note if it was."""
+        self.tolerance_floored |= tolerance < floor
+        return max(tolerance, floor)
+
+    def record(self, error: float = 0.0, gamma: float = 0.0) -> None:
+        """Add an entry with the present bounds, and report them to the user's `progress`."""
+        budget, bounds, earlier = self._budget, self._bounds, self.history["iterations"]
+        cost, lower = self._mass * bounds.upper.cost, self._mass * bounds.lower_value
+        entry = {
+            "iterations": budget.iterations,
+            "inner_iterations": budget.iterations - (earlier[-1] if earlier else 0),
+            "seconds": budget.seconds,
+            "cost": cost,
+            "lower_bound": lower,
+            "gap": cost - lower,
+            "marginal_error": error,
+            "gamma": gamma,
+            "L": self._L,
+        }
+        for name, value in entry.items():
+            self.history[name].append(value)
+        if self._settings.trace_barycenter:
+            self.barycenters.append(bounds.upper.q)
+        if self._settings.progress:
+            self._settings.progress(lower, self._mass * bounds.best.cost)
+
+
 class Finished(Exception):
     """Ends a run before its method has begun, with the `Termination` that is its argument."""
 
 
 class Run:
-    """The state that methods work on. A run with a `parent` is a side computation for that one."""
+    """The state that methods work on. `parent` is the bounds of a run that this one serves."""
 
-    def __init__(self, problem: Problem, settings: Settings, parent: "Run | None" = None) -> None:
+    def __init__(self, problem: Problem, settings: Settings, parent: Bounds | None = None) -> None:
         self.problem, self.settings = problem, settings
         self.budget = Budget(settings.max_iter or DEFAULT_MAX_ITER, settings.timeout)
         eps, rtol = (settings.eps or 0.0) / problem.mass, settings.rtol or 0.0
-        self.bounds: Bounds = Bounds(
-            problem, self.budget, eps, rtol, parent.bounds if parent else None
-        )
+        self.bounds = Bounds(problem, self.budget, eps, rtol, parent)
         self.trace = Trace(self.budget, self.bounds, settings, problem.mass)
 
     @property
@@ -75,11 +137,11 @@ class Run:
                 termination = Termination("ok")
         vars(self).pop("iterate", None)  # free its matrix
         if isinstance(bounds.upper.plan, RoundedPlans):
-            bounds.upper.plan.matrix()  # now, since the user may go on to change C
+            bounds.upper.plan.restore_matrix()  # now, since the user may go on to change C
         return termination
 
     def try_shortcut(self, proposal: Proposal | None) -> bool:
-        """Return whether a shortcut has solved the problem up to rounding error."""
+        """Take and record a proposal that is optimal up to rounding. Return whether it was."""
         if not proposal or not self.bounds.add_if_optimal(proposal):
             return False
         self.trace.add_method("shortcut")
@@ -87,7 +149,7 @@ class Run:
         return True
 
     def try_potentials(self, guess: Floats) -> None:
-        """Bound the optimum from below by other column potentials of the iterate."""
+        """Add the lower bound from column potentials, shape (m, n), of the clipped problem."""
         if self.bounds.clipping:
             guess = guess + self.bounds.clipping.g
         self.bounds.add_potentials(guess, self.iterate.q)

@@ -8,26 +8,24 @@ jump.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
 from kernels._transport.methods import auto_schedule, column_generation, network_simplex
-from kernels._transport.methods.coarse_to_fine import CoarseToFine
+from kernels._transport.methods.coarse_to_fine import CoarseToFine, LevelSolution, round_simplex
 from kernels._transport.methods.epsilon_scaling import Stage
 from kernels._transport.methods.multiscale import Multiscale, first_stage
 from kernels._transport.methods.run import Run
 from kernels._transport.multiscale.level import Level
-from kernels._transport.multiscale.solution import LevelSolution, round_simplex
 from kernels._transport.simplex.network import NetworkSimplex
+
+DEFAULT_RTOL = 1e-3  # where neither eps nor rtol is given
 
 # On a matrix.
 _SMALL_TRANSPORT, _SMALL_BARYCENTER = 50**2, 1_000  # pairs, up to which a simplex starts at once
-_NEARLY_ROUTED = (
-    0.1  # if each row's cheapest pairs leave less mass over, so does the network simplex
-)
+_NEARLY_ROUTED = 0.1  # the network simplex also goes on if its first round leaves less mass over
 _HEAD_START = 20  # passes over the cost that the iteration may make before the simplex takes over
 _BARYCENTER_HEAD_START = 3_000  # a linear program costs far more than a network simplex
 # On points.
@@ -40,7 +38,7 @@ _GAMMA_AFTER, _LEAST_SHARE = 4.0, 0.25
 
 
 def solve_transport(run: Run) -> Termination:
-    """Solve transport on a matrix."""
+    """Solve transport on a matrix by the network simplex, after a short iteration if it helps."""
     problem = run.problem
     simplex = NetworkSimplex(problem, problem.zero_potentials(), run.budget)
     simplex.advance()
@@ -54,7 +52,7 @@ def solve_transport(run: Run) -> Termination:
 
 
 def solve_barycenter(run: Run) -> Termination:
-    """Solve a barycenter problem on a matrix."""
+    """Solve a barycenter on a matrix by linear programs, after an iteration if it is large."""
     if run.problem.size <= _SMALL_BARYCENTER:
         column_generation.solve(run)
     else:
@@ -62,7 +60,7 @@ def solve_barycenter(run: Run) -> Termination:
         if not run.bounds.certified and not run.budget.out_of_time:
             column_generation.solve(run, run.bounds.lower.g)
     if run.bounds.certified or run.budget.out_of_time or run.precision_reached():
-        return network_simplex.judge(run)
+        return network_simplex.final_termination(run)
     return auto_schedule.solve(run)  # the linear program has failed
 
 
@@ -74,7 +72,7 @@ def solve_transport_on_points(run: Run) -> Termination:
 def _solve_levels(levels: CoarseToFine) -> Termination:
     """Run the multiscale solver, and hand each level on which it gives up to the simplex."""
     run = levels.run
-    if _sort_on_a_line(levels):
+    if _try_sorting(levels):
         return Termination("ok")
     stage = first_stage(levels)
     while True:
@@ -84,7 +82,7 @@ def _solve_levels(levels: CoarseToFine) -> Termination:
             return termination
         level, solution = levels.level, _solve_by_simplex(levels, iteration.guess)
         if run.bounds.certified or level.is_finest or run.budget.out_of_time:
-            return network_simplex.judge(run)
+            return network_simplex.final_termination(run)
         gamma = _GAMMA_AFTER * solution.quantisation_error
         g = levels.refine(solution.f, gamma / 2)
         share = levels.level.variance / (level.variance or math.inf)
@@ -96,7 +94,7 @@ def _iterations_for(level: Level) -> float:
     return _LEVEL_ITERATIONS + math.sqrt(level.size) * level.search.metric.simplex_slowdown
 
 
-def _sort_on_a_line(levels: CoarseToFine) -> bool:
+def _try_sorting(levels: CoarseToFine) -> bool:
     """If the points are one-dimensional, match them in order, and return whether that is certified.
 
     Their trees have sorted them, and the monotone plan is optimal for any convex cost of x - y.
@@ -111,7 +109,7 @@ def _sort_on_a_line(levels: CoarseToFine) -> bool:
     columns = np.arange(len(rows))
     g = np.r_[0, (cost.at(0, rows, columns + 1) - cost.at(0, rows, columns)).cumsum()]
     run.trace.add_method("sorting")
-    levels.bound_below(g[None], q)
+    levels.add_lower_bound(g[None], q)
     run.trace.record()
     return run.bounds.certified
 
@@ -127,7 +125,7 @@ def _solve_by_simplex(levels: CoarseToFine, guess: Floats) -> LevelSolution:
         if not simplex.has_ended and simplex.gap > _SIMPLEX_SHARE * aim:
             continue
         solution = round_simplex(level, simplex)
-        levels.fallback = partial(LevelSolution, *solution)
+        levels.fallback = solution
         if level.is_finest or levels.forecast(solution.gap, solution.quantisation_error) <= aim:
             levels.certify(solution)
             run.trace.record()

@@ -6,7 +6,7 @@ The public functions, `sinkhorn` and `prox_sinkhorn` above all, say what each op
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from kernels._numeric.checks import count, one_of, positive
 
@@ -17,7 +17,6 @@ Schedule = Literal["fixed", "adaptive", "auto"]
 Progress = Callable[[float, float], object]
 
 DEFAULT_EPS = 1e-2  # where neither eps nor rtol is given
-DEFAULT_RTOL = 1e-3  # the same for `solve_transport` and `solve_barycenter`
 DEFAULT_MAX_ITER = 1_000_000
 
 
@@ -47,8 +46,13 @@ class Settings:
     progress: Progress | None = None
     always_run: bool = False  # whether the method still runs after a shortcut that falls short
 
+    @classmethod
+    def from_arguments(cls, arguments: dict[str, Any]) -> "Settings":
+        """Return the settings among a public solver's arguments: those named like a field."""
+        return cls(**{name: arguments[name] for name in arguments.keys() & cls.__annotations__})
+
     def __post_init__(self) -> None:
-        set_field = partial(object.__setattr__, self)
+        set_field = partial(object.__setattr__, self)  # the dataclass is frozen
         if self.eps is None and self.rtol is None:
             set_field("eps", DEFAULT_EPS)
         if self.progress is not None and not callable(self.progress):

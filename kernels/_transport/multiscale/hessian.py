@@ -8,6 +8,9 @@ to which a diagonal damping is added. H is the Laplacian of a graph that joins t
 share a row. Its smooth modes would take Sinkhorn's iteration a number of steps in proportion to n.
 So the preconditioner is an additive multilevel one, in the manner of Bramble, Pasciak and Xu
 (1990): it also moves each cell of every coarser level, by its own residual over its own diagonal.
+
+Shapes are for m plans of n columns. Indices are cast to `np.uint64` to spare Numba's test for
+negative ones.
 """
 
 from typing import NamedTuple
@@ -153,13 +156,13 @@ def conjugate_gradients(
     for done in range(count):
         _precondition(H, residual, cells, vector)
         size = _dot(weights, residual, vector)
-        if not size > reduction**2 * state[0]:
+        if not size > reduction**2 * state[0]:  # converged, or NaN
             return done
         _combine(size / state[1] if state[1] else 0.0, direction, 1.0, vector)
         state[0], state[1] = state[0] or size, size
         _multiply(H, direction, vector)
         curvature = _dot(weights, direction, vector)
-        if not curvature > 0:
+        if not curvature > 0:  # H is positive definite, so this is rounding error or NaN
             return done
         _combine(1.0, solution, size / curvature, direction)
         _combine(1.0, residual, -size / curvature, vector)

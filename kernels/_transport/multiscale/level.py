@@ -1,28 +1,111 @@
 """One level of the multiscale hierarchy: a problem on points, with each measure merged into cells.
 
+A cell is a run of neighbours in the order of a measure's k-d tree, and stands at their centre of
+mass. A `ClusterTree` holds one measure's cells at every coarseness, and a `Level` picks one
+coarseness for each measure and for the columns.
+
 A level passes potentials to a finer one by a soft c-transform, and plans by prolongation, which
 shares each cell's mass out among its points. This follows Schmitzer, "Stabilized Sparse Scaling
 Algorithms for Entropy Regularized Transport Problems" (2019).
+
+Shapes are for m plans of n columns.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels._numeric.arrays import Floats
+from kernels._numeric.arrays import Floats, Integers, starts_of
+from kernels._numeric.jit import ordered_kernel
 from kernels._numeric.summation import segment_sums
 from kernels._transport.bounds.splitting import split_cells
 from kernels._transport.geometry.coo_plan import CooPlan, from_dense
+from kernels._transport.geometry.kd_tree import Points
 from kernels._transport.geometry.metric import METRICS, quantisation_cost
 from kernels._transport.geometry.point_cost import PointCost
 from kernels._transport.geometry.point_search import PointSearch
 from kernels._transport.geometry.problem import PointProblem, make_problem
-from kernels._transport.multiscale.cluster_tree import Cells, ClusterTree
 
+_FEWER = 3.5  # cells on each next level; below 4, so that a grid with holes still merges in fours
 _FIRST_CELLS = 64  # at most, of each measure on the first level, where solving costs almost nothing
 _LAGGING = 3  # a measure is not refined while its cells' variance is this far below another's
 _CUTOFF = 8.0  # in gammas: terms of a soft minimum that are further above its least are dropped
 _SMOOTHING = 3.0  # the width by which a coarse barycenter is blurred, in its cells' variance
 _LEAST_MASS = 1e-9  # of the heaviest cell's, which keeps that blur positive in empty cells
+
+
+class Cells(NamedTuple):
+    """The cells of one level."""
+
+    points: Points  # the centres of mass
+    masses: Floats
+    variances: Floats  # the mean squared distance of a cell's mass from its centre
+    starts: Integers  # cell c holds the finest points starts[c] to starts[c + 1]
+    variance: float  # the mean over all the mass
+
+
+@ordered_kernel
+def _merge_moments(
+    points: Floats,
+    shares: Floats,
+    starts: Integers,
+    own_variances: Floats,
+    centres: Floats,
+    variances: Floats,
+) -> None:
+    """Fill in each cell's centre and variance, from those of its children.
+
+    The children of cell c are `points[starts[c] : starts[c + 1]]`, with these shares of its mass.
+    """
+    for cell in range(variances.size):
+        first, stop = starts[cell], starts[cell + 1]
+        for axis in range(points.shape[1]):
+            offset = 0.0
+            for i in range(first, stop):
+                offset += shares[i] * (points[i, axis] - points[first, axis])
+            centres[cell, axis] = centre = points[first, axis] + offset
+            for i in range(first, stop):
+                variances[cell] += shares[i] * (points[i, axis] - centre) ** 2
+        for i in range(first, stop):
+            variances[cell] += shares[i] * own_variances[i]
+
+
+class ClusterTree:
+    """The cells of one measure. `levels` runs from the points themselves to a single cell.
+
+    Each keeps the widest separations of the one before, and has about a quarter of its cells.
+    """
+
+    def __init__(self, points: Points, masses: Floats) -> None:
+        n = len(points)
+        self.levels = [Cells(points, masses, np.zeros(n), np.arange(n + 1), 0.0)]
+        self._children: list[Integers] = []
+        while len(self.levels[-1].masses) > 1:
+            finer = self.levels[-1]
+            separations = finer.points.separations
+            rank = len(separations) - max(int(len(finer.masses) / _FEWER), 1)
+            cuts = np.flatnonzero(separations > np.partition(separations, rank)[rank])
+            starts = np.concatenate([[0], cuts + 1, [len(finer.masses)]])
+            sums, children = segment_sums(finer.masses, starts), np.diff(starts)
+            shares = finer.masses / sums.repeat(children)
+            coordinates = finer.points.coordinates
+            centres, variances = np.empty((len(sums), coordinates.shape[1])), np.zeros(len(sums))
+            _merge_moments(coordinates, shares, starts, finer.variances, centres, variances)
+            coarser = Points(centres, separations[cuts])
+            mean = float(sums @ variances)
+            self.levels.append(Cells(coarser, sums, variances, finer.starts[starts], mean))
+            self._children.append(children)
+
+    def parents(self, level: int) -> NDArray[np.uint32]:
+        """Return the parent of each cell of this level and the coarser ones, but the root.
+
+        Cells are numbered level after level, starting with this one.
+        """
+        children = self._children[level:]
+        counts = np.concatenate([np.empty(0, np.int64), *children])
+        first = len(self.levels[level].masses)
+        return np.arange(first, first + len(counts), dtype=np.uint32).repeat(counts)
 
 
 class Level:
@@ -91,9 +174,8 @@ class Level:
         squares = ((centres - top.columns.points.coordinates) ** 2).sum(axis=1)
         variances = np.array([cells.variance + top.columns.variance for cells in top.rows])
         ignored = quantisation_cost(self.search.metric.code, centres.shape[1], squares, variances)
-        return self.soft_c_transform(top, np.zeros(len(centres)), 0.0), float(
-            self.weights @ ignored
-        )
+        g = self.soft_c_transform(top, np.zeros(len(centres)), 0.0)
+        return g, float(self.weights @ ignored)
 
     def soft_c_transform(self, source: "Level", f: Floats, gamma: float) -> Floats:
         """Return the column potentials that are optimal for the row potentials f of any level.
@@ -104,9 +186,10 @@ class Level:
         level's solution down to this one. The result has shape (m, n), and is centred on 0.
         """
         columns = self.columns
-        g, first = np.empty((len(source.rows), len(columns.masses))), 0
+        g = np.empty((len(source.rows), len(columns.masses)))
+        starts = starts_of([cells.masses for cells in source.rows])
         for measure, cells in enumerate(source.rows):
-            own, first = f[first : first + len(cells.masses)], first + len(cells.masses)
+            own = f[starts[measure] : starts[measure + 1]]
             if gamma >= self._problem.smallest_gamma:
                 masses = columns.masses, cells.masses
                 K = self.search.gibbs(columns.points, cells.points, own, masses, gamma, _CUTOFF)
@@ -118,14 +201,11 @@ class Level:
     def prolong(self, plans: list[CooPlan], q: Floats) -> tuple[list[CooPlan], Floats]:
         """Return the plans between the cells, and their column sums q, for the points."""
         points = self.finest()
-        q = (
-            self._prolong_barycenter(q, points.columns)
-            if self.is_barycenter
-            else points.columns.masses
-        )
+        fine = points.columns
+        q = self._prolong_barycenter(q, fine) if self.is_barycenter else fine.masses
         plans = [
-            split_cells(plan, coarse.starts, fine.masses, self.columns.starts, q)
-            for plan, coarse, fine in zip(plans, self.rows, points.rows, strict=True)
+            split_cells(plan, cells.starts, own.masses, self.columns.starts, q)
+            for plan, cells, own in zip(plans, self.rows, points.rows, strict=True)
         ]
         return plans, q
 

@@ -11,6 +11,8 @@ the weighted mean of the g_l is held at 0. The gradient then vanishes where all 
 The Gibbs matrix K is built at some g and truncated. x is the change in g since, in units of gamma.
 A truncated K may hold no feasible plan, and x would then run away. So each x_j has a trust region,
 with a quadratic penalty beyond its radius, and K is rebuilt when the regions hold progress back.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -23,7 +25,7 @@ from kernels._numeric.budget import Budget
 from kernels._numeric.jit import kernel
 from kernels._transport.geometry.coo_plan import CooPlan
 from kernels._transport.geometry.metric import pair_cost, quantisation_cost
-from kernels._transport.geometry.point_search import raise_light_masses
+from kernels._transport.geometry.point_search import GibbsRows, raise_light_masses
 from kernels._transport.geometry.problem import stack_measures
 from kernels._transport.multiscale import hessian
 from kernels._transport.multiscale.level import Level
@@ -116,7 +118,7 @@ class NewtonSolver:
 
     @property
     def guess(self) -> Floats:
-        """g with the light columns' lowered, since to a lower bound they matter as much as any."""
+        """g for the lower bound: lowered at light columns, since a c-transform ignores masses."""
         if self.level.is_barycenter:
             return self.g
         return raise_light_masses(self.g, self.q, self.gamma)[0]
@@ -182,13 +184,14 @@ class NewtonSolver:
                 masses = len(own) * cells.masses, np.ones(len(own))
             sides = cells.points, columns.points
             parts.append(level.search.gibbs(*sides, own, masses, self.gamma, cutoff, _MAX_ENTRIES))
-        shifts, sums, indptr, indices, values = parts[0]
+        rows = parts[0]
         if len(parts) > 1:
-            shifts, sums, _, indices, values = map(np.concatenate, zip(*parts, strict=True))
             lengths = (np.diff(part.indptr) for part in parts)
             indptr = np.concatenate([np.zeros(1, np.uint64), *lengths]).cumsum()
-        self._K, self._shifts, self._g = sparse_matrix(indptr, indices, values), shifts, g
-        self._value = self._weighted_p @ (shifts - self.gamma * np.log(sums))
+            rows = GibbsRows(*map(np.concatenate, zip(*parts, strict=True)))._replace(indptr=indptr)
+        self._K = sparse_matrix(rows.indptr, rows.indices, rows.values)
+        self._shifts, self._g = rows.shifts, g
+        self._value = self._weighted_p @ (rows.shifts - self.gamma * np.log(rows.sums))
         if not level.is_barycenter:
             self._value += g[0] @ columns.masses
         self._move_to(np.zeros(g.shape))
@@ -216,13 +219,13 @@ class NewtonSolver:
         self._sums = sums * self._v
         self.q = self._weights @ self._sums if level.is_barycenter else level.columns.masses
         self.error = self._norm(self.q - self._sums)
-        self._count(1)
+        self._spend(1)
 
     def _norm(self, vectors: Floats) -> float:
         """Return the weighted mean of the measures' l1 norms."""
         return float(self._weights @ np.abs(vectors).sum(axis=1))
 
-    def _count(self, iterations: int) -> None:
+    def _spend(self, iterations: int) -> None:
         self._budget.spend(iterations=iterations)
         self.level.search.add_work(iterations * self._K.entries)
 
@@ -236,7 +239,7 @@ class NewtonSolver:
         return float(value + self.q @ self._x[0]), gradient
 
     def _sinkhorn_step(self, floor: float) -> None:
-        """Make Sinkhorn's or IBP's column update, as far as the trust regions allow."""
+        """Make the plain column update within the trust regions. `floor` is added to each sum."""
         logs, x, radii = np.log(self._sums + floor), self._x, self._radii
         step = (self._weights @ logs if self.level.is_barycenter else np.log(self.q + floor)) - logs
         self._move_to(np.where(np.abs(x) > radii, x, (x + step).clip(-radii, radii)))
@@ -276,6 +279,6 @@ class NewtonSolver:
         while left > 0 and not budget.out_of_time:
             count = min(left, 1 + _ENTRIES_PER_CALL // self._K.entries)
             done = hessian.conjugate_gradients(H, vectors, state, _REDUCTION, count)
-            self._count(done)
+            self._spend(done)
             left = left - done if done == count else 0
         return vectors[0]

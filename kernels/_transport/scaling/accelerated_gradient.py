@@ -1,7 +1,8 @@
 """The iteration of APDAGD and of accelerated Sinkhorn: Nesterov's method on the entropic dual.
 
-APDAGD is from Dvurechensky, Gasnikov and Kroshnin (2018), and accelerated Sinkhorn from Guminov,
-Dvurechensky, Tupitsa and Gasnikov (2021). A point is (u, v), in one vector. Both minimise
+APDAGD is adaptive primal-dual accelerated gradient descent (Dvurechensky, Gasnikov and Kroshnin,
+2018), and accelerated Sinkhorn is from Guminov, Dvurechensky, Tupitsa and Gasnikov (2021). A point
+is the logarithms (u, v) of the row and column scalings, in one vector. Both methods minimise
 
     phi(u, v) = gamma (ln sum_ij exp(u_i + v_j - C_ij / gamma) - <u, p> - <v, q>)
 
@@ -151,7 +152,7 @@ def _log_columns(dual: DualProblem, u: Floats) -> Floats:
 def _gradient_gain(
     dual: DualProblem, base: Absorbed, x: Floats, y: Floats, tops: float, total: float
 ) -> float:
-    """Return (phi(x) - phi(y)) / gamma, where exp(x - C / gamma) sums to total exp(tops)."""
+    """Return (phi(x) - phi(y)) / gamma, given that exp(x - C / gamma) sums to total * exp(tops)."""
     n = dual.stack.p.size
     if _drift(base, y, n) <= base.drift:
         scalings, sums = np.empty(x.size), np.empty(n)
@@ -208,7 +209,10 @@ def _exact_step(
 def _advance(
     dual: DualProblem, base: Absorbed, s: State, tolerance: float, count: int
 ) -> tuple[int, float, int]:
-    """Make up to `count` iterations. Return their number, the average's error, and the outcome."""
+    """Make up to `count` iterations, and stop once the averaged plan's error is within `tolerance`.
+
+    Returns their number, that l1 marginal error (inf after none), and `OK` or `NEEDS_ABSORPTION`.
+    """
     n, x, y, z, scalars = dual.stack.p.size, s.x, s.y, s.z, s.scalars
     scalings, sums = np.empty(x.size), np.empty(x.size)
     marginals, trial = np.empty(x.size), np.empty(x.size)
@@ -350,9 +354,10 @@ class AcceleratedGradient:
     def _absorb(self) -> None:
         """Build K at the point x."""
         vars(self).pop("_base", None)  # free the old matrix before another is allocated
-        stack, C, rows, gamma, masses, _ = self._dual
+        dual, gamma = self._dual, self._dual.gamma
         v = self._state.x[self._n :]
-        source = Absorption(stack, C, rows, gamma * v[None], gamma, np.log(masses[self._n :]))
+        log_q = np.log(dual.masses[self._n :])
+        source = Absorption(dual.stack, dual.C, dual.rows, gamma * v[None], gamma, log_q)
         sparse = self._truncation and gibbs.build_sparse(source, self._truncation.cutoff)
         limits = self._truncation if self._truncation and sparse else UNTRUNCATED
         K, f = sparse or gibbs.build_dense(source)

@@ -7,6 +7,9 @@ Problems" (2019).
 The row potentials f are chosen here, so that row r peaks at p[r]: nothing overflows and no row
 vanishes, whatever gamma is. An entry is dropped if it is below exp(-cutoff) times both its row's
 mass and its column's.
+
+Shapes are for m plans of n columns. Indices are cast to `np.uint64` to spare Numba's test for
+negative ones.
 """
 
 import math
@@ -87,9 +90,9 @@ def _fill_sparse(
     indices: NDArray[np.uint32],
     logs: Floats,
 ) -> int:
-    """Return the number of entries kept in every `stride`-th row.
+    """Return the number of entries kept in every `stride`-th row, and set f for those rows.
 
-    Their logarithms are stored, as compressed sparse rows, while there is room.
+    The entries' logarithms are stored, as compressed sparse rows, while there is room.
     """
     stack, C, rows, g, gamma, log_q = source
     n = g.shape[1]

@@ -4,8 +4,10 @@ A line is a row or a column of the plan. Each iteration scales the one line whos
 from its mass t, by the score s - t + t ln(t / s). All sums are kept up to date as it goes.
 
 The score is at most (s - t)^2 / (2 (s^2 t)^(1/3)). So only the few candidates for which this passes
-a threshold need a logarithm. A line whose scaling has left its range is rebuilt from C, so nothing
-underflows at any gamma.
+a threshold need a logarithm. A line whose scaling has left its range is rebuilt from C, so at any
+gamma the only entries that become 0 are those too small to carry mass.
+
+Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import math
@@ -77,12 +79,12 @@ def _list_candidates(side: Side, threshold: float) -> int:
 
 @lean_summing_kernel
 def _best(side: Side, count: int) -> tuple[int, float]:
-    """Return the place and the score of the best candidate. The score is -1 if there is none."""
-    place, top = 0, -1.0
+    """Return the best candidate's position in the list, and its score, which is -1 if none."""
+    position, top = 0, -1.0
     for k in range(count):
         if side.scores[k] > top:
-            place, top = k, side.scores[k]
-    return place, top
+            position, top = k, side.scores[k]
+    return position, top
 
 
 @lean_summing_kernel
@@ -113,17 +115,15 @@ def _rebuild_line(own: Side, other: Side, at: int, gamma: float) -> None:
 def _scale(own: Side, other: Side, at: int) -> bool:
     """Scale a line to its mass and return True, unless its scaling would leave its range."""
     line, v, sums, total = own.K[at], other.scalings, other.sums, 0.0
-    is_trusted = (
-        own.masses[at] * own.scalings[at] < _TRUSTED_GROWTH * own.least_scalings[at] * own.sums[at]
-    )
-    is_trusted &= own.masses[at] > _TRUSTED_MASS
+    limit = _TRUSTED_GROWTH * own.least_scalings[at] * own.sums[at]
+    is_trusted = (own.masses[at] * own.scalings[at] < limit) & (own.masses[at] > _TRUSTED_MASS)
     if is_trusted:
         total = own.sums[at] / own.scalings[at]
     else:
         for j in range(line.size):
             total += line[j] * v[j]
     if not own.masses[at] / _RANGE < total < own.masses[at] * _RANGE:
-        return False
+        return False  # also if the total is NaN
     change = own.masses[at] / total - own.scalings[at]
     own.scalings[at] = own.masses[at] / total
     own.least_scalings[at] = (
@@ -181,6 +181,8 @@ def _update(
     is_shared: bool,
 ) -> tuple[int, float, int, bool]:
     """Make up to `count` iterations, and stop once the marginal error is within `tolerance`.
+
+    `cost` is (C, the row of C for each row of the plan, gamma).
 
     Returns the iterations made, the marginal error, the entries read, and whether it stopped
     because it must change a K that `is_shared`.

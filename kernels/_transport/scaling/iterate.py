@@ -4,6 +4,8 @@ The plans are exp((f + g - C) / gamma). They are held as diag(u) K diag(v), wher
 K contains recent potentials and the scalings u and v the changes since. An iteration then needs no
 exponential. When the scalings grow too far they are absorbed into a new K, and when a column of K
 underflows it is updated in the log domain.
+
+"The paper" is Stonyakin et al. (2019). Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -45,7 +47,7 @@ class Iterate:
         self.gamma = self.error = math.inf
         self.q = np.full(problem.n, 1 / problem.n) if problem.q is None else problem.q
         self._columns_due = self._has_row_update = False
-        self._no_cap = np.full(len(problem.owner), np.inf)
+        self._no_cap = np.full(len(problem.stack.p), np.inf)
         self._rebuild: Rebuild | None = None
 
     @property
@@ -64,7 +66,7 @@ class Iterate:
         return ScaledPlans(self.K, s.u, s.v, self.q, self.error, self._rebuild)
 
     def start_from_columns(self, gamma: float, g: Floats, f: Floats | None = None) -> None:
-        """Absorb g into a new K, ready for a row update. Without f, that must come next."""
+        """Build K at the potentials g, shape (m, n). Without f, a row update must come next."""
         vars(self).pop("K", None)  # free the old matrix before another is allocated
         problem, cost = self.problem, self.problem.cost
         self.gamma, self._g, self._columns_due, self._has_row_update = gamma, g, False, False
@@ -96,7 +98,7 @@ class Iterate:
         )
 
     def start_from_rows(self, gamma: float, f: Floats) -> None:
-        """Make the column update that follows f in the log domain, where it cannot fail."""
+        """Compute the column update for the row potentials f in the log domain, and build K."""
         problem, g = self.problem, self.problem.zero_potentials()
         gibbs.soft_c_transform(problem.stack, problem.cost.C, problem.cost.rows, f, gamma, g)
         self.budget.spend(work=2 * problem.size)
@@ -106,7 +108,7 @@ class Iterate:
             updates.normalise_barycenter(self.q, self._floor)
         self.start_from_columns(gamma, g + gamma * np.log(self.q), f)
 
-    def adopt(self, gamma: float, f: Floats, g: Floats) -> None:
+    def note_new_matrix(self, gamma: float, f: Floats, g: Floats) -> None:
         """Take note that K has been changed in place to exp((f + g - C) / gamma).
 
         The pass that does this to a dense K also makes the next row update.
@@ -142,7 +144,7 @@ class Iterate:
             self._stabilise(updates.scale_columns(stack.weights, self.scalings))
 
     def solve_by_rows(self, tolerance: float) -> None:
-        """Do as `solve` for transport, but judge the rows' error after each column update."""
+        """Iterate on transport until, after a column update, the rows' error is within this."""
         stack = self.problem.stack
         self.drive(
             lambda count: updates.alternate_by_rows(stack, self.K, self.scalings, tolerance, count),
@@ -159,9 +161,10 @@ class Iterate:
         """Call a compiled loop in short bursts, and stabilise K between them where it asks.
 
         Args:
-            advance: Makes at most so many iterations, and returns what `updates.alternate` does.
-            limit: On the iterations from here on.
-            max_work: On the budget's count of work.
+            advance: Makes at most so many iterations, and returns their number, the marginal
+                error, and `OK`, `NEEDS_ABSORPTION` or `UNDERFLOW`.
+            limit: The most iterations to make in this call.
+            max_work: The count of `budget.work` at which to stop.
         """
         budget = self.budget
         stop = min(budget.iterations + limit, budget.max_iter)

@@ -6,8 +6,8 @@ With the rows of diag(u) K diag(v) scaled exactly to p, the dual is a smooth fun
 
 Its gradient is the error of the column sums. The method is L-BFGS (Nocedal, 1980), preconditioned
 by the plain column update. An iteration still reads K once. With no history its step is exactly
-Sinkhorn's or IBP's; with one, it needs about the square root of their iterations where they are
-slow.
+that of Sinkhorn's algorithm or of Iterative Bregman Projections (IBP). Where those take N
+iterations and N is large, L-BFGS takes about sqrt(N).
 """
 
 import math
@@ -58,7 +58,7 @@ def _add(target: Floats, factor: float, source: Floats) -> None:
 
 
 @kernel
-def _measure_gradient(weights: Floats, s: updates.Scalings, vectors: Floats) -> float:
+def _compute_gradient(weights: Floats, s: updates.Scalings, vectors: Floats) -> float:
     """Set the gradient and the residual, and return the marginal error."""
     v, sums, q = s.v, s.sums, s.q
     gradient, residual = vectors[_GRADIENT].reshape(v.shape), vectors[_RESIDUAL].reshape(v.shape)
@@ -77,7 +77,7 @@ def _measure_gradient(weights: Floats, s: updates.Scalings, vectors: Floats) -> 
 
 
 @kernel
-def _measure_diagonal(p: Floats, K: GibbsMatrix, s: updates.Scalings, out: Floats) -> None:
+def _compute_diagonal(p: Floats, K: GibbsMatrix, s: updates.Scalings, out: Floats) -> None:
     """Set `out` to the Hessian's diagonal for transport, relative to the column sums.
 
     That is the share of each column's mass that would move if its scaling did. Sinkhorn's update
@@ -176,7 +176,10 @@ def _advance(
     tolerance: float,
     count: int,
 ) -> tuple[int, float, int]:
-    """Do as `updates.alternate`, with the history of steps carried in `vectors` and `state`."""
+    """Make up to `count` iterations, with the history of steps carried in `vectors` and `state`.
+
+    Returns their number, the l1 marginal error, and `OK`, `NEEDS_ABSORPTION` or `UNDERFLOW`.
+    """
     error = np.inf
     for done in range(count):
         if state[_MOVE]:
@@ -185,11 +188,11 @@ def _advance(
         if updates.has_underflow(s):
             state[_MOVE] = state[_PAIRS] = 0.0
             return done + 1, updates.UNKNOWN_ERROR, updates.UNDERFLOW
-        error = _measure_gradient(stack.weights, s, vectors)
+        error = _compute_gradient(stack.weights, s, vectors)
         if not s.offset.size:
             state[_AGE] += 1
             if state[_AGE] >= _SLOW and state[_AGE] % _REFRESH == 0:
-                _measure_diagonal(stack.p, K, s, vectors[_DIAGONAL])
+                _compute_diagonal(stack.p, K, s, vectors[_DIAGONAL])
                 state[_REBUILDS] *= _FORGETTING
         slope = _dot(vectors, _STEP, _GRADIENT)
         if state[_MOVE] > 0 and state[_PAIRS] and slope > -state[_SLOPE]:
@@ -202,7 +205,7 @@ def _advance(
             if state[_MOVE]:
                 _remember(vectors, state)
             _choose_step(vectors, state)
-            if not state[_SLOPE] < 0:
+            if not state[_SLOPE] < 0:  # uphill or NaN: forget the history, and take the plain step
                 state[_PAIRS] = 0.0
                 _choose_step(vectors, state)
             state[_MOVE] = 1.0
@@ -222,7 +225,7 @@ class Lbfgs:
         self._state = np.zeros(_CURVATURES + _MEMORY)
 
     def solve(self, tolerance: float, limit: float, max_work: float = math.inf) -> None:
-        """Do as `Iterate.solve`, and also stop once the budget's work reaches `max_work`."""
+        """Iterate to this marginal error, at most `limit` times, or until `max_work` is spent."""
         iterate, stack = self._iterate, self._iterate.problem.stack
 
         def advance(count: int) -> tuple[int, float, int]:

@@ -3,6 +3,8 @@
 K holds exp((f_i + g_j - C_ij) / gamma) for some recent potentials, with the rows of all m plans
 one below another. The plans themselves are diag(u) K diag(v), for scalings u of shape (R,) and v
 of shape (m, n), which has a row for each measure.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 from collections.abc import Callable
@@ -184,7 +186,10 @@ def _gather(
 def to_coo(
     K: GibbsMatrix, rows: slice, u: Floats, v: Floats, floors: tuple[Floats, Floats]
 ) -> CooPlan:
-    """Return the entries of diag(u) K[rows] diag(v) above their row's floor or their column's."""
+    """Return the entries of diag(u) K[rows] diag(v) above their row's floor or their column's.
+
+    u, v and `floors` (of the rows, of the columns) are those of one plan, whose rows count from 0.
+    """
     first = int(rows.start)
     plan = empty_plan(_gather(K, first, u, v, floors, empty_plan()))
     _gather(K, first, u, v, floors, plan)

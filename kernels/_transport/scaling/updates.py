@@ -6,6 +6,8 @@ The plans are diag(u) K diag(v). An iteration updates the columns and then the r
 
 In Sinkhorn's algorithm (the paper's Algorithm 3) q is given. In IBP (its Algorithm 4) q is first
 set to the weighted geometric mean of the plans' column sums.
+
+"The paper" is Stonyakin et al. (2019). Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -121,7 +123,7 @@ def has_underflow(s: Scalings) -> bool:
 
 @kernel
 def scale_columns(weights: Floats, s: Scalings) -> int:
-    """Make the column update unless a column has underflowed, and return the outcome."""
+    """Make the column update and return `OK` or `NEEDS_ABSORPTION`, or else only `UNDERFLOW`."""
     if has_underflow(s):
         return UNDERFLOW
     v, sums, q = s.v, s.sums, s.q
@@ -159,7 +161,7 @@ def alternate(
 def alternate_by_rows(
     stack: Stack, K: GibbsMatrix, s: Scalings, tolerance: float, count: int
 ) -> tuple[int, float, int]:
-    """Do as `alternate` for transport, but end on the columns and judge the rows' error.
+    """Do as `alternate` for transport, but end on the columns and stop by the rows' error.
 
     The next row update shows that error, and is then undone.
     """

@@ -4,6 +4,8 @@
 
 The variables are the listed entries of the plans, and then q. HiGHS has absolute tolerances, so its
 answer is only a candidate, which the bounds repair and judge. SciPy is imported on first use.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math

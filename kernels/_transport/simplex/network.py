@@ -6,9 +6,13 @@ Each round pivots on the listed pairs, and then prices all pairs to add those wi
 costs C_ij - f_i - g_j. Only pricing touches the whole cost, so that may be a matrix or on points.
 
 Each node also has an artificial arc to a root, whose cost is a margin above the node's starting
-potential. Those costs box the potentials in, and rise only while mass still goes through the root.
+potential. Those costs bound the potentials, and rise only while mass still goes through the root.
 So potentials stay as small as the problem lets them, and a huge or infinite cost that no good plan
-needs never enters. POT's simplex can neither do that nor stop on time.
+needs never enters. The simplex of the POT library can neither do that nor stop on time.
+
+A node is a row, a column or the root, and a listed pair is an arc from its row to its column.
+
+Shapes are for m plans of n columns, with R rows in all.
 """
 
 import math
@@ -51,7 +55,7 @@ class NetworkSimplex:
         f, (g,) = problem.feasible_potentials(guess)
         self._start = np.concatenate([f, g])
         self._rounds, self._is_finished = 0, False
-        self._list = self._price(np.full(len(f), np.inf), g)
+        self._list = self._price(np.full(len(f), np.inf), g)  # each row's cheapest pairs
         reduced = self._reduced_costs(f, g)
         reduced = np.sort(reduced[reduced > _TIE * np.abs(self._list.costs)])
         # A low quantile, since most of a row's best pairs may be huge ones.

@@ -119,7 +119,7 @@ def _reattach(
 def _shift_potentials(tree: SpanningTree, first: int, last: int, count: int, shift: float) -> None:
     """Add `shift` to the potentials of the `count` nodes of the thread from first to last.
 
-    Walking from both ends halves the wait for each next node.
+    Going from both ends at once halves the wait for each next node.
     """
     thread, reverse_thread, potential = tree.thread, tree.reverse_thread, tree.potential
     a, b = np.uint32(first), np.uint32(last)
