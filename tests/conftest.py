@@ -1,6 +1,7 @@
 """Fixtures that start no process. Those that do are in integration/conftest.py."""
 
 import contextlib
+import gc
 import io
 import sys
 import textwrap
@@ -19,6 +20,11 @@ from sweep._resume.reconcile import Reconciliation
 from sweep._store.writer import Writer
 from sweep._study.modules import importing_from
 from sweep._study.planner import make_plan
+
+
+def pytest_collection_finish():
+    """Keep the garbage collector from going through all the imported libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,6 @@ import pytest
 from PIL import Image
 
 import sweep
-from studies import transport
 
 
 def rough(problem, rtol=1e-6):
@@ -14,47 +13,17 @@ def rough(problem, rtol=1e-6):
     return {"plan": np.outer(problem.p, problem.q)}
 
 
-def unannotated(n):
-    return transport.random_pair(n)
-
-
-@pytest.mark.parametrize(
-    ("more", "statuses"),
-    [
-        ({}, "ok"),
-        ({"problem": unannotated}, "ok"),
-        ({"grid": {"n": 9, "rtol": 1e-3}}, "ok"),
-        ({"solvers": {"rough": rough, "sinkhorn": {"rtol": 0.1}}}, "ok"),
-        ({"held_to": {"rtol": "rough"}}, "unconverged"),
-        ({"grid": {"n": 9, "rtol": 0.01}, "solvers": [rough, "sinkhorn"]}, "unconverged"),
-        (
-            {
-                "solvers": {
-                    "rough": {"use": rough, "rtol": [0.001, 0.01]},
-                    "sinkhorn": {"rtol": 0.01},
-                }
-            },
-            ["ok", "unconverged"],
-        ),
-    ],
-)
-def test_a_users_solver_is_held_to_rtol_only_if_it_is_shared_or_asked(
-    client, capsys, more, statuses
-):
-    study = {"problem": "random_pair", "grid": {"n": 9}, "solvers": [rough]} | more
-    cube = sweep.run(study, cluster=client, overrides={"n": [9, 10]})["rough"]
-    assert cube.status.values.tolist() == [statuses] * 2
-    assert capsys.readouterr().err.count("rough is not held to its rtol") == ("ok" in statuses)
-
-
 def test_held_to_is_checked_and_tells_of_runs_that_were_not_held(client, capsys):
     study = {"problem": "random_pair", "grid": {"n": 9}, "solvers": [rough]}
     for held_to, message in ({"rtol": "ruogh"}, "'rough'?"), ({"rtoll": "rough"}, "'rtol'?"):
         with pytest.raises(sweep.InputError, match=f"did you mean {message}"):
             sweep.dry_run(study | {"held_to": held_to})
-    sweep.run(study, cluster=client)
-    sweep.run(study | {"held_to": {"rtol": "rough"}}, cluster=client)
-    assert "stored runs of 'rough' were not held to rtol" in capsys.readouterr().err
+    sweep.run(study, cluster=client, overrides={"n": [9, 10]})
+    assert capsys.readouterr().err.count("rough is not held to its rtol") == 1
+    sweep.run(study | {"held_to": {"rtol": "rough"}}, cluster=client, overrides={"n": [11]})
+    printed = capsys.readouterr().err
+    assert "stored runs of 'rough' were not held to rtol" in printed
+    assert "is not held" not in printed
 
 
 def test_a_study_reaches_sizes_whose_matrix_is_refused(run):

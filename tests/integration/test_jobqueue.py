@@ -27,7 +27,8 @@ if job.poll() is None:
 """
 DASK_WAITS = {
     "distributed.deploy.lost-worker-timeout": "0.2s",
-    "distributed.adaptive.target-duration": "1s",
+    # So short that the number of jobs follows the count of runs left, which cannot waver.
+    "distributed.adaptive.target-duration": "0.1s",
 }
 
 

@@ -1,6 +1,7 @@
 """A built-in's parameter never takes its name from a user's function."""
 
 import inspect
+import json
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import sweep
+from studies import transport
 from sweep._engine.client.job import make_job
 from sweep._study.planner import make_plan
 
@@ -142,3 +144,40 @@ def test_a_first_release_store_of_ot_scaling_merges_with_a_new_one(unpack, run):
     kept = cube.iterations.sel(inner_start="", warm_start=0, instance=[0, 1])
     np.testing.assert_array_equal(kept.transpose(*old.iterations.dims), old.iterations)
     assert (cube.status == "ok").sum() == 9
+
+
+def rough(problem, rtol=1e-6):
+    """Its rtol bounds the error in the marginals, which is 0."""
+    return {"plan": np.outer(problem.p, problem.q)}
+
+
+def unannotated(n):
+    return transport.random_pair(n)
+
+
+@pytest.mark.parametrize(
+    ("more", "statuses"),
+    [
+        ({}, "ok"),
+        ({"problem": unannotated}, "ok"),
+        ({"grid": {"n": 9, "rtol": 1e-3}}, "ok"),
+        ({"solvers": {"rough": rough, "sinkhorn": {"rtol": 0.1}}}, "ok"),
+        ({"held_to": {"rtol": "rough"}}, "unconverged"),
+        ({"grid": {"n": 9, "rtol": 0.01}, "solvers": [rough, "sinkhorn"]}, "unconverged"),
+        (
+            {
+                "solvers": {
+                    "rough": {"use": rough, "rtol": [0.001, 0.01]},
+                    "sinkhorn": {"rtol": 0.01},
+                }
+            },
+            ["ok", "unconverged"],
+        ),
+    ],
+)
+def test_a_users_solver_is_held_to_rtol_only_if_it_is_shared_or_asked(run, more, statuses):
+    study = {"problem": "random_pair", "grid": {"n": 9}, "solvers": [rough]} | more
+    tree = run(study, overrides={"n": [9, 10]})
+    assert tree["rough"].status.values.tolist() == [statuses] * 2
+    not_held = json.loads(tree.attrs["solvers"])["rough"]["not_held"]
+    assert not_held == (["rtol"] if "ok" in statuses else [])
