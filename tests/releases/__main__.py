@@ -1,7 +1,7 @@
 """Runs each release's documented examples, study files and tests against today's code.
 
-The release is unpacked from git, and today's packages take the place of its own. `plugin` leaves
-out the tests that use private names, and expects those in differences.yaml to fail.
+The release is unpacked from git, without its packages, so the installed ones are tested. `plugin`
+leaves out the tests that use private names, and expects those in differences.yaml to fail.
 """
 
 import io
@@ -29,7 +29,6 @@ def passes(commit, options):
         shutil.copytree(release / "studies/paper", release / "released-studies")
         for package in PACKAGES:
             shutil.rmtree(release / package)
-            (release / package).symlink_to(ROOT / package)
         shutil.copy(HERE / "plugin.py", release / "release_plugin.py")
         shutil.copy(HERE / "study_files.py", release / "tests/test_study_files.py")
         command = [sys.executable, "-m", "pytest", "-q", "-n", "2", "-p", "release_plugin"]

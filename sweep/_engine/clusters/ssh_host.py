@@ -8,6 +8,7 @@ Its `settings` are Dask's serialised `config`, the `options` for each server, th
 """
 
 import asyncio
+import contextlib
 import os
 import sys
 import threading
@@ -47,7 +48,8 @@ def _kill_all() -> None:
     import psutil
 
     for child in psutil.Process().children(recursive=True):
-        child.kill()
+        with contextlib.suppress(psutil.NoSuchProcess):  # it has ended since it was listed
+            child.kill()
     os._exit(0)
 
 
