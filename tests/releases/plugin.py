@@ -49,7 +49,11 @@ def _bound(statement):
 
 
 def _used(statement):
-    return {getattr(node, "id", getattr(node, "arg", None)) for node in ast.walk(statement)}
+    """Return the names that a statement reads from outside. A parameter may name a fixture."""
+    nodes = list(ast.walk(statement))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    local = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    return {node.id for node in names} - local | {n.arg for n in nodes if isinstance(n, ast.arg)}
 
 
 @functools.cache
