@@ -21,7 +21,7 @@ proofs: .venv/.dev
 	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 --timeout 0 tests \
 		-k 'misread_in_silence or between_any_two_writes or kill_at_any_point or interrupted_export'
 
-# In a clone with its history. ONLY is a commit, or options for pytest such as "-k docs".
+# In a clone with its history. ONLY may hold a commit, and options for pytest such as "-k docs".
 releases: .venv/.dev
 	$(BIN)/python -m tests.releases $(ONLY)
 

@@ -108,6 +108,7 @@ def test_a_users_composite_model(wrap):
 
 
 @pytest.mark.parametrize("method", ["fixed", "adaptive"])
+@pytest.mark.slow
 def test_poisson_agrees_with_scipy(method):
     random = np.random.default_rng(0)
     A = random.random((20, 4))

@@ -70,10 +70,18 @@ def _private_names(path):
     return found
 
 
+def pytest_runtest_setup(item):
+    """Renew the mocks that tests patch, since undoing a patch deletes a mock's attribute."""
+    for name in DISPENSABLE.get(item.path.name, ()):
+        setattr(item.module, name, MagicMock())
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         is_layout = item.path.name == "test_architecture.py" and "promised" not in item.name
-        if is_layout or item.originalname in _private_names(item.path):
+        if is_layout or item.name == "test_links_lead_somewhere":
+            item.add_marker(pytest.mark.skip(reason="it tests the repository, not the product"))
+        elif item.originalname in _private_names(item.path):
             item.add_marker(pytest.mark.skip(reason="it uses private names"))
         for pattern, reason in DIFFERENCES.items():
             if fnmatch.fnmatchcase(item.nodeid, f"*{pattern.replace('[', '[[]')}"):
