@@ -50,7 +50,7 @@ def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
         else:
             check_outside(target, [table])
             with new_store(target) as writer:
-                write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
+                _write_table(table, writer)
 
 
 def _resolve(store: StorePathLike) -> Path | RemotePath:
@@ -61,12 +61,17 @@ def _resolve(store: StorePathLike) -> Path | RemotePath:
     return remote.local.resolve() if remote.local else remote
 
 
+def _write_table(table: Table, writer: Writer) -> None:
+    """Commit all the rows of one table to an empty store."""
+    write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
+
+
 def _replace(table: Table, path: Path) -> None:
     """Put a table's rows in place of a store's in one commit, as when a sweep moves rows."""
     with contextlib.closing(Writer(path)) as writer:
         writer.repair()
         writer.clear()
-        write_rows(MergedTable([table]), np.ones(len(table), bool), writer)
+        _write_table(table, writer)
         writer.repair()
 
 

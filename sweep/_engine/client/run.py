@@ -18,6 +18,7 @@ import xarray as xr
 from distributed import Client
 
 from sweep._common.errors import InputError
+from sweep._common.paths import expanded
 from sweep._common.text import plural
 from sweep._engine import waits
 from sweep._engine.client.dispatch import Dispatcher
@@ -146,7 +147,7 @@ def run_plan(
             return progress.counts
 
         queue, bundle = RunQueue(state), JobBundle(state.plan)
-        study_file = os.path.abspath(os.path.expanduser(plan.source or ""))
+        study_file = os.path.abspath(expanded(plan.source or ""))
         git = revision(plan.folder, [*bundle.modules, *filter(os.path.isfile, [study_file])])
 
         def start_recording(pruned: list[Pruned]) -> ResultHandler:

@@ -192,7 +192,7 @@ def choose(name: str | None, file: str | os.PathLike[str] | None, folder: Path) 
         raise InputError(f"no cluster profile {name!r} {where}{suggestion(name, profiles)}")
     chosen = profiles[name]
     if isinstance(chosen, Running | Ssh) and chosen.tls and path:  # relative to the file
-        files = {k: path.parent / v.expanduser() for k, v in dict(chosen.tls).items() if v}
+        files = {k: path.parent / expanded(v) for k, v in dict(chosen.tls).items() if v}
         for key, tls_file in files.items():
             if not tls_file.is_file():
                 document.add_error(("profiles", name, "tls", key), f"no file {tls_file}")
