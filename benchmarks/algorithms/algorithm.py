@@ -30,8 +30,9 @@ class Algorithm:
         """Return the count on one seeded input.
 
         Inputs of different sizes are independent. The seed leaves out `eps`, so that an instance
-        is the same problem solved to each accuracy.
+        is the same problem solved to each accuracy. Whole numbers reach `count` as `int`.
         """
+        sizes = {name: int(size) if size % 1 == 0 else size for name, size in sizes.items()}
         shape = [(name, float(size)) for name, size in sorted(sizes.items()) if name != "eps"]
         random = np.random.default_rng([instance, zlib.crc32(f"{self.name}{shape}".encode())])
         return float(self.count(random, **sizes))

@@ -1,5 +1,6 @@
 """These algorithms score a fitter, so whoever tunes it should not read them."""
 
 from ..algorithm import Algorithm
+from . import discrete, numerical, stochastic
 
-HELD_OUT: list[Algorithm] = []
+HELD_OUT: list[Algorithm] = [*discrete.ALGORITHMS, *numerical.ALGORITHMS, *stochastic.ALGORITHMS]
