@@ -34,7 +34,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.bench
+bench: .venv/.bench .venv/.extrap
 	$(BIN)/python -m benchmarks $(ONLY)
 
 paper: .venv/.base
@@ -47,4 +47,10 @@ paper: .venv/.base
 
 .venv/.dev .venv/.bench: .venv/.%: .venv/.base
 	$(BIN)/pip install -q -e '.[$*]'
+	touch $@
+
+# Extra-P needs a NumPy before 2, and so an environment of its own.
+.venv/.extrap: .venv/.base
+	$(PYTHON) -m venv .venv/extrap
+	.venv/extrap/bin/pip install -q extrap==4.2.5
 	touch $@

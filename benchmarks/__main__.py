@@ -11,6 +11,8 @@ from benchmarks import (
     iteration,
     large,
     laws,
+    laws_measured,
+    laws_synthetic,
     many_workers,
     matrix_free_peers,
     processes,
@@ -23,6 +25,7 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("sections", nargs="*", help="by default all")
 parser.add_argument("--photographs", nargs=2, type=Path, help="two images or grids to add")
 parser.add_argument("--dotmark", type=Path, help="a folder of CLASS/dataSIDE_100N.csv")
+parser.add_argument("--measurements", type=Path, help="a folder with counts.csv and esa-*.csv")
 parser.add_argument("--figure", type=Path, default=Path("results/time-against-accuracy.png"))
 options = parser.parse_args()
 sections = {
@@ -41,8 +44,10 @@ sections = {
     "processes": processes.main,
     "engine": engine.main,
     "workers": many_workers.main,
-    "laws": laws.synthetic,
-    "known": laws.known_answers,
+    "laws": lambda: laws.main(options.measurements),
+    "synthetic": laws_synthetic.main,
+    "known": laws_measured.timings,
+    "sat": lambda: laws_measured.sat_solvers(options.measurements),
 }
 if unknown := set(options.sections) - set(sections):
     parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(sections)}")

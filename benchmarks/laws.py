@@ -1,92 +1,210 @@
-"""Whether `sweep.fit` finds laws that are known: in synthetic sweeps, and in real code."""
+"""Whether `fit`, `check` and `predict` are right about real algorithms with textbook laws.
 
-import tempfile
-from collections.abc import Callable
+A law is *right* if, in every variable, its power is within 0.03 of the textbook's and its power of
+the logarithm is the same; or if an exponential is called one. The priors were tuned on the
+development set and on counts.csv, and never on the held-out set.
+"""
+
+import itertools
+import json
+import math
+import statistics
+import subprocess
+import sys
+import time
+from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from scipy import linalg
 
 import sweep
+from benchmarks.algorithms import DEVELOPMENT, HELD_OUT, Algorithm
 from benchmarks.timing import header, row
 
-_TRIALS = 200
-LAWS: dict[str, tuple[Callable[[Any], Any], float]] = {
-    "n²": (lambda n: n**2, 2),
-    "n·ln n": (lambda n: n * np.log(n), 1),
-    "1e-3 + 1e-9·n³": (lambda n: 1e-3 + 1e-9 * n**3, 3),
-    "n + n²/200": (lambda n: n + n**2 / 200, 2),
-    "ln n": (np.log, 0),
-    "n², six times that above 256": (lambda n: n**2 * np.where(n > 256, 6, 1), 2),
-    "n up to 256, then n²": (lambda n: n * np.maximum(n / 256, 1), 2),
-}
+_INSTANCES = 5
+_EXTRAP = Path(sys.prefix, "extrap", "bin", "python")  # `make bench` sets this up
+# The laws in the column `theory` of counts.csv, as (power, power of the logarithm).
+_THEORIES = {"log(n)": (0, 1), "n**0.5": (0.5, 0), "n": (1, 0), "n * log(n)": (1, 1)}
+_THEORIES |= {"n**1.5": (1.5, 0), "n**log2(3)": (math.log2(3), 0), "n**2": (2, 0), "n**3": (3, 0)}
 
 
-def sweeps(law: Callable[[Any], Any], trials: int) -> xr.Dataset:
-    """Nine sizes over 2.4 decades, five instances with levels of their own, and 5% noise."""
-    random, n = np.random.default_rng(0), 2.0 ** np.arange(4, 13)
-    scatter = 0.3 * random.normal(size=(trials, 1, 5)) + 0.05 * random.normal(size=(trials, 9, 5))
-    y = xr.DataArray(law(n)[:, None] * np.exp(scatter), dims=["trial", "n", "instance"])
-    coords = {"trial": range(trials), "n": n, "instance": range(5)}
-    return xr.Dataset({"y": y, "status": xr.full_like(y, "ok", object)}, coords)
+class Case(NamedTuple):
+    """An algorithm's counts, and its law. The claim is empty if no exact one is known."""
+
+    name: str
+    runs: xr.Dataset
+    claim: str
+    growth: dict[str, tuple[float, int]]
 
 
-def synthetic() -> None:
-    header("law", "median leading", "coverage", "median width", "called a pure power")
-    for name, (law, truth) in LAWS.items():
-        fit = sweep.fit(sweeps(law, _TRIALS), y="y", x="n")["runs"].to_dataset()
-        covered = (fit.leading_low <= truth) & (truth <= fit.leading_high)
-        width = (fit.leading_high - fit.leading_low).median()
-        pure = fit.law.str.match(r"[\d.e+-]+·n\^[\d.-]+$").mean()
-        row(
+def _cube(table: pd.DataFrame, variables: list[str]) -> xr.Dataset:
+    """Return rows with a count y as a cube, with each variable's easy end first."""
+    cube = (
+        table.assign(status="ok").set_index([*variables, "instance"])[["y", "status"]].to_xarray()
+    )
+    return cube.sortby("eps", ascending=False) if "eps" in variables else cube
+
+
+def measured(algorithm: Algorithm) -> Case:
+    """Run an algorithm on its grid."""
+    points = (
+        dict(zip(algorithm.grid, v, strict=True))
+        for v in itertools.product(*algorithm.grid.values())
+    )
+    rows = [
+        {**point, "instance": instance, "y": algorithm.measure(instance, **point)}
+        for point in points
+        for instance in range(_INSTANCES)
+    ]
+    runs = _cube(pd.DataFrame(rows), list(algorithm.grid))
+    return Case(algorithm.name, runs, algorithm.claim, algorithm.growth)
+
+
+def _given(path: Path) -> list[Case]:
+    """Return the series of a table with the columns series, theory, n, instance and y."""
+    return [
+        Case(
             name,
-            f"{fit.leading.median():z.3f}",
-            f"{covered.mean():.1%}",
-            f"{width:.2f}",
-            f"{pure:.1%}",
+            _cube(rows, ["n"]),
+            theory if theory in _THEORIES else "",
+            {"n": _THEORIES.get(theory, (math.inf, 0))},
+        )
+        for (name, theory), rows in pd.read_csv(path).groupby(["series", "theory"], sort=False)
+    ]
+
+
+def is_right(case: Case, found: list[tuple[float, float]]) -> bool:
+    """Return whether these powers, and powers of the logarithm, are the textbook's."""
+    return all(
+        (power == truth or abs(power - truth) <= 0.03) and log_power == true_log_power
+        for (power, log_power), (truth, true_log_power) in zip(
+            found, case.growth.values(), strict=True
+        )
+    )
+
+
+def _extrap_right(cases: list[Case]) -> int | str:
+    """Return how many laws Extra-P gets right. It is given 1/eps, since it knows no decay."""
+    if not _EXTRAP.exists():
+        return "not installed"
+    series, signs = [], [[-1 if name == "eps" else 1 for name in case.growth] for case in cases]
+    for case, own in zip(cases, signs, strict=True):
+        counts = case.runs.y.to_series().unstack("instance")
+        points = counts.index.to_frame().to_numpy(np.float64) ** own
+        series.append({"points": points.tolist(), "values": counts.to_numpy().tolist()})
+    command = [str(_EXTRAP), "-I", str(Path(__file__).with_name("extrap_peer.py"))]
+    done = subprocess.run(
+        command, input=json.dumps(series), text=True, capture_output=True, check=True
+    )
+    return sum(
+        is_right(
+            case, [(sign * power, logs) for sign, (power, logs) in zip(own, found, strict=True)]
+        )
+        for case, own, found in zip(cases, signs, json.loads(done.stdout), strict=True)
+    )
+
+
+def _laws(sets: dict[str, list[Case]]) -> None:
+    """Print how many laws are right, how many settled intervals miss, and the wrong laws."""
+    header("algorithms", "right", "Extra-P", "with a break", "exponents settled", "of which miss")
+    wrong, seconds = [], []
+    for title, cases in sets.items():
+        counts: Counter[str] = Counter()
+        for case in cases:
+            start = time.perf_counter()
+            fit = sweep.fit(case.runs, y="y", x=list(case.growth))["runs"].to_dataset()
+            seconds.append((len(case.growth), time.perf_counter() - start))
+            right = is_right(case, list(zip(fit.leading.values, fit.log_power.values, strict=True)))
+            truth = np.array([power for power, _ in case.growth.values()])
+            missed = fit.settled & ~((fit.leading_low <= truth) & (truth <= fit.leading_high))
+            counts.update(right=right, broken=" if " in fit.law.item(), exponents=len(truth))
+            counts.update(settled=int(fit.settled.sum()), missed=int(missed.sum()))
+            if not right:
+                wrong.append(f"{case.name}: {' · '.join(fit.growth.values)} for {case.claim}")
+        settled = f"{counts['settled']} of {counts['exponents']}"
+        found = counts["right"], _extrap_right(cases), counts["broken"], settled, counts["missed"]
+        row(f"{len(cases)} {title}", *found)
+    print("\nWrong: " + "; ".join(wrong))
+    for count, plural in (1, "one variable"), (2, "two variables"):
+        median = statistics.median(each for variables, each in seconds if variables == count)
+        print(f"The median `fit` in {plural} takes {1000 * median:.0f} ms.")
+
+
+def _claims(sets: dict[str, list[Case]]) -> None:
+    """Print the verdicts on true claims, and on claims that are off by x^0.25 in one variable."""
+    header(
+        "algorithms",
+        "true: tight",
+        "undecided",
+        "loose",
+        "violated",
+        "too low: violated",
+        "too high: loose",
+    )
+    every = [case for cases in sets.values() for case in cases]
+    polynomial = [case for case in every if all(a < math.inf for a, _ in case.growth.values())]
+    verdicts = {case.name + case.claim: _verdicts(case) for case in every if case.claim}
+    for title, cases in (sets | {"in all": every, "that are not exponential": polynomial}).items():
+        own = [verdicts[case.name + case.claim] for case in cases if case.claim]
+        counts = sum(own, Counter[tuple[int, str]]())
+        true = (counts[0, name] for name in ("tight", "undecided", "loose", "violated"))
+        total = sum(count for (side, _), count in counts.items() if side == 1)
+        row(
+            f"{len(own)} {title}",
+            *true,
+            *(f"{counts[key]} of {total}" for key in [(-1, "violated"), (1, "loose")]),
         )
 
 
-def _numbers(n: int, instance: int) -> np.ndarray:
-    return np.random.default_rng([n, instance]).random(n)
+def _verdicts(case: Case) -> Counter[tuple[int, str]]:
+    """Count the verdicts on the true claim (0), and on those too low (-1) and too high (1)."""
+    claims = [(0, case.claim)] + [
+        (side, f"({case.claim}) * {name}**{side * (-0.25 if name == 'eps' else 0.25)}")
+        for name in case.growth
+        for side in (-1, 1)
+    ]
+    x = list(case.growth)
+    return Counter(
+        (side, sweep.check(case.runs, y="y", claim=claim, x=x)["runs"].verdict.item())
+        for side, claim in claims
+    )
 
 
-def _matrix(n: int, instance: int) -> np.ndarray:
-    """Positive definite, and in the order that LAPACK takes without a copy."""
-    matrix = np.random.default_rng([n, instance]).random((n, n))
-    return np.asfortranarray(matrix + matrix.T + 2 * n * np.eye(n))
+def _predictions(sets: dict[str, list[Case]]) -> None:
+    """Print how well the hardest value of the first variable follows from all but the last two."""
+    header("algorithms", "median miss, two sizes ahead", "within the interval", "its median width")
+    for title, cases in sets.items():
+        found = []
+        for case in cases:
+            first = next(iter(case.growth))
+            seen, last = case.runs.isel({first: slice(-2)}), case.runs.isel({first: [-1]})
+            at: Any = {name: last[name].values for name in case.growth}
+            ahead = sweep.predict(seen, y="y", at=at)["runs"].to_dataset()
+            y = np.exp(np.log(last.y).mean("instance"))
+            within = ((ahead.low <= y) & (y <= ahead.high)).mean()
+            found.append(
+                [abs(ahead.value / y - 1).median(), within, (ahead.high / ahead.low).median()]
+            )
+        misses, inside, widths = np.array(found).T
+        row(
+            f"{len(cases)} {title}",
+            f"{np.median(misses):.1%}",
+            f"{inside.mean():.0%}",
+            f"×{np.median(widths):.2f}",
+        )
 
 
-def _sort(numbers: np.ndarray) -> dict[str, float]:
-    numbers.sort(kind="stable")
-    return {"y": numbers[0]}
-
-
-def _product(matrix: np.ndarray) -> dict[str, float]:
-    return {"y": (matrix @ matrix)[0, 0]}
-
-
-def _cholesky(matrix: np.ndarray) -> dict[str, float]:
-    return {"y": linalg.lapack.dpotrf(matrix, lower=True, overwrite_a=True, clean=False)[0][0, 0]}
-
-
-def known_answers() -> None:
-    sides = np.geomspace(4, 4096, 11).round().astype(int)
-    codes: dict[str, Any] = {
-        "a stable sort": (_numbers, _sort, 4 ** np.arange(2, 12), "n·ln n"),
-        "a matrix product": (_matrix, _product, sides, "n³"),
-        "a Cholesky factorisation": (_matrix, _cholesky, [*sides, 8192], "n³"),
+def main(measurements: Path | None) -> None:
+    """Print the three tables. `measurements` is a folder with a further set, in counts.csv."""
+    sets = {
+        "for development": list(map(measured, DEVELOPMENT)),
+        "held out": list(map(measured, HELD_OUT)),
     }
-    header("code", "theory", "range", "leading", "law", "settled", "as one power")
-    with tempfile.TemporaryDirectory() as folder:
-        (profiles := Path(folder, "cluster.yaml")).write_text("profiles: {local: {workers: 1}}")
-        for name, (make, solve, n, theory) in codes.items():
-            grid = {"n": n, "instance": range(5)}
-            study = {"problem": make, "grid": grid, "solvers": {"s": solve}, "repeats": "auto"}
-            tree = sweep.run(study, Path(folder, name), cluster_file=profiles, progress=False)
-            fit = sweep.fit(tree, x="n")["s"].to_dataset().sel(x="n")
-            leading = f"{fit.leading:.2f} [{fit.leading_low:.2f}, {fit.leading_high:.2f}]"
-            span, settled = f"{n[0]:,} to {n[-1]:,}", "yes" if fit.settled else "no"
-            row(name, theory, span, leading, fit.law.item(), settled, f"{fit.exponent:.2f}")
+    if measurements:
+        sets["from counts.csv"] = _given(measurements / "counts.csv")
+    for table in _laws, _claims, _predictions:
+        table(sets)
+        print()

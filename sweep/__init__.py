@@ -4,8 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sweep._analysis.analyses.check import check
     from sweep._analysis.analyses.compare import compare
     from sweep._analysis.analyses.fit import fit
+    from sweep._analysis.analyses.predict import predict
     from sweep._analysis.analyses.table import table
     from sweep._analysis.export import export
     from sweep._analysis.figures.plot import plot
@@ -30,6 +32,7 @@ __all__ = [
     "OnRequest",
     "Study",
     "SweepError",
+    "check",
     "compare",
     "drop",
     "dry_run",
@@ -40,6 +43,7 @@ __all__ = [
     "load",
     "merge",
     "plot",
+    "predict",
     "read_text",
     "render",
     "replay",
@@ -56,6 +60,7 @@ _MODULES = {
     "OnRequest": "_common.hooks",
     "Study": "_study.schema",
     "SweepError": "_common.errors",
+    "check": "_analysis.analyses.check",
     "compare": "_analysis.analyses.compare",
     "drop": "_store.drop",
     "dry_run": "_engine.client.dry_run",
@@ -66,6 +71,7 @@ _MODULES = {
     "load": "_store.cubes",
     "merge": "_store.merge",
     "plot": "_analysis.figures.plot",
+    "predict": "_analysis.analyses.predict",
     "read_text": "_common.files",
     "render": "_analysis.text.render",
     "replay": "_engine.client.replay",

@@ -4,8 +4,8 @@ A result has *fields*, such as `ratio` or `law`, each an array over some of the 
 *key* maps the names of axes to values, such as {"n": 100}, and so identifies a cell. If an axis
 has the name of a field, the axis keeps that name, and the field's name gains a trailing "_".
 
-The docstrings of `sweep.fit`, `sweep.compare` and `sweep.table` say what each field means. The
-names of the fields are those below, and those of `Along`, `Slopes`, `Ratio` and `Crossover`.
+The docstrings of the public functions say what each field means. The names of the fields are those
+below, and those of `Along`, `Slopes`, `Trend`, `Prediction`, `Ratio` and `Crossover`.
 """
 
 import math
@@ -19,7 +19,26 @@ import xarray as xr
 FIT_COUNTS = "points", "censored", "omitted", "instances"
 # The fields of a fit that describe the law as a whole, with their values where there is no law.
 LAW_DEFAULTS = {"law": "", "residual": math.nan, "coefficient": math.nan}
-LAW_DEFAULTS |= dict.fromkeys(FIT_COUNTS, 0)
+LAW_DEFAULTS |= dict.fromkeys(FIT_COUNTS, 0) | {"pooled": ""}
+# The fields of `Along` that a tuned fit also has for the best value, with the prefix "best_".
+BEST_ALONG = (
+    "growth",
+    "rival",
+    "log_power",
+    "leading",
+    "leading_low",
+    "leading_high",
+    "settled",
+    "advice",
+)
+CHECK_DEFAULTS = {
+    "verdict": "",
+    "reason": "",
+    "constant": math.nan,
+    "pooled": "",
+    "warning": "no runs",
+}
+PREDICTION_DEFAULTS = {"growth": "", "pooled": "", "warning": "no runs"}
 
 # The fields of a comparison's overall mean, each with the attribute of `Ratio` that it holds.
 MEAN_FIELDS = {
@@ -30,7 +49,11 @@ MEAN_FIELDS = {
     "total_pairs": "pairs",
 }
 
-TABLE_FIELDS = "median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished"
+
+def table_fields(best: str | None) -> list[str]:
+    """Return the fields of a table of medians, which has one more if a parameter is tuned."""
+    fields = ["median", "lower_quartile", "upper_quartile", "at_least", "runs", "finished"]
+    return [*fields, "best_value"] if best else fields
 
 
 def unused_name(name: str, taken: Container[Any]) -> str:
@@ -41,9 +64,15 @@ def unused_name(name: str, taken: Container[Any]) -> str:
 
 
 class ResultBuilder:
-    """Collects the fields of a result. `axes` has the values of each of its dimensions."""
+    """Collects the fields of a result. `axes` has the values of each of its dimensions.
 
-    def __init__(self, axes: dict[str, Any]) -> None:
+    A law's `variables` make one more dimension, whose name is in the attribute `x`.
+    """
+
+    def __init__(self, axes: dict[str, Any], variables: Sequence[str] = ()) -> None:
+        self.x = unused_name("x", axes)
+        if variables:
+            axes = axes | {self.x: np.array(variables, object)}
         self._axes = axes
         self._indexes = {name: pd.Index(values) for name, values in axes.items()}
         self._fields: dict[str, tuple[list[str], np.ndarray]] = {}
@@ -70,6 +99,11 @@ class ResultBuilder:
 def read_field(node: xr.Dataset | xr.DataTree, name: str) -> Any:
     """Return the array of a field, also if an axis has taken its name."""
     return node[unused_name(name, node.dims)]
+
+
+def variables_axis(node: xr.DataTree, field: str) -> Any:
+    """Return the coordinate that lists a law's variables, given a field that lies along it."""
+    return node.coords[read_field(node, field).dims[-1]]
 
 
 def cells(

@@ -1,10 +1,12 @@
-"""The commands that analyse a store: `fit`, `compare`, `table`, `plot` and `report`.
+"""The commands that analyse a store: `fit`, `check`, `predict`, `compare`, and the rest.
 
 Each parses its options, calls the public function of the same name, and prints the result.
 """
 
+import json
 import math
 import sys
+import warnings
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -28,35 +30,144 @@ SingleX = Annotated[Text, Option("--x", "-x", help="The parameter across the pag
 Baseline = Annotated[Text, Option(help="A solver, or a store [default: the first solver].")]
 Limits = Annotated[Text, Option(metavar="LOW,HIGH", help="Either may be left out.")]
 Over = Annotated[Texts, Option(help="Axes of replication [default: instance].")]
+Best = Annotated[Text, Option(metavar="NAME", help="Tune this parameter: use its best value.")]
+Median = Annotated[bool, Option("--median", help="Fit medians, which suit heavy tails.")]
+Labels = Annotated[
+    Texts, Option("--label", metavar="NAME=TEXT", help="What to call a solver or a variable.")
+]
+Columns = Annotated[Texts, Option("--column", help="Print only the columns with these headings.")]
+UpToLogs = Annotated[bool, Option("--up-to-logs", help="Ignore logarithmic factors in the claim.")]
 
 
-def _show(result: Any, form: Format) -> None:
+def _show(result: Any, form: Format, label: Labels, column: Columns) -> None:
     """Print the result of an analysis in this format."""
-    print(sweep.render(result, "text" if form == Format.table else form.value))  # type: ignore[arg-type]
+    name: Any = "text" if form == Format.table else form.value
+    labels, columns = options.parse_labels(label), options.parse_names(column) or None
+    print(sweep.render(result, name, labels=labels, columns=columns), flush=True)
 
 
-def _selection(y: str, solver: Solvers, where: Where, over: Over) -> dict[str, Any]:
+def _selection(y: Text, solver: Solvers, where: Where, over: Over, best: Best) -> dict[str, Any]:
     """Return the arguments by which every analysis selects its runs."""
     return {
         "y": y,
         "solvers": options.parse_names(solver),
         "where": options.parse_conditions(where),
         "over": options.parse_names(over),
+        "best": best,
     }
+
+
+def _figure_path(store: str, name: str) -> Path:
+    """Return the default file for a figure, in the folder beside the store."""
+    from sweep._analysis.report.page import figures_folder
+
+    folder = figures_folder(store)
+    return folder / f"{unique_name(folder, name, '.png')}.png"
 
 
 def fit(
     store: Store,
-    x: Annotated[list[str], Option("--x", "-x", help="Parameters, such as n,eps.")],
+    x: Annotated[list[str], Option("--x", "-x", help="Parameters, such as n,eps; or step.")],
     y: Y = "seconds",
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    best: Best = None,
+    median: Median = False,
     form: FormatOption = Format.table,
+    label: Labels = None,
+    column: Columns = None,
 ) -> None:
-    """Find the laws by which y grows, and their exponents with 95% intervals."""
-    names = options.parse_names(x) or []
-    _show(sweep.fit(store, x=names, **_selection(y, solver, where, over)), form)
+    """Name the laws by which y grows, and give their exponents with 95% intervals."""
+    names, selection = options.parse_names(x) or [], _selection(y, solver, where, over, best)
+    _show(sweep.fit(store, x=names, median=median, **selection), form, label, column)
+
+
+def check(
+    store: Store,
+    claim: Annotated[
+        Text, Option(help="A formula, such as 'n**2 / eps' [default: the study's claims].")
+    ] = None,
+    y: Annotated[Text, Option("--y", "-y", help="An output [default: seconds].")] = None,
+    up_to_logs: UpToLogs = False,
+    x: Annotated[Texts, Option("--x", "-x", help="Variables [default: the claim's].")] = None,
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    best: Best = None,
+    median: Median = False,
+    strict: Annotated[bool, Option("--strict", help="Exit with 1 on undecided too.")] = False,
+    out: Annotated[Path | None, Option("--out", "-o", help="The figure's file.")] = None,
+    form: FormatOption = Format.table,
+    label: Labels = None,
+    column: Columns = None,
+) -> None:
+    """Judge a claimed law: tight, loose, violated or undecided. Exit with 1 if it is violated."""
+    from sweep._analysis.selection.conditions import RunConditionWarning
+    from sweep._analysis.text import checks
+
+    given = _selection(y, solver, where, over, best) | {"x": options.parse_names(x)}
+    given |= {"claim": claim, "up_to_logs": up_to_logs, "median": median}
+    given = {name: value for name, value in given.items() if value}
+    tree = sweep.load(store)
+    claims = [given] if claim else _claims_of_study(tree, given)
+    if out and len(claims) > 1:
+        raise InputError(f"--out names one figure, and the study has {len(claims)} claims")
+    results = [sweep.check(tree, **arguments) for arguments in claims]
+    _show(results, form, label, column)
+    for number, arguments in enumerate(claims, 1):
+        stem = f"claim-{y or 'seconds'}" if claim else f"claim-{number}"
+        try:
+            with warnings.catch_warnings(action="ignore", category=RunConditionWarning):
+                sweep.plot(tree, **arguments, out=(path := out or _figure_path(store, stem)))
+            say(f"figure: {path}", sys.stderr)
+        except (InputError, OSError) as error:  # a folder that is read-only must not fail CI
+            if out:
+                raise
+            say(f"no figure: {error}", sys.stderr)
+    verdicts = {record["verdict"] for result in results for record in checks.records(result)}
+    raise typer.Exit(int("violated" in verdicts or (strict and "undecided" in verdicts)))
+
+
+def _claims_of_study(tree: Any, given: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the claims of a store's study that concern the given y and solvers.
+
+    The other options that were given replace a claim's own, except that `where` adds to it.
+    """
+    from sweep._common.where import as_list
+
+    claims = []
+    for own in json.loads(tree.attrs.get("study", "{}")).get("claims") or ():
+        merged = own | given | {"where": (own.get("where") or {}) | given.get("where", {})}
+        if own.get("solvers") and "solvers" in given:
+            merged["solvers"] = [s for s in as_list(own["solvers"]) if s in given["solvers"]]
+        if own.get("y", "seconds") == merged.get("y", "seconds") and merged.get("solvers") != []:
+            claims.append(merged)
+    if not claims:
+        such = "such " if given.keys() & {"y", "solvers"} else ""
+        raise InputError(f"the store's study has no {such}claims; give one, as in --claim 'n**2'")
+    return claims
+
+
+def predict(
+    store: Store,
+    at: Annotated[list[str], Option(metavar="NAME=VALUES", help="Where to predict: n=1e5,1e6.")],
+    y: Y = "seconds",
+    solver: Solvers = None,
+    where: Where = None,
+    over: Over = None,
+    best: Best = None,
+    median: Median = False,
+    form: FormatOption = Format.table,
+    label: Labels = None,
+    column: Columns = None,
+) -> None:
+    """Predict y, with a 95% interval, at values that were not run."""
+    points, selection = (
+        options.parse_assignments(at, "--at"),
+        _selection(y, solver, where, over, best),
+    )
+    _show(sweep.predict(store, at=points, median=median, **selection), form, label, column)
 
 
 def compare(
@@ -70,7 +181,10 @@ def compare(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    best: Best = None,
     form: FormatOption = Format.table,
+    label: Labels = None,
+    column: Columns = None,
     fail_above: Annotated[
         float | None, Option(metavar="RATIO", help="Exit with 1 if a ratio is above this.")
     ] = None,
@@ -82,9 +196,9 @@ def compare(
         raise InputError("of two stores the first is the baseline, so leave out --baseline")
     if fail_above is not None and not 0 < fail_above < math.inf:
         raise InputError(f"--fail-above takes a positive ratio, such as 1.2, not {fail_above}")
-    selection = _selection(y, solver, where, over)
+    selection = _selection(y, solver, where, over, best)
     result = sweep.compare(after or store, baseline=store if after else baseline, x=x, **selection)
-    _show(result, form)
+    _show(result, form, label, column)
     if fail_above and (reasons := list(regressions(result, fail_above))):
         lines = [f"failed: not within a ratio of {fail_above:g}", *reasons]
         say("\n  ".join(lines), sys.stderr)
@@ -98,10 +212,13 @@ def table(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    best: Best = None,
     form: FormatOption = Format.table,
+    label: Labels = None,
+    column: Columns = None,
 ) -> None:
     """Print medians and quartiles, by solver and size."""
-    _show(sweep.table(store, x=x, **_selection(y, solver, where, over)), form)
+    _show(sweep.table(store, x=x, **_selection(y, solver, where, over, best)), form, label, column)
 
 
 def plot(
@@ -115,7 +232,10 @@ def plot(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
-    best: Annotated[str, Option(help="The axis that --kind best chooses from.")] = "L",
+    best: Best = None,
+    median: Median = False,
+    claim: Annotated[Text, Option(help="A formula to divide y by.")] = None,
+    up_to_logs: UpToLogs = False,
     theory: Annotated[list[float] | None, Option(help="An exponent to draw as a guide.")] = None,
     reciprocal: Annotated[bool, Option("--reciprocal", help="Draw against 1/x.")] = False,
     logx: Annotated[bool | None, Option("--logx/--no-logx")] = None,
@@ -127,9 +247,7 @@ def plot(
     slopes: Annotated[bool, Option("--slopes/--no-slopes", help="Print the exponents.")] = True,
     xlabel: Text = None,
     ylabel: Text = None,
-    label: Annotated[
-        Texts, Option(metavar="NAME=TEXT", help="What to call a solver or a variable.")
-    ] = None,
+    label: Labels = None,
     xlim: Limits = None,
     ylim: Limits = None,
     size: Annotated[Text, Option(metavar="WIDTH,HEIGHT", help="In inches.")] = None,
@@ -137,18 +255,16 @@ def plot(
 ) -> None:
     """Draw a figure."""
     arguments = dict(locals())
-    from sweep._analysis.report.page import figures_folder
-
     if out is None:
-        folder, name = figures_folder(store), "-".join([kind, y, *(options.parse_names(x) or ())])
-        out = arguments["out"] = folder / f"{unique_name(folder, name, '.png')}.png"
+        name = "-".join([kind, y, *(options.parse_names(x) or ())])
+        out = arguments["out"] = _figure_path(store, name)
     # The options are the arguments of `sweep.plot`, once these are parsed and renamed.
     for name in "x", "color":
         arguments[name] = options.parse_names(arguments[name])
     for name in "xlim", "ylim", "size":
         arguments[name] = options.parse_pair(arguments[name], f"--{name}")
     arguments["labels"] = options.parse_labels(arguments.pop("label"))
-    arguments |= _selection(y, arguments.pop("solver"), where, over)
+    arguments |= _selection(y, arguments.pop("solver"), where, over, best)
     sweep.plot(**arguments)
     say(out)
 

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 import sweep
-from sweep._cli.analysis_commands import compare, fit, plot, report, table
+from sweep._cli.analysis_commands import check, compare, fit, plot, predict, report, table
 from sweep._cli.console import say
 from sweep._cli.store_commands import drop, export, merge, status
 from sweep._cli.study_commands import list_built_ins, new, replay, run
@@ -30,7 +30,10 @@ app = typer.Typer(
 # The help lists the commands in this order.
 app.command()(run)
 app.command("list")(list_built_ins)
-for command in new, fit, compare, table, plot, report, status, replay, merge, drop, export:
+for command in (
+    *(new, fit, check, predict, compare, table, plot, report),
+    *(status, replay, merge, drop, export),
+):
     app.command()(command)
 
 

@@ -71,6 +71,7 @@ def run(
     from sweep._cli import views
     from sweep._common.columns import FAILED
     from sweep._engine.client.run import choose_cluster, run_plan, store_path
+    from sweep._study.schema import TABULATED
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
     try:
@@ -80,7 +81,7 @@ def run(
         atexit.register(_exit_promptly)
         raise typer.Exit(_INTERRUPTED) from None
     views.status(store, after_sweep=True)
-    if plan.study.fits or plan.study.comparisons or plan.study.tables or plan.study.figures:
+    if any(getattr(plan.study, key) for key in (*TABULATED, "figures")):
         views.save_and_print_analyses(store, plan.study)
     raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-STATUSES = ("ok", "unconverged", "timeout", "error", "lost", "pruned")
+STATUSES = ("ok", "unconverged", "timeout", "diverged", "error", "lost", "pruned")
 FAILED = ("error", "lost")  # the statuses of runs that the next sweep makes again
 REPLICATES = ("instance", "seed")  # the parameters whose values are repeats, and not sizes
 

@@ -1,92 +1,127 @@
-"""The mean of ln y at each point of the grid, free of the instances' own levels."""
+"""Reduces runs to one value of ln y in each cell, free of the instances' own levels.
+
+The model is ln y = the cell's value + the instance's level + noise. Runs that did not finish enter
+by the EM algorithm, as in a Tobit model (Amemiya, Tobit models: a survey, 1984).
+"""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import pandas as pd
+from scipy import sparse
 
-from sweep._laws.sample import Codes, Floats, Mask, Sample, above, dense, means
+from sweep._laws.sample import Codes, Floats, Mask, Sample, dense, expected_above, means
 
-_ROUNDS, _SETTLED = 300, 1e-7
+_ROUNDS, _TOLERANCE = 300, 1e-7  # of the EM algorithm; more rounds are slower, and change little
+_MEDIAN_SPREAD = math.sqrt(math.pi / 2)  # of a normal sample's median, relative to its mean
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    x: Floats  # (cells, variables), logarithms
+class Cells(NamedTuple):
+    """The values of ln y on the grid.
+
+    Attributes:
+        x: The logarithms of the variables, of shape (cells, variables).
+        y: The mean or median of ln y over instances.
+        counts: The number of instances behind each value.
+        exact: Where this is false, too few runs finished, and y is a lower bound.
+        influence: By how much each instance moves each cell's value, of shape (instances, cells).
+            It is scaled so that `influence.T @ influence` is the cluster-robust covariance of y.
+    """
+
+    x: Floats
     y: Floats
-    counts: Floats  # instances in each
-    exact: Mask  # in the others no instance finished, and y is a lower bound
-    noise: float  # the variance of one instance's value about a curve with its own slopes
-    freedom: int  # of `noise`
-    clumping: Floats  # for each variable, how much noisier than that the means along it are
-    _cell: Codes
-    _instance: Codes
-    _deviations: Floats  # of each instance's value from its cell and its level
+    counts: Floats
+    exact: Mask
+    influence: sparse.csr_array
 
-    def margin(self, weights: Floats) -> float:
-        """Half the 95% interval of weights @ y, from how the instances differ in it."""
-        if (count := int(self._instance.max()) + 1) < 2:
-            return math.nan
-        pulls = np.bincount(self._instance, (weights / self.counts)[self._cell] * self._deviations)
-        return float(special.stdtrit(count - 1, 0.975) * math.sqrt(count * pulls.var(ddof=1)))
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of that covariance, which are 0 if no cell has two instances."""
+        return self.influence.shape[0] - 1 if self.counts.max() > 1 else 0
+
+    def covariance(self, weights: Floats) -> Floats:
+        """Return the covariance of `weights @ y`, for weights of shape (sums, cells)."""
+        moved = self.influence @ weights.T
+        return np.asarray(moved.T @ moved)
+
+    def part(self, rows: Mask) -> "Cells":
+        """Return these cells alone."""
+        influence = self.influence[:, np.flatnonzero(rows)]
+        return Cells(self.x[rows], self.y[rows], self.counts[rows], self.exact[rows], influence)
 
 
-def cells_of(sample: Sample) -> Cells:
-    """Repeats of an instance are averaged first. Bounds enter by EM, as in a Tobit model."""
-    # An instance with no finished run has no level, and so says nothing of the shape.
-    sample = sample.part(np.isin(sample.instance, sample.instance[sample.exact]))
+def binned(sample: Sample, most: int) -> Sample:
+    """Merge the values of each variable that has over `most` of them into at most so many bins.
+
+    The bins are of equal width on a scale that is half ln x and half the rank, so that they are
+    narrow where values are dense. A run moves to the mean ln x of its bin, along the least-squares
+    power.
+    """
+    x = sample.x.copy()
+    for column in x.T:
+        if (ranks := dense(column)).max() >= most:
+            places = (column - column.min()) / np.ptp(column) + ranks / ranks.max()
+            bins = dense(np.round(places / 2 * (most - 1)))
+            column[:] = means(bins, column)[bins]
+    if (x == sample.x).all():
+        return sample
+    finished = sample.x[sample.exact]
+    slopes = np.linalg.lstsq(finished - finished.mean(axis=0), sample.y[sample.exact])[0]
+    return sample._replace(x=x, y=sample.y + (x - sample.x) @ slopes)
+
+
+def cells_of(sample: Sample, *, median: bool = False) -> Cells:
+    """Return the cells of some runs. The repeats of an instance in a cell count as one value."""
     x, cell = np.unique(sample.x, axis=0, return_inverse=True)
-    pairs, pair = np.unique(sample.instance * len(x) + cell.ravel(), return_inverse=True)
-    instance, cell = np.divmod(pairs, len(x))
-    y, exact = means(pair, sample.y), np.bincount(pair, sample.exact) > 0
-    known = np.bincount(cell, exact) > 0
-    used = known[cell]
-    levels, filled = _levelled(dense(cell[used]), instance[used], y[used], exact[used])
-    y[used] = filled
-    y -= levels[instance]
-    mean = means(cell, y)
-    counts = np.bincount(cell, exact | ~used).astype(np.float64)
-    cell, instance, deviations = cell[exact], instance[exact], (y - mean[cell])[exact]
-    noise, freedom = _noise(x[cell], instance, deviations, int(known.sum()))
-    clumping = np.array([_clumping(v, instance, deviations, noise) for v in x[cell].T])
-    return Cells(x, mean, counts, known, noise, freedom, clumping, cell, instance, deviations)
+    cell = cell.ravel()
+    exact = np.bincount(cell, sample.exact) > 0
+    y, levels = _without_levels(sample, cell, exact)
+    pairs, pair = np.unique(sample.instance * len(x) + cell, return_inverse=True)
+    instance, pair_cell = np.divmod(pairs, len(x))
+    pair_y, pair_exact = means(pair, y), np.bincount(pair, sample.exact) > 0
+    values = means(pair_cell, pair_y)
+    counts = np.maximum(np.bincount(pair_cell, pair_exact), 1)
+    # This is Bessel's correction in each cell, and the share of each instance in the cell's mean.
+    scale = np.where(counts > 1, 1 / np.sqrt(np.maximum(counts * (counts - 1), 1)), 0)
+    moves = (pair_y - values[pair_cell]) * scale[pair_cell] * pair_exact
+    if median:
+        lower, upper = (
+            pd.Series(runs).groupby(pair).median().groupby(pair_cell).median().to_numpy()
+            for runs in (sample.y, np.where(sample.exact, sample.y, np.inf))
+        )
+        exact = np.isfinite(upper)
+        values, moves = np.where(exact, upper, lower), _MEDIAN_SPREAD * moves
+    shape = len(levels), len(x)
+    return Cells(x, values, counts, exact, sparse.csr_array((moves, (instance, pair_cell)), shape))
 
 
-def _levelled(cell: Codes, instance: Codes, y: Floats, exact: Mask) -> tuple[Floats, Floats]:
-    """Each instance's level, and y with the expected values in place of its bounds."""
-    levels, filled = np.zeros(instance.max() + 1), y.copy()
-    freedom, unexplained = max(len(y) - cell.max() - len(levels), 1), 0.0
+def _without_levels(sample: Sample, cell: Codes, exact_cells: Mask) -> tuple[Floats, Floats]:
+    """Return each run's ln y less its instance's level, and those levels, whose mean is zero.
+
+    In a cell where some run finished, a bound is replaced by the value expected above it. An
+    instance that was run in just one such cell has the level zero, since nothing tells its level
+    from its noise.
+    """
+    used, count = exact_cells[cell], int(sample.instance.max()) + 1
+    cell, instance, exact = dense(cell[used]), sample.instance[used], sample.exact[used]
+    bounds, y = sample.y[used][~exact], sample.y[used]
+    places = np.bincount(np.unique(instance * len(y) + cell) // len(y), minlength=count)
+    has_level = (places > 1) & (np.bincount(instance, exact, count) > 0)
+    weights = has_level / np.maximum(np.bincount(instance, minlength=count), 1)
+    freedom = max(len(y) - cell.max() - max(has_level.sum(), 1), 1)
+    levels, unexplained = np.zeros(count), 0.0
     for _ in range(_ROUNDS):
-        mean, before = means(cell, filled - levels[instance])[cell], filled - levels[instance]
-        levels = means(instance, filled - mean)
-        if not exact.all():
-            misses = filled - (fitted := mean + levels[instance])
-            sigma = max(math.sqrt((misses @ misses + unexplained) / freedom), 1e-6)
-            filled[~exact], unexplained = above(y[~exact], fitted[~exact], sigma)
-        if np.abs(filled - levels[instance] - before).max() < _SETTLED:
+        before = y - levels[instance]
+        mean = means(cell, before)[cell]
+        levels = weights * np.bincount(instance, y - mean, count)
+        levels -= has_level * levels.sum() / max(has_level.sum(), 1)
+        if len(bounds):
+            fitted = mean + levels[instance]
+            sigma = max(math.sqrt((((y - fitted) ** 2).sum() + unexplained) / freedom), 1e-6)
+            y[~exact], unexplained = expected_above(bounds, fitted[~exact], sigma)
+        if np.abs(y - levels[instance] - before).max() < _TOLERANCE:
             break
-    return levels - levels.mean(), filled
-
-
-def _clumping(x: Floats, instance: Codes, deviations: Floats, noise: float) -> float:
-    """An instance that is hard at one n tends to be so at every eps, which can look like a bend."""
-    levels = dense(x)
-    pair = dense(instance * len(levels) + levels)
-    first = np.unique(pair, return_index=True)[1]
-    own = _noise(x[first, None], instance[first], means(pair, deviations), int(levels.max()) + 1)
-    return max(own[0] * len(pair) / len(first) / noise, 1.0) if noise else 1.0
-
-
-def _noise(x: Floats, instance: Codes, deviations: Floats, cells: int) -> tuple[float, int]:
-    freedom = len(deviations) - cells - (others := int(instance.max()))
-    rest = deviations - means(instance, deviations)[instance]
-    if freedom > others * x.shape[1]:
-        freedom -= others * x.shape[1]
-        for column in x.T:
-            column = column - means(instance, column)[instance]
-            slopes = means(instance, column * rest) / np.maximum(means(instance, column**2), 1e-12)
-            rest = rest - slopes[instance] * column
-    if freedom <= 0 or rest @ rest < 1e-20:  # instances that differ by a factor show no noise
-        return 0.0, 0
-    return float(rest @ rest / freedom), freedom
+    filled = sample.y.copy()
+    filled[used] = y
+    return filled - levels[sample.instance], levels

@@ -18,112 +18,153 @@ Codes = NDArray[np.intp]
 
 
 class Replicates(NamedTuple):
-    """The axes that are pooled, and those among them that tell one instance from another."""
+    """The roles of the columns that tell apart the runs of one cell.
+
+    Attributes:
+        over: The axes that are pooled.
+        instances: Those among them that tell one instance from another. The others repeat one.
+        sized: Axes of instances that each have their own value of a variable, such as input files.
+    """
 
     over: list[str]
     instances: list[str]
+    sized: Sequence[str] = ()
 
     @classmethod
     def of(cls, sizes: dict[str, int], files: Sequence[str] = ()) -> "Replicates":
-        """Other axes repeat an instance. They stand in for instances only where none vary."""
+        """Assign the roles, given each pooled axis's length and the axes that list input files.
+
+        Instances are told apart by `instance` and by files. Where none of those varies, the first
+        other axis that does stands in for them.
+        """
         varying = [name for name, size in sizes.items() if size > 1]
         own = [name for name in varying if name == "instance" or name in files]
         return cls(list(sizes), own or sorted(varying, key="seed".__eq__)[:1])
 
-    def doubt(self) -> list[str]:
-        lone = "instance" in self.over and self.instances == ["seed"]
-        return ["there is one instance, so the interval is over its seeds alone"] * lone
+    def warnings(self) -> list[str]:
+        """Return a warning if seeds have to stand in for instances."""
+        if "instance" in self.over and self.instances == ["seed"] and not self.sized:
+            return ["there is one instance, so the interval is over its seeds alone"]
+        return []
 
 
 class Sample(NamedTuple):
-    x: Floats  # (runs, variables), logarithms
+    """Runs that have positive values of y and of every variable.
+
+    Attributes:
+        x: The logarithms of the variables, of shape (runs, variables).
+        y: The logarithms of the output.
+        exact: Which runs finished. In the others, y is a lower bound.
+        unit: A number for each combination of values on the pooled axes.
+        instance: A number for each independent instance.
+    """
+
+    x: Floats
     y: Floats
-    exact: Mask  # the others are lower bounds
-    unit: Codes  # a value on every axis of replication
+    exact: Mask
+    unit: Codes
     instance: Codes
 
     def part(self, rows: Mask) -> "Sample":
-        return Sample(
-            self.x[rows],
-            self.y[rows],
-            self.exact[rows],
-            dense(self.unit[rows]),
-            dense(self.instance[rows]),
-        )
+        """Return these runs alone."""
+        unit, instance = dense(self.unit[rows]), dense(self.instance[rows])
+        return Sample(self.x[rows], self.y[rows], self.exact[rows], unit, instance)
 
     def centred(self, values: Floats) -> Floats:
+        """Return values of shape (runs,) or (runs, columns), less the mean of each run's unit."""
         if values.ndim == 2:
             return np.column_stack([self.centred(column) for column in values.T])
         return values - means(self.unit, values)[self.unit]
 
 
 def dense(codes: NDArray[Any]) -> Codes:
+    """Return each value's rank among the distinct values."""
     return np.unique(codes, return_inverse=True)[1]
 
 
 def means(codes: Codes, values: Floats) -> Floats:
+    """Return the mean of the values for each of the codes 0, 1, 2 and so on."""
     return np.asarray(np.bincount(codes, values) / np.bincount(codes))
 
 
-def numbered(runs: pd.DataFrame, names: list[str]) -> Codes:
-    if not names:
-        return np.zeros(len(runs), np.intp)
-    return np.asarray(runs.groupby(names, dropna=False).ngroup().to_numpy())
+def numbered(runs: pd.DataFrame, names: Sequence[str]) -> Codes:
+    """Return a number for each row, which is equal where these columns are."""
+    numbers = np.zeros(len(runs), np.intp)
+    for name in names:
+        codes, values = pd.factorize(runs[name], sort=True, use_na_sentinel=False)
+        numbers = dense(numbers * len(values) + codes)
+    return numbers
 
 
-def above(bounds: Floats, mean: Floats, sigma: float) -> tuple[Floats, float]:
-    """The expected normal values above these bounds, and the sum of their variances."""
+def expected_above(bounds: Floats, mean: Floats, sigma: float) -> tuple[Floats, float]:
+    """Return the means of normal variables that exceed these bounds, and their total variance.
+
+    With z = (bound - mean) / sigma and the hazard h = phi(z) / (1 - Phi(z)), one such variable has
+    the mean `mean + sigma h` and the variance `sigma^2 (1 + h (z - h))`.
+    """
     z = (bounds - mean) / sigma
     hazard = math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
     return mean + sigma * hazard, sigma**2 * np.clip(1 + hazard * (z - hazard), 0, 1).sum()
 
 
-class Sampled(NamedTuple):
+class Usable(NamedTuple):
+    """The part of a series of runs that can be fitted.
+
+    Attributes:
+        names: The variables that have finished runs at two or more values, as in `sample.x`.
+        survivors: Marks the runs in cells where at least half ran out of time and left no value.
+            Such a cell's other runs are its easiest, and say only that its mean is no lower.
+        censored: The number of runs that are lower bounds.
+        omitted: The number of runs that are left out.
+    """
+
     sample: Sample
-    names: list[str]  # the variables that can be fitted
-    censored: int  # runs used as lower bounds
+    names: list[str]
+    survivors: Mask
+    censored: int
     omitted: int
     warnings: list[str]
 
 
-def sampled(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) -> Sampled:
-    """From a frame with a `status` column."""
+def usable_runs(runs: pd.DataFrame, y: str, x: list[str], replicates: Replicates) -> Usable:
+    """Return what can be fitted in a frame that has a row for each run and a column `status`."""
     present = [name for name in x if name in runs]
-    values = runs[[y, *present]].to_numpy(np.float64)
+    values = np.column_stack([runs[name].to_numpy(np.float64) for name in (y, *present)])
     status = runs["status"].to_numpy(object)
-    failed, finished = np.isin(status, FAILED), status == "ok"
-    pruned = status == "pruned"
-    usable = (np.isfinite(values) & (values > 0)).all(axis=1) & ~failed & ~pruned
+    finished = status == "ok"
+    left_out = {
+        "failed": np.isin(status, FAILED),
+        "pruned": status == "pruned",
+        "diverged": status == "diverged",
+    }
+    stopped = ~finished & ~np.any(list(left_out.values()), axis=0)
+    usable = (np.isfinite(values) & (values > 0)).all(axis=1) & (finished | stopped)
+    reasons = {f"{name}: left out": rows for name, rows in left_out.items()} | {
+        f"did not finish and left no {y}, which may bias the exponent": stopped & ~usable,
+        "had a value that is missing or not positive: left out": finished & ~usable,
+    }
+    warnings = [f"{plural(rows.sum(), 'run')} {why}" for why, rows in reasons.items() if rows.any()]
+    if censored := int((stopped & usable).sum()):
+        bounds = f"{censored} of {len(runs)} runs did not finish and count as lower bounds"
+        warnings.insert(0, f"{bounds}, which may bias the exponent")
+    warnings += replicates.warnings()
+
     logs = np.log(np.where(usable[:, None], values, 1))
-    units, instances = (numbered(runs, names) for names in replicates)
-    sample = Sample(logs[:, 1:], logs[:, 0], finished, units, instances).part(usable)
-    warnings = _omissions(y, failed, pruned, finished, usable) + replicates.doubt()
-    if censored := int((~finished & usable).sum()):
-        warnings.insert(
-            0,
-            f"{censored} of {len(runs)} runs did not finish and count as lower bounds, "
-            "which may bias the exponent",
-        )
-    levels = [len(np.unique(column[sample.exact])) for column in sample.x.T]
+    units, instances = numbered(runs, replicates.over), numbered(runs, replicates.instances)
+    if replicates.sized:
+        instances = numbered(runs, replicates.sized)
+    sample, kept = Sample(logs[:, 1:], logs[:, 0], finished, units, instances), usable.copy()
+    levels = [len(np.unique(column[usable & finished])) for column in sample.x.T]
     for name, column, count in zip(present, sample.x.T, levels, strict=True):
         if count == 2 or (count < 2 and len(runs[name].unique()) > 1) or max(levels) < 2:
             warnings.append(f"too few points: runs finished at {plural(count, 'value')} of {name}")
-        if count < 2 and len(np.unique(column)) > 1:
-            sample = sample.part(sample.exact)  # their bounds belong to other values of it
-    names = [name for name, count in zip(present, levels, strict=True) if count > 1]
-    sample = sample._replace(x=sample.x[:, [present.index(name) for name in names]])
-    return Sampled(sample, names, censored, int((~usable).sum()), warnings)
+        if count < 2 and len(np.unique(column[usable])) > 1:
+            kept &= finished  # the bounds belong to other values of this variable
+    fitted = [index for index, count in enumerate(levels) if count > 1]
+    sample = sample._replace(x=sample.x[:, fitted]).part(kept)
 
-
-def _omissions(y: str, failed: Mask, pruned: Mask, finished: Mask, usable: Mask) -> list[str]:
-    reasons = {
-        "failed: left out": failed,
-        "pruned: left out": pruned,
-        f"did not finish and left no {y}, which may bias the exponent": (
-            ~failed & ~pruned & ~finished & ~usable
-        ),
-        "had a value that is missing or not positive: left out": finished & ~usable,
-    }
-    return [
-        f"{plural(rows.sum(), 'run')} {reason}" for reason, rows in reasons.items() if rows.any()
-    ]
+    cell = numbered(runs, present)
+    silent = (stopped & ~usable) | left_out["pruned"]
+    survivors = (np.bincount(cell, silent) >= np.bincount(cell, usable))[cell[kept]]
+    names = [present[index] for index in fitted]
+    return Usable(sample, names, survivors, censored, int((~usable).sum()), warnings)

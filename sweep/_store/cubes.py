@@ -45,8 +45,8 @@ def load(store: StorePathLike) -> xr.DataTree:
         if len(rows := np.flatnonzero(columns["solver"] == label)):
             own = {name: column[rows] for name, column in columns.items()}
             cubes[label] = xr.DataTree(_cube(table, metadata, label, own))
-    root = xr.Dataset(attrs={k: v for k, v in table.attributes.items() if k != "coordinates"})
-    return xr.DataTree(root, cubes)
+    attrs = {k: v for k, v in table.attributes.items() if k != "coordinates"}
+    return xr.DataTree(xr.Dataset(attrs=attrs | {"stored": len(columns["solver"])}), cubes)
 
 
 def _cube(

@@ -24,7 +24,7 @@ from sweep._store.writer import is_occupied
 
 Duplicates = Literal["best", "refuse"]
 OnChange = Literal["refuse", "keep"]
-_BEST_FIRST = ["ok", "unconverged", "timeout", "pruned", "error", "lost"]
+_BEST_FIRST = ["ok", "unconverged", "timeout", "diverged", "pruned", "error", "lost"]
 _RTOL = 1e-9  # duplicates whose outputs differ by more get a note; less would note rounding error
 
 

@@ -63,9 +63,9 @@ class Summary(NamedTuple):
 
     @property
     def statuses(self) -> list[str]:
-        """The statuses to show as columns; `pruned` only if some run has it."""
-        any_pruned = any(totals.counts["pruned"] for totals in self.solvers.values())
-        return [status for status in STATUSES if status != "pruned" or any_pruned]
+        """The statuses to show as columns; `diverged` and `pruned` only if some run has them."""
+        counts = sum((totals.counts for totals in self.solvers.values()), Counter[str]())
+        return [name for name in STATUSES if name not in ("diverged", "pruned") or counts[name]]
 
 
 def summarise(store: StorePathLike) -> Summary:

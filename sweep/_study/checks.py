@@ -120,7 +120,7 @@ def check_held_to(draft: Draft) -> None:
 
 
 def check_analyses(document: Document, study: Study) -> None:
-    """Check the arguments of the study's fits, comparisons, tables and figures."""
+    """Check the arguments of the study's fits, claims, comparisons, tables and figures."""
     for key, spec in TABULATED.items():
         for index, arguments in enumerate(getattr(study, key)):
             document.parse(spec, arguments, (key, index))

@@ -1,7 +1,7 @@
 """The keys that a study may have, as pydantic models that check the type of each.
 
 `Study` is the whole file. The models whose names end in `Spec` are the arguments of the analyses,
-which a study may list and which `sweep.fit`, `compare`, `table` and `plot` check in the same way.
+which a study may list and which `sweep.fit` and the others check in the same way.
 The parameters under `grid` and `solvers` are checked later, against the functions that take them.
 """
 
@@ -9,13 +9,21 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from sweep._common.repeats import Repeats
+from sweep._study.expressions import Expression
 from sweep._study.functions import name_of
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+Claim = Annotated[str, BeforeValidator(lambda written: Expression(written).text)]
+Points = Annotated[
+    list[Annotated[float, Field(gt=0, allow_inf_nan=False)]],
+    BeforeValidator(lambda values: np.ravel(values).tolist()),
+    Field(min_length=1),
+]
 
 
 class Strict(BaseModel):
@@ -68,6 +76,7 @@ class Study(Strict):
         name: Names the default store; by default the file's name.
         description: A line that says what the study is for.
         fits: Arguments of `fit`, one mapping for each table.
+        claims: The same for `check`.
         comparisons: The same for `compare`.
         tables: The same for `table`.
         figures: For each file name, the arguments of `plot`.
@@ -94,6 +103,7 @@ class Study(Strict):
     name: Annotated[str, Field(pattern=r"^[^/\\]+$")] | None = None
     description: Annotated[str, BeforeValidator(lambda text: "" if text is None else text)] = ""
     fits: list[dict[str, Any]] = []
+    claims: list[dict[str, Any]] = []
     comparisons: list[dict[str, Any]] = []
     tables: list[dict[str, Any]] = []
     figures: dict[str, dict[str, Any]] = {}
@@ -106,12 +116,33 @@ class Selection(Strict):
     solvers: Names | None = None
     where: dict[str, Any] | None = None
     over: Names | None = None
+    best: str | None = None
 
 
-class FitSpec(Selection):
+class LawSpec(Selection):
+    """The arguments of the analyses that rest on a law."""
+
+    median: bool = False
+
+
+class FitSpec(LawSpec):
     """The arguments of `sweep.fit`."""
 
     x: Names
+
+
+class CheckSpec(LawSpec):
+    """The arguments of `sweep.check`."""
+
+    claim: Claim
+    up_to_logs: bool = False
+    x: Names | None = None
+
+
+class PredictSpec(LawSpec):
+    """The arguments of `sweep.predict`."""
+
+    at: Annotated[dict[str, Points], Field(min_length=1)]
 
 
 class CompareSpec(Selection):
@@ -127,12 +158,14 @@ class TableSpec(Selection):
     x: str | None = None
 
 
-PlotKind = Literal["scaling", "slopes", "ratio", "work-precision", "trace", "best", "profile"]
+PlotKind = Literal[
+    "scaling", "slopes", "claim", "ratio", "work-precision", "trace", "best", "profile"
+]
 Limit = Annotated[float, Field(allow_inf_nan=False)] | None
 Inches = Annotated[float, Field(ge=1, le=100)]
 
 
-class PlotSpec(Selection):
+class PlotSpec(LawSpec):
     """The arguments of `sweep.plot`."""
 
     kind: PlotKind = "scaling"
@@ -140,7 +173,8 @@ class PlotSpec(Selection):
     color: Names | None = None
     col: str | None = None
     row: str | None = None
-    best: str = "L"
+    claim: Claim | None = None
+    up_to_logs: bool = False
     theory: float | list[float] | None = None
     reciprocal: bool = False
     logx: bool | None = None
@@ -165,6 +199,7 @@ class PlotSpec(Selection):
 
 # The keys of a study that list analyses whose results are tables.
 TABULATED: dict[str, type[Selection]] = {
+    "claims": CheckSpec,
     "fits": FitSpec,
     "comparisons": CompareSpec,
     "tables": TableSpec,

@@ -1,1 +1,1 @@
-"""`fit`, `compare` and `table`, which select runs, apply the statistics and build a result."""
+"""The public analyses, which select runs, apply the statistics and build a result."""

@@ -34,7 +34,8 @@ def find_baseline(tree: xr.DataTree, selected: list[Runs], spec: CompareSpec) ->
         """Return each solver's runs by label. Conditions on absent parameters are ignored."""
         known = {name for cube in source.children.values() for name in cube.coords}
         where = {name: wanted for name, wanted in (spec.where or {}).items() if name in known}
-        widened = spec.model_copy(update={"solvers": None, "where": where})
+        best = spec.best if spec.best in known else None
+        widened = spec.model_copy(update={"solvers": None, "where": where, "best": best})
         return {runs.label: runs for runs in select(source, widened, spec.x)}
 
     if isinstance(given, str) and given in tree.children:

@@ -27,7 +27,7 @@ from sweep._analysis.statistics.ratios import Ratio, mean_ratio
 from sweep._analysis.text.render import ResultTree
 from sweep._common.errors import InputError
 from sweep._common.text import plural
-from sweep._laws.steps import is_hard_when_large
+from sweep._laws.variables import is_hard_when_large
 from sweep._store.metadata import same_code
 from sweep._study.groups import members
 from sweep._study.schema import CompareSpec
@@ -46,6 +46,7 @@ def compare(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    best: str | None = None,
 ) -> xr.DataTree:
     """Return the ratio of each solver's y to the baseline's, with runs paired by instance.
 
@@ -118,6 +119,7 @@ def compare(
     # The runs that the study planned, but that the store lacks, matter to --fail-above.
     missing = max(int(tree.attrs.get("planned", 0)) - stored, 0)
     attrs = {"kind": "compare", "y": y, "x": x, "baseline": base.name, "missing": missing}
+    attrs["best"] = spec.best or ""
     return ResultTree(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
 
 
@@ -176,7 +178,7 @@ def _pair_warnings(values: pd.DataFrame, y: str, unmatched: int) -> Iterator[str
     if count := (~usable & ~values["unfinished"]).sum():
         yield (
             f"{plural(count, 'pair')} left out, which may bias the ratio: neither run finished, "
-            f"or one has no positive {y}"
+            f"or one diverged or has no positive {y}"
         )
     if values["instance"].nunique() < 2:
         yield "with one instance there is no interval"

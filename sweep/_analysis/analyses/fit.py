@@ -1,9 +1,7 @@
 """`sweep.fit`: a scaling law for each solver, and for each value of its other axes.
 
-`sweep._laws` fits one series of runs, and has the statistical details. This module divides the
-selected runs into such series, and gathers their laws and warnings in labelled arrays. A *cube* is
-one solver's dataset from `sweep.load`. A *derived* parameter is determined by others, as m is in
-`m = 2 * n`.
+`sweep._laws` fits one series of runs, and states the statistical model. This module gathers the
+laws of all series, and their warnings, in labelled arrays.
 """
 
 import json
@@ -11,20 +9,28 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sweep._analysis.results import FIT_COUNTS, LAW_DEFAULTS, ResultBuilder
-from sweep._analysis.selection.axes import require_numbers, require_parameters
-from sweep._analysis.selection.conditions import condition_warnings
-from sweep._analysis.selection.runs import Runs, groups
-from sweep._analysis.selection.select import Results, as_tree, parse_call, select
+from sweep._analysis.results import BEST_ALONG, FIT_COUNTS, LAW_DEFAULTS, ResultBuilder
+from sweep._analysis.selection.runs import AT_EDGE, OWN_BEST, Runs
+from sweep._analysis.selection.select import Results, as_tree, parse_call
+from sweep._analysis.selection.series import (
+    all_series,
+    law_prior,
+    other_axes,
+    pooling,
+    select_for_law,
+    store_warnings,
+)
 from sweep._analysis.text.records import jsonable
 from sweep._analysis.text.render import ResultTree
-from sweep._common.errors import InputError
-from sweep._laws.growth import Along, growth
-from sweep._laws.steps import Slopes
+from sweep._laws.growth import BEST_VALUE_PRIOR, Along, Growth, find_growth
+from sweep._laws.slopes import Slopes
 from sweep._study.schema import FitSpec
 
+# The law of a best value is not settled if over this share of the winners is at the grid's edge.
+_AT_EDGE_SHARE = 0.2
 # An axis of the user's may have the name of a field of the result. For these names the axis is
 # renamed, so an axis `low` becomes `low_`. For other names the field is, so `law` becomes `law_`.
 _RESERVED = "x", "exponent", "low", "high", "coefficient", "warning", *FIT_COUNTS
@@ -38,25 +44,31 @@ def fit(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    best: str | None = None,
+    median: bool = False,
 ) -> xr.DataTree:
-    """Find the law by which y grows with x, and its exponents with 95% intervals.
+    """Name the law by which y grows with x, and give its exponents with 95% intervals.
 
-    The model is ln y = ln law(x) + a level for each instance + noise, fitted by least squares. The
-    candidate laws are a power c·n^p, a logarithm, a power times a logarithm or its square, a
-    constant plus a power, two powers, a power with a jump or a knee, and some combinations. A more
-    complex law wins only if it fits better by a set penalty. An exponent's interval holds every
-    value that some candidate can have without being rejected at about 95%, and is widened by how
-    much the instances differ in that exponent.
+    Growth classes x^a log^b x and exponentials are weighed by their Bayesian evidence. Simple
+    exponents are preferred, but any other can win. Lesser terms that fade towards the hard end,
+    and a misfit of unknown size, are integrated out. With several variables, the growth in each is
+    that at the hardest values of the others.
 
     Args:
         store: A store's path, a tree from `load`, or one solver's node or dataset of such a tree.
-        x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps".
-        y: An output. Where a run did not finish, its value counts as a lower bound.
+        x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps". An output
+            that gives each instance's size will do too. For a trace, it is "step" or an array.
+        y: An output, or a trace. Where a run did not finish, its value counts as a lower bound.
         solvers: Labels to keep; by default all. A solver is left out, without a warning, if it
             lacks y, has none of the parameters in x, or has no run that `where` keeps.
         where: Parameter values to keep, such as {"n": [100, 400]} or {"n": slice(100, None)}.
         over: The axes whose runs are pooled as replicates; by default `instance`, `seed`, and any
             axis whose values are input files.
+        best: A parameter to tune, such as a step size. At each value of the other axes, the runs
+            with its best value stand for the solver. Each instance uses the value that is best on
+            the other instances, so that luck in the choice does not flatter the result.
+        median: Whether to fit the median over instances, which suits heavy tails, in place of the
+            geometric mean.
 
     Returns:
         A node for each solver. Its dimensions are the solver's axes that are neither in x nor
@@ -68,21 +80,30 @@ def fit(
         - `coefficient`: c in the best single power c·x^`exponent`.
         - `points`, `censored`, `omitted`: how many runs finished, are bounds, and were left out.
         - `instances`: the number of independent instances.
+        - `pooled`: what the law is of, such as "geometric mean over 5 instances".
         - `warning`: empty where the fit can be taken at face value.
 
         These fields also have the dimension `x`, with a value for each parameter in x:
 
         - `easy_end`, `hard_end`: the range that the law is fitted to. The hard end is the small one
           for an accuracy such as eps, the large one for whole numbers, and else where y is greater.
-        - `leading`, `leading_low`, `leading_high`: the power in the term that dominates at the hard
-          end, such as 3 for a + c·n^3, with its interval.
-        - `settled`: whether that power can be trusted. It is false if, for example, x spans under a
-          decade, the interval is wider than 0.6, or the last slopes have not reached the power.
+        - `growth`: the class, such as "n log n", "1/eps^2", "n^1.37" or "exponential".
+        - `rival`: the most probable other class, if the runs do not exclude it, and else "".
+        - `leading`, `leading_low`, `leading_high`: the class's power, such as 3 for a + c·n^3, with
+          its interval. It is infinite for an exponential.
+        - `log_power`: the power of the class's logarithm, which is 0, 1 or 2.
+        - `settled`: whether that power can be trusted. It is false if, for example, x has under
+          four values or spans under a decade, the interval is wider than 0.6, or `residual` is
+          above 0.2.
         - `advice`: if `settled` is false, the reason and what to run next.
         - `exponent`, `low`, `high`: the best single power, with a jackknife interval.
+        - `bend`: the warning that one power describes the runs badly, or "".
         - `slopes`: the slopes of ln y in ln x from each of `slope_starts` to the neighbouring
           value in `slope_ends`, with `slope_margins`, the half-widths of their 95% intervals. All
           four are lists in JSON text.
+
+        With `best`, the law of the best value itself is in `best_law`, `best_growth`, `best_rival`,
+        `best_log_power`, `best_leading` with its two ends, `best_settled` and `best_advice`.
 
     Example:
         >>> import sweep
@@ -90,51 +111,61 @@ def fit(
         >>> study = {"grid": {"n": [2, 4, 8, 16]}, "solvers": solvers}
         >>> tree = sweep.run(study, "steps.zarr", progress=False)
         >>> fits = sweep.fit(tree, x="n", y="steps")
-        >>> round(fits["slow"].leading.item(), 2)
-        2.0
+        >>> fits["slow"].growth.item(), fits["slow"].leading.item()
+        ('n^2', 2.0)
     """
-    spec = parse_call(FitSpec, locals())
+    spec, tree = parse_call(FitSpec, locals()), as_tree(store)
     names = list(dict.fromkeys(spec.x))
-    if not names or spec.y in names or "solver" in names:
-        raise InputError(f"x must name numeric parameters other than y, not {names}")
-    selected = select(as_tree(store), spec, *names)
-    require_parameters(selected, *names)
-    require_numbers(selected, spec.y, *names)
-    warnings = []
-    for name in names:  # a derived parameter has its formula in the attribute "expr"
-        formulas = {runs.cube[name].attrs.get("expr") for runs in selected if name in runs.cube}
-        if len(formulas - {None}) > 1:
-            warnings.append(f"the solvers work {name} out differently")
-    nodes = {
-        runs.label: _fit_solver(runs, spec.y, names, warnings)
-        for runs in selected
-        if any(name in runs.cube for name in names)
-    }
-    return ResultTree(xr.Dataset(attrs={"kind": "fit", "y": spec.y}), nodes)
+    selected = select_for_law(tree, spec, names)
+    warnings = store_warnings(tree, selected, names)
+    nodes = {runs.label: _fit_solver(runs, spec, names, warnings) for runs in selected}
+    attrs = {"kind": "fit", "y": spec.y, "best": spec.best or "", "median": int(spec.median)}
+    return ResultTree(xr.Dataset(attrs=attrs), nodes)
 
 
-def _fit_solver(runs: Runs, y: str, x: list[str], shared_warnings: list[str]) -> xr.DataTree:
+def _fit_solver(runs: Runs, spec: FitSpec, x: list[str], shared_warnings: list[str]) -> xr.DataTree:
     """Return one solver's node, with a law for each combination of values of its other axes."""
-    for name in x:
-        # With m = 2 * n and both in x, m has no dimension left to vary along.
-        if name in runs.derived and name not in runs.replaced_dims:
-            sources = " and ".join(map(str, runs.cube[name].dims))
-            raise InputError(
-                f"{name} follows {sources}, so it has no exponent of its own; fit one of them"
-            )
-    others = [name for name in runs.all_axes if name not in (*x, *runs.over)]
-    dims = {name: f"{name}_" if name in _RESERVED else name for name in others}
-    axes = {dims[name]: runs.cube[name].values for name in others}
-    result = ResultBuilder(axes | {"x": np.array(x, object)})
+    dims = {name: f"{name}_" if name in _RESERVED else name for name in other_axes(runs, x)}
+    axes = {dim: runs.cube[name].values for name, dim in dims.items()}
+    result = ResultBuilder(axes, variables=x)
     result.declare(Along()._asdict(), [*axes, "x"])
     result.declare(LAW_DEFAULTS | {"warning": "no runs"}, [*axes])
     result.declare(dict.fromkeys(Slopes._fields, "[]"), [*axes, "x"])
-    for key, rows in groups(runs.frame(y, *x), others):
-        law = growth(rows, y, x, runs.replicates)
+    if spec.best:
+        result.declare(_best_fields(Along()), [*axes, "x"])
+        result.declare({"best_law": ""}, [*axes])
+    for key, rows, warnings in all_series(runs, spec.y, x):
+        prior = law_prior(runs, spec.y)
+        found = find_growth(rows, spec.y, x, runs.replicates, prior, median=spec.median)
         cell = {dims[name]: value for name, value in key.items()}
-        warning = "; ".join([*law.warnings, *condition_warnings(runs, rows, y), *shared_warnings])
-        result.put(cell, {name: getattr(law, name) for name in LAW_DEFAULTS} | {"warning": warning})
-        for name, along in law.along.items():
-            slopes = {k: json.dumps(jsonable(v)) for k, v in law.slopes[name]._asdict().items()}
+        fields = {name: getattr(found, name) for name in LAW_DEFAULTS if name != "pooled"}
+        fields["pooled"] = pooling(runs, rows, median=spec.median)
+        fields["warning"] = "; ".join([*found.warnings, *warnings, *shared_warnings])
+        result.put(cell, fields)
+        for name, along in found.along.items():
+            slopes = {k: json.dumps(jsonable(v)) for k, v in found.slopes[name]._asdict().items()}
             result.put(cell | {"x": name}, along._asdict() | slopes)
+        if best := best_value_growth(runs, rows, found):
+            result.put(cell, {"best_law": best.law})
+            for name, along in best.along.items():
+                result.put(cell | {"x": name}, _best_fields(along))
     return result.node()
+
+
+def _best_fields(along: Along) -> dict[str, Any]:
+    """Return the fields that describe the growth of the best value in one variable."""
+    return {f"best_{name}": getattr(along, name) for name in BEST_ALONG}
+
+
+def best_value_growth(runs: Runs, rows: pd.DataFrame, tuned: Growth) -> Growth | None:
+    """Return how the best value grows in a tuned series, or None if it has no numeric values."""
+    if OWN_BEST not in rows or tuned.model is None:
+        return None
+    rows = rows[rows[OWN_BEST].notna()].assign(status="ok")
+    signs = dict(zip(tuned.model.names, tuned.model.signs, strict=True))
+    found = find_growth(rows, OWN_BEST, list(signs), runs.replicates, BEST_VALUE_PRIOR, signs=signs)
+    if np.mean(rows[AT_EDGE] != 0) > _AT_EDGE_SHARE:
+        advice = f"the best {runs.best} is often at the edge of the grid (widen it)"
+        for name, along in found.along.items():
+            found.along[name] = along._replace(settled=False, advice=advice)
+    return found

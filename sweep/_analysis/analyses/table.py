@@ -10,10 +10,10 @@ from typing import Any
 
 import pandas as pd
 
-from sweep._analysis.results import TABLE_FIELDS, unused_name
+from sweep._analysis.results import table_fields, unused_name
 from sweep._analysis.selection.axes import resolve_x
 from sweep._analysis.selection.conditions import condition_warnings
-from sweep._analysis.selection.runs import groups
+from sweep._analysis.selection.runs import WINNER, groups
 from sweep._analysis.selection.select import Results, as_tree, parse_call, select
 from sweep._analysis.statistics.quantiles import censored_quantile
 from sweep._study.schema import TableSpec
@@ -27,6 +27,7 @@ def table(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    best: str | None = None,
 ) -> pd.DataFrame:
     """Return the median of y over instances. The other arguments are those of `fit`.
 
@@ -37,7 +38,7 @@ def table(
         A row for each solver and value of its axes, with `median`, `lower_quartile`,
         `upper_quartile`, `runs` and `finished`. Where `at_least` is true, unfinished runs make the
         median a lower bound. A quartile that those runs leave unknown is NaN. Failed runs count in
-        `runs`, but not in the quantiles.
+        `runs`, but not in the quantiles. With `best`, `best_value` is the value that wins.
 
     Example:
         >>> import sweep
@@ -60,17 +61,21 @@ def table(
         frame = runs.frame(y, *own_axes)
         warnings[runs.label] = list(condition_warnings(runs, frame, y))
         for key, rows in groups(frame, own_axes):
-            values = {unused_name(k, axes): v for k, v in _summarise_cell(rows, y).items()}
+            cell = _summarise_cell(rows, y)
+            if runs.best:
+                cell["best_value"] = rows[WINNER].iloc[0]
+            values = {unused_name(name, axes): value for name, value in cell.items()}
             records.append({"solver": runs.label} | key | values)
-    fields = [unused_name(name, axes) for name in TABLE_FIELDS]
+    fields = [unused_name(name, axes) for name in table_fields(spec.best)]
     result = pd.DataFrame(records, columns=["solver", *axes, *fields])
     varied = {runs.label: runs.axes for runs in selected}
     result.attrs = {"y": y, "x": x, "axes": axes, "notes": warnings, "varied": varied}
+    result.attrs["best"] = spec.best or ""
     return result
 
 
 def _summarise_cell(rows: pd.DataFrame, y: str) -> dict[str, Any]:
-    """Return the `TABLE_FIELDS` for the runs of one cell."""
+    """Return the quantiles and counts for the runs of one cell."""
     median, *quartiles = (censored_quantile(rows, y, share) for share in (0.5, 0.25, 0.75))
     lower, upper = (math.nan if each.is_bound else each.value for each in quartiles)
     quantiles = {"median": median.value, "lower_quartile": lower, "upper_quartile": upper}

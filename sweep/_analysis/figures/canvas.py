@@ -34,7 +34,7 @@ _LONE_PANEL, _PANEL, _LABEL_ROOM = (5.6, 3.7), (3.0, 3.0), (0.7, 0.2)
 _VIRIDIS_END = 0.85  # the yellow beyond this is too faint on white
 
 
-class _NotebookFigure(Figure):
+class NotebookFigure(Figure):
     """A figure that a notebook shows without pyplot or a magic command."""
 
     def _repr_png_(self) -> bytes:
@@ -92,7 +92,7 @@ class Canvas:
         across, down = self._across, math.ceil(len(self._keys) / self._across)
         width, height = _LONE_PANEL if self.has_one_panel else (_PANEL[0] + margin, _PANEL[1])
         size = self._spec.size or (_LABEL_ROOM[0] + width * across, _LABEL_ROOM[1] + height * down)
-        self.figure = _NotebookFigure(size, layout="constrained")
+        self.figure = NotebookFigure(size, layout="constrained")
         all_axes = self.figure.subplots(
             down, across, squeeze=False, sharey=sharey, subplot_kw={"axes_class": _Panel}
         )

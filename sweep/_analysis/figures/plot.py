@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep._analysis.figures import kinds
@@ -38,7 +39,10 @@ def plot(
     solvers: Names = None,
     where: Mapping[str, Any] | None = None,
     over: Names = None,
-    best: str = "L",
+    best: str | None = None,
+    median: bool = False,
+    claim: str | None = None,
+    up_to_logs: bool = False,
     theory: float | Sequence[float] | None = None,
     reciprocal: bool = False,
     logx: bool | None = None,
@@ -56,15 +60,17 @@ def plot(
     size: Sequence[float] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
-    """Draw a figure, without pyplot. `store`, `solvers`, `where` and `over` are as in `fit`.
+    """Draw a figure, without pyplot. The arguments that choose runs are as in `fit`.
 
     Args:
         kind: "scaling": the median of y over instances against x, with its 10% to 90% band.
             "slopes": the slopes measured between neighbouring values of x.
+            "claim": y over `claim` against each variable, with the verdicts of `check`. "scaling"
+            becomes this if a claim is given.
             "ratio": y over that of `baseline`, as `compare` gives it.
             "work-precision": y against the output x. "scaling" becomes this for such an x.
             "trace": the array y against the array x, or its steps.
-            "best": a map over two axes x of the value of `best` with the least y.
+            "best": a map over two axes x of the best value of `best`, by default L.
             "profile": a performance profile of y over the tasks that the axes x make up.
         color: Axes to colour by, in place of the solver.
         col: The axis that makes columns of panels; by default one that the solvers share.
@@ -74,7 +80,7 @@ def plot(
         logx: Whether that axis is logarithmic; by default it is where all values are positive.
         along: The parameter that runs along a work-precision curve; by default the accuracy.
         band: Whether to shade the spread. Traces are by default drawn one by one, up to ten.
-        slopes: Whether to print the laws and their leading exponents.
+        slopes: Whether to print each series' growth and slope, as `fit` gives them.
         labels: What to call solvers and variables. Any text may hold a formula between `$`.
         xlim: The axis's ends, either of which may be None.
         size: Width and height, in inches.
@@ -88,8 +94,23 @@ def plot(
         >>> figure.axes[0].lines[0].get_ydata().tolist()
         [4.0, 16.0, 64.0]
     """
-    spec, tree = parse_call(PlotSpec, locals()), as_tree(store)
-    selected = select(tree, spec, *spec.named)
+    spec = parse_call(PlotSpec, locals())
+    figure = draw_figure(as_tree(store), spec)
+    if out is not None:
+        save(figure, out)
+    return figure
+
+
+def draw_figure(tree: xr.DataTree, spec: PlotSpec, fits: Sequence[xr.DataTree] = ()) -> Figure:
+    """Return the figure for the arguments of `plot`. `fits` is as in `Request`."""
+    kind = "claim" if spec.claim and spec.kind == "scaling" else spec.kind
+    if (kind == "claim") != bool(spec.claim):
+        raise InputError('a claim goes with kind="claim", which needs one')
+    if kind == "best":
+        spec = spec.model_copy(update={"best": spec.best or "L"})
+        if not any(spec.best in cube.coords for cube in tree.children.values()):
+            raise InputError(f"no solver has the axes {', '.join(spec.x or ())} and {spec.best}")
+    selected = select(tree, spec, *(() if kind == "claim" else spec.named))
     declared = json.loads(tree.attrs.get("solvers", "{}"))
     style = Style(list(dict.fromkeys([*declared, *tree.children])), spec.labels or {})
     known = [*style.solvers, *(name for cube in tree.children.values() for name in cube.variables)]
@@ -99,12 +120,11 @@ def plot(
     x_is_output = any(name in runs.cube.data_vars for runs in selected for name in spec.x or ())
     if kind == "scaling" and x_is_output:
         kind = "work-precision"
-    figure: Figure = import_module(kinds.MODULES[kind]).draw(Request(tree, selected, spec, style))
+    request = Request(tree, selected, spec, style, fits)
+    figure: Figure = import_module(kinds.MODULES[kind]).draw(request)
     for runs in selected:
         for warning in condition_warnings(runs, runs.frame(), spec.y):
-            warnings.warn(f"{runs.label}: {warning}", RunConditionWarning, stacklevel=2)
-    if out is not None:
-        save(figure, out)
+            warnings.warn(f"{runs.label}: {warning}", RunConditionWarning, stacklevel=3)
     return figure
 
 

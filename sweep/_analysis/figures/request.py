@@ -1,5 +1,6 @@
 """What `plot` hands to a kind of figure, with the questions that most kinds ask about it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,16 @@ _ALWAYS_DIVERGED = 1e100  # a magnitude that has diverged even without a gap
 
 
 class Request(NamedTuple):
-    """The loaded store, each solver's selected runs, the arguments of `plot`, and the style."""
+    """The loaded store, each solver's selected runs, the arguments of `plot`, and the style.
+
+    `fits` has the results of `fit` that are shown beside the figure, as in a report.
+    """
 
     tree: xr.DataTree
     selected: list[Runs]
     spec: PlotSpec
     style: Style
+    fits: Sequence[xr.DataTree] = ()
 
     def x_names(self, *counts: int) -> list[str]:
         """Return the names in x, or raise InputError unless their number is one of `counts`."""

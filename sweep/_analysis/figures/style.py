@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.colors import to_rgb
 
 from sweep._analysis.text.formulas import map_text_and_formulas
+from sweep._analysis.text.greek import greek_character
 from sweep._common.where import display_text
 
 # Okabe and Ito's and Paul Tol's colours for colour-blind readers, the most unlike ones first.
@@ -20,7 +21,6 @@ _DASHES = "-", "--", "-.", (0, (3, 1, 1, 1, 1, 1))
 # far along, and the rates say how fast shades leave it. Higher rates tell a solver's series apart
 # better, but make them harder to recognise as that solver's.
 _PURE_SHADE, _LIGHTEN_RATE, _DARKEN_RATE = 0.55, 0.7, 0.6
-_GREEK = {"eps": "ε", "gamma": "γ", "delta": "δ", "mu": "μ", "mu1": "μ₁", "mu2": "μ₂"}
 
 
 def escape(text: object) -> str:
@@ -62,7 +62,7 @@ class Style(NamedTuple):
     def name(self, variable: str) -> str:
         """Return the text for a parameter or an output."""
         short = variable.removeprefix("trace_")
-        return escape(self.labels.get(variable, _GREEK.get(short, short)))
+        return escape(self.labels.get(variable, greek_character(short) or short))
 
     def caption(self, key: Mapping[str, Any]) -> str:
         """Return the text for some values of parameters, such as "sinkhorn, ε = 0.1"."""

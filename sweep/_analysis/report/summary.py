@@ -1,7 +1,7 @@
-"""Makes the fits, comparisons, tables and figures that a store's study asks for.
+"""Makes the checks, fits, comparisons, tables and figures that a store's study asks for.
 
-`sweep run` prints this summary after a sweep, and the report shows it. For each of the four that
-the study leaves out, `_defaults` may choose some. An item that cannot be made is skipped, and
+`sweep run` prints this summary after a sweep, and the report shows it. Where the study leaves a
+kind out, `_defaults` may choose some. An item that cannot be made is skipped, and
 stops no other.
 """
 
@@ -14,10 +14,12 @@ from typing import Any, NamedTuple
 import xarray as xr
 from matplotlib.figure import Figure
 
+from sweep._analysis.analyses.check import check
 from sweep._analysis.analyses.compare import compare
 from sweep._analysis.analyses.fit import fit
 from sweep._analysis.analyses.table import table
-from sweep._analysis.figures.plot import plot
+from sweep._analysis.figures.plot import draw_figure
+from sweep._analysis.results import unused_name
 from sweep._analysis.selection.axes import default_x, size_axes
 from sweep._analysis.selection.conditions import RunConditionWarning
 from sweep._analysis.selection.select import AbsentValueWarning, parse_arguments, select
@@ -29,13 +31,18 @@ from sweep._study.schema import TABULATED, PlotSpec, Selection
 _MAX_TABLE_LINES = 100
 _MAX_VARIABLES = 3  # in one law
 
-_ANALYSES: dict[str, Callable[..., Any]] = {"fits": fit, "comparisons": compare, "tables": table}
+_ANALYSES: dict[str, Callable[..., Any]] = {
+    "claims": check,
+    "fits": fit,
+    "comparisons": compare,
+    "tables": table,
+}
 
 
 class AnalysisSummary(NamedTuple):
     """The results and figures of a study."""
 
-    results: dict[str, list[Any]]  # under the study's keys: fits, comparisons and tables
+    results: dict[str, list[Any]]  # under the study's keys, such as fits
     figures: dict[str, Figure]
     skipped: list[str]  # what could not be made, and why
 
@@ -58,18 +65,21 @@ def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
                     if study.get(key):  # a default is dropped silently
                         what = f"the {key.removesuffix('s')} of {arguments.get('y', 'seconds')}"
                         summary.skipped.append(f"{what}: {error}")
-        for name, arguments in (study.get("figures") or defaults.get("figures", {})).items():
+        figures = dict(study.get("figures") or defaults.get("figures", {}))
+        for number, arguments in enumerate(study.get("claims") or (), 1):
+            figures[unused_name(f"claim-{number}", figures)] = arguments
+        for name, arguments in figures.items():
             try:
-                summary.figures[name] = _draw(tree, arguments)
+                summary.figures[name] = _draw(tree, arguments, summary.results["fits"])
             except InputError as error:
                 summary.skipped.append(f"the figure {name}: {error}")
     return summary
 
 
-def _draw(tree: xr.DataTree, arguments: dict[str, Any]) -> Figure:
+def _draw(tree: xr.DataTree, arguments: dict[str, Any], fits: list[xr.DataTree]) -> Figure:
     """Return the figure for the arguments of `plot`, or the installed one that "use" names."""
     if "use" not in arguments:
-        return plot(tree, **dict(parse_arguments(PlotSpec, arguments)))
+        return draw_figure(tree, parse_arguments(PlotSpec, arguments), fits)
     # Only installed figures can be named, so a store from elsewhere runs no code of its own.
     entry = built_in("figures").get(arguments["use"])
     if entry is None:

@@ -1,14 +1,16 @@
 """Warns about the conditions under which runs were made, where these may spoil a conclusion.
 
 Fits, comparisons, tables and figures all give the same warnings: about a parameter that is
-confounded with x, about pooled machines or versions of the code, and about unreliable timings.
+confounded with x or badly tuned, about pooled machines or versions of the code, and about
+unreliable timings.
 """
 
 from collections.abc import Iterator
 
 import pandas as pd
 
-from sweep._analysis.selection.runs import Runs
+from sweep._analysis.selection.runs import AT_EDGE, WINNER, Runs
+from sweep._common.where import display_text
 from sweep._study.groups import members
 
 # A run has waited if its wall time exceeds this multiple of its CPU time, plus these seconds.
@@ -44,6 +46,8 @@ def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
             varies = other in runs.cube.coords and len(runs.levels(other)) > 1
             if varies and other not in runs.named:
                 yield f"{other} varies together with {name}, and its effect is included"
+    if runs.best:
+        yield from _tuning_warnings(runs, rows)
     if is_time(y) and (count := len(machines(rows))) > 1:
         yield f"timings from {count} machines are pooled"
     if runs.origins and "provenance" in rows and len(rows):
@@ -52,6 +56,20 @@ def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
             yield "runs of different versions of the code are pooled"
     if is_time(y) and "seconds" in rows:
         yield from _timing_warnings(rows[rows["status"] == "ok"], y, runs.metric_column("repeats"))
+
+
+def _tuning_warnings(runs: Runs, rows: pd.DataFrame) -> Iterator[str]:
+    """Yield a warning if a better value may lie outside the grid, or if the winner is flattered."""
+    cells = rows.drop_duplicates([dim for dim in runs.dims if dim not in runs.over] or "solver")
+    for side, end, further in (-1, "least", "smaller"), (1, "greatest", "larger"):
+        if AT_EDGE in cells and len(winners := cells[WINNER][cells[AT_EDGE] == side]):
+            value = f", {display_text(winners.iloc[0])}," if winners.nunique() == 1 else ""
+            yield (
+                f"the best {runs.best} is at the edge of the grid: the {end} that was tried{value} "
+                f"wins in {len(winners)} of {len(cells)} cases (try a {further} one)"
+            )
+    if not runs.replicates.instances:
+        yield f"with one instance, {runs.best} is tuned on the runs that it is judged by"
 
 
 def _timing_warnings(rows: pd.DataFrame, y: str, repeats_column: str | None) -> Iterator[str]:

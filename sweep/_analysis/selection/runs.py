@@ -19,13 +19,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep._common.columns import REPLICATES
 from sweep._common.where import display_text
 from sweep._laws.sample import Replicates
 from sweep._store.metadata import Origin
+from sweep._study.groups import members
 
 Key = dict[str, Any]
-# What the warnings about a run's conditions need to know.
-_CONDITIONS = "status", "machine", "provenance", "seconds", "cpu_seconds"
+# Variables of a tuned cube, whose slash keeps them apart from the user's: the best value in each
+# cell; the best value for each instance alone; the number of values that were tried; and -1 or 1
+# where the winner is the least or the greatest of those.
+WINNER, OWN_BEST, TRIED, AT_EDGE = "/winner", "/own best", "/tried", "/at edge"
+# What the warnings about a run's conditions, and the analyses of tuned runs, need to know.
+_CONDITIONS = "status", "machine", "provenance", "seconds", "cpu_seconds", WINNER, OWN_BEST, AT_EDGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Runs:
         over: The axes of replication.
         origins: The code and machine of the store's sweeps. The column `provenance` indexes it.
         named: The variables that the user asks about.
+        best: The parameter over which the runs have been tuned, or "".
+        candidates: The values that it had.
     """
 
     label: str
@@ -43,6 +51,8 @@ class Runs:
     over: Sequence[str] = ()
     origins: Sequence[Origin] = ()
     named: Sequence[str] = ()
+    best: str = ""
+    candidates: Sequence[Any] = ()
 
     @cached_property
     def dims(self) -> list[str]:
@@ -98,7 +108,11 @@ class Runs:
     def replicates(self) -> Replicates:
         """The axes of replication, and those among them that tell instances apart."""
         files = [name for name in self.over if self.cube[name].attrs.get("kind") == "file"]
-        return Replicates.of({name: self.cube.sizes[name] for name in self.over}, files)
+        pooled = Replicates.of({name: self.cube.sizes[name] for name in self.over}, files)
+        # A replaced dimension still lists instances if it is one of replication, or links one.
+        replaced = dict.fromkeys(self.replaced_dims.values())
+        sized = [d for d in replaced if is_replication(self.cube, d) or "instance" in members(d)]
+        return pooled._replace(sized=sized)
 
     def levels(self, name: str) -> np.ndarray:
         """Return the distinct values of a parameter."""
@@ -139,6 +153,11 @@ class Runs:
         }
         frame = pd.DataFrame(columns).assign(solver=self.label)
         return frame[frame["status"].notna() & (frame["status"] != "")]
+
+
+def is_replication(cube: xr.Dataset, dim: str) -> bool:
+    """Return whether a dimension is pooled by default: `instance`, `seed`, or one of files."""
+    return dim in REPLICATES or cube[dim].attrs.get("kind") == "file"
 
 
 def groups(frame: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, Any]]:

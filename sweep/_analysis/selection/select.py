@@ -1,8 +1,9 @@
 """Turns the arguments that all analyses share into the runs of each solver.
 
-`solvers` keeps some labels, `where` keeps some values of parameters, and `over` names the axes of
-replication, over which runs are pooled. A *cube* is one solver's dataset, and a *tree* has a cube
-for each solver, as `sweep.load` returns it. A request that cannot be met raises `InputError`.
+`solvers` keeps some labels, `where` keeps some values of parameters, `over` names the axes of
+replication, over which runs are pooled, and `best` names a parameter to tune. A *cube* is one
+solver's dataset, and a *tree* has a cube for each solver, as `sweep.load` returns it. A request
+that cannot be met raises `InputError`.
 """
 
 import json
@@ -13,8 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep._analysis.selection.runs import Runs
-from sweep._common.columns import FAILED, REPLICATES
+from sweep._analysis.selection.runs import Runs, is_replication
+from sweep._analysis.selection.tuning import tuned
+from sweep._common.columns import FAILED
 from sweep._common.errors import InputError, suggestion
 from sweep._common.values import canonical, value_text
 from sweep._common.where import as_list, display_text, matches, value_texts
@@ -78,6 +80,8 @@ def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]
     for name in (spec.y, *named, *where, *(spec.over or ())):
         if name not in known and name != "solver":
             raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
+    if spec.best:
+        _check_best(spec.best, [spec.y, *named], tree)
     stored = {}
     for name, wanted in where.items():
         stored[name] = _check_condition(name, wanted, list(cubes.values()))
@@ -89,10 +93,20 @@ def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]
             if cube[spec.y].dtype == object:
                 raise InputError(f"{spec.y!r} is text, and y must be a number")
             over = _replication_axes(cube, spec.over)
-            selected.append(Runs(label, cube, over, origins).along(*named))
+            runs = Runs(label, cube, over, origins).along(*named)
+            selected.append(tuned(runs, spec.y, spec.best) if spec.best else runs)
     if not selected:
         raise InputError(f"no run with {spec.y!r} matches {spec.where}")
     return selected
+
+
+def _check_best(name: str, others: list[str], tree: xr.DataTree) -> None:
+    """Raise InputError unless `best` names a parameter that the analysis has no other use for."""
+    parameters = [str(each) for cube in tree.children.values() for each in cube.coords]
+    if name not in parameters:
+        raise InputError(f"best: no parameter {name!r} in the store{suggestion(name, parameters)}")
+    if name in others:
+        raise InputError(f"best chooses {name}, so it cannot be a variable too")
 
 
 def _choose_solvers(tree: xr.DataTree, labels: list[str], allowed: list[str]) -> _Cubes:
@@ -117,8 +131,7 @@ def _replication_axes(cube: xr.Dataset, over: list[str] | None) -> list[str]:
     cube lacks, that is constant, or that is derived from several dimensions is ignored.
     """
     if over is None:
-        dims = map(str, cube.status.dims)
-        over = [dim for dim in dims if dim in REPLICATES or cube[dim].attrs.get("kind") == "file"]
+        over = [dim for dim in map(str, cube.status.dims) if is_replication(cube, dim)]
     dims_of_names = (cube[name].dims for name in over if name in cube.coords)
     return list(dict.fromkeys(str(dims[0]) for dims in dims_of_names if len(dims) == 1))
 

@@ -97,7 +97,7 @@ def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) ->
     redundant += set(base.derived) - {*runs.all_axes, *base.all_axes}
     axes = [name for name in keys if name not in (*over, *redundant)]
     unshared = [name for name in axes if name not in matched]
-    warnings += replicates.doubt()
+    warnings += replicates.warnings()
     instance, cell = numbered(keys, replicates.instances), numbered(keys, axes)
     values = _log_ratios(ours, theirs, y).assign(instance=instance, cell=cell)
     return Pairs(keys[axes], values, sides, (ours, theirs), unshared, unmatched, warnings)
@@ -116,8 +116,8 @@ def _to_common_type(ours: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.S
 def _log_ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFrame:
     """Return what each pair says about the ratio, in these columns.
 
-    log: ln(our y / their y). It is NaN if neither run finished, or if one failed or has no
-        positive y.
+    log: ln(our y / their y). It is NaN if neither run finished, or if one failed, diverged
+        or has no positive y.
     may_be_more, may_be_less: Our run, or theirs, did not finish, so that `log` is only a bound.
     unfinished: Only the baseline finished with a finite y.
     from_zero: Their y is 0, and ours is above it.
@@ -126,7 +126,8 @@ def _log_ratios(ours: pd.DataFrame, theirs: pd.DataFrame, y: str) -> pd.DataFram
     values = np.array([ours[y], theirs[y]], np.float64)
     status = np.array([ours["status"], theirs["status"]], object)
     finished, finite = status == "ok", np.isfinite(values)
-    logs = np.log(np.where(finite & (values > 0) & ~np.isin(status, FAILED), values, np.nan))
+    has_value = finite & (values > 0) & ~np.isin(status, (*FAILED, "diverged"))
+    logs = np.log(np.where(has_value, values, np.nan))
     solved = finished & finite
     return pd.DataFrame(
         {

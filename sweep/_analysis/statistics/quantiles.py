@@ -29,20 +29,27 @@ class Quantile(NamedTuple):
 
 
 def censored_quantile(rows: pd.DataFrame, y: str, share: float = 0.5) -> Quantile:
-    """Return a quantile of y. Runs that failed, or finished with no value, are left out."""
+    """Return a quantile of y. Runs that failed, or finished with no value, are left out.
+
+    Runs that diverged rank last, and a quantile that falls among them has no value.
+    """
     status, values = rows["status"].to_numpy(object), rows[y].to_numpy(np.float64)
     finished = status == "ok"
     used = ~np.isin(status, FAILED) & ~(finished & np.isnan(values))
     if not used.any():
         return Quantile(np.nan, False)
+    values = np.where(status == "diverged", np.inf, values)
     lower = _quantile(np.where(np.isnan(values), -np.inf, values)[used], share)
     upper = _quantile(np.where(finished, values, np.inf)[used], share)
+    if lower == np.inf and (status == "diverged").any():
+        return Quantile(np.nan, False)
     return Quantile(lower if lower > -np.inf else np.nan, lower != upper)
 
 
 def upper_median(rows: pd.DataFrame, y: str) -> float:
     """Return the median with unfinished runs ranked last: infinite unless most runs finished."""
-    return censored_quantile(unfinished_as_infinite(rows, y), y).value
+    status = rows["status"].replace("diverged", "unconverged")
+    return censored_quantile(unfinished_as_infinite(rows, y).assign(status=status), y).value
 
 
 def unfinished_as_infinite(rows: pd.DataFrame, y: str) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from sweep._analysis.selection.runs import Key, describe
 from sweep._analysis.statistics.crossovers import Crossover
 from sweep._analysis.statistics.ratios import AT_LEAST, AT_MOST, UNKNOWN, Ratio
 from sweep._analysis.text.records import Record
-from sweep._analysis.text.tables import TextTable, format_interval, format_number
+from sweep._analysis.text.tables import TextTable, format_interval, format_number, tuned_name
 from sweep._common.text import plural
 from sweep._common.where import display_text
 
@@ -52,11 +52,13 @@ def records(comparison: xr.DataTree) -> list[Record]:
 
 def tables(comparison: xr.DataTree) -> list[TextTable]:
     """Return a table of the geometric means, and one of the ratios along x if there are any."""
-    y, x, baseline = (comparison.attrs[name] for name in ("y", "x", "baseline"))
+    x, baseline = comparison.attrs["x"], comparison.attrs["baseline"]
+    variables = [str(dim) for node in comparison.children.values() for dim in node.dims]
     means = TextTable(
-        f"Ratios of {y} to {baseline}, with 95% intervals",
+        f"Ratios of {tuned_name(comparison.attrs)} to {baseline}, with 95% intervals",
         ["solver", "geometric mean", "pairs", "notes"],
         column_types="tnnt",  # t is text, and n is a number
+        variables=variables,
     )
     lines: dict[str, dict[Any, Ratio]] = {}  # by the name of a row, and then by the value of x
     verdicts = {}
@@ -95,6 +97,7 @@ def tables(comparison: xr.DataTree) -> list[TextTable]:
         f"The ratio at each {x or 'setting'}",
         ["solver", *header, "crossover", "verdict"],
         column_types=f"t{'n' * len(levels)}nt",
+        variables=variables,
     )
     for name, line in lines.items():
         texts = (_format(line.get(level, Ratio())) for level in levels)

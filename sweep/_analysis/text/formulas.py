@@ -5,16 +5,24 @@ use this one definition, so that a label looks the same in each.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
+from sweep._analysis.text.greek import greek_tex
 from sweep._common.text import printable
 
-_GREEK = {"eps": r"\varepsilon ", "gamma": r"\gamma ", "delta": r"\delta ", "mu": r"\mu "}
 # The TeX for each piece of the plain text in which laws and intervals are written.
 _TEX = {
     "·": r"\,",
+    " · ": r"\cdot ",
     "ln(": r"\ln(",
+    " log": r"\,\log",
+    "log": r"\log",
+    "constant": r"\mathrm{constant}",
+    "exponential decay": r"\mathrm{exponential\ decay}",
+    "exponential": r"\mathrm{exponential}",
+    " in ": r"\;\mathrm{in}\;",
+    ", ": r",\,",
     " if ": r"\;\mathrm{if}\;",
     " else ": r"\;\mathrm{else}\;",
     "inf": r"\infty",
@@ -52,23 +60,50 @@ def map_text_and_formulas(
     )
 
 
-def to_formula(text: str, names: Sequence[str] = ()) -> str:
-    """Return a formula for numbers such as "1e-05 [0, inf]", or for a law in these variables."""
+def replace_words(text: str, replacements: Mapping[str, str]) -> str:
+    """Return the text with these whole words replaced, except inside its formulas."""
+    words = re.compile(_whole_words(list(replacements)))
+    return map_text_and_formulas(text, lambda part: words.sub(lambda m: replacements[m[0]], part))
+
+
+def greek_words(text: str, names: Sequence[str]) -> str:
+    """Return the text with a formula for each of these variables whose name is a Greek letter."""
+    letters = {name: f"${tex.strip()}$" for name in names if (tex := greek_tex(name))}
+    return replace_words(text, letters)
+
+
+def _whole_words(words: Sequence[str]) -> str:
+    """Return a pattern for any of these words, the longest first. With none it matches nothing."""
+    choices = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
+    return rf"(?<!\w)(?:{choices})(?!\w)"
+
+
+def to_formula(
+    text: str, names: Sequence[str] = (), labels: Mapping[str, str] | None = None
+) -> str:
+    """Return a formula for numbers such as "1e-05 [0, inf]", or for a law in these variables.
+
+    `labels` has the user's own text for some of the variables, which may be a formula.
+    """
 
     def to_tex(match: re.Match[str]) -> str:
         if name := match["name"]:
-            word = re.sub(r"[\W_]", r"\\_", name)
-            return _GREEK.get(name, word if len(word) == 1 else rf"\mathrm{{{word}}}")
+            name = (labels or {}).get(name, name)
+            if _FORMULA.fullmatch(name):
+                return f"{{{name[1:-1]}}}"
+            word = re.sub(r"[^\w ]|_", r"\\_", name).replace(" ", r"\ ")
+            return greek_tex(name) or (word if len(word) == 1 else rf"\mathrm{{{word}}}")
+        if match["root"]:
+            return rf"\sqrt{{{pattern.sub(to_tex, match['root'])}}}"
         if match["exponent"]:
-            return "^{" + to_formula(match["exponent"].strip("()"), names).strip("$") + "}"
+            return f"^{{{pattern.sub(to_tex, match['exponent'].strip('()'))}}}"
         if match["ten"]:
             return rf"{{\times}}10^{{{int(match['ten'])}}}"
         return _TEX[match[0]]
 
-    # Longer names are tried first. With no names, "(?!)" matches nothing.
-    variables = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
-    pattern = (
-        rf"(?<!\w)(?P<name>{variables})(?!\w)|\^(?P<exponent>-?[\d.]+|\(-?[\d.]+ if .*? else .*?\))"
-        rf"|(?<=\d)e(?P<ten>[+-]\d+)|{'|'.join(map(re.escape, _TEX))}"
+    variable, fixed = _whole_words(names), "|".join(map(re.escape, _TEX))
+    pattern = re.compile(
+        rf"sqrt\((?P<root>{variable})\)|(?P<name>{variable})|(?<=\d)e(?P<ten>[+-]\d+)"
+        rf"|\^(?P<exponent>-?[\d.]+|\(-?\d+/.*?\)|{variable})|{fixed}"
     )
-    return f"${re.sub(pattern, to_tex, text)}$"
+    return f"${pattern.sub(to_tex, text)}$"

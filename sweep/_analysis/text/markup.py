@@ -7,8 +7,8 @@ or a link, or break the table. Markdown and LaTeX keep a formula between dollar 
 import html
 import re
 
-from sweep._analysis.text.formulas import map_text_and_formulas, to_formula
-from sweep._analysis.text.latex import latex_formula, latex_text, provide_commands
+from sweep._analysis.text.formulas import map_text_and_formulas
+from sweep._analysis.text.latex_tables import as_latex
 from sweep._analysis.text.tables import TextTable
 from sweep._common.text import align_columns, printable
 
@@ -56,23 +56,6 @@ def as_html(table: TextTable) -> str:
     footer = "<br>\n".join(map(html.escape, table.footer))
     title = html.escape(table.title)
     return printable(f'<h3>{title}</h3>\n<table>\n{body}</table>\n<p class="minor">{footer}</p>')
-
-
-def as_latex(table: TextTable) -> str:
-    """Return a plain tabular, which needs no package. Numbers and laws are set as formulas."""
-
-    def typeset(cell: str, column_type: str) -> str:
-        if column_type == "t" or not re.search(r"\d", cell):
-            return latex_text(cell)
-        return latex_formula(to_formula(cell, table.variables if column_type == "f" else ()))
-
-    header = " & ".join(map(latex_text, table.header)) + r" \\"
-    rows = (" & ".join(map(typeset, row, table.column_types)) + r" \\" for row in table.rows)
-    begin = rf"\begin{{tabular}}{{{''.join(table.by_alignment('l', 'r'))}}}"
-    tabular = [begin, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"]
-    captions = (f"{latex_text(text)}." for text in (table.title, *table.footer))
-    source = "\n".join([*tabular, "", *captions])
-    return "\n".join([*provide_commands(source), source])
 
 
 WRITERS = {"text": as_text, "markdown": as_markdown, "latex": as_latex, "html": as_html}

@@ -31,6 +31,22 @@ def jsonable(value: Any) -> Any:
     return list(map(jsonable, value)) if isinstance(value, list) else value
 
 
+def split_by_variable(records: list[Record]) -> list[Record]:
+    """Return a record for each variable of each law, since CSV cannot nest them.
+
+    The fields that have a value for each variable are the dictionaries other than "parameters".
+    """
+    flat = []
+    for record in records:
+        along = {k: v for k, v in record.items() if isinstance(v, dict) and k != "parameters"}
+        if not along:
+            flat.append(record)
+        for x in next(iter(along.values()), ()):
+            own = {name: values[x] for name, values in along.items()}
+            flat.append({"solver": record["solver"], "x": x} | record | own)
+    return flat
+
+
 def records_to_csv(records: list[Record]) -> str:
     """Return a line for each record, with a column for each parameter right after the solver."""
     parameters = pd.DataFrame([record["parameters"] for record in records])

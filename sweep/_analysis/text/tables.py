@@ -5,7 +5,7 @@ writes in any format.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,9 +15,11 @@ class TextTable:
     """A table with a title and numbered footnotes.
 
     Attributes:
-        column_types: A letter for each column: t for text, n for numbers and f for a formula.
-        legend: Explains any signs in the cells, such as "≥".
-        variables: The names that occur in its formulas.
+        column_types: A letter for each column: t for text, n for numbers, f for a formula and g for
+            the name of a growth class.
+        legend: Explains any signs in the cells, such as "≥". It may have several lines.
+        variables: The names of the parameters that occur in it.
+        labels: The user's own text for some of those, which formulas have yet to use.
     """
 
     title: str
@@ -27,6 +29,7 @@ class TextTable:
     notes: list[str] = field(default_factory=list)
     legend: str = ""
     variables: Sequence[str] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def add_notes(self, notes: Iterable[str]) -> str:
         """Add those footnotes that are new, and return the numbers of all, such as "1,3"."""
@@ -36,7 +39,17 @@ class TextTable:
 
     def drop_empty_columns(self) -> None:
         """Remove the columns that are empty in every row. At least one column stays."""
-        kept = [at for at in range(len(self.header)) if any(row[at] for row in self.rows)] or [0]
+        self._keep(
+            [at for at in range(len(self.header)) if any(row[at] for row in self.rows)] or [0]
+        )
+
+    def choose_columns(self, headings: Container[str]) -> None:
+        """Keep the first column and those with these headings. The footnotes go with "notes"."""
+        self._keep([at for at, heading in enumerate(self.header) if not at or heading in headings])
+        if "notes" not in self.header:
+            self.notes = []
+
+    def _keep(self, kept: list[int]) -> None:
         self.header, *self.rows = ([row[at] for at in kept] for row in (self.header, *self.rows))
         self.column_types = "".join(self.column_types[at] for at in kept)
 
@@ -48,7 +61,7 @@ class TextTable:
     def footer(self) -> list[str]:
         """The lines below the table: the legend, and then the footnotes."""
         numbered = [f"({number}) {note}" for number, note in enumerate(self.notes, 1)]
-        return [self.legend, *numbered] if self.legend else numbered
+        return [*self.legend.splitlines(), *numbered]
 
 
 def format_number(value: float) -> str:
@@ -61,3 +74,16 @@ def format_number(value: float) -> str:
 def format_interval(value: float, low: float, high: float) -> str:
     """Return a value with its interval, such as "1.75 [1.01, 3.04]"."""
     return f"{format_number(value)} [{format_number(low)}, {format_number(high)}]"
+
+
+def tuned_name(attrs: Mapping[Any, Any]) -> str:
+    """Return what a result with these attributes is about, such as "seconds at the best L"."""
+    return f"{attrs['y']} at the best {attrs['best']}" if attrs.get("best") else str(attrs["y"])
+
+
+def pooled_line(records: Sequence[Mapping[str, Any]]) -> str:
+    """Return a line that says what the laws in these records are of, or "" if nothing is pooled."""
+    texts = list(dict.fromkeys(record["pooled"] for record in records if record["pooled"]))
+    # All have the same kind of average, which is named once.
+    counts = (text.partition(" over ")[2] for text in texts[1:])
+    return f"pooled: the {', or '.join([texts[0], *counts])}" if texts else ""

@@ -18,7 +18,7 @@ from sweep._common.values import EXACT
 from sweep._engine.messages import Outcome, storable
 
 _MAX_VALUES = 2**27  # in one array: 1 GiB, which the worker and the client must hold as well
-_SOLVER_STATUSES = ("ok", "unconverged", "timeout")  # those that a solver may report itself
+_SOLVER_STATUSES = ("ok", "unconverged", "timeout", "diverged")  # a solver may report these
 
 
 def as_mapping(returned: Any) -> Mapping[str, Any] | None:

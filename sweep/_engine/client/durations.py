@@ -9,8 +9,8 @@ The model is a power law in the numeric parameters x_j, with a factor for each v
     ln(seconds) = b_0 + sum_j b_j ln(x_j) + sum_k effect_k(value of parameter k) + noise
 
 That can be fitted in milliseconds, as often as the queue asks. But it is too low beyond the timed
-sizes if the true growth steepens. So `simulate`, which has to extrapolate and has time to search,
-replaces it by the growth laws of `sweep fit` wherever the store's runs determine those.
+sizes if the true growth steepens. So `simulate`, which has to extrapolate and has more time,
+replaces it by the model of `sweep predict` wherever the store's runs determine that.
 """
 
 import math
@@ -90,16 +90,13 @@ class DurationModel:
 
     def simulate(self, cells: NDArray[Any], draws: int, random: np.random.Generator) -> Simulation:
         """Return the expected seconds at these cells, and so many draws from their uncertainty."""
-        # The search for laws imports SciPy's optimisers, which a sweep should not wait for.
+        # The laws import SciPy, which a sweep should not wait for.
         from sweep._engine.client.growth_laws import extrapolate
 
         coefficients, covariance, scatter = self._fit()
-        if found := extrapolate(self._solver, self._state, cells):
-            logs, laws = found
-            # The best law makes every other draw, and any that fits about as well makes the rest.
-            chosen = random.integers(len(logs), size=draws)
-            chosen[::2] = 0
-            expected, drawn = logs[0], logs[chosen]
+        if found := extrapolate(self._solver, self._state, cells, draws, random):
+            drawn, laws = found
+            expected = np.median(drawn, axis=0)
         else:
             plausible = random.multivariate_normal(coefficients, covariance, draws, method="eigh")
             expected, laws = self._log_seconds(cells, coefficients), []

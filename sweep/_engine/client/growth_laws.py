@@ -1,14 +1,10 @@
-"""Extrapolates a solver's stored times by their growth laws, for the duration model.
+"""Extrapolates a solver's stored times for the duration model, by the posterior of `sweep predict`.
 
-A *growth law* is a formula such as a + b n^3, as `sweep fit` finds it. Its variables are the
-*sizes*: the parameters whose values are all positive numbers. Each *setting*, or combination of the
-other parameters, has a law of its own. Instances, seeds and input files count as *replicates*:
-repeated measurements at the same sizes and setting.
-
-`_fit_laws` is the engine's only use of `sweep._laws`.
+The variables are the *sizes*: the parameters whose values are all positive numbers. Each *setting*,
+or combination of the other parameters, has a law of its own. Instances, seeds and input files count
+as *replicates*: repeated measurements at the same sizes and setting.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,27 +13,25 @@ from numpy.typing import NDArray
 
 from sweep._common.columns import REPLICATES
 from sweep._common.values import value_text
-from sweep._laws.growth import growth
-from sweep._laws.sample import Replicates
+from sweep._laws.growth import Growth, find_growth, prior_for
+from sweep._laws.sample import Floats, Replicates
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Solver
 
-Floats = NDArray[np.float64]
-Law = Callable[[Floats], Floats]  # from ln(sizes), of shape (runs, sizes), to ln(seconds)
-
 _LEAST_VALUES = 3  # of some size in the store; two points show no more than a power
-_MAX_SIZES, _MAX_SETTINGS, _MAX_RUNS = 3, 12, 20_000  # beyond them the search takes too long
-# How far in ln(seconds) an alternative law may stray from the best. More widens the range.
-_MAX_DEVIATION = 3.0
+_MAX_SIZES, _MAX_SETTINGS, _MAX_RUNS = 3, 12, 20_000  # beyond them the fits take too long
 
 
 def extrapolate(
-    solver: Solver, state: Reconciliation, cells: NDArray[Any]
+    solver: Solver,
+    state: Reconciliation,
+    cells: NDArray[Any],
+    draws: int,
+    random: np.random.Generator,
 ) -> tuple[Floats, list[str]] | None:
-    """Return ln(seconds) at these cells of a solver's grid, and each setting's law in words.
+    """Return draws of ln(seconds) at these cells of a solver's grid, and the laws in words.
 
-    The array has the shape (laws, cells). Its first row is by the best laws, and the others by
-    alternatives that the timings do not reject. Returns None unless every cell has a law.
+    The array has the shape (draws, cells). Returns None unless every cell has a law.
     """
     if any(axis.members for axis in solver.axes):  # linked parameters' effects cannot be told apart
         return None
@@ -62,67 +56,28 @@ def extrapolate(
     if len(settings := np.unique(planned_titles)) > _MAX_SETTINGS:
         return None
 
-    predictions, descriptions = [], []
+    logs, descriptions = np.empty((draws, len(cells))), []
+    pooled, prior = Replicates.of(replicates, files), prior_for(is_time=True)
     for title in settings:
-        runs = stored[stored_titles == title]
-        if runs.empty or not (found := _fit_laws(runs, sizes, replicates, files)):
+        runs, is_planned = stored[stored_titles == title], planned_titles == title
+        found = find_growth(runs, "seconds", sizes, pooled, prior) if len(runs) else None
+        if found is None or found.model is None or len(found.along) < len(sizes):
             return None
-        laws, description = found
-        timed = runs[np.isfinite(runs["seconds"])]
-        seen = np.log(timed[sizes].to_numpy())
-        wanted = np.log(planned[sizes][planned_titles == title].to_numpy())
-        logs = np.array([_evaluate(law, seen, wanted) for law in laws])
-        logs = logs.clip(logs[0] - _MAX_DEVIATION, logs[0] + _MAX_DEVIATION)
+        points, place = np.unique(planned[sizes][is_planned], axis=0, return_inverse=True)
+        drawn = found.model.draw(np.log(points), draws, random)[:, place.ravel()]
         # A law gives the geometric mean over instances, and a total needs the arithmetic one.
-        predictions.append(logs + np.log(timed["seconds"].sum() / np.exp(laws[0](seen)).sum()))
-        descriptions.append(f"{title}: {description}")
-
-    joined = np.empty((max(map(len, predictions)), len(cells)))
-    for title, logs in zip(settings, predictions, strict=True):  # one with fewer laws repeats them
-        joined[:, planned_titles == title] = logs[np.arange(len(joined)) % len(logs)]
-    return joined, descriptions
+        timed = runs[runs["seconds"] > 0]
+        typical = np.log(timed["seconds"]).groupby([timed[k] for k in sizes]).transform("mean")
+        logs[:, is_planned] = drawn + np.log(timed["seconds"].sum() / np.exp(typical).sum())
+        descriptions.append(f"{title}: {_describe(found)}")
+    return logs, descriptions
 
 
-def _fit_laws(
-    runs: pd.DataFrame, sizes: list[str], replicates: dict[str, int], files: list[str]
-) -> tuple[list[Law], str] | None:
-    """Return the laws that fit these runs' seconds, best first, and the best one in words.
-
-    `replicates` has the number of values of each such parameter, and `files` names those that are
-    input files. Returns None unless the runs determine the growth in every size.
-    """
-    found = growth(runs, "seconds", sizes, Replicates.of(replicates, files))
-    if found.choice is None or len(found.along) < len(sizes):
-        return None
-    exponents = "; ".join(
-        f"{name} {along.leading:z.2f} [{along.leading_low:z.2f}, {along.leading_high:z.2f}]"
-        + ("" if along.settled else ", not settled")
-        for name, along in found.along.items()
-    )
-    laws: list[Law] = [law.logs for law in (found.choice.best, *found.choice.rivals)]
-    return laws, f"seconds ≈ {found.law} (leading exponents: {exponents})"
-
-
-def _evaluate(law: Law, seen: Floats, wanted: Floats) -> Floats:
-    """Evaluate a law at the `wanted` sizes, capped where they are easier than any `seen`.
-
-    Both arrays hold ln(sizes), with a row for each run and a column for each size.
-
-    A term that fits the start-up cost of the easiest runs can grow without bound as runs get easier
-    still. So a run that lies outside a size's timed range, on the side where runs are quick, is
-    predicted to take no longer than it would at the slow end of that range. If times rise with n
-    and were measured for n from 100 to 1000, then n = 10 gets at most the time of n = 1000.
-    """
-    wanted = wanted.copy()
-    for size, (least, most) in enumerate(zip(seen.min(axis=0), seen.max(axis=0), strict=True)):
-        at_least, at_most = wanted.copy(), wanted.copy()
-        at_least[:, size], at_most[:, size] = least, most
-        rises = law(at_least) < law(at_most)
-        is_easier = np.where(rises, wanted[:, size] < least, wanted[:, size] > most)
-        slow_end = np.where(rises[:, None], at_most, at_least)
-        is_capped = is_easier & (law(wanted) > law(slow_end))
-        wanted[is_capped] = slow_end[is_capped]
-    return law(wanted)
+def _describe(found: Growth) -> str:
+    """Return a law of seconds in words."""
+    unsettled = [name for name, along in found.along.items() if not along.settled]
+    doubt = f", not settled in {' and '.join(unsettled)}" if unsettled else ""
+    return f"seconds ≈ {found.law} (growth: {found.name}{doubt})"
 
 
 def _spell(value: Any, is_bool: bool) -> str:

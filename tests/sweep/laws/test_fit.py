@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep._laws.mean_power import mean_power
-from sweep._laws.sample import Replicates, sampled
+from sweep._laws.sample import Replicates, usable_runs
+from sweep._laws.single_power import single_power
 
 
 def synthetic(seed, instances=5, law=None, noise=0.2, limit=1.0, bounds=True):
@@ -48,8 +48,8 @@ def test_intervals_cover_the_truth(instances, limit):
         runs = (
             synthetic(seed, instances, limit=limit)["s"].to_dataset().to_dataframe().reset_index()
         )
-        sample = sampled(runs, "y", ["n", "eps"], Replicates.of({"instance": instances})).sample
-        found = mean_power(sample, [])
+        sample = usable_runs(runs, "y", ["n", "eps"], Replicates.of({"instance": instances})).sample
+        found = single_power(sample, [])
         covered.append(abs(found.exponents - [1.5, -2]) <= found.margins)
     coverage = np.mean(covered, axis=0)
     assert ((coverage >= 0.90) & (coverage <= 0.99)).all()

@@ -1,7 +1,6 @@
-"""The figure "best": a map over two axes of the value of a third that has the least median y.
+"""The figure "best": a map over two axes of the best value of a third parameter.
 
-It shows, for instance, the best step size for each n and eps. The third axis is `spec.best`, and
-its values are the *candidates*. Runs that did not finish rank last in a median.
+It shows, for instance, the best step size for each n and eps. `selection.tuning` finds the winners.
 """
 
 from typing import Any
@@ -15,8 +14,7 @@ from sweep._analysis.figures.canvas import Canvas
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.series import Series
 from sweep._analysis.figures.style import escape
-from sweep._analysis.selection.runs import groups
-from sweep._analysis.statistics.quantiles import upper_median
+from sweep._analysis.selection.runs import TRIED, WINNER, groups
 from sweep._common.errors import InputError
 from sweep._common.where import display_text
 
@@ -25,41 +23,37 @@ def draw(request: Request) -> Figure:
     """Draw a map in each panel. By default each solver has its own column of panels."""
     spec, name = request.spec, request.style.name
     across, up = request.x_names(2)
-    selected = [runs.along(spec.best) for runs in request.selected]
-    selected = [runs for runs in selected if {across, up, spec.best} <= set(runs.all_axes)]
+    selected = [runs for runs in request.selected if runs.best and {across, up} <= {*runs.all_axes}]
     if not selected:
         raise InputError(f"no solver has the axes {across}, {up} and {spec.best}")
     spec = spec.model_copy(update={"col": spec.col or "solver"})
     request = request._replace(selected=selected, spec=spec)
     request.require_scalars(spec.y)
-    canvas = Canvas(request, [across, up, spec.best])
-    candidates = pd.Index(np.concatenate([runs.levels(spec.best) for runs in selected])).unique()
+    canvas, best = Canvas(request, [across, up], [TRIED]), selected[0].best
+    candidates = pd.Index(np.concatenate([runs.candidates for runs in selected])).unique()
     for axes, all_series in canvas.panels(sharey=False, margin=0.5, grid=False):
         if len(all_series) > 1:
             raise InputError("each panel needs one map; fix the other axes with where, row or col")
         if all_series:
             _draw_map(all_series[0], request, candidates)
-        subtitle = f"{name(spec.best)} with the least {name(spec.y)}"
+        subtitle = f"{name(best)} with the least {name(spec.y)}"
         axes.set_title(f"{axes.get_title()}\n{subtitle}", fontsize=10)
     return canvas.finish(name(across), name(up))
 
 
 def _draw_map(series: Series, request: Request, candidates: pd.Index) -> None:
     """Colour each cell by its best candidate, and write that value in it."""
-    (across, up), y, best = request.x_names(2), request.spec.y, request.spec.best
+    across, up = request.x_names(2)
     axes, palette = series.axes, mpl.colormaps["viridis"].resampled(max(len(candidates), 2))
     rows, columns = (pd.Index(series.runs.levels(name)) for name in (up, across))
     winners = np.full((len(rows), len(columns)), np.nan)
     for key, cell in groups(series.rows, [up, across]):
         i, j = rows.get_loc(key[up]), columns.get_loc(key[across])
-        medians = {own[best]: upper_median(runs, y) for own, runs in groups(cell, [best])}
-        finite = [value for value, median in medians.items() if np.isfinite(median)]
-        text = "none\nfinished"
-        if finite:
-            winner = min(finite, key=medians.__getitem__)  # of equals, the first in sorted order
+        text, winner, tried = "none\nfinished", cell[WINNER].iloc[0], cell[TRIED].iloc[0]
+        if not pd.isna(winner):
             text, winners[i, j] = escape(display_text(winner)), candidates.get_loc(winner)
-        if len(medians) < len(series.runs.levels(best)):
-            text += f"\n(of {len(medians)} run)"
+        if tried < len(series.runs.candidates):
+            text += f"\n(of {tried} run)"
         colour = "w" if winners[i, j] < palette.N / 2 else "k"  # viridis starts dark; NaN is white
         axes.text(j, i, text, ha="center", va="center", color=colour, size=9)
     axes.imshow(winners, palette, vmin=-0.5, vmax=palette.N - 0.5, aspect="auto", origin="lower")

@@ -2,7 +2,7 @@
 
 A band shows the spread of the finished runs, and marks show the other runs. Where half or more did
 not finish, the median is only a lower bound, and its line is dotted. On logarithmic axes each
-series also gets its fitted law: in the legend of a lone panel, and else as a slope beside its line.
+series also gets its growth and slope: in the legend of a lone panel, and else beside its line.
 """
 
 import math
@@ -17,13 +17,15 @@ from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.scales import XAxis
 from sweep._analysis.figures.series import SPREAD, Series
 from sweep._analysis.figures.side_labels import SideLabel, write_side_labels
+from sweep._analysis.results import read_field
 from sweep._analysis.selection.runs import groups
+from sweep._analysis.selection.series import law_prior
 from sweep._analysis.statistics.quantiles import Quantile, censored_quantile, upper_median
 from sweep._analysis.text.formulas import to_formula
 from sweep._common.columns import FAILED
-from sweep._laws.growth import growth
+from sweep._laws.growth import Along, find_growth
 
-_SIDE_LABEL_INCHES = 0.7  # the room beside each panel for its slopes
+_SIDE_LABEL_INCHES = 1.2  # the room beside each panel for its slopes
 # A guide line starts this factor above the data, and ends this factor beyond their range. Larger
 # factors keep it clearer of the data, but stretch the axis.
 _GUIDE_OFFSET, _GUIDE_OVERSHOOT = 1.6, 3
@@ -40,15 +42,16 @@ def draw(request: Request) -> Figure:
     with_laws = x_axis.is_log and logy and spec.slopes
     side_labels: dict[Axes, list[SideLabel]] = {}
     for axes, all_series in canvas.panels(margin=_SIDE_LABEL_INCHES if with_laws else 0):
-        all_series = [series.trim_pruned(x) for series in all_series]
-        x_axis.set_up(axes, all_series)
+        x_axis.set_up(axes, [series.trim_pruned(x) for series in all_series])
         axes.set_yscale("log" if logy else "linear")
-        for series in all_series:
+        for whole in all_series:
+            series = whole.trim_pruned(x)
             rows = series.rows
             if rows.empty:
                 continue
             is_huge = rows[y].abs() >= threshold
             diverged = is_huge | (rows[y].isna() & (rows["status"] == "ok"))
+            diverged |= rows["status"] == "diverged"
             series = series._replace(rows=rows.assign(**{y: rows[y].mask(is_huge, np.inf)}))
             if x not in rows:
                 _draw_level(series, y)
@@ -56,7 +59,7 @@ def draw(request: Request) -> Figure:
             right_end = _draw_medians(series, x_axis, y, with_band=spec.band is not False)
             _mark_runs(series, x_axis, y, diverged)
             if with_laws and right_end > 0:  # a line that is all NaN, or ends at 0, gets no law
-                in_full, in_brief = _fit_and_describe(series, rows[~diverged], x_axis, y)
+                in_full, in_brief = _describe_growth(request, whole, x_axis)
                 if canvas.has_one_panel:
                     entries = canvas.legend.series
                     entries[series.label + in_full] = entries.pop(series.label)
@@ -66,7 +69,7 @@ def draw(request: Request) -> Figure:
         if x_axis.is_log and logy:
             _draw_guides(canvas, axes, x_axis)
     if side_labels:
-        canvas.legend.explain("numbers: leading slopes, with 95% intervals")
+        canvas.legend.explain("beside the lines: growth, and its slope with a 95% interval")
     figure = canvas.finish(x_axis.label, request.style.name(y))
     for axes, labels in side_labels.items():  # their positions depend on the final limits
         write_side_labels(axes, labels)
@@ -120,26 +123,57 @@ def _mark_runs(series: Series, x_axis: XAxis, y: str, diverged: pd.Series) -> No
     series.mark_top(x[status == "pruned"], "8", "pruned from here on")
 
 
-def _fit_and_describe(series: Series, rows: pd.DataFrame, x_axis: XAxis, y: str) -> tuple[str, str]:
-    """Fit a law, and return its text for the legend and for the side of a panel, or "" twice.
+def _describe_growth(request: Request, series: Series, x_axis: XAxis) -> tuple[str, str]:
+    """Return a series' growth as text for the legend and for the side of a panel, or "" twice.
 
     If the runs leave the exponent in doubt, it gets a "?", whose meaning is added to the legend.
     """
-    fit = growth(rows, y, [x_axis.name], series.runs.replicates)
-    along = fit.along.get(x_axis.name)
+    spec, x, runs = request.spec, x_axis.name, series.runs
+    along = _tabulated_growth(request, series, x)
     if along is None:
+        prior = law_prior(runs, spec.y)
+        found = find_growth(series.rows, spec.y, [x], runs.replicates, prior, median=spec.median)
+        along = found.along.get(x)
+    if along is None or not along.growth:
         return "", ""
-    slope = x_axis.slope(along.leading)
-    low, high = sorted(map(x_axis.slope, [along.leading_low, along.leading_high]))
     flag = ""
     if not along.settled:
         flag = "?"
         series.legend.explain("?: these runs do not settle it")
+    name = to_formula(along.growth, [x], request.style.labels)
+    if math.isinf(along.leading):
+        return f": {name}{flag}", name + flag
+    slope = x_axis.slope(along.leading)
+    low, high = sorted(map(x_axis.slope, [along.leading_low, along.leading_high]))
     interval = f"[{low:z.2f}, {high:z.2f}]".replace("inf", "∞")
     errors = f"^{{+{high - slope:z.2f}}}_{{-{slope - low:z.2f}}}".replace("inf", r"\infty")
-    log_factor = ", log" if "ln(" in fit.law else ""
-    in_full = f": slope {slope:z.2f}{flag} {interval},  {to_formula(fit.law, [x_axis.name])}"
-    return in_full, f"${slope:z.2f}{errors}${flag}{log_factor}"
+    return f": slope {slope:z.2f}{flag} {interval},  {name}", f"{name}{flag}  ${slope:z.2f}{errors}$"
+
+
+def _tabulated_growth(request: Request, series: Series, x: str) -> Along | None:
+    """Return the growth in x from a fit that is shown beside the figure and covers this series.
+
+    Such a fit may have more variables, and so more runs, than the series. Using it keeps the figure
+    from contradicting the table.
+    """
+    spec, rows = request.spec, series.rows
+    for fits in request.fits:
+        asked = [fits.attrs[name] for name in ("y", "best", "median")]
+        node = fits.children.get(series.runs.label)
+        if asked != [spec.y, spec.best or "", spec.median] or node is None:
+            continue
+        variables, dims = node.coords["x"].values.tolist(), set(map(str, node.dims)) - {"x"}
+        if x not in variables or any(dim not in rows or rows[dim].nunique() != 1 for dim in dims):
+            continue
+        try:
+            cell = node.to_dataset().sel({dim: rows[dim].iloc[0] for dim in dims} | {"x": x})
+        except KeyError:
+            continue
+        if len(variables) > 1:
+            names = " and ".join(map(request.style.name, variables))
+            series.legend.explain(f"growth as in the table, fitted over {names}")
+        return Along(*(read_field(cell, name).item() for name in Along._fields))
+    return None
 
 
 def _draw_guides(canvas: Canvas, axes: Axes, x_axis: XAxis) -> None:

@@ -11,8 +11,9 @@ from sweep._analysis.figures.canvas import Canvas
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.scales import XAxis
 from sweep._analysis.selection.axes import require_parameters
+from sweep._analysis.selection.series import law_prior
 from sweep._common.errors import InputError
-from sweep._laws.growth import growth
+from sweep._laws.growth import find_growth
 
 _MIN_SPAN = 0.5  # of the vertical axis; with less, the noise of a steady slope looks like a trend
 
@@ -31,7 +32,11 @@ def draw(request: Request) -> Figure:
         for series in all_series:
             unfinished = series.rows[x][series.rows["status"] != "ok"].unique()
             series.mark_top(x_axis.positions(unfinished), "2", "some runs did not finish")
-            measured = growth(series.rows, y, [x], series.runs.replicates).slopes.get(x)
+            runs, median = series.runs, request.spec.median
+            found = find_growth(
+                series.rows, y, [x], runs.replicates, law_prior(runs, y), median=median
+            )
+            measured = found.slopes.get(x)
             if measured is None:
                 continue
             at = x_axis.positions(np.sqrt(measured.slope_starts * measured.slope_ends))

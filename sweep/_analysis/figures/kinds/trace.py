@@ -6,20 +6,19 @@ trace that diverges is cut off at a *ceiling* somewhat above all the others, so 
 flatten them.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep._analysis.figures.canvas import Canvas
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.series import SPREAD, Series
+from sweep._analysis.selection.traces import Trace, is_trace, read_traces
 from sweep._common.errors import InputError
 
 _MAX_DRAWN = 10  # more single traces would hide each other
-# More traces in a band, or more points along it, would make it smoother but slower to draw.
-_MAX_POOLED, _BAND_POINTS = 200, 600
+_BAND_POINTS = 600  # more would make a band smoother, but slower to draw
 # A trace has diverged if it ends this factor above every trace's start. The first factor applies if
 # some trace falls to below half of its start, and the second if none does. Smaller factors would
 # cut off quantities that are meant to grow.
@@ -28,24 +27,19 @@ _HEADROOM = 10  # the ceiling is this factor above the traces that have not dive
 _MAX_START, _MAX_PEAK = 1e280, 1e300  # these keep the products with those factors finite
 
 
-class _Trace(NamedTuple):
-    """One run's points. The last y is not NaN, but earlier ones may be."""
-
-    x: np.ndarray
-    y: np.ndarray
-    finished: bool
-
-
 def draw(request: Request) -> Figure:
     """Draw the array y against the array x, or against its steps."""
     spec, x = request.spec, request.x_names(0, 1)
     for runs in request.selected:
         for name in (spec.y, *x):
-            if name not in runs.cube or runs.cube[name].ndim != len(runs.dims) + 1:
+            if not is_trace(runs, name):
                 raise InputError(f"{name!r} is not a one-dimensional array in {runs.label!r}")
     canvas = Canvas(request, [])
     all_series = [series for _, in_panel in canvas.panels() for series in in_panel]
-    contents = [(series, _read_traces(series, spec.y, x)) for series in all_series]
+    contents = [
+        (series, read_traces(series.runs, series.rows.index, spec.y, next(iter(x), None)))
+        for series in all_series
+    ]
     all_traces = [trace for _, traces in contents for trace in traces]
     ceiling, allow_log = _ceiling(all_traces), spec.logy is not False
     for series, traces in contents:
@@ -62,32 +56,7 @@ def draw(request: Request) -> Figure:
     return canvas.finish(request.style.name(x[0]) if x else "step", request.style.name(spec.y))
 
 
-def _read_traces(series: Series, y: str, x: list[str]) -> list[_Trace]:
-    """Return the traces of a series that have any point, without the NaN that pads them.
-
-    Only the first `_MAX_POOLED` runs are read. `x` holds the name of an array, or is empty.
-    """
-    cube, traces = series.runs.cube, []
-    for cell in series.rows.index[:_MAX_POOLED]:
-        indices = np.unravel_index(cell, cube.status.shape)
-        run = cube.isel(dict(zip(series.runs.dims, indices, strict=True)))
-        xs, ys = run[x[0]].values if x else _steps(run, y), run[y].values
-        size = min(len(xs), len(ys))
-        known = np.flatnonzero(np.isfinite(xs[:size]) & ~np.isnan(ys[:size]))
-        if len(known):
-            traces.append(_Trace(xs[: known[-1] + 1], ys[: known[-1] + 1], run.status == "ok"))
-    return traces
-
-
-def _steps(run: xr.Dataset, y: str) -> np.ndarray:
-    """Return 1, 2, 3 and so on, or the array NAME_index in which a thinned trace has its steps."""
-    index = str(run[y].dims[0]).rstrip("_").removesuffix("_step") + "_index"
-    if index in run and run[index].dims == run[y].dims:
-        return run[index].values
-    return np.arange(1, run[y].size + 1)
-
-
-def _ceiling(traces: list[_Trace]) -> float:
+def _ceiling(traces: list[Trace]) -> float:
     """Return the magnitude at which diverging traces are cut off."""
     sizes = [np.abs(trace.y[~np.isnan(trace.y)]) for trace in traces]
     starts = [size[size > 0][0] for size in sizes if (size > 0).any()]
@@ -109,7 +78,7 @@ def _cut_off(
     return x, y
 
 
-def _mark_unfinished(series: Series, trace: _Trace, ceiling: float) -> None:
+def _mark_unfinished(series: Series, trace: Trace, ceiling: float) -> None:
     """Mark the end of a trace whose run did not finish, unless it has diverged."""
     if abs(trace.y[-1]) <= ceiling and not trace.finished:
         series.mark(trace.x[-1], trace.y[-1], "^", "unfinished")
@@ -120,7 +89,7 @@ def _marker(points: Any) -> dict[str, Any]:
     return {"marker": "." if points == 1 else "", "markersize": None}
 
 
-def _draw_each(series: Series, traces: list[_Trace], ceiling: float) -> None:
+def _draw_each(series: Series, traces: list[Trace], ceiling: float) -> None:
     """Draw the first trace in full colour, and the others faintly."""
     for index, trace in enumerate(traces):
         style: dict[str, Any] = series.style | _marker(np.sum(~np.isnan(trace.y)))
@@ -131,7 +100,7 @@ def _draw_each(series: Series, traces: list[_Trace], ceiling: float) -> None:
         _mark_unfinished(series, trace, ceiling)
 
 
-def _draw_band(series: Series, traces: list[_Trace], ceiling: float, allow_log: bool) -> None:
+def _draw_band(series: Series, traces: list[Trace], ceiling: float, allow_log: bool) -> None:
     """Draw the pointwise median and spread, from where all the traces have begun.
 
     A trace keeps its last value once it has ended, so that the slowest do not take over.

@@ -17,7 +17,7 @@ from sweep._analysis.selection.axes import require_numbers, shared_axes
 from sweep._analysis.selection.runs import groups
 from sweep._common.columns import FAILED
 from sweep._common.errors import InputError, suggestion
-from sweep._laws.steps import ACCURACIES
+from sweep._laws.variables import ACCURACIES
 from sweep._study.schema import PlotSpec
 
 # An error this far below the others is an exact solver's rounding, and counts as zero. A smaller
@@ -85,7 +85,7 @@ def _curve(
     points = []
     for _, rows in groups(series.rows, [name for name in along if name in series.runs.axes]):
         in_range = (rows[x].abs() < thresholds[x]) & (rows[y].abs() < thresholds[y])
-        used = rows[in_range & ~rows["status"].isin(FAILED)]
+        used = rows[in_range & ~rows["status"].isin([*FAILED, "diverged"])]
         if len(used):
             incomplete = (used["status"] == "ok").sum() < len(rows)
             points.append([*used[[x, y]].median(), *used[y].quantile(SPREAD), incomplete])

@@ -10,31 +10,37 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sweep._laws.sample import Floats, Sample, above
+from sweep._laws.sample import Floats, Sample, expected_above
 
-_FOLDS = 30
+_FOLDS = 30  # of the jackknife; more are slower, and hardly narrow the interval
 
 
-class MeanPower(NamedTuple):
+class SinglePower(NamedTuple):
+    """The law y = coefficient * prod_j x_j^exponent_j."""
+
     exponents: Floats
     margins: Floats  # half the 95% intervals
     coefficient: float
 
 
 class _Line(NamedTuple):
+    """The slopes of a regression, with their standard errors and degrees of freedom."""
+
     slopes: Floats
     errors: Floats  # from the residuals
     freedom: int
 
 
-def mean_power(sample: Sample, warnings: list[str]) -> MeanPower | None:
+def single_power(sample: Sample, warnings: list[str]) -> SinglePower | None:
+    """Return the best single power, or None if the variables do not vary apart within a unit."""
     if (line := _line(sample)) is None:
         return None
     coefficient = math.exp(min((sample.y - sample.x @ line.slopes)[sample.exact].mean(), 700))
-    return MeanPower(line.slopes, _margin(sample, line, warnings), coefficient)
+    return SinglePower(line.slopes, _margin(sample, line, warnings), coefficient)
 
 
 def _least_squares(sample: Sample) -> _Line | None:
+    """Regress y on x within units, taking every run as exact."""
     if not len(sample.y):
         return None
     x, y = sample.centred(sample.x), sample.centred(sample.y)
@@ -48,6 +54,7 @@ def _least_squares(sample: Sample) -> _Line | None:
 
 
 def _line(sample: Sample) -> _Line | None:
+    """Regress y on x within units, with unfinished runs as lower bounds."""
     line = _least_squares(sample.part(sample.exact))
     if line is None or sample.exact.all():
         return line
@@ -64,7 +71,7 @@ def _line(sample: Sample) -> _Line | None:
     sigma = max(math.sqrt(misses @ misses / freedom), 1e-6)
     for _ in range(500):  # EM: replace each bound by the expected value above it
         filled = sample.y.copy()
-        filled[bound], unexplained = above(sample.y[bound], mean[bound], sigma)
+        filled[bound], unexplained = expected_above(sample.y[bound], mean[bound], sigma)
         previous, slopes = slopes, solve @ filled
         residuals = sample.centred(filled) - x @ slopes
         mean = filled - residuals
@@ -75,13 +82,13 @@ def _line(sample: Sample) -> _Line | None:
 
 
 def _margin(sample: Sample, line: _Line, warnings: list[str]) -> Floats:
-    """Half the width of the 95% intervals."""
+    """Return half the width of the 95% intervals, and add any reason to doubt them."""
     folds = sample.instance % _FOLDS
     used = np.unique(folds[sample.exact])
     lines = [_line(sample.part(folds != fold)) for fold in used]
     slopes = np.array([each.slopes for each in lines if each])
     if len(slopes) < max(len(used), 2):
-        warnings.append("too few instances: the interval reflects only the scatter about the line")
+        warnings.append("too few instances: the intervals reflect only the scatter about the law")
         return np.asarray(special.stdtrit(max(line.freedom, 1), 0.975) * line.errors)
     places = np.unique(sample.x, axis=0, return_inverse=True)[1].ravel()
     if len(sample.y) > places.max() + 1 == len(set(zip(places, sample.y, strict=True))):
