@@ -1,8 +1,8 @@
 description: Fixed against adaptive L on convex and strongly convex quadratics
 problem: quadratic
 grid:
-  n: [100, 1000, 10000]
-  L: [1, 3, 10]            # the problem's constant, and the adaptive methods' first guess
+  n: [100, 300, 1000, 3000]
+  L: [1, 2, 5, 10, 20]     # the problem's constant, and the adaptive methods' first guess
   eps: {logspace: [1e-3, 1e-5, 5]}
   instance: {range: 5}
 solvers:
@@ -13,6 +13,9 @@ solvers:
   strong_adaptive: {use: gradient_method, method: adaptive_strong, mu: 0.01, eps: *fine}
 timeout: 60
 
+claims:   # neither bound depends on n
+  - {y: iterations, claim: L / eps, x: [n, L, eps], solvers: [convex_fixed, convex_adaptive]}
+  - {y: iterations, claim: L / mu * log(1/eps), x: [n, L, eps], solvers: [strong_fixed, strong_adaptive]}
 fits:
   - {y: iterations, x: [n, L, eps]}
   - {y: seconds, x: [n, L, eps]}

@@ -11,6 +11,9 @@ solvers:
   adaptive: {use: prox_sinkhorn, schedule: adaptive, n: [25, 49, 100, 196, 400]}
 timeout: 60
 
+claims:   # the paper's bounds on operations, divided by the n^2 of one iteration
+  - {y: iterations, claim: n / eps**2, up_to_logs: true, solvers: sinkhorn}   # max C^2 grows as n
+  - {y: iterations, claim: n**2 / eps**2, up_to_logs: true, solvers: prox_sinkhorn}
 fits:
   - {y: iterations, x: [n, eps]}
   - {y: seconds, x: [n, eps]}

@@ -10,6 +10,9 @@ solvers:
   prox_sinkhorn: {L: 1, inner_start: marginals, max_iter: 1e7}
 timeout: 120
 
+claims:
+  - {y: outer_iterations, claim: L * log(n) / eps, solvers: prox_sinkhorn}
+  - {y: iterations, claim: 1 / eps**2, up_to_logs: true}
 fits:
   - {y: iterations, x: eps}
   - {y: outer_iterations, x: eps, solvers: prox_sinkhorn}

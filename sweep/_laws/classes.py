@@ -131,8 +131,9 @@ TRACE = ClassPrior(_simple_classes(0.1, 0.35), {0: 0.2}, -1, 2, (0.05, 0.3), 0.0
 BEST_VALUE = ClassPrior(_simple_classes(0.4, 0.3), {0: 0.298}, 0, 1, (0.001, 0.001), 0.02)
 # For y over a claim, which is constant if the claim is tight.
 RATIO = ClassPrior(
-    {GrowthClass(0, b): p for b, p in {0: 0.4, 1: 0.05, -1: 0.05, 2: 0.005, -2: 0.005}.items()},
-    {0: 0.4, 1: 0.025, -1: 0.025},
+    {GrowthClass(0, b): p for b, p in {0: 0.4, 1: 0.05, -1: 0.05, 2: 0.005, -2: 0.005}.items()}
+    | {GrowthClass(side * a): 0.01 for a in (0.5, 1, 2) for side in (1, -1)},
+    {0: 0.34, 1: 0.025, -1: 0.025},
     centre=0,
     scale=0.5,
     exponential=(0.02, 0.02),

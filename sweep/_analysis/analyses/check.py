@@ -129,9 +129,10 @@ def judge_claim(tree: xr.DataTree, spec: CheckSpec) -> tuple[list[Judged], str]:
         if absent := [name for name in names if name not in runs.cube and name in known]:
             lacking.append(f"{runs.label} has no {absent[0]}")
             continue
-        x = list(dict.fromkeys(spec.x or _variables(runs, spec.y, names)))
+        # Where nothing varies, the verdict is "undecided" in the claim's own variables.
+        x = list(dict.fromkeys(spec.x or _variables(runs, spec.y, names) or names))
         if not x:
-            raise InputError(f"nothing in the claim varies in the runs of {runs.label!r}; give x")
+            raise InputError(f"the claim has no variable, and {runs.label!r} no size; give x")
         for own in select_for_law(tree, spec.model_copy(update={"solvers": [runs.label]}), x):
             if not has_steps:
                 require_numbers([own], *names)

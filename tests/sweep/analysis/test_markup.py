@@ -7,6 +7,8 @@ import shutil
 import subprocess
 
 import pytest
+import xarray as xr
+import numpy as np
 from markdown_it import MarkdownIt
 
 import sweep
@@ -35,6 +37,8 @@ LABELS = {
 PIECES = [*"$$^_{}'&%#~<>[]()|*`!\"\\ a1éąε中²\t", "<i>", "&lt;", r"\frac", r"\left(", r"\right)"]
 PIECES += [r"\alpha", r"\hat", r"\sqrt", r"\text{", r"\mathbb", r"\rm ", r"\,", r"\sum", "{a}"]
 
+ROW_ENDS = r" \\", r" \tabularnewline"
+
 
 def awkward_table(count=300):
     draw = random.Random(0)
@@ -55,8 +59,8 @@ def test_latex_is_ascii_with_its_columns_and_defines_what_it_lacks():
     assert source.isascii()
     assert "\\providecommand{\\mathbb}[1]{\\mathbf{#1}}\n" in source
     assert "\\providecommand{\\lesssim}" in source
-    rows = [re.sub(r"\\.", "", line) for line in source.splitlines() if line.endswith(r" \\")]
-    assert len(rows) == len(table.rows) + 1
+    rows = [re.sub(r"\\.", "", line) for line in source.splitlines() if line.endswith(ROW_ENDS)]
+    assert len(rows) == len(table.rows) + source.count(r"\begin{tabular}")
     for row in rows:
         assert (row.count("&"), row.count("$") % 2, row.count("{")) == (1, 0, row.count("}")), row
         assert not set(row) & set("%#"), row
@@ -98,3 +102,50 @@ def test_names_and_values_of_parameters_stay_text(run):
         assert "a$&lt;img src=x&gt;ε$=b$&lt;img" in sweep.render(result, "html")
         assert sweep.render(result, "latex").isascii()
     assert "<img src=x" not in sweep.report("out.zarr").read_text()
+
+
+def wide_results():
+    """Results with long labels, Greek names, many columns and many rows."""
+    axes = {"kappa": 10.0 ** np.arange(1, 9), "eps": 0.1 ** np.arange(1, 6), "mu1": range(1, 4)}
+    grid = xr.Dataset(coords=axes | {"instance": range(2)})
+    y = (grid.kappa**1.37 + 40 * grid.kappa) * np.log(1 / grid.eps) * (grid.mu1 + grid.instance)
+    runs = xr.Dataset({"y": y, "status": xr.full_like(y, "ok", object)})
+    labels = ["gradient_descent_with_backtracking_and_restarts", "GD (Armijo), WARM", "b", "c"]
+    tree = xr.DataTree.from_dict(dict.fromkeys(labels, runs))
+    some = {"y": "y", "solvers": labels[:2]}
+    return [
+        sweep.fit(tree, x=["kappa", "eps"], **some),
+        sweep.check(tree, claim="kappa * log(1/eps)", **some),
+        sweep.predict(tree, at={"kappa": 1e12, "eps": 1e-9}, **some),
+        sweep.table(tree, y="y", x="kappa"),
+        sweep.compare(tree, y="y", x="kappa"),
+    ]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs TeX")
+@pytest.mark.slow
+def test_latex_fits_a_page_of_an_article(write):
+    tables = "\n\n".join(sweep.render(result, "latex") for result in wide_results())
+    assert not re.search(r"(?<![\\\w])(kappa|eps|mu1)", tables)
+    write("t.tex", f"\\documentclass{{article}}\\begin{{document}}\n{tables}\n\\end{{document}}\n")
+    command = "pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "t.tex"
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Overfull" not in done.stdout
+
+
+@pytest.mark.slow
+def test_tables_take_labels_and_a_choice_of_columns():
+    fits = wide_results()[0]
+    labels = {"GD (Armijo), WARM": "ours", "kappa": r"$\chi$", "growth": "rate"}
+    source = sweep.render(fits, "latex", labels=labels, columns=["growth", "kappa"])
+    assert source.count(r"\begin{tabular}") == 1
+    assert r"solver & " in source and r"rate & $\chi$" in source
+    assert r"ours, $\mu_{1}$=1" in source and r"{\chi}^{" in source
+    assert "ours, mu1=1" in sweep.render(fits, labels=labels)
+    for options, message in [
+        ({"columns": "grwth"}, "no column 'grwth'; did you mean 'growth'"),
+        ({"labels": {"kapa": "k"}}, "no solver, variable or column 'kapa'; did you mean 'kappa'"),
+        ({"format": "csv", "columns": "law"}, "not for csv"),
+    ]:
+        with pytest.raises(sweep.InputError, match=message):
+            sweep.render(fits, **options)

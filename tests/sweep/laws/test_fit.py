@@ -117,7 +117,7 @@ def test_json_and_latex():
     records = json.loads(sweep.render(fits, "json"))
     assert records[0]["exponent"] == {"n": pytest.approx(1.5)}
     assert records[0]["parameters"] == {"eps": 0.1}
-    assert r"a\_b \& $c$, eps=0.1 & $1.50\;[1.50, 1.50]$" in sweep.render(fits, "latex")
+    assert r"a\_b \& $c$, $\varepsilon$=0.1 & $n^{1.5}$ &" in sweep.render(fits, "latex")
 
 
 @pytest.mark.parametrize(
