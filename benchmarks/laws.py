@@ -76,13 +76,11 @@ def _given(path: Path) -> list[Case]:
     ]
 
 
-def is_right(case: Case, found: list[tuple[float, float]]) -> bool:
+def is_right(growth: dict[str, tuple[float, int]], found: list[tuple[float, float]]) -> bool:
     """Return whether these powers, and powers of the logarithm, are the textbook's."""
     return all(
         (power == truth or abs(power - truth) <= 0.03) and log_power == true_log_power
-        for (power, log_power), (truth, true_log_power) in zip(
-            found, case.growth.values(), strict=True
-        )
+        for (power, log_power), (truth, true_log_power) in zip(found, growth.values(), strict=True)
     )
 
 
@@ -101,7 +99,8 @@ def _extrap_right(cases: list[Case]) -> int | str:
     )
     return sum(
         is_right(
-            case, [(sign * power, logs) for sign, (power, logs) in zip(own, found, strict=True)]
+            case.growth,
+            [(sign * power, logs) for sign, (power, logs) in zip(own, found, strict=True)],
         )
         for case, own, found in zip(cases, signs, json.loads(done.stdout), strict=True)
     )
@@ -117,7 +116,9 @@ def _laws(sets: dict[str, list[Case]]) -> None:
             start = time.perf_counter()
             fit = sweep.fit(case.runs, y="y", x=list(case.growth))["runs"].to_dataset()
             seconds.append((len(case.growth), time.perf_counter() - start))
-            right = is_right(case, list(zip(fit.leading.values, fit.log_power.values, strict=True)))
+            right = is_right(
+                case.growth, list(zip(fit.leading.values, fit.log_power.values, strict=True))
+            )
             truth = np.array([power for power, _ in case.growth.values()])
             missed = fit.settled & ~((fit.leading_low <= truth) & (truth <= fit.leading_high))
             counts.update(right=right, broken=" if " in fit.law.item(), exponents=len(truth))

@@ -26,7 +26,17 @@ LAYERS = {
         "methods",
         "api",
     ],
-    "sweep": ["_common", "_laws", "_store", "_study", "_resume", "_engine", "_analysis", "_cli"],
+    "sweep": [
+        "_common",
+        "_laws",
+        "_store",
+        "_study",
+        "_resume",
+        "_analysis",
+        "_explore",
+        "_engine",
+        "_cli",
+    ],
 }
 
 

@@ -1,5 +1,5 @@
 """Fits, comparisons, tables, figures and reports, made from a store alone.
 
 Each of these imports only from those before it: `selection`, `results`, `statistics`, `text`,
-`analyses`, `figures`, `report` and `export`.
+`advice`, `analyses`, `figures`, `report` and `export`.
 """

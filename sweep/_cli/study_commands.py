@@ -5,6 +5,7 @@ import os
 import re
 import sys
 import threading
+import time
 import traceback
 from enum import StrEnum
 from importlib.machinery import PathFinder
@@ -56,17 +57,35 @@ def run(
         OnChange, Option(help="What to do with stored runs whose code or input has changed.")
     ] = OnChange.refuse,
     fail_fast: Annotated[bool, Option("--fail-fast", help="Stop at the first failure.")] = False,
+    budget: Annotated[
+        Text, Option(metavar="TIME", help="Stop after this long, such as 5min.")
+    ] = None,
+    explore: Annotated[
+        Texts, Option(metavar="NAME=LIMIT", help="How far an axis may be explored.")
+    ] = None,
+    ask: Annotated[
+        Texts, Option(metavar="YAML", help="A further fit or claim: '{y: iterations, x: n}'.")
+    ] = None,
 ) -> None:
     """Compute the runs that a study's store lacks."""
+    started = time.monotonic()
     from sweep._study.planner import make_plan
+    from sweep._study.reader import parse_value
 
     values = parse_assignments(overrides, "--set")
+    limits: Any = {"budget": budget, "explore": parse_assignments(explore, "--explore")}
     if dry_run:
         resources: Any = {"cluster": cluster, "cluster_file": cluster_file, "workers": workers}
-        print(sweep.dry_run(study, out, overrides=values, on_change=on_change.value, **resources))
+        print(
+            sweep.dry_run(
+                study, out, overrides=values, on_change=on_change.value, **resources, **limits
+            )
+        )
         return
     # The plan comes before the slow imports, so that a mistake in it is reported at once.
-    plan = make_plan(study, values)
+    plan = make_plan(
+        study, values, questions=[parse_value(each, "--ask") for each in ask or ()], **limits
+    )
 
     from sweep._cli import views
     from sweep._common.columns import FAILED
@@ -75,7 +94,7 @@ def run(
 
     store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
     try:
-        counts = run_plan(plan, store, chosen, on_change.value, fail_fast, show_progress=True)
+        counts = run_plan(plan, store, chosen, on_change.value, fail_fast, True, started)
     except KeyboardInterrupt:
         print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
         atexit.register(_exit_promptly)

@@ -80,6 +80,9 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
     if failed := sum(each.counts[name] for each in summary.solvers.values() for name in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
     say(f"\n{store}: {done:,} of {plural(max(summary.metadata.planned, done), 'run')}, {state}")
+    if not after_sweep and not summary.running:  # the sweep has just said it
+        for line in summary.metadata.ending:
+            say(line)
     rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
     for label, totals in summary.solvers.items():
         counts = (f"{totals.counts[status]:,}" for status in summary.statuses)

@@ -74,11 +74,11 @@ def replay_command(source: str | None, label: str, values: Mapping[str, Any]) ->
     where = {"solver": label, **values}
     if not source:
         return f"sweep.replay(study, where={where!r})"
-    options = (part for k, v in where.items() for part in ("--where", f"{k}={_as_yaml(v)}"))
+    options = (part for k, v in where.items() for part in ("--where", f"{k}={as_yaml(v)}"))
     return shlex.join(["sweep", "replay", source, *options])
 
 
-def _as_yaml(value: Any) -> str:
+def as_yaml(value: Any) -> str:
     """Return text that `--where` reads back as this very value."""
     is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z_][\w./-]*", value, re.ASCII)
     if is_word and value.lower() not in ("true", "false", "null"):

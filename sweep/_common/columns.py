@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 STATUSES = ("ok", "unconverged", "timeout", "diverged", "error", "lost", "pruned")
 FAILED = ("error", "lost")  # the statuses of runs that the next sweep makes again
 REPLICATES = ("instance", "seed")  # the parameters whose values are repeats, and not sizes
+ACCURACIES = ("eps", "epsilon", "tol", "tolerance", "rtol", "atol", "accuracy")  # hard when small
 
 # Store format 1 has these arrays from the start, so no parameter or output may take their names.
 TEXT = ("solver", "status", "message", "traceback", "machine", "array_index")

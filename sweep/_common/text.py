@@ -1,7 +1,15 @@
 """Formats text for a terminal: safe characters, aligned columns, durations and counts."""
 
+import math
 import re
 from collections.abc import Sequence
+
+_UNITS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
+    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], 60),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600),
+    **dict.fromkeys(["d", "day", "days"], 86400),
+}
 
 
 def printable(text: object) -> str:
@@ -36,6 +44,37 @@ def format_duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
 
 
+def round_duration(seconds: float) -> str:
+    """Return a time of a second or more, rounded up to one digit, as `parse_duration` reads it."""
+    unit = next((each for each in ("h", "min") if seconds >= 1.5 * _UNITS[each]), "s")
+    step = 10 ** math.floor(math.log10(count := seconds / _UNITS[unit]))
+    return f"{math.ceil(count / step) * step} {unit}"
+
+
+def parse_duration(given: object) -> object:
+    """Return the seconds in text such as "90 s", "5min", "1h30m" or "1:30:00".
+
+    Anything but text is returned as it is. Raises ValueError for text that is no duration.
+    """
+    if not isinstance(given, str):
+        return given
+    text, number = given.strip().lower(), r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    if re.fullmatch(number, text):
+        return float(text)
+    parts = re.findall(rf"({number})\s*([a-z]+)\s*", text)
+    is_whole = re.fullmatch(rf"(({number})\s*[a-z]+\s*)+", text)
+    if not is_whole or any(unit not in _UNITS for _, unit in parts):
+        raise ValueError(f"{given!r} is no duration; write it as in 90 s, 5 min, 2 h or 1:30:00")
+    return sum(float(count) * _UNITS[unit] for count, unit in parts)
+
+
 def plural(count: int, noun: str) -> str:
     """Return text such as "1 run" or "1,200 runs"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Return text such as "n, L and eps"."""
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else "".join(words)

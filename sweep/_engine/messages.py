@@ -23,10 +23,17 @@ from sweep._common.repeats import Repeats
 
 END_OF_RUN = b"\x1eend of a run\x1f"  # separates the runs in what a child prints
 
-# A worker asks for the client's attention in this metric of its heartbeat, which holds a `Request`
-# for each job. Dask's events would stay in the log of a shared scheduler.
+# A worker reports to the client in this metric of its heartbeat, which holds a `WorkerReport` for
+# each job. Dask's events would stay in the log of a shared scheduler.
 HEARTBEAT_METRIC = "proxsweep"
-Request = Literal["install", "fetch_outcomes"]
+
+
+class WorkerReport(TypedDict):
+    """What a worker is doing for one job. It is a plain dict, for the same reason as `Reply`."""
+
+    request: Literal["install", "fetch_outcomes", ""]
+    running: list[tuple[int, float]]  # each run in progress, and its seconds without compiling
+
 
 # For each parameter of a function: its values, and which of them each cell of the grid has.
 Arguments = dict[str, tuple[Sequence[Any], Lookup]]
@@ -89,6 +96,13 @@ class Outcome(NamedTuple):
     was_terminated: bool = False  # by a signal from outside, as at a batch job's walltime
     limit: Literal["time", "memory"] | None = None  # what it failed for lack of
     not_held: tuple[str, ...] = ()  # the scorer's `OnRequest` parameters that it was not given
+    score_seconds: float = 0.0  # spent on the reference and on scoring
+
+    @property
+    def total_seconds(self) -> float:
+        """All the time that the run has cost its worker, apart from compiling."""
+        solving = self.metrics.spent if self.metrics.spent > 0 else 0.0  # NaN if it never began
+        return self.build_seconds + solving + self.score_seconds
 
     @property
     def has_reached_limit(self) -> bool:

@@ -13,6 +13,8 @@ import os
 # On the client.
 STARTUP_POLL = 0.002  # for the first workers to be ready; every sweep begins with this wait
 RESULT_POLL = 0.1  # for a batch to return, before signals are checked again
+EXPLORER_POLL = 0.02  # the same while exploring, when workers may be waiting for the next runs
+CUT_OFF = 1.5  # for the outcomes that the workers still have when the budget is spent
 DISPATCH_POLL = 0.25  # between searches for batches that may never return
 WORKER_POLL = 0.5  # between requests for the scheduler's list of workers
 CLUSTER_POLL = 1.0  # between reports to the cluster of the work that is left

@@ -14,6 +14,10 @@ from scipy import sparse
 from sweep._laws.sample import Codes, Floats, Mask, Sample, dense, expected_above, means
 
 _ROUNDS, _TOLERANCE = 300, 1e-7  # of the EM algorithm; more rounds are slower, and change little
+# A cell with fewer instances than this weighs less in a formula. One with more weighs no more, or
+# many runs of the cheapest cell would hide the misses in all the others.
+FULL_WEIGHT = 5
+_NEIGHBOURS = 3  # cells from which a variance is borrowed; more are steadier, and less local
 _MEDIAN_SPREAD = math.sqrt(math.pi / 2)  # of a normal sample's median, relative to its mean
 
 
@@ -40,10 +44,33 @@ class Cells(NamedTuple):
         """The degrees of freedom of that covariance, which are 0 if no cell has two instances."""
         return self.influence.shape[0] - 1 if self.counts.max() > 1 else 0
 
+    @property
+    def variances(self) -> Floats:
+        """The variance of each value. A cell with one instance borrows that of its neighbours."""
+        own = (self.influence**2).sum(axis=0)
+        return np.where(self.counts > 1, own, self.instance_variances(self.x))
+
+    @property
+    def weights(self) -> Floats:
+        """The weight of each cell in a formula, and in the measure of its miss."""
+        return np.minimum(self.counts, FULL_WEIGHT)
+
+    def instance_variances(self, x: Floats) -> Floats:
+        """Return the variance of one instance's value at any points, from the nearest cells."""
+        known = np.flatnonzero(self.counts > 1)
+        if not len(known):
+            return np.zeros(len(x))
+        own = (self.counts * (self.influence**2).sum(axis=0))[known]
+        nearest = np.abs(x[:, None] - self.x[known]).sum(axis=2).argsort(axis=1)[:, :_NEIGHBOURS]
+        return np.asarray(np.average(own[nearest], axis=1, weights=self.counts[known][nearest] - 1))
+
     def covariance(self, weights: Floats) -> Floats:
         """Return the covariance of `weights @ y`, for weights of shape (sums, cells)."""
-        moved = self.influence @ weights.T
-        return np.asarray(moved.T @ moved)
+        moved, is_single = self.influence @ weights.T, self.counts == 1
+        singles = weights[:, is_single]
+        return np.asarray(
+            moved.T @ moved + singles * self.instance_variances(self.x[is_single]) @ singles.T
+        )
 
     def part(self, rows: Mask) -> "Cells":
         """Return these cells alone."""

@@ -12,12 +12,21 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sweep._common.text import listed
 from sweep._laws import classes, misfit
 from sweep._laws.classes import GrowthClass
 from sweep._laws.law import Law, find_law, hard_signs
 from sweep._laws.posterior import Posterior, Prior
 from sweep._laws.sample import Replicates, usable_runs
-from sweep._laws.settling import LEAST_RANGE, LEAST_VALUES, Doubt, is_noisy, next_step, too_few_runs
+from sweep._laws.settling import (
+    LEAST_RANGE,
+    LEAST_VALUES,
+    Doubt,
+    Remedy,
+    is_noisy,
+    next_step,
+    too_few_runs,
+)
 from sweep._laws.variables import Variable, as_written
 
 Verdict = Literal["tight", "loose", "violated", "undecided"]
@@ -46,7 +55,10 @@ class Trend(NamedTuple):
 
 
 class Judgement(NamedTuple):
-    """The verdict on one series. `constant` is y over the claim at the hard end."""
+    """The verdict on one series.
+
+    `constant` is y over the claim at the hard end, and `doubts` says why any trend is unknown.
+    """
 
     verdict: Verdict
     reason: str
@@ -54,6 +66,7 @@ class Judgement(NamedTuple):
     trends: dict[str, Trend]
     warnings: list[str]
     model: Law | None = None
+    doubts: dict[str, Doubt] = {}
 
 
 class _Finding(NamedTuple):
@@ -62,6 +75,7 @@ class _Finding(NamedTuple):
     trend: Trend
     text: str
     may_rise: bool
+    doubt: Doubt | None = None
 
 
 def judge(
@@ -72,20 +86,23 @@ def judge(
     replicates: Replicates,
     *,
     is_time: bool,
+    has_logarithm: bool = False,
     up_to_logs: bool = False,
     median: bool = False,
 ) -> Judgement:
     """Return the verdict on a claim that has the value `claimed` in each of the runs.
 
     The frame has a row for each run and a column `status`. A variable that has the same value in
-    all runs takes no part.
+    all runs takes no part. If the claim `has_logarithm`, its lesser term is likely to lack just
+    that logarithm, as in ln(1/eps) - 2.
     """
     x = [name for name in x if runs[name].nunique() > 1]
     with np.errstate(all="ignore"):
         ratios = runs.assign(**{y: np.where(claimed > 0, runs[y] / claimed, np.nan)})
     plain = usable_runs(runs, y, x, replicates)
     usable = usable_runs(ratios, y, x, replicates)
-    prior = Prior(classes.RATIO, misfit.TIMINGS if is_time else misfit.COUNTS)
+    ratio_prior = classes.RATIO._replace(slow_lesser=1.0) if has_logarithm else classes.RATIO
+    prior = Prior(ratio_prior, misfit.TIMINGS if is_time else misfit.COUNTS)
     law = find_law(usable, prior, median=median, signs=hard_signs(plain))
     if law is None:
         reason = "runs finished at too few values to show any growth"
@@ -111,7 +128,8 @@ def judge(
             findings[name] = _Finding(Trend(), f"runs finished at just one value of {name}", True)
     verdict, reason = _verdict(findings, f"{y} over the claim", constant, up_to_logs=up_to_logs)
     trends = {name: finding.trend for name, finding in findings.items()}
-    return Judgement(verdict, reason, constant, trends, usable.warnings, law)
+    doubts = {name: finding.doubt for name, finding in findings.items() if finding.doubt}
+    return Judgement(verdict, reason, constant, trends, usable.warnings, law, doubts)
 
 
 def _highest_line(law: Law, index: int, constant: float, prior: Prior) -> tuple[Law, str] | None:
@@ -166,16 +184,16 @@ def _find_trend(
         how = f"as {growth.name(variable)}"
         if growth.is_exponential:
             how = f"exponentially in {variable.name}"
-        return _Finding(trend, f"{'keeps rising' if side > 0 else 'falls'} {how}", may_rise)
+        return _Finding(trend, how, may_rise)
     if doubt is None:
         reason = f"its exponent may be anything from {low:z.2f} to {high:z.2f}"
         if is_time and max(abs(low), abs(high)) < 2 * _MACHINE:
             reason = "it drifts, but no more than caches can explain"
         elif not up_to_logs and posterior.probability(-_LEVEL, _LEVEL) > _SURE_LEVEL:
             reason = "a logarithm more or less fits as well"
-        doubt = Doubt(reason, is_noise=is_noisy(posterior.profile))
+        doubt = Doubt(reason, Remedy.INSTANCES if is_noisy(posterior.profile) else Remedy.PRECISION)
     text = f"in {variable.name}, {doubt.reason} ({next_step(law, index, doubt, tried)})"
-    return _Finding(trend, text, may_rise)
+    return _Finding(trend, text, may_rise, None if direction == "level" else doubt)
 
 
 def _side(growth: GrowthClass) -> int:
@@ -201,12 +219,12 @@ def _verdict(
         return [each.text for each in findings.values() if each.trend.trend in directions]
 
     if rising := texts("rises"):
-        return "violated", f"{ratio} {' and '.join(rising)}"
+        return "violated", f"{ratio} keeps rising {listed(rising)}"
     if not any(each.may_rise for each in findings.values()):
         if falling := texts("falls"):
-            return "loose", f"{ratio} {' and '.join(falling)}"
+            return "loose", f"{ratio} falls {listed(falling)}"
         if not texts("unknown"):
             how = "up to logarithms" if up_to_logs else f"near {constant:.3g}"
-            return "tight", f"{ratio} levels off in {' and '.join(findings)}, {how}"
-    known = f"{ratio} {' and '.join(texts('falls'))}, but " if texts("falls") else ""
+            return "tight", f"{ratio} levels off in {listed(list(findings))}, {how}"
+    known = f"{ratio} falls {listed(texts('falls'))}, but " if texts("falls") else ""
     return "undecided", known + "the runs cannot tell: " + ", and ".join(texts("unknown"))

@@ -137,5 +137,5 @@ RATIO = ClassPrior(
     centre=0,
     scale=0.5,
     exponential=(0.02, 0.02),
-    slow_lesser=0.15,
+    slow_lesser=0.08,
 )

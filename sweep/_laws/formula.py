@@ -1,9 +1,9 @@
 """Writes a law down: its growth classes, with the constants and lesser terms that fit the cells.
 
-The classes are given, and only the rest is fitted here, by least squares of ln y. A formula is a
-constant times a factor for each variable. Some variables' factors may have a lesser term added, or
-else the whole product may have one, such as an overhead. A formula is valid Python once · is read
-as *, ^ as ** and ln as the natural logarithm.
+The classes are given, and only the rest is fitted here, by least squares of ln y. A
+formula is a constant times a factor for each variable. Some variables' factors may have a lesser
+term added, or else the whole product may have one, such as an overhead. A formula is valid Python
+once · is read as *, ^ as ** and ln as the natural logarithm.
 """
 
 import itertools
@@ -52,13 +52,14 @@ class _Term(NamedTuple):
     logs: Floats  # ln(1 + the term / the leading one) in each cell
 
 
-def write_formula(factors: Sequence[Factor], u: Floats, y: Floats) -> Formula:
-    """Return the formula for cells with these values of u, (cells, variables), and of ln y."""
-    plain = _fit(factors, u, y, with_powers=False)
+def write_formula(factors: Sequence[Factor], u: Floats, y: Floats, weights: Floats) -> Formula:
+    """Return the formula for cells with these u, (cells, variables), ln y and weights."""
+    roots = np.sqrt(weights / weights.mean())
+    plain = _fit(factors, u, y, roots, with_powers=False)
     if not any(factor.growth.is_exponential for factor in factors):
         return plain
-    fuller = _fit(factors, u, y, with_powers=True)
-    gain = _deviance(plain.residuals) - _deviance(fuller.residuals)
+    fuller = _fit(factors, u, y, roots, with_powers=True)
+    gain = _deviance(roots * plain.residuals) - _deviance(roots * fuller.residuals)
     return fuller if gain > _TERM_GAIN and len(y) > 4 else plain
 
 
@@ -67,8 +68,13 @@ def _deviance(residuals: Floats) -> Floats:
     return np.asarray(residuals.shape[-1] * np.log((residuals**2).mean(axis=-1) + _EXACT**2))
 
 
-def _fit(factors: Sequence[Factor], u: Floats, y: Floats, *, with_powers: bool) -> Formula:
-    """Fit the constants. With `with_powers`, a power of its variable multiplies an exponential."""
+def _fit(
+    factors: Sequence[Factor], u: Floats, y: Floats, roots: Floats, *, with_powers: bool
+) -> Formula:
+    """Fit the constants, given the square roots of the cells' weights.
+
+    With `with_powers`, a power of its variable multiplies an exponential.
+    """
     leading = sum(_logs(f.variable, f.growth, u[:, j]) for j, f in enumerate(factors))
     columns = [np.ones(len(y))]
     for j, (_, growth, at_break) in enumerate(factors):
@@ -76,12 +82,13 @@ def _fit(factors: Sequence[Factor], u: Floats, y: Floats, *, with_powers: bool) 
             columns += [np.exp(u[:, j]), u[:, j] if with_powers else np.zeros(len(y))]
         if at_break:
             columns.append(at_break.effect(u[:, j]))
-    design = np.column_stack(columns)
-    projection = np.eye(len(y)) - design @ np.linalg.pinv(design)
+    design = np.column_stack(columns) * roots[:, None]
+    # A row vector times this gives its weighted residuals.
+    projection = roots[:, None] * (np.eye(len(y)) - design @ np.linalg.pinv(design))
     terms = _lesser_terms(factors, u, y - leading, projection)
     rest = y - leading - sum(term.logs for term in terms)
-    level, *others = np.linalg.lstsq(design, rest)[0].tolist()
-    return Formula(_text(factors, terms, level, iter(others)), projection @ rest)
+    level, *others = np.linalg.lstsq(design, roots * rest)[0].tolist()
+    return Formula(_text(factors, terms, level, iter(others)), rest @ projection / roots)
 
 
 def _logs(variable: Variable, growth: GrowthClass, u: Floats) -> Floats:
@@ -111,6 +118,7 @@ def _lesser_terms(
     factors: Sequence[Factor], u: Floats, y: Floats, projection: Floats
 ) -> list[_Term]:
     """Return the terms that best explain y: at most one for each variable, or one for them all."""
+    has_freedom = np.linalg.matrix_rank(projection, tol=1e-8) > 1 if len(y) < 9 else True
 
     def deviance(logs: Floats) -> Floats:
         return _deviance((y - logs) @ projection)
@@ -120,7 +128,7 @@ def _lesser_terms(
     ) -> tuple[float, list[_Term]]:
         """Return what the best of these terms gains on top of `before`, and that term, if any."""
         gain, terms, without = 0.0, [], float(deviance(before))
-        for classes, cost in options if round(np.trace(projection)) > 1 else ():
+        for classes, cost in options if has_freedom else ():
             ratio = sum(
                 _logs(factors[j].variable, growth, u[:, j])
                 - _logs(factors[j].variable, factors[j].growth, u[:, j])

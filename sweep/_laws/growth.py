@@ -15,11 +15,19 @@ from sweep._laws.lesser_terms import LEAST_LOGARITHM
 from sweep._laws.misfit import BreakKind
 from sweep._laws.posterior import Posterior, Prior
 from sweep._laws.sample import Floats, Mask, Replicates, Sample, usable_runs
-from sweep._laws.settling import LEAST_RANGE, LEAST_VALUES, Estimate, next_step, why_unsettled
+from sweep._laws.settling import (
+    LEAST_RANGE,
+    LEAST_VALUES,
+    Doubt,
+    Estimate,
+    next_step,
+    why_unsettled,
+)
 from sweep._laws.single_power import SinglePower, single_power
 from sweep._laws.slopes import Slopes, measured_slopes
 
-_SAME_POWER = 0.025  # a free power this close to a simple one is no rival to it
+_SAME_POWER = 0.025  # a free power this close to a simple one counts towards it
+_OTHER_POWER = 0.055  # a closer power is not worth naming as a rival
 _RIVAL = 0.03  # the probability from which another class is named as a rival
 _BREAK = 0.9  # the probability from which a formula has a jump or a knee
 # A formula that typically misses by more than this, and by more than noise explains, is tried
@@ -56,7 +64,8 @@ class Along(NamedTuple):
 class Growth:
     """How a series grows. The fields up to `coefficient` are those of `sweep.fit`.
 
-    `along` and `slopes` have an entry for each variable that could be fitted.
+    `along` and `slopes` have an entry for each variable that could be fitted, and `doubts` for each
+    of those that is not settled.
     """
 
     points: int
@@ -69,6 +78,7 @@ class Growth:
     coefficient: float = math.nan
     along: dict[str, Along] = field(default_factory=dict)
     slopes: dict[str, Slopes] = field(default_factory=dict)
+    doubts: dict[str, Doubt] = field(default_factory=dict)
     model: Law | None = None
 
     @property
@@ -160,6 +170,7 @@ def _describe(
     variable, (growth, rival, low, high) = law.variables[index], estimate
     advice = ""
     if doubt := why_unsettled(law, index, estimate, found.residual):
+        found.doubts[variable.name] = doubt
         step = next_step(law, index, doubt, tried)
         advice = f"the exponent of {variable.name} is not settled: {doubt.reason} ({step})"
         low, high = np.fmin(low, doubt.power), np.fmax(high, doubt.power)
@@ -192,7 +203,7 @@ def estimate_class(posterior: Posterior) -> Estimate:
         each
         for each, chance in others
         if chance >= _RIVAL
-        and (each.log_power != growth.log_power or abs(each.power - growth.power) > _SAME_POWER)
+        and (each.log_power != growth.log_power or abs(each.power - growth.power) > _OTHER_POWER)
     )
     rival = next(rivals, None)
     powers = [*posterior.interval(), growth.power, (rival or growth).power]
@@ -204,17 +215,18 @@ def _best_formula(law: Law, estimates: list[Estimate]) -> tuple[str, float, Mask
     factors = [_factor(*pair) for pair in zip(law.posteriors, estimates, strict=True)]
     cells = law.cells
     u = np.column_stack([v.u_at(x) for v, x in zip(law.variables, cells.x.T, strict=True)])
-    variances = (cells.influence**2).sum(axis=0)
-    kept = np.ones(len(u), bool)
+    kept, variances = np.ones(len(u), bool), cells.variances
     for index, (variable, growth, _) in enumerate(factors):
         if growth.log_power:  # ln x vanishes at x = 1
             kept &= u[:, index] + variable.t[-1] >= LEAST_LOGARITHM
     whole = None
     while True:
-        text, residuals = write_formula(factors, u[kept], cells.y[kept])
-        miss = math.sqrt(np.mean(residuals**2))
+        text, residuals = write_formula(factors, u[kept], cells.y[kept], cells.weights[kept])
+        miss = math.sqrt(np.average(residuals**2, weights=cells.weights[kept]))
         found = text, math.expm1(min(miss, 700)), kept.copy()
-        fits = miss <= max(_ROUGH, 1.5 * math.sqrt(variances[kept].mean()))
+        fits = miss <= max(
+            _ROUGH, 1.5 * math.sqrt(np.average(variances[kept], weights=cells.weights[kept]))
+        )
         if fits and (whole is None or found[1] < whole[1] / 2):
             return found
         whole = whole or found

@@ -38,6 +38,7 @@ class Law:
         finished: Each variable with the values at which runs finished, before any binning.
         cells: Those that are fitted: the finished ones, and bounds that the law would fall below.
         posteriors: The posterior of each variable's profile.
+        interaction: As in `Decomposition`.
         exceeded: For each variable, whether unfinished runs beyond its finished values lie above
             the law of the finished runs. The law is then only a lower bound on the growth.
     """
@@ -60,6 +61,7 @@ class Law:
         self.cells = cells
         self.variables = list(map(Variable.of, self.names, self.signs, cells.x.T))
         self._parts = Decomposition(cells, self.variables)
+        self.interaction = self._parts.interaction
         self.posteriors = [Posterior(profile, self._prior) for profile in self._parts.profiles]
 
     def _is_beyond(self, x: Floats) -> np.ndarray:

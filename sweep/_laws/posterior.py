@@ -185,6 +185,11 @@ class Posterior:
 
         return quantile(0.025), quantile(0.975)
 
+    def roughness(self) -> Floats:
+        """Return the typical variances of the misfit's scatter, and of its random walk."""
+        logs = np.log(self._misfits.variances[self.components.misfit, :2])
+        return np.asarray(np.exp(self.weights.sum(axis=1) @ logs))
+
     def likeliest_break(self) -> tuple[Break | None, float]:
         """Return the most probable break, and the probability that there is one of its kind."""
         breaks = self._misfits.breaks

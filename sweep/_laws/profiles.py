@@ -30,13 +30,15 @@ _LEAST_VARIANCE = 1e-4  # in the weights of a slope; with less, one quiet value 
 class Profile(NamedTuple):
     """The values of ln y along one variable, up to a constant, and the covariance of their noise.
 
-    `ahead` is the variance of the noise in one further cell at the hard end.
+    `ahead` is the variance of the noise in one further cell at the hard end, and `instance_slope`
+    that of one instance's own slope.
     """
 
     variable: Variable
     y: Floats
     noise: Floats
-    ahead: float
+    ahead: float = 0.0
+    instance_slope: float = 0.0
 
 
 class Decomposition:
@@ -59,7 +61,7 @@ class Decomposition:
 
     def _separate(self) -> list[Profile]:
         """Return the profiles of several variables, by generalised least squares."""
-        cells, kernel = self._cells, _interaction(self.u, self.u)
+        cells, kernel = self._cells, interaction_kernel(self.u, self.u)
         # Without its plain power, y is near zero, to which the ridge pulls what is left open.
         slopes = np.linalg.lstsq(self.u - self.u.mean(axis=0), cells.y)[0]
         y = cells.y - self.u @ slopes
@@ -75,7 +77,7 @@ class Decomposition:
             rows = slice(first, first := first + len(variable.t) - 1)
             # The hard end's value is zero by definition.
             weights, gaps = (np.pad(each[rows], [(0, 1), (0, 0)]) for each in (solution, left_open))
-            unknown = self._scale * self._ratio * weights @ kernel @ weights.T + gaps @ gaps.T
+            unknown = self.interaction * weights @ kernel @ weights.T + gaps @ gaps.T
             values = weights @ y + slopes[index] * variable.u
             profiles.append(self._profile(index, values, weights, unknown))
         return profiles
@@ -85,11 +87,16 @@ class Decomposition:
         cells, variable = self._cells, self._variables[index]
         if not cells.freedom:
             noise = self._scale * (weights / cells.counts) @ weights.T
-            return Profile(variable, y, noise + unknown, 0.0)
+            return Profile(variable, y, noise + unknown)
         counts = cells.counts @ self.indicators[index]
         single, slope = _noise(variable.u, cells.covariance(weights), counts, cells.freedom)
         noise = np.diag(single) + slope * np.outer(variable.u, variable.u)
-        return Profile(variable, y, noise + unknown, single[-1])
+        return Profile(variable, y, noise + unknown, single[-1], slope * np.median(cells.counts))
+
+    @property
+    def interaction(self) -> float:
+        """The factor by which `interaction_kernel` gives the interaction's covariance."""
+        return self._scale * self._ratio
 
     def remainder(self, profiles: Sequence[Floats], u: Floats) -> tuple[Floats, Floats]:
         """Return the mean and variance of y less these profiles, at points of shape (points, V).
@@ -101,8 +108,10 @@ class Decomposition:
         totals = self._precision.sum(axis=0)
         constant = totals @ rest / totals.sum()
         within = np.clip(u, self.u.min(axis=0), 0)
-        mean = self._ratio * _interaction(within, self.u) @ self._precision @ (rest - constant)
-        across = self._ratio * _interaction(u, self.u)
+        mean = (
+            self._ratio * interaction_kernel(within, self.u) @ self._precision @ (rest - constant)
+        )
+        across = self._ratio * interaction_kernel(u, self.u)
         own = np.abs(u) + u**2
         prior = self._ratio * ((1 + own).prod(axis=1) - 1 - own.sum(axis=1))
         variance = prior - ((across @ self._precision) * across).sum(axis=1)
@@ -110,7 +119,7 @@ class Decomposition:
         return constant + mean, self._scale * (np.maximum(variance, 0) + noise)
 
 
-def _interaction(u: Floats, v: Floats) -> Floats:
+def interaction_kernel(u: Floats, v: Floats) -> Floats:
     """Return the interaction's covariance between two sets of points, up to a factor.
 
     Each variable has the kernel k_j of a Brownian motion with a random drift, which starts at its

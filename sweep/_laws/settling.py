@@ -1,6 +1,7 @@
 """Decides whether the runs settle the growth in a variable, and if not, says what to run next."""
 
 import math
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
@@ -29,19 +30,29 @@ class Estimate(NamedTuple):
     high: float
 
 
+class Remedy(Enum):
+    """The runs that would remove a doubt. Each value says so in words, for a variable {}."""
+
+    RANGE = "run a wider range of {}"
+    VALUES = "run more values of {}"
+    HARDER = "run harder values of {}"
+    LIMITS = "raise the limits, so that harder values of {} finish"
+    INSTANCES = "run more instances"
+    PRECISION = "run harder values of {}, or more instances"
+
+
 class Doubt(NamedTuple):
     """Why an exponent is not settled.
 
     Attributes:
         is_evident: Whether the runs themselves show the reason, and do not merely leave room for
             it.
-        is_noise: Whether more instances would help more than harder runs.
         power: A power that the interval should also hold, since the last slope suggests it.
     """
 
     reason: str
+    remedy: Remedy
     is_evident: bool = True
-    is_noise: bool = False
     power: float = math.nan
 
 
@@ -52,14 +63,16 @@ def why_unsettled(law: Law, index: int, estimate: Estimate, residual: float) -> 
         return doubt
     if not growth.is_exponential and (doubt := _stray_slopes(profile, growth)):
         return doubt
-    is_noise = is_noisy(profile)
+    remedy = Remedy.INSTANCES if is_noisy(profile) else Remedy.PRECISION
     if residual > _WORST_RESIDUAL:
-        return Doubt(f"the law typically misses the runs by {residual:.0%}", is_noise=is_noise)
+        noise = np.average(law.cells.variances, weights=law.cells.weights)
+        remedy = Remedy.INSTANCES if noise > math.log1p(residual) ** 2 / 4 else remedy
+        return Doubt(f"the law typically misses the runs by {residual:.0%}", remedy)
     if estimate.low != estimate.high and estimate.high - estimate.low > WIDEST:
-        if is_noise:
-            return Doubt("the instances differ too much", is_evident=False, is_noise=True)
         reason = "over this range, laws with quite different exponents fit as well"
-        return Doubt(reason, is_evident=False)
+        if remedy is Remedy.INSTANCES:
+            reason = "the instances differ too much"
+        return Doubt(reason, remedy, is_evident=False)
     return None
 
 
@@ -70,11 +83,14 @@ def too_few_runs(law: Law, index: int, *, is_exponential: bool = False) -> Doubt
     """
     variable = law.variables[index]
     if law.exceeded[index]:
-        return Doubt("the runs that did not finish show that it grows further", power=math.inf)
+        reason = "the runs that did not finish show that it grows further"
+        return Doubt(reason, Remedy.LIMITS, power=math.inf)
     if variable.range < LEAST_RANGE and not is_exponential:
-        return Doubt(f"the range, a factor of {variable.range:.3g}, is too short")
+        return Doubt(f"the range, a factor of {variable.range:.3g}, is too short", Remedy.RANGE)
     if len(variable.t) < LEAST_VALUES:
-        return Doubt(f"{len(variable.t)} values cannot tell laws apart", is_evident=False)
+        return Doubt(
+            f"{len(variable.t)} values cannot tell laws apart", Remedy.VALUES, is_evident=False
+        )
     return None
 
 
@@ -110,21 +126,15 @@ def _stray_slopes(profile: Profile, growth: GrowthClass) -> Doubt | None:
         return None
     last = " and ".join(f"{profile.variable.sign * slope:z.2f}" for slope in slopes)
     reason = f"the slope has not levelled off, and is {last} in the last steps"
-    return Doubt(reason, power=slopes[-1] - growth.log_power / max(t[-1], LEAST_LOGARITHM))
+    return Doubt(
+        reason, Remedy.HARDER, power=slopes[-1] - growth.log_power / max(t[-1], LEAST_LOGARITHM)
+    )
 
 
 def next_step(law: Law, index: int, doubt: Doubt, tried: Floats) -> str:
     """Return what would remove a doubt. `tried` has the variable's value in every run."""
-    if doubt.is_noise:
-        return "run more instances"
-    name, sign, hard = law.names[index], law.signs[index], law.finished[index].t[-1]
-    t = sign * np.log(tried[tried > 0])
-    if (t > hard + 1e-9).any():
-        following = math.exp(sign * t[t > hard + 1e-9].min())
-        return f"raise the limits, so that {name} = {following:.4g} finishes"
-    last = math.exp(hard - law.finished[index].t[-2])
-    steps = (last, last**2) if last > 4 else (3, 10)
-    if law.posteriors[index].probability(math.inf, math.inf) > 0.5:
-        steps = 1.2, 1.4
-    values = (float(f"{math.exp(sign * hard) * step**sign:.{1 + (step < 2)}g}") for step in steps)
-    return f"run {name} near {' and '.join(f'{value:g}' for value in values)} next"
+    variable, remedy = law.finished[index], doubt.remedy
+    has_unfinished = (variable.u_at(np.log(tried[tried > 0])) > 1e-9).any()
+    if has_unfinished and remedy is not Remedy.INSTANCES:
+        remedy = Remedy.LIMITS
+    return remedy.value.format(variable.name)

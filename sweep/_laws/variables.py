@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep._common.columns import ACCURACIES
 from sweep._laws.sample import Floats
-
-ACCURACIES = ("eps", "epsilon", "tol", "tolerance", "rtol", "atol", "accuracy")
 
 
 def is_hard_when_large(name: str, values: Floats, slope: float) -> bool:

@@ -55,7 +55,8 @@ def locate(solver: Solver, axes: Sequence[Axis], rows: Rows, column: Columns) ->
 def planned_runs(solver: Solver, rows: Rows, column: Columns) -> tuple[Rows, Cells]:
     """Return the rows that are runs of the solver's grid and are not skipped, and their cells."""
     rows, cells = locate(solver, solver.axes, rows, column)
-    matches = np.ones(len(rows), bool) if solver.wanted is None else solver.wanted[cells]
+    allowed = solver.wanted if solver.allowed is None else solver.allowed
+    matches = np.ones(len(rows), bool) if allowed is None else allowed[cells]
     for derived in solver.derived.values():
         matches &= codes_of(derived.axis, rows, column) == derived.lookup(cells)
     return rows[matches], cells[matches]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep._common.errors import InputError, check_choice
-from sweep._common.repeats import is_undertimed
+from sweep._common.repeats import is_undertimed, total_seconds
 from sweep._resume import lookup
 from sweep._resume.alignment import Alignment
 from sweep._resume.changes import Changes
@@ -46,6 +46,7 @@ class Reconciliation:
         plan: The plan, with an axis at its default for each one that the study has dropped.
         metadata: The store's metadata, as `apply` will write it.
         pending: Whether each run of the plan is wanted and not in the store.
+        optional: Whether each run may be explored, and is neither pending, stored nor hopeless.
         pruning: The study's order of hardness, or None if it has no `harder`.
         pruned: The pending runs that are harder than a stored time-out, with the reasons.
         changes: A sentence for each difference from the code and files that made the stored runs.
@@ -76,6 +77,8 @@ class Reconciliation:
         self.plan, self.notes = alignment.align(), alignment.notes
 
         self.pending = self.plan.wanted.copy()
+        self.optional = self.plan.allowed & ~self.pending
+        self._matches: list[tuple[lookup.Rows, NDArray[Any]]] = []  # of stored rows with runs
         self.pruning = Pruning(self.plan) if plan.study.harder else None
         self.pruned: list[Pruned] = []
         self.undertimed = 0
@@ -94,13 +97,27 @@ class Reconciliation:
         for index, solver in enumerate(self.plan.solvers):
             own, start = self.rows_of(solver.label), self.plan.starts[index]
             rows, cells = lookup.planned_runs(solver, own, self.column)
-            self.pending[start + cells[~redo[rows]]] = False
+            self.pending[start + cells] = redo[rows]
+            self.optional[start + cells] = False
             is_hopeless = self._prune(index, own[timed_out[own] & ~redo[own]])
             # A pruned run is made after all if it is not harder than any time-out that stays.
             revived = (status[rows] == "pruned") & ~is_hopeless[cells]
             self.pending[start + cells[revived]] = True
             runs.dropped[rows[redo[rows] | revived]] = True
+            self.optional[start : start + solver.size] &= ~is_hopeless
+            self._matches.append((rows, start + cells))
             self.undertimed += int(undertimed[rows].sum())
+
+    def stored_seconds(self) -> NDArray[np.float64]:
+        """Return for each run what its stored timings have cost, or 0 if it has none, or else NaN.
+
+        It must be called before `apply`, which moves the rows.
+        """
+        seconds = np.full(len(self.pending), np.nan)
+        spent = np.nan_to_num(total_seconds(self.plan.study.repeats, self.column("seconds")))
+        for rows, runs in self._matches:
+            seconds[runs] = spent[rows]
+        return np.where(self.pending, np.nan, seconds)
 
     def _prune(self, index: int, time_outs: lookup.Rows) -> NDArray[np.bool_]:
         """Return which cells are harder than these rows, and add the pending ones to `pruned`."""
@@ -124,6 +141,7 @@ class Reconciliation:
         self._runs.write(writer)
         metadata.name, metadata.source = plan.name, plan.source or ""
         metadata.study = _to_json_data(dict(plan.study))
+        metadata.overrides, metadata.ending = _to_json_data(plan.overrides), []
         metadata.planned = len(writer) + int(self.pending.sum())
         metadata.commit(writer)
         writer.repair()  # Only after the commit can the chunks of removed columns go.

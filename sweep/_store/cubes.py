@@ -6,6 +6,7 @@ of their values. Solvers have different parameters, so one cube for all would be
 
 import json
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from xarray.core import indexing
 
 from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
+from sweep._common.paths import is_url
 from sweep._common.values import blank_column
 from sweep._store.cube_axes import CubeAxes
 from sweep._store.metadata import SolverRecord, StoreMetadata
@@ -46,7 +48,9 @@ def load(store: StorePathLike) -> xr.DataTree:
             own = {name: column[rows] for name, column in columns.items()}
             cubes[label] = xr.DataTree(_cube(table, metadata, label, own))
     attrs = {k: v for k, v in table.attributes.items() if k != "coordinates"}
-    return xr.DataTree(xr.Dataset(attrs=attrs | {"stored": len(columns["solver"])}), cubes)
+    # A URL may hold a secret, and no sweep can write to one, so only a path is recorded.
+    attrs |= {"stored": len(columns["solver"]), "path": "" if is_url(store) else os.fspath(store)}
+    return xr.DataTree(xr.Dataset(attrs=attrs), cubes)
 
 
 def _cube(

@@ -93,6 +93,9 @@ class StoreMetadata(BaseModel):
     Attributes:
         study: The study as it was last run.
         source: The file or the built-in name by which it was run, if any.
+        overrides: The values that then replaced those of that file.
+        ending: The lines in which the last sweep said why it stopped, if it had a budget or
+            explored.
         planned: The number of rows that there will be once that study is complete.
         inputs: A digest of the files for each parameter value that names some.
         provenance: The machines, versions and code to which the column `provenance` points.
@@ -102,6 +105,8 @@ class StoreMetadata(BaseModel):
     name: str = ""
     study: dict[str, Any] = {}
     source: str = ""
+    overrides: dict[str, Any] = {}
+    ending: list[str] = []
     planned: int = 0
     problem: Code | None = None
     solvers: dict[str, SolverRecord] = {}

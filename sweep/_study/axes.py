@@ -85,6 +85,10 @@ class AxisMaker:
         codes = {value_text(value): code for code, value in enumerate(axis.values)}
         return replace(axis, row_codes=np.array([codes[value_text(value)] for value in values]))
 
+    def accepts(self, value: Any) -> bool:
+        """Return whether a value is valid for every function."""
+        return all(_is_valid(adapter, value) for adapter, _ in self._adapters)
+
     def accepts_strictly(self, value: Any) -> bool:
         """Return whether a value is valid with no conversion, such as that of "no" to False."""
         return all(_is_valid(adapter, value, strict=True) for adapter, _ in self._adapters)

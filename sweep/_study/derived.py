@@ -92,6 +92,17 @@ class GridEvaluator:
             if not expression.is_condition(self._booleans | (names - self._values.keys())):
                 raise ValueError(f"{expression.text!r} is no condition, such as k > n")
 
+    def skip_invalid(self, name: str, is_valid: Callable[[Any], bool]) -> None:
+        """Skip the cells in which a derived parameter is not finite, or fails this test."""
+        results = self._values[name]
+        codes, distinct = pd.factorize(results.ravel(), use_na_sentinel=False)
+        valid = [
+            not (isinstance(value, float) and not math.isfinite(value))
+            and is_valid(bool(value) if name in self._booleans else canonical(value))
+            for value in distinct.tolist()
+        ]
+        self._wanted = self._wanted & np.array(valid)[codes].reshape(results.shape)
+
     @property
     def wanted(self) -> NDArray[np.bool_] | None:
         """Whether each cell is not skipped, in C order; or None if no cell is skipped."""

@@ -23,6 +23,7 @@ from sweep._study.values import is_derived
 
 GRID: Place = ("grid",)
 _SETTINGS = "timeout", "setup_timeout", "max_runs"
+_YIELDING = "repeats", "budget"  # These are settings too, unless the user has such a parameter.
 
 
 def _normalise_key(key: Any) -> Any:
@@ -63,9 +64,9 @@ class Draft:
         # Any `use` goes first, since the solvers' functions are looked up only once.
         for key in sorted(overrides, key=lambda key: key.rpartition(".")[2] != "use"):
             value = overrides[key]
-            # "repeats" is a setting, unless the user has a parameter of that name.
-            if key == "repeats" and not (any_takes(self.functions(), key) or self._has_key(key)):
-                self.study = document.parse(Study, data | {key: value})
+            if key in _YIELDING and not (any_takes(self.functions(), key) or self._has_key(key)):
+                data |= {key: value}
+                self.study = document.parse(Study, data)
             elif key not in _SETTINGS:
                 self._override(key, value)
 

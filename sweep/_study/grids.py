@@ -24,7 +24,7 @@ from sweep._study.derived import GridEvaluator
 from sweep._study.document import Place
 from sweep._study.draft import GRID, Draft
 from sweep._study.expressions import looks_like_expression
-from sweep._study.formulas import Formulas
+from sweep._study.formulas import Formula, Formulas
 from sweep._study.functions import Function, any_takes
 from sweep._study.parameters import select_parameters
 from sweep._study.plan import Solver
@@ -46,6 +46,7 @@ class GridBuilder:
         self._axes: dict[Place, dict[tuple[int, ...], Axis | None]] = {}
         # The value for which a parameter is withheld, by its place, its name and the built-in's id.
         self._withheld: dict[tuple[Place, str, int], Any] = {}
+        self._derived: dict[str, dict[str, Formula]] = {}  # of each solver that has been built
 
     def build(self, label: str) -> Solver | None:
         """Return the solver of this label with its grid, or None if it has errors.
@@ -59,19 +60,47 @@ class GridBuilder:
         axes = [self._axis(*item, functions) for item in parameters.axes.items()]
         if not all(axes):
             return None
+        self._derived[label] = parameters.derived
         solver = Solver(label, self._draft.solvers[label], tuple(filter(None, axes)))
+        return self._with_formulas(solver, skips_invalid=False)
+
+    def extend(self, solver: Solver, added: dict[str, list[Any]]) -> Solver | None:
+        """Return a solver that `build` has made, with these values added to some of its axes.
+
+        A cell in which a derived parameter has no valid value is skipped, and is no error.
+        """
+        label, axes = solver.label, []
+        for axis in solver.axes:
+            if axis.name in added:
+                values, place = (
+                    [*axis.values, *added[axis.name]],
+                    self._draft.place_of(label, axis.name),
+                )
+                axis = self._single_axis(place, values, self._draft.functions(label))
+            axes.append(axis)
+        return self._with_formulas(Solver(label, solver.function, tuple(axes)), skips_invalid=True)
+
+    def validator(self, label: str, name: str) -> Callable[[Any], bool]:
+        """Return a test of whether a value suits the annotations of a solver's functions."""
+        return AxisMaker(name, self._draft.functions(label), self._document.folder).accepts
+
+    def _with_formulas(self, solver: Solver, *, skips_invalid: bool) -> Solver | None:
+        """Return a solver with its derived parameters and its skips, or None after an error."""
+        formulas, functions = self._derived[solver.label], self._draft.functions(solver.label)
         if solver.size > self._limit:
             return solver
 
         evaluator = GridEvaluator(solver, self._document)
-        if not evaluator.derive(parameters.derived):
+        if not evaluator.derive(formulas):
             return None
         for formula in self._formulas.skips:
             evaluator.skip(formula, self._draft.names)
-        names = [*solver.parameters, *parameters.derived]
+        for name in formulas if skips_invalid else ():
+            evaluator.skip_invalid(name, self.validator(solver.label, name))
+        names = [*solver.parameters, *formulas]
         unused = frozenset(name for name in names if not any_takes(functions, name))
         derived = {}
-        for name, (place, expression) in parameters.derived.items():
+        for name, (place, expression) in formulas.items():
             with self._document.catching(place):
                 check = partial(self._axis_of_rows, place, name, functions)
                 derived[name] = evaluator.collect(name, expression, check, is_unused=name in unused)

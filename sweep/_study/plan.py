@@ -4,9 +4,10 @@ Each solver has a grid, the product of its axes, and each cell of that grid is o
 one parameter, or a group of parameters that vary together. Cells are numbered in C order, and a
 `Lookup` computes from a cell's number which of a parameter's values it has. So a plan of millions
 of runs takes little more memory than its axes. A cell is wanted unless one of the study's `skip`
-conditions holds there.
+conditions holds there. A study that explores has further cells, which are only allowed (`ladder`).
 """
 
+import bisect
 import inspect
 import itertools
 import math
@@ -50,6 +51,7 @@ class Solver:
 
     Attributes:
         wanted: Whether each cell is wanted, or None if all are.
+        allowed: Whether each cell is wanted or may be explored, or None if none may be explored.
         unused: The parameters that neither the solver nor the problem takes.
     """
 
@@ -59,6 +61,7 @@ class Solver:
     derived: Mapping[str, Derived] = field(default_factory=dict)
     wanted: NDArray[np.bool_] | None = None
     unused: frozenset[str] = frozenset()
+    allowed: NDArray[np.bool_] | None = None
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -74,6 +77,11 @@ class Solver:
     def cells(self) -> Cells:
         """The numbers of the wanted cells."""
         return np.arange(self.size) if self.wanted is None else np.flatnonzero(self.wanted)
+
+    @property
+    def allowed_cells(self) -> Cells:
+        """The numbers of the cells that are wanted or may be explored."""
+        return self.cells if self.allowed is None else np.flatnonzero(self.allowed)
 
     @cached_property
     def strides(self) -> dict[Axis, int]:
@@ -118,29 +126,30 @@ class Solver:
         return {name: arguments for name, arguments in found.items() if arguments is not None}
 
     def hook_calls(
-        self, hook: Callable[..., Any], function: Function
+        self, hook: Callable[..., Any], function: Function, cells: Cells | None = None
     ) -> Iterator[tuple[dict[str, Any], Callable[[], Cells]]]:
-        """Yield each distinct set of arguments that the wanted cells give a function's hook.
+        """Yield each distinct set of arguments that these cells give a function's hook.
 
-        With each comes a function that finds those cells, which is slow and seldom needed. Nothing
-        is yielded if the hook names a parameter with no value and no default, and nothing after
-        the first `_MAX_HOOK_CALLS` sets.
+        The cells are by default the wanted ones. With each set comes a function that finds those
+        cells, which is slow and seldom needed. Nothing is yielded if the hook names a parameter
+        with no value and no default, and nothing after the first `_MAX_HOOK_CALLS` sets.
         """
         given = self.arguments_for(function)
         defaults = {name: function.default(name) for name in inspect.signature(hook).parameters}
         if any(defaults[name] is inspect.Parameter.empty for name in defaults.keys() - given):
             return
-        names, cells = [name for name in defaults if name in given], self.cells
-        combinations = np.zeros_like(cells)  # Cells with equal arguments get the same number.
+        names = [name for name in defaults if name in given]
+        chosen = self.cells if cells is None else cells
+        combinations = np.zeros_like(chosen)  # Cells with equal arguments get the same number.
         for name in names:
             if (count := len(self.parameters[name].values)) > 1:
-                combinations = pd.factorize(combinations * count + self.lookups[name](cells))[0]
+                combinations = pd.factorize(combinations * count + self.lookups[name](chosen))[0]
 
         def cells_like(at: int) -> Cells:
-            return cells[combinations == combinations[at]]
+            return chosen[combinations == combinations[at]]
 
         for at in np.flatnonzero(~pd.Index(combinations).duplicated())[:_MAX_HOOK_CALLS]:
-            arguments, cell = dict(defaults), int(cells[at])
+            arguments, cell = dict(defaults), int(chosen[at])
             for name in names:
                 value = given[name][self.lookups[name](cell)]
                 arguments[name] = value.argument({}) if isinstance(value, Files) else value
@@ -157,6 +166,7 @@ class Plan:
         folder: The folder from which its modules are imported and its files are read.
         walks: The digests of each function's code, and the modules that it reaches.
         notes: The notes that the `check` hooks have returned.
+        overrides: The values that were given in place of the study's own.
     """
 
     study: Study
@@ -167,6 +177,7 @@ class Plan:
     solvers: tuple[Solver, ...]
     walks: dict[Function, Walk]
     notes: list[str]
+    overrides: dict[str, Any]
 
     @cached_property
     def starts(self) -> list[int]:
@@ -178,6 +189,35 @@ class Plan:
         """Whether each run is wanted."""
         parts = [np.ones(s.size, bool) if s.wanted is None else s.wanted for s in self.solvers]
         return np.concatenate(parts)
+
+    @cached_property
+    def allowed(self) -> NDArray[np.bool_]:
+        """Whether each run is wanted or may be explored."""
+        allowed = self.wanted.copy()
+        for solver, start in zip(self.solvers, self.starts, strict=False):
+            if solver.allowed is not None:
+                allowed[start : start + solver.size] = solver.allowed
+        return allowed
+
+    def locate(self, run: int) -> tuple[Solver, int]:
+        """Return a run's solver, and its cell in that solver's grid."""
+        index = bisect.bisect(self.starts, run) - 1
+        return self.solvers[index], int(run - self.starts[index])
+
+    def is_feasible(self, run: int, memory_limit: float) -> bool:
+        """Return whether a run passes its `check` hooks, and its `memory` hooks at this limit."""
+        solver, cell = self.locate(run)
+        for function in self.functions(solver):
+            hooks = hooks_of(function.call)
+            for hook in filter(None, [hooks.check, hooks.memory]):
+                for arguments, _ in solver.hook_calls(hook, function, np.array([cell])):
+                    try:
+                        result: Any = hook(**arguments)
+                    except ValueError:
+                        return False
+                    if hook is hooks.memory and result > memory_limit:
+                        return False
+        return True
 
     def functions(self, solver: Solver) -> list[Function]:
         """Return the functions that a solver's runs call: the problem, if any, and its own."""

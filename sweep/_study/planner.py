@@ -6,21 +6,22 @@ its errors in the study's `Document` and goes on with what is left. All are rais
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sweep._common.columns import REPLICATES
 from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import expanded
-from sweep._study import checks, reader
+from sweep._study import checks, ladder, reader
 from sweep._study.check_hooks import run_check_hooks
-from sweep._study.document import Document
+from sweep._study.document import OVERRIDDEN, Document, Place
 from sweep._study.draft import GRID, Draft
 from sweep._study.fingerprint import Walk
 from sweep._study.formulas import Formulas
 from sweep._study.grids import GridBuilder
 from sweep._study.modules import built_in_studies, importing_from
 from sweep._study.plan import Plan, Solver
-from sweep._study.schema import Study
+from sweep._study.schema import TABULATED, Study
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
 
@@ -28,7 +29,13 @@ _MAX_NOTES = 10  # More lines from `check` hooks would say more, but bury the sw
 
 
 def make_plan(
-    study: StudyLike, overrides: Mapping[str, Any] | None = None, only: str | None = None
+    study: StudyLike,
+    overrides: Mapping[str, Any] | None = None,
+    only: str | None = None,
+    *,
+    budget: float | str | None = None,
+    explore: Mapping[str, float] | None = None,
+    questions: Sequence[Any] = (),
 ) -> Plan:
     """Return the plan of a study, or raise an InputError that lists all of its errors.
 
@@ -36,8 +43,12 @@ def make_plan(
         study: A study file, the name of a built-in study, a dict or a `Study`.
         overrides: Values that replace the study's, such as {"eps": [0.1], "mine.step": 1}.
         only: The label of a solver to plan alone. The study's `skip` then does not apply.
+        budget: Replaces the study's.
+        explore: Adds to the study's, or replaces its limits.
+        questions: Further fits, or claims if they have the key "claim".
     """
     document = _open_study(study)
+    _amend(document, budget, explore or {}, questions)
     notes: list[str] = []
     with importing_from(document.folder):
         draft = Draft(document, overrides or {})
@@ -49,7 +60,10 @@ def make_plan(
         calls = {id(function.call): function.call for function in functions}
         walks = {key: Walk(call) for key, call in calls.items()}
     return Plan(
-        study=draft.study.model_copy(update={"grid": draft.grid, "solvers": draft.entries}),
+        study=draft.study.model_copy(
+            update={"grid": draft.grid, "solvers": draft.entries} | _default_fits(draft.study)
+        ),
+        overrides=dict(overrides or {}),
         name=draft.study.name or (document.path.stem if document.path else "study"),
         source=os.fspath(study) if isinstance(study, str | os.PathLike) else None,
         folder=document.folder,
@@ -58,6 +72,47 @@ def make_plan(
         walks={function: walks[id(function.call)] for function in functions},
         notes=_shorten(notes),
     )
+
+
+def _amend(
+    document: Document, budget: object, explore: Mapping[str, float], questions: Sequence[Any]
+) -> None:
+    """Put the options of one sweep into the study's own keys."""
+    data = document.data
+    if budget is not None:
+        data["budget"], document.lines["budget",] = budget, OVERRIDDEN
+    if explore and isinstance(own := data.get("explore") or {}, Mapping):
+        data["explore"] = {**own, **explore}
+        document.lines |= {("explore", name): OVERRIDDEN for name in explore}
+    for question in questions:
+        if not isinstance(question, Mapping):
+            raise InputError(
+                f"a question is a mapping, such as {{y: seconds, x: n}}, not {question!r}"
+            )
+        key = "claims" if "claim" in question else "fits"
+        listed = data.get(key) or []
+        if isinstance(listed, list) and _parsed(key, question) not in (
+            _parsed(key, q) for q in listed
+        ):
+            data[key], document.lines[key, len(listed)] = [*listed, dict(question)], OVERRIDDEN
+
+
+def _parsed(key: str, question: Any) -> object:
+    """Return a fit or a claim in a form that does not depend on its spelling, if it is valid."""
+    try:
+        return TABULATED[key].model_validate(question)
+    except ValueError:
+        return question
+
+
+def _default_fits(study: Study) -> dict[str, Any]:
+    """Return a fit of the seconds in the explored axes, if the study asks nothing else."""
+    if not study.explore or study.fits or study.claims:
+        return {}
+    sizes = [name for name in study.explore if name not in REPLICATES]
+    if not sizes:
+        raise InputError("explore needs a question: give the study `fits` or `claims`")
+    return {"fits": [{"y": "seconds", "x": sizes}]}
 
 
 def _open_study(study: object) -> Document:
@@ -88,10 +143,7 @@ def _plan_solvers(draft: Draft, only: str | None, notes: list[str]) -> tuple[Sol
         builder.check_shared_axes()
     built = list(filter(None, map(builder.build, labels)))
 
-    total, limit = sum(solver.size for solver in built), draft.study.max_runs
-    if total > limit:
-        message = f"{total:,} runs are past the limit of {limit:,}; raise max_runs"
-        draft.document.add_error(GRID, message)
+    if _is_too_large(draft, built, GRID):
         return ()
     solvers = list(filter(None, (run_check_hooks(each, draft, builder, notes) for each in built)))
     checks.check_harder(draft, solvers)
@@ -99,7 +151,23 @@ def _plan_solvers(draft: Draft, only: str | None, notes: list[str]) -> tuple[Sol
     with_runs = tuple(each for each in solvers if each.wanted is None or each.wanted.any())
     if solvers and not with_runs:
         draft.document.add_error(("skip",), "every run is skipped")
-    return with_runs
+    if only or not draft.study.explore or draft.document.errors:
+        return with_runs
+    ladder.check_explored_names(draft, solvers)
+    if draft.document.errors:
+        return ()
+    extended = list(filter(None, (ladder.with_ladders(each, draft, builder) for each in with_runs)))
+    return () if _is_too_large(draft, extended, ("explore",)) else tuple(extended)
+
+
+def _is_too_large(draft: Draft, solvers: list[Solver], place: Place) -> bool:
+    """Return whether the grids have more than `max_runs` cells, and record that as an error."""
+    total, limit = sum(solver.size for solver in solvers), draft.study.max_runs
+    if total > limit:
+        draft.document.add_error(
+            place, f"{total:,} runs are past the limit of {limit:,}; raise max_runs"
+        )
+    return total > limit
 
 
 def _shorten(notes: list[str]) -> list[str]:

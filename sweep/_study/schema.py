@@ -13,10 +13,12 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from sweep._common.repeats import Repeats
+from sweep._common.text import parse_duration
 from sweep._study.expressions import Expression
 from sweep._study.functions import name_of
 
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Duration = Annotated[Seconds, BeforeValidator(parse_duration)]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Claim = Annotated[str, BeforeValidator(lambda written: Expression(written).text)]
 Points = Annotated[
@@ -69,6 +71,9 @@ class Study(Strict):
             that ran out of time or memory are stored as `pruned`.
         held_to: For an accuracy such as `rtol`, the labels of the user's solvers that the scorer
             is to hold to it.
+        explore: How far each of some axes may go, such as {"n": 1e6, "instance": 50}. The sweep
+            then adds the runs that its `fits` and `claims` need. For `instance` it is a count.
+        budget: Limit on the sweep's wall time: seconds, or text such as "5 min".
         timeout: Limit on a solver's seconds in one run.
         setup_timeout: Limit on building or scoring; by default 10 timeouts, at least a minute.
         repeats: Timings of each run, each on a fresh problem: a count, or "auto".
@@ -96,6 +101,8 @@ class Study(Strict):
     skip: Names = []
     harder: dict[str, Literal["up", "down"]] = {}
     held_to: dict[str, Names] = {}
+    explore: dict[str, Annotated[float, Field(gt=0, allow_inf_nan=False)]] = {}
+    budget: Duration | None = None
     timeout: Seconds | None = None
     setup_timeout: Seconds | None = None
     repeats: Annotated[Repeats, BeforeValidator(_check_repeats)] = 1

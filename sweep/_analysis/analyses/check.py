@@ -4,13 +4,18 @@
 each run, and gathers the verdicts in labelled arrays.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from sweep._analysis.results import CHECK_DEFAULTS, ResultBuilder
+from sweep._analysis.advice import command_to_go_on
+from sweep._analysis.results import CHECK_DEFAULTS, ResultBuilder, read_field
 from sweep._analysis.selection.axes import default_x, require_numbers
 from sweep._analysis.selection.conditions import is_time
 from sweep._analysis.selection.runs import Runs
@@ -31,12 +36,13 @@ from sweep._study.expressions import CONSTANTS, Expression
 from sweep._study.schema import CheckSpec
 
 
-class Judged(NamedTuple):
-    """A solver's runs, the claim's variables in them, and each series with its verdict."""
+class ClaimSeries(NamedTuple):
+    """A series with its solver's runs and the claim's variables. `judge` takes some of its rows."""
 
     runs: Runs
     x: list[str]
-    series: list[tuple[LawSeries, Judgement]]
+    series: LawSeries
+    judge: Callable[[pd.DataFrame], Judgement]
 
 
 def check(
@@ -89,15 +95,16 @@ def check(
         ['violated', 'tight', 'loose']
     """
     spec, tree = parse_call(CheckSpec, locals()), as_tree(store)
-    judged, left_out = judge_claim(tree, spec)
+    listed, left_out = claim_series(tree, spec)
     nodes = {}
-    for runs, names, all_judged in judged:
+    for (runs, names), own in groupby(listed, key=lambda each: (each.runs, each.x)):
         axes = {name: runs.cube[name].values for name in other_axes(runs, names)}
         result = ResultBuilder(axes, variables=names)
         result.declare(CHECK_DEFAULTS, [*axes])
         result.declare(Trend()._asdict(), [*axes, result.x])
-        shared = store_warnings(tree, [each.runs for each in judged], names)
-        for series, found in all_judged:
+        shared = store_warnings(tree, [each.runs for each in listed], names)
+        for *_, series, judge_rows in own:
+            found = judge_rows(series.rows)
             fields = {name: getattr(found, name) for name in ("verdict", "reason", "constant")}
             fields["pooled"] = pooling(runs, series.rows, median=spec.median)
             fields["warning"] = "; ".join([*found.warnings, *series.warnings, *shared])
@@ -107,11 +114,14 @@ def check(
         nodes[runs.label] = result.node()
     attrs: dict[str, Any] = {"kind": "check", "y": spec.y, "claim": Expression(spec.claim).text}
     attrs |= {"up_to_logs": int(spec.up_to_logs), "best": spec.best or "", "left_out": left_out}
+    is_open = any((read_field(node, "verdict") == "undecided").any() for node in nodes.values())
+    selected, x = list({each.runs: None for each in listed}), listed[0].x
+    attrs["command"] = command_to_go_on(tree, selected, spec, x) if is_open else ""
     return ResultTree(xr.Dataset(attrs=attrs), nodes)
 
 
-def judge_claim(tree: xr.DataTree, spec: CheckSpec) -> tuple[list[Judged], str]:
-    """Return the verdicts for each solver, and a sentence on those that lack a name in the claim.
+def claim_series(tree: xr.DataTree, spec: CheckSpec) -> tuple[list[ClaimSeries], str]:
+    """Return the series to judge, and a sentence on the solvers that lack a name in the claim.
 
     It is an error if the user has named such a solver.
     """
@@ -136,7 +146,10 @@ def judge_claim(tree: xr.DataTree, spec: CheckSpec) -> tuple[list[Judged], str]:
         for own in select_for_law(tree, spec.model_copy(update={"solvers": [runs.label]}), x):
             if not has_steps:
                 require_numbers([own], *names)
-            judged.append(Judged(own, x, list(_judge_solver(own, spec, x, claim, names))))
+            judge_rows = partial(_judge_rows, runs=own, spec=spec, x=x, names=names)
+            judged += [
+                ClaimSeries(own, x, each, judge_rows) for each in all_series(own, spec.y, x, *names)
+            ]
     if lacking and (spec.solvers or not judged):
         raise InputError(f"the claim cannot be judged, since {lacking[0]}")
     if not judged:
@@ -158,23 +171,20 @@ def _variables(runs: Runs, y: str, names: list[str]) -> list[str]:
     return x or outputs[:1] or default_x([runs])
 
 
-def _judge_solver(
-    runs: Runs, spec: CheckSpec, x: list[str], claim: Expression, names: list[str]
-) -> Iterator[tuple[LawSeries, Judgement]]:
-    """Yield each of a solver's series with its verdict."""
-    for series in all_series(runs, spec.y, x, *names):
-        rows = series.rows
-        try:
-            # As floats, since whole numbers would make 2**n an integer of any length.
-            values = claim({name: rows[name].to_numpy(np.float64) for name in names})
-            claimed = np.broadcast_to(np.asarray(values, np.float64), len(rows))
-        except (ValueError, OverflowError) as error:
-            raise InputError(f"the claim cannot be evaluated: {error}") from None
-        if (claimed <= 0).all():
-            raise InputError(f"the claim {claim.text} is not positive in any run")
-        options = {"up_to_logs": spec.up_to_logs, "median": spec.median}
-        own = [name for name in x if name in rows]
-        yield (
-            series,
-            judge(rows, spec.y, own, claimed, runs.replicates, is_time=is_time(spec.y), **options),
-        )
+def _judge_rows(
+    rows: pd.DataFrame, runs: Runs, spec: CheckSpec, x: list[str], names: list[str]
+) -> Judgement:
+    """Return the verdict on some of a solver's runs. `names` are those that the claim uses."""
+    try:
+        # As floats, since whole numbers would make 2**n an integer of any length.
+        values = Expression(spec.claim)({name: rows[name].to_numpy(np.float64) for name in names})
+        claimed = np.broadcast_to(np.asarray(values, np.float64), len(rows))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"the claim cannot be evaluated: {error}") from None
+    if len(rows) and (claimed <= 0).all():
+        raise InputError(f"the claim {spec.claim} is not positive in any run")
+    options = {"is_time": is_time(spec.y), "up_to_logs": spec.up_to_logs, "median": spec.median}
+    options["has_logarithm"] = bool(re.search(r"\blog\d*\(", spec.claim))
+    return judge(
+        rows, spec.y, [name for name in x if name in rows], claimed, runs.replicates, **options
+    )

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sweep._analysis.results import BEST_ALONG, FIT_COUNTS, LAW_DEFAULTS, ResultBuilder
+from sweep._analysis.advice import command_to_go_on
+from sweep._analysis.results import BEST_ALONG, FIT_COUNTS, LAW_DEFAULTS, ResultBuilder, read_field
 from sweep._analysis.selection.runs import AT_EDGE, OWN_BEST, Runs
 from sweep._analysis.selection.select import Results, as_tree, parse_call
 from sweep._analysis.selection.series import (
@@ -95,7 +96,8 @@ def fit(
         - `settled`: whether that power can be trusted. It is false if, for example, x has under
           four values or spans under a decade, the interval is wider than 0.6, or `residual` is
           above 0.2.
-        - `advice`: if `settled` is false, the reason and what to run next.
+        - `advice`: if `settled` is false, the reason and what to run next. For a store of a study
+          file, `attrs["command"]` of the result then has a command that does so.
         - `exponent`, `low`, `high`: the best single power, with a jackknife interval.
         - `bend`: the warning that one power describes the runs badly, or "".
         - `slopes`: the slopes of ln y in ln x from each of `slope_starts` to the neighbouring
@@ -120,6 +122,10 @@ def fit(
     warnings = store_warnings(tree, selected, names)
     nodes = {runs.label: _fit_solver(runs, spec, names, warnings) for runs in selected}
     attrs = {"kind": "fit", "y": spec.y, "best": spec.best or "", "median": int(spec.median)}
+    is_open = any(
+        (~read_field(n, "settled") & (read_field(n, "growth") != "")).any() for n in nodes.values()
+    )
+    attrs["command"] = command_to_go_on(tree, selected, spec, names) if is_open else ""
     return ResultTree(xr.Dataset(attrs=attrs), nodes)
 
 

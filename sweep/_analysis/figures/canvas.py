@@ -8,11 +8,13 @@ is ever pooled. A variable called `axes` is one panel, as in matplotlib.
 
 import io
 import itertools
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -70,6 +72,11 @@ class Canvas:
         facets = (name for name in candidates if name not in (*self._colour_by, spec.col, spec.row))
         col, row = spec.col or next(facets, None), spec.row or next(facets, None)
         col_keys, row_keys = self._levels(col), self._levels(row)
+        explored = json.loads(request.tree.attrs.get("study", "{}")).get("explore") or {}
+        if col in explored and col not in (spec.col, *(spec.where or ())):
+            col_keys = self._fullest(col_keys)
+        if row in explored and row not in (spec.row, *(spec.where or ())):
+            row_keys = self._fullest(row_keys)
         self._keys = [row_key | col_key for row_key in row_keys for col_key in col_keys]
         count = len(self._keys)
         if count > _MAX_PANELS:
@@ -144,6 +151,24 @@ class Canvas:
         if not any(isinstance(level, str) for level in levels):
             levels.sort()
         return [{name: level} for level in levels]
+
+    def _fullest(self, keys: list[Key]) -> list[Key]:
+        """Return a few values of an explored axis, spread over those that have the most runs.
+
+        Exploring leaves most values with too few runs to make a line.
+        """
+        frames = [
+            frame for frame in self._frames.values() if all(name in frame for name in keys[0])
+        ]
+        cells = pd.concat(
+            [f.drop_duplicates([*keys[0], *filter(f.__contains__, self._used)]) for f in frames]
+        )
+        counts = [int((cells[name] == value).sum()) for key in keys for name, value in key.items()]
+        full = [key for key, count in zip(keys, counts, strict=True) if 2 * count >= max(counts)]
+        return [
+            full[at]
+            for at in np.unique(np.linspace(0, len(full) - 1, _MAX_COLUMNS).round().astype(int))
+        ]
 
     def _series(self, runs: Runs, panel: Key, axes: Axes) -> Iterator[Series]:
         """Yield a solver's series in one panel. If it lacks a facet, it appears in each panel."""

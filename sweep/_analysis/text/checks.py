@@ -36,6 +36,7 @@ def tables(checks: xr.DataTree) -> list[TextTable]:
         ["solver", "verdict", "range", "reason", "notes"],
         column_types="ttttt",
         legend=pooled_line(found),
+        command=checks.attrs["command"],
         variables=list(
             {name: 0 for each in found for name in (*each["parameters"], *each["trend"])}
         ),

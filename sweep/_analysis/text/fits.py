@@ -49,6 +49,7 @@ def tables(fits: xr.DataTree) -> list[TextTable]:
     names = list({name: 0 for each in found for name in (*each["growth"], *each["parameters"])})
     result = [_growth_table(found, y, "")]
     result[0].legend = "\n".join(filter(None, [pooled_line(found), result[0].legend]))
+    result[0].command = fits.attrs.get("command", "")
     formulas = TextTable(f"Formulas for {y}", ["solver", "law", "residual", "runs"], "tfnn")
     if best := fits.attrs.get("best"):
         tuned = [record for record in found if record["best_law"]]

@@ -16,7 +16,8 @@ from sweep._common.text import align_columns, printable
 def as_text(table: TextTable) -> str:
     """Return the table with its columns aligned by spaces."""
     lines = align_columns([table.header, *table.rows], table.by_alignment(True, False))
-    return printable("\n".join([table.title, *lines, *(f"  {line}" for line in table.footer)]))
+    footer = [*table.footer, f"to go on: {table.command}"] if table.command else table.footer
+    return printable("\n".join([table.title, *lines, *(f"  {line}" for line in footer)]))
 
 
 def _markdown_text(text: str) -> str:

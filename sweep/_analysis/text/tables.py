@@ -18,6 +18,7 @@ class TextTable:
         column_types: A letter for each column: t for text, n for numbers, f for a formula and g for
             the name of a growth class.
         legend: Explains any signs in the cells, such as "≥". It may have several lines.
+        command: A command that would answer what the table leaves open. A paper has no use for it.
         variables: The names of the parameters that occur in it.
         labels: The user's own text for some of those, which formulas have yet to use.
     """
@@ -29,6 +30,7 @@ class TextTable:
     notes: list[str] = field(default_factory=list)
     legend: str = ""
     variables: Sequence[str] = ()
+    command: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
 
     def add_notes(self, notes: Iterable[str]) -> str:

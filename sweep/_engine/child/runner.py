@@ -55,7 +55,9 @@ class Runner:
         # By the id of each function that has been used: its `warm_up`, if that takes the problem.
         self._warm_ups: dict[int, Callable[..., object] | None] = {}
         self._process = psutil.Process()
-        self._not_held: tuple[str, ...] = ()  # for the outcome of the present run
+        # These are for the outcome of the present run.
+        self._not_held: tuple[str, ...] = ()
+        self._score_seconds = 0.0
 
     def run(self, run: int, optimum: float | None) -> Outcome:
         """Make a run and return its outcome, which is an error if anything raises."""
@@ -63,7 +65,11 @@ class Runner:
         try:
             returned, build_seconds = self.attempt(run, optimum)
             outcome = make_outcome(run, returned, watch.metrics, build_seconds)
-            return outcome._replace(not_held=self._not_held) if self._not_held else outcome
+            if self._score_seconds:
+                outcome = outcome._replace(
+                    not_held=self._not_held, score_seconds=self._score_seconds
+                )
+            return outcome
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVER_PHASES else f"while {watch.phase}: "
             message = where + traceback.format_exception_only(error)[-1].strip()[:_MESSAGE_LENGTH]
@@ -80,7 +86,7 @@ class Runner:
         """
         index = bisect.bisect(self._starts, run) - 1
         grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
-        cell, self._not_held = run - grid.start, ()
+        cell, self._not_held, self._score_seconds = run - grid.start, (), 0.0
         arguments = self._values(grid.solver_arguments, cell)
         if grid.takes_timeout and math.isfinite(self._job.timeout):
             arguments["timeout"] = self._job.timeout
@@ -170,6 +176,7 @@ class Runner:
             self._watch.start(Phase.REFERENCE)
             optimum = problem.reference()
             instance.optimum = math.nan if optimum is None else float(optimum)
+            self._score_seconds = self._watch.elapsed
         self._watch.start(Phase.SCORING)
         positional = [answer, instance.optimum] if has_reference else [answer]
         if (parameters := self._scorer_parameters.get(type(problem))) is None:
@@ -186,6 +193,7 @@ class Runner:
         for name in *(p.name for p in parameters[: len(positional)]), *self._not_held:
             keywords.pop(name, None)
         scored = problem.score(*positional, **keywords)
+        self._score_seconds += self._watch.elapsed
         if has_reference and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}
         return scored

@@ -23,6 +23,7 @@ from distributed import Future, KilledWorker
 
 from sweep._common.errors import InputError, SweepError
 from sweep._engine import waits
+from sweep._engine.client.budget import Budget
 from sweep._engine.client.placeholders import Placeholders
 from sweep._engine.client.remote_calls import batch_task, scheduler_lost, start_call
 from sweep._engine.client.result_handler import ResultHandler
@@ -50,9 +51,11 @@ class _Task:
 class Dispatcher:
     """Keeps the ready workers of a pool supplied with batches of the job of this name."""
 
-    def __init__(self, cluster: Cluster, pool: WorkerPool, name: str, results: ResultHandler):
+    def __init__(
+        self, cluster: Cluster, pool: WorkerPool, name: str, results: ResultHandler, budget: Budget
+    ):
         self._cluster, self._client, self._pool, self._name = cluster, cluster.client, pool, name
-        self._results, self._queue = results, results.queue
+        self._results, self._queue, self._budget = results, results.queue, budget
         self._function, self._placeholders = batch_task(), Placeholders(cluster.client, name)
         self._tasks: set[_Task] = set()
         self._task_numbers = itertools.count()
@@ -60,24 +63,30 @@ class Dispatcher:
         self._suspects: deque[list[int]] = deque()
         self._retry_counts: Counter[int] = Counter()  # by run
         self._last_check, self._last_report = -math.inf, time.monotonic()
-        self._cluster_note = ""
+        self._cluster_note, self._threads = "", 0
 
     def run(self, interruption: Interruption, *, fail_fast: bool) -> None:
-        """Dispatch until every run has an outcome, a signal comes, or `fail_fast` sees a failure.
+        """Dispatch until no run is left, the budget is spent, a signal comes or a run fails fast.
 
         The results so far are committed on the way out, after an error too.
         """
-        results = self._results
+        results, exploration = self._results, self._results.exploration
         try:
-            while self._queue.left and not interruption.is_received:
-                if fail_fast and results.first_failure:
+            while self._queue.left or (exploration and exploration.is_active):
+                if interruption.is_received or (fail_fast and results.first_failure):
+                    break
+                if self._budget.is_spent:
+                    self._wind_up()
                     break
                 if time.monotonic() - self._last_check > waits.DISPATCH_POLL:
                     self._check_cluster()
+                if exploration:
+                    added = exploration.advance(self._queue, self._threads, results.recorder.flush)
+                    results.recorder.expect(added)
                 self._submit_batches()
-                self._take_reply(waits.RESULT_POLL)
+                self._take_reply(waits.EXPLORER_POLL if exploration else waits.RESULT_POLL)
                 results.recorder.flush_if_due()
-                results.progress.show(self._queue, self._threads, self._cluster_note)
+                results.progress.show(self._queue, self._pool, self._budget, self._cluster_note)
             while not self._replies.empty():
                 self._take_reply(0)
         except Exception as error:
@@ -94,10 +103,27 @@ class Dispatcher:
         if fail_fast and results.first_failure:
             raise SweepError(f"stopped at the first failure: {results.first_failure}")
 
+    def _wind_up(self) -> None:
+        """Cut off the runs in progress, and take in the outcomes that their batches have."""
+        self._pool.cut_off(None)
+        deadline = time.monotonic() + waits.CUT_OFF
+        while self._tasks and self._threads and time.monotonic() < deadline:
+            self._take_reply(waits.RESULT_POLL)
+
+    def _cut_off_overdue(self) -> None:
+        """Give up the explorer's runs that are taking far longer than it has predicted."""
+        running = {run: s for run, s in self._pool.running.items() if self._queue.pending[run]}
+        if self._results.exploration and (runs := self._results.exploration.overdue(running)):
+            self._pool.cut_off(runs)
+            self._results.recorder.expect(-len(runs))
+            for run in runs:
+                self._queue.withdraw(run)
+
     def _check_cluster(self) -> None:
         """Update the pool, recover stuck batches, and tell the cluster how much work is left."""
         for reply in self._pool.update():
             self._handle_outcomes(reply)
+        self._cut_off_overdue()
         self._recover_tasks()
         self._ready, self._threads = self._pool.ready, self._pool.threads
         self._all_ready = len(self._ready) == len(self._pool.workers)

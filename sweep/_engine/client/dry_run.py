@@ -67,6 +67,8 @@ def dry_run(
     workers: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     on_change: OnChange = "refuse",
+    budget: float | str | None = None,
+    explore: Mapping[str, float] | None = None,
 ) -> DryRun:
     """Check a study, and predict what `run` would do with these arguments.
 
@@ -81,7 +83,7 @@ def dry_run(
     0 runs done, 3 left
     """
     check_on_change(on_change)
-    plan = make_plan(study, overrides)
+    plan = make_plan(study, overrides, budget=budget, explore=explore)
     chosen = choose_cluster(plan, cluster, cluster_file, workers)
     if isinstance(chosen, Client):
         workers = max(sum(chosen.nthreads().values()), 1)
@@ -100,7 +102,9 @@ def dry_run(
         cells = np.flatnonzero(state.pending[start : start + solver.size])
         forecast = _forecast(solver, cells, state)
         forecasts.append(forecast)
-        done, left, median = len(solver.cells) - len(cells), len(cells), np.median(forecast.totals)
+        own = slice(start, start + solver.size)
+        done = int((state.plan.allowed[own] & ~state.optional[own]).sum()) - len(cells)
+        left, median = len(cells), np.median(forecast.totals)
         rows.append([solver.label, done, left, median])
         time_left = f"unknown: {forecast.why_not}" if forecast.why_not else format_duration(median)
         texts.append([solver.label, f"{done:,}", f"{left:,}", time_left])
@@ -117,6 +121,11 @@ def dry_run(
         lines.append(f"predicted on {plural(workers, 'worker')}: {middle}{spread}")
         if plan.study.harder:
             lines.append("that is if no more runs are pruned")
+    if plan.study.explore:
+        lines.append(f"exploring may add up to {plural(int(state.optional.sum()), 'run')}")
+    if limit := plan.study.budget:
+        seconds = seconds and tuple(min(each, limit) for each in seconds)  # type: ignore[assignment]
+        lines.append(f"the budget stops it after {format_duration(limit)}")
     return DryRun(done, left, solvers, seconds, workers, state.changes, lines)
 
 

@@ -21,7 +21,9 @@ from sweep._common.cells import replay_command
 from sweep._common.columns import FAILED, STATUSES
 from sweep._common.text import format_duration, plural, printable
 from sweep._engine import waits
+from sweep._engine.client.budget import Budget
 from sweep._engine.client.run_queue import RunQueue
+from sweep._engine.client.worker_pool import WorkerPool
 from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
 
@@ -29,14 +31,15 @@ _FAILURES_SHOWN = 20  # more would bury the rest of the output
 
 
 class Progress:
-    """The report on a sweep of `total` runs. `close` ends it with a summary.
+    """The report on a sweep that starts with `total` runs. `close` ends it with a summary.
 
     Attributes:
         counts: The number of runs of each status that this sweep has finished.
+        ending: Lines on why the sweep has stopped, which follow the summary.
     """
 
     def __init__(self, plan: Plan, total: int, *, quiet: bool) -> None:
-        self._plan, self._total = plan, total
+        self._plan = plan
         in_notebook = Console().is_jupyter
         # Rich's own way of drawing in a notebook needs ipywidgets.
         self._console = Console(
@@ -48,7 +51,7 @@ class Progress:
         )
         self._notebook_line: Any = None
         self._bar: bars.Progress | None = None
-        if in_notebook and total and not quiet:
+        if in_notebook and (total or plan.study.explore) and not quiet:
             from IPython.display import display
 
             self._notebook_line = display({"text/plain": "starting"}, raw=True, display_id=True)
@@ -64,6 +67,7 @@ class Progress:
             self._bar_id = self._bar.add_task("starting", total=total)
             self._bar.start()
         self.counts: Counter[str] = Counter()
+        self.ending: list[str] = []
         self._failures = 0
         # Each note is shown once, for a solver and a parameter; None stands for its own message.
         self._notes_shown: set[tuple[int, str | None]] = set()
@@ -78,6 +82,8 @@ class Progress:
         if self.counts:
             spent = format_duration(time.monotonic() - self._start)
             self.say(f"computed {plural(self.counts.total(), 'run')} in {spent}: {self._tally()}")
+        for line in self.ending:
+            self.say(line)
 
     def say(self, text: str, style: str = "") -> None:
         """Print a line above the live display, unless the report is quiet."""
@@ -129,12 +135,12 @@ class Progress:
             elif self._failures == _FAILURES_SHOWN + 1:
                 self.say("further failures are only counted; `sweep status` lists them")
 
-    def show(self, queue: RunQueue, threads: int, note: str = "") -> None:
+    def show(self, queue: RunQueue, pool: WorkerPool, budget: Budget, note: str = "") -> None:
         """Show the counts, the time left and the cluster's `note`, if an update is due.
 
-        `threads` counts the ready workers' threads. A quiet sweep warns if it long has none.
+        A quiet sweep warns if it long has no worker that is ready.
         """
-        now = time.monotonic()
+        now, threads = time.monotonic(), pool.threads
         if threads:
             self._last_with_workers = now
         elif self._console.quiet and now - self._last_with_workers > waits.NO_WORKERS:
@@ -144,16 +150,25 @@ class Progress:
         if now - self._last_shown < (waits.PROGRESS_BAR if is_live else waits.PROGRESS_LINE):
             return
         self._last_shown, done = now, self.counts.total()
-        parts = [f"{done:,}/{self._total:,}", self._tally()]
+        parts = [f"{done:,}/{done + queue.left:,}", self._tally()]
         if not threads:
             parts.append("waiting for workers")
-        elif done and (seconds := queue.seconds_left) is not None:
-            parts.append(f"about {format_duration(seconds / threads)} left")
+        elif self._plan.study.explore:
+            limit = f", at most {format_duration(budget.seconds_left)} left"
+            parts.append("exploring" + (limit if self._plan.study.budget else ""))
+        elif done and (seconds := queue.wall_seconds_left(pool.running, threads)) is not None:
+            parts.append(f"about {format_duration(min(seconds, budget.seconds_left))} left")
         line = "  ".join(filter(None, [*parts, note]))
         if self._notebook_line:
             self._notebook_line.update({"text/plain": line}, raw=True)
         elif self._bar:
-            self._bar.update(self._bar_id, completed=done, description=line, refresh=True)
+            self._bar.update(
+                self._bar_id,
+                completed=done,
+                total=done + queue.left,
+                description=line,
+                refresh=True,
+            )
         else:
             self.say(line)
 

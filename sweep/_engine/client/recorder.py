@@ -126,6 +126,10 @@ class Recorder:
             return f"has the dimensions {dims}, but {record.arrays[name]} in other runs"
         return None
 
+    def expect(self, more: int) -> None:
+        """Note that the sweep will make so many runs more than was planned, or fewer."""
+        self._metadata.planned += more
+
     def flush_if_due(self) -> None:
         """Commit, if enough time has passed or enough is waiting."""
         waited = time.monotonic() - self._last_commit

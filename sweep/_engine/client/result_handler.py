@@ -7,7 +7,7 @@ they get an outcome of that status without being made.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweep._common.columns import FAILED
 from sweep._engine.client.progress import Progress
@@ -15,6 +15,9 @@ from sweep._engine.client.recorder import Recorder
 from sweep._engine.client.run_queue import RunQueue
 from sweep._engine.messages import Outcome
 from sweep._resume.pruning import Pruned, Pruning
+
+if TYPE_CHECKING:
+    from sweep._engine.client.exploration import Exploration
 
 
 @dataclass
@@ -25,6 +28,7 @@ class ResultHandler:
     recorder: Recorder
     progress: Progress
     pruning: Pruning | None
+    exploration: "Exploration | None" = None
     first_failure: str | None = None  # in words, with the command that replays it
 
     def handle(self, outcomes: Iterable[Outcome], origin: dict[str, Any] | None = None) -> None:
@@ -38,6 +42,8 @@ class ResultHandler:
                 provenance[solver] = self.recorder.origin(solver, origin or {"machine": ""})
             outcome = self.recorder.add(outcome, solver, provenance[solver])
             self.queue.finish(outcome, solver)
+            if self.exploration:
+                self.exploration.record(outcome)
             self.progress.report(outcome, solver)
             if outcome.status in FAILED and not self.first_failure:
                 self.first_failure = "\n".join(self.progress.describe(outcome, solver))
@@ -48,6 +54,7 @@ class ResultHandler:
     def prune(self, pruned: Iterable[Pruned]) -> None:
         """Give the status `pruned` to these groups of runs, each with its reason."""
         for runs, reason in pruned:
+            self.queue.optional[runs] = False
             self.handle(
                 Outcome(k, "pruned", reason) for k in runs[self.queue.pending[runs]].tolist()
             )

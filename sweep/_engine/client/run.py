@@ -2,7 +2,8 @@
 
 The study is checked and becomes a *plan* of numbered runs. The plan is compared with the store, to
 find the runs that are left. If there are any, a cluster is started or joined, the job is installed
-on its workers, and the `Dispatcher` has those runs made.
+on its workers, and the `Dispatcher` has those runs made. A study that explores adds runs as it
+goes.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from distributed import Client
 
@@ -21,6 +23,7 @@ from sweep._common.errors import InputError
 from sweep._common.paths import expanded
 from sweep._common.text import plural
 from sweep._engine import waits
+from sweep._engine.client.budget import Budget, describe_ending
 from sweep._engine.client.dispatch import Dispatcher
 from sweep._engine.client.job_bundle import JobBundle
 from sweep._engine.client.progress import Progress
@@ -52,6 +55,8 @@ def run(
     on_change: OnChange = "refuse",
     fail_fast: bool = False,
     progress: bool = True,
+    budget: float | str | None = None,
+    explore: Mapping[str, float] | None = None,
 ) -> xr.DataTree:
     """Compute the runs of a study that a store lacks, and return `load` of that store.
 
@@ -66,6 +71,8 @@ def run(
             "refuse" to go on, "keep" them, or "recompute" them.
         fail_fast: Raise `SweepError` at the first run that ends in `error` or `lost`.
         progress: Whether to report on stderr.
+        budget: Replaces the study's limit on the wall time: seconds, or text such as "5 min".
+        explore: Adds to the study's `explore`, or replaces its limits.
 
     >>> import sweep
     >>> study = {"grid": {"n": [1, 2, 3]}, "solvers": {"square": lambda n: {"y": n * n}}}
@@ -73,10 +80,11 @@ def run(
     >>> results["square"].y.values
     array([1., 4., 9.])
     """
-    plan = make_plan(study, overrides)
+    started = time.monotonic()
+    plan = make_plan(study, overrides, budget=budget, explore=explore)
     store = store_path(plan, out)
     chosen = choose_cluster(plan, cluster, cluster_file, workers)
-    run_plan(plan, store, chosen, on_change, fail_fast, progress)
+    run_plan(plan, store, chosen, on_change, fail_fast, progress, started)
     return load(store)
 
 
@@ -116,12 +124,15 @@ def run_plan(
     on_change: OnChange,
     fail_fast: bool,
     show_progress: bool,
+    started: float,
 ) -> Counter[str]:
     """Make and store the runs that are left, and return how many ended with each status.
 
-    Ctrl-C, SIGTERM and SIGHUP raise KeyboardInterrupt, once the results so far are stored.
+    The budget counts from `started`, a moment of `time.monotonic`. Ctrl-C, SIGTERM and SIGHUP raise
+    KeyboardInterrupt, once the results so far are stored.
     """
     check_on_change(on_change)
+    budget = Budget(plan.study.budget, started)
     with contextlib.ExitStack() as stack:
         writer = stack.enter_context(contextlib.closing(Writer(store)))
         state = Reconciliation(plan, writer, on_change)
@@ -141,10 +152,30 @@ def run_plan(
             f"{plan.name}: {plural(total, 'run')}, {total - left:,} done, "
             f"{left:,} to do; store {store}"
         )
-        if not left:
+        exploration = None
+        if plan.study.explore:
+            from sweep._engine.client.exploration import Exploration  # it imports the analyses
+
+            exploration = Exploration(state, store, budget)
+
+        def finish(queue: RunQueue | None, threads: int) -> Counter[str]:
+            """Say and store why the sweep has stopped, if it may have stopped early."""
+            pending = np.zeros_like(state.pending) if queue is None else queue.pending
+            unmade = int((pending & state.pending).sum())
+            findings = exploration.findings(pending & ~state.pending) if exploration else None
+            cut_off = exploration.cut_off if exploration else []
+            work = queue.seconds_left if queue else None
+            if lines := describe_ending(budget, unmade, work, threads, findings, cut_off):
+                state.metadata.ending, state.metadata.planned = lines, len(writer) + unmade
+                with reporting_write_errors(writer):
+                    state.metadata.commit(writer)
+                progress.ending = lines
+            return progress.counts
+
+        if not left and not (exploration and exploration.has_work()):
             with reporting_write_errors(writer):
                 state.apply(writer)
-            return progress.counts
+            return finish(None, getattr(cluster, "worker_count", 1))
 
         queue, bundle = RunQueue(state), JobBundle(state.plan)
         study_file = os.path.abspath(expanded(plan.source or ""))
@@ -154,12 +185,14 @@ def run_plan(
             """Bring the store in line with the plan, and record these runs as pruned."""
             with reporting_write_errors(writer):
                 state.apply(writer)  # only now do runs that are to be repeated leave the store
-            results = ResultHandler(queue, Recorder(writer, state, git), progress, state.pruning)
+            results = ResultHandler(
+                queue, Recorder(writer, state, git), progress, state.pruning, exploration
+            )
             results.prune(pruned)
             return results
 
-        if sum(len(runs) for runs, _ in state.pruned) == left:  # so no cluster is needed
-            start_recording(state.pruned).recorder.flush()
+        if sum(len(runs) for runs, _ in state.pruned) == left and not exploration:
+            start_recording(state.pruned).recorder.flush()  # no cluster is needed for that
             return progress.counts
 
         interruption = stack.enter_context(Interruption())
@@ -172,14 +205,18 @@ def run_plan(
             progress.say(f"cluster: the scheduler at {joined.client.scheduler.address}")
         pool = WorkerPool(joined.client, bundle, progress.say)
         stack.callback(pool.release)
-        while not pool.has_started:
+        while not pool.has_started and not budget.is_spent:
             interruption.raise_if_received()
             time.sleep(waits.STARTUP_POLL)
             pool.update()
-            progress.show(queue, threads=0)
+            progress.show(queue, pool, budget)
 
         too_large = plan.runs_over_memory(bundle.memory_limit or math.inf)
         results = start_recording(state.pruned + too_large)
-        Dispatcher(joined, pool, bundle.name, results).run(interruption, fail_fast=fail_fast)
+        if exploration:
+            exploration.explorer.memory_limit = bundle.memory_limit or math.inf
+        Dispatcher(joined, pool, bundle.name, results, budget).run(
+            interruption, fail_fast=fail_fast
+        )
         interruption.raise_if_received()  # from in here, so that the cluster is closed in haste
-        return progress.counts
+        return finish(queue, pool.threads)

@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sweep._common.columns import ACCURACIES, REPLICATES
+from sweep._common.values import to_column
 from sweep._resume.lookup import codes_of
 from sweep._resume.reconcile import Reconciliation
 from sweep._study.plan import Plan
@@ -80,6 +82,28 @@ def number_instances(state: Reconciliation) -> tuple[NDArray[Any], dict[int, flo
     of_runs, of_rows = np.split(groups, [plan.starts[-1]])
     known = zip(of_rows.tolist(), optima[np.concatenate(rows)].tolist(), strict=True)
     return of_runs.astype(np.int32), dict(known)
+
+
+def size_ranks(plan: Plan) -> NDArray[np.int32]:
+    """Return a guess at how hard each run is, for use before any is timed.
+
+    It is the sum of the ranks of the run's numeric parameters, from the end that is usually easy.
+    """
+    parts = []
+    for solver in plan.solvers:
+        ranks, cells = np.zeros(solver.size, np.int32), np.arange(solver.size)
+        for axis in solver.axes:
+            for name, member in (axis.members or {axis.name: axis}).items():
+                if member.kind == "number" and len(member.values) > 1 and name not in REPLICATES:
+                    values = to_column(member.values, text=False)
+                    is_down = plan.study.harder.get(name, name.lower() in ACCURACIES) in (
+                        "down",
+                        True,
+                    )
+                    order = np.argsort(-values if is_down else values).argsort().astype(np.int32)
+                    ranks += order[solver.lookups[name](cells)]
+        parts.append(ranks)
+    return np.concatenate(parts)
 
 
 def interleave(points: NDArray[Any], solvers: NDArray[Any], seconds: NDArray[Any]) -> NDArray[Any]:

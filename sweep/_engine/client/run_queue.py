@@ -3,7 +3,8 @@
 Long runs go first, so that all workers end at about the same time (the longest-processing-time
 rule). Their durations are predicted by a model for each solver, which is fitted again as results
 arrive. Where runs may be pruned, the easiest go first instead, since a timeout rules out harder
-ones. Short runs go in batches, so that Dask's cost for each task does not matter.
+ones. Under a budget, and while exploring, the cheapest go first. Short runs go in batches, so that
+Dask's cost for each task does not matter.
 
 An *instance* is one built problem, and its *optimum* is its reference value, which may be slow to
 find. The first run of an instance computes it, and the others are held back until that run ends. A
@@ -14,12 +15,14 @@ Runs are known by their numbers in the plan, and solvers by their indexes there.
 
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep._common.repeats import total_seconds
 from sweep._engine.client.durations import DurationModel
-from sweep._engine.client.run_groups import interleave, number_instances, number_points
+from sweep._engine.client.run_groups import interleave, number_instances, number_points, size_ranks
 from sweep._engine.messages import Batch, Outcome
 from sweep._resume.reconcile import Reconciliation
 
@@ -52,13 +55,18 @@ class RunQueue:
     Attributes:
         pending: For each run of the plan, whether it still needs an outcome. It may be on a worker.
         left: The number of those.
+        optional: Whether each run may still be added.
     """
 
     def __init__(self, state: Reconciliation) -> None:
         plan = state.plan
         self._starts, self._repeats = np.array(plan.starts), plan.study.repeats
         self.pending = state.pending.copy()
-        self.left = int(self.pending.sum())
+        self.left, self.optional = int(self.pending.sum()), state.optional
+        self._timeout = plan.study.timeout or math.inf
+        # If the cheapest go first, this orders the runs that the models cannot yet tell apart.
+        self._sizes = size_ranks(plan) if plan.study.budget or plan.study.explore else None
+        self._foreseen: dict[int, float] = {}  # the seconds that the explorer has predicted, by run
         # The runs that are yet to be sent. It starts reversed, since grids tend to end hardest.
         self._queue = np.flatnonzero(self.pending)[::-1]
         self._returned: deque[int] = deque()  # runs that are to go to the front of the queue
@@ -89,6 +97,49 @@ class RunQueue:
     def seconds_left(self) -> float | None:
         """The predicted seconds of all pending runs together; None while a solver is untried."""
         return float(self._predicted.sum(where=self.pending)) if all(self._is_tried) else None
+
+    def wall_seconds_left(self, running: dict[int, float], threads: int) -> float | None:
+        """Return the time until the pending runs end, given the seconds of those in progress.
+
+        A run that has outlasted its prediction is expected to take as long again, and so is every
+        run of its solver that was predicted to take no less. Returns None if nothing is known.
+        """
+        running = {run: seconds for run, seconds in running.items() if self.pending[run]}
+        if not all(self._is_tried):
+            return None
+        runs = np.flatnonzero(self.pending)
+        predicted = self._predicted[runs]
+        expected, solvers = (
+            predicted.astype(np.float64),
+            self._starts.searchsorted(runs, "right") - 1,
+        )
+        for run, seconds in running.items():
+            if seconds > self._predicted[run]:
+                alike = (solvers == self.solver_of(run)) & (predicted >= self._predicted[run] / 1.5)
+                expected[alike] = np.maximum(
+                    expected[alike], max(min(2 * seconds, self._timeout), seconds)
+                )
+        at = runs.searchsorted(list(running))
+        expected[at] -= list(running.values())
+        return float(max(expected.sum() / threads, expected[at].max(initial=0)))
+
+    def runs_low(self, threads: int, seconds: float) -> bool:
+        """Return whether so many threads have under these seconds of work, or no run to spare."""
+        return self.left <= threads or (self.seconds_left or math.inf) < seconds
+
+    def add(self, runs: NDArray[Any], seconds: NDArray[Any]) -> None:
+        """Add optional runs, with the seconds that each is predicted to take."""
+        self.pending[runs] = True
+        self.left += len(runs)
+        self._foreseen |= zip(runs.tolist(), seconds.tolist(), strict=True)
+        self._queue = np.concatenate([self._queue, runs])
+        self._sort()
+
+    def withdraw(self, run: int) -> None:
+        """Give up a pending run, which gets no outcome."""
+        self.pending[run] = False
+        self.left -= 1
+        self._free_instance(run)
 
     @property
     def batches_left(self) -> int:
@@ -158,9 +209,13 @@ class RunQueue:
             instance = int(self._instances[run])
             if isinstance(optimum := outcome.scalars.get("optimum"), float):
                 self._optima[instance] = optimum
-            if self._first_runs.get(instance) == run:
-                self._first_runs[instance] = None  # with or without an optimum, none waits longer
-                self._returned.extend(self._held_back.pop(instance, ()))
+            self._free_instance(run)
+
+    def _free_instance(self, run: int) -> None:
+        """If others wait for this run's optimum, let them go, with or without it."""
+        if self._first_runs.get(instance := int(self._instances[run])) == run:
+            self._first_runs[instance] = None
+            self._returned.extend(self._held_back.pop(instance, ()))
 
     def _start_or_hold(self, run: int) -> bool:
         """Return whether a run may go now. If not, hold it back until its instance's first ends."""
@@ -181,6 +236,8 @@ class RunQueue:
                 seconds = total_seconds(self._repeats, model.predict(np.arange(stop - start)))
             self._predicted[start:stop] = seconds + overhead
             self._is_tried[solver] |= not self.pending[start:stop].any()
+        self._foreseen = {run: s for run, s in self._foreseen.items() if self.pending[run]}
+        self._predicted[list(self._foreseen)] = list(self._foreseen.values())
         self._recent_predicted = self._recent_actual = _SHORTEST_BATCH
 
     def _sort(self) -> None:
@@ -218,6 +275,12 @@ class RunQueue:
                 own = np.flatnonzero(solvers == solver)
                 probes = [*own[:1], *np.random.default_rng(0).permutation(own[1:])[:_PROBES]]
                 priority[probes] = np.arange(len(probes))
+
+        if self._sizes is not None:  # an untried solver's runs count as short, so that it starts
+            seconds = np.where(predicted < _UNKNOWN_SECONDS, predicted, 0)
+            length_class = -np.log2(np.maximum(seconds, _SHORT_SECONDS)).round()
+            priority = np.zeros(len(queue)) if self._hardness is None else priority
+            instances = self._sizes[queue]
 
         keys = [priority, -length_class, instances, -length.round(2), *within_point]
         self._queue = queue[np.lexsort(keys[::-1])]  # lexsort takes the main key last

@@ -13,7 +13,7 @@ import contextlib
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import Client
@@ -23,7 +23,7 @@ from sweep._engine import waits
 from sweep._engine.client import remote_calls
 from sweep._engine.client.job_bundle import JobBundle
 from sweep._engine.client.remote_calls import PendingCall, has_succeeded, start_call, wait_for_call
-from sweep._engine.messages import HEARTBEAT_METRIC, Reply
+from sweep._engine.messages import HEARTBEAT_METRIC, Reply, WorkerReport
 
 # One poll adds at most this many seconds to a worker's silence, since it may have been the
 # scheduler or the client that was frozen.
@@ -43,6 +43,7 @@ class _Worker:
     last_install: float = -math.inf
     installing: PendingCall | None = None
     fetching: PendingCall | None = None  # its early replies
+    running: dict[int, float] = field(default_factory=dict)  # when each of its runs began
 
     @property
     def is_silent(self) -> bool:
@@ -90,6 +91,12 @@ class WorkerPool:
     def threads(self) -> int:
         """The number of threads of the ready workers."""
         return sum(worker.threads for worker in self.workers.values() if worker.is_ready)
+
+    @property
+    def running(self) -> dict[int, float]:
+        """The seconds so far of each run that was in progress at its worker's last heartbeat."""
+        now = time.monotonic()
+        return {k: now - start for w in self.workers.values() for k, start in w.running.items()}
 
     @property
     def has_started(self) -> bool:
@@ -140,6 +147,10 @@ class WorkerPool:
             raise InputError(errors[0])
         return replies
 
+    def cut_off(self, runs: list[int] | None) -> None:
+        """Ask the workers to end these runs without an outcome, or with None all runs."""
+        start_call(self._client, self._call_workers, "cut_off", sorted(self.ready), runs)
+
     def release(self) -> None:
         """Ask the workers to remove the job. They also do so by themselves, so this may fail."""
         for worker in self.workers.values():
@@ -156,10 +167,10 @@ class WorkerPool:
         overdue = [address for address in overdue if address in reports]
         return reports, await scheduler.processing(workers=overdue) if overdue else {}
 
-    async def _call_workers(self, function: str, addresses: list[str]) -> Any:
+    async def _call_workers(self, function: str, addresses: list[str], *more: Any) -> Any:
         """Call a function of `worker.jobs` on this job, and return the answers by address."""
         call, name = remote_calls.on_worker(function), self._bundle.name
-        return await self._client.run(call, name, workers=addresses, on_error="ignore")
+        return await self._client.run(call, name, *more, workers=addresses, on_error="ignore")
 
     def _read_poll(self, reports: dict[str, Any], tasks: dict[str, Any]) -> None:
         """Update the workers from the result of `_poll`, and answer those that were heard from."""
@@ -176,7 +187,8 @@ class WorkerPool:
             if is_heard:
                 if was_silent:
                     self._say(f"the worker {address} is back")
-                self._answer_requests(address, worker, report["metrics"].get(HEARTBEAT_METRIC, {}))
+                own = report["metrics"].get(HEARTBEAT_METRIC, {}).get(self._bundle.name)
+                self._read_report(address, worker, own or WorkerReport(request="", running=[]))
             elif worker.is_silent and not was_silent:
                 how = "paused for lack of memory" if is_paused else "silent"
                 self._say(f"the worker {address} is {how}; its runs go to others")
@@ -188,9 +200,10 @@ class WorkerPool:
             for key in keys
         }
 
-    def _answer_requests(self, address: str, worker: _Worker, requests: dict[str, str]) -> None:
-        """Start to install the job on a worker that lacks it, and to fetch its early replies."""
-        request, client = requests.get(self._bundle.name), self._client
+    def _read_report(self, address: str, worker: _Worker, report: WorkerReport) -> None:
+        """Note a worker's runs. Start to install the job if it lacks it, and to fetch replies."""
+        request, client = report["request"], self._client
+        worker.running = {run: time.monotonic() - seconds for run, seconds in report["running"]}
         pause = waits.INSTALL_RETRY if worker.error else waits.INSTALL_GRACE
         lacks_job = request == "install" or not worker.has_job
         if lacks_job and not worker.installing and time.monotonic() - worker.last_install > pause:

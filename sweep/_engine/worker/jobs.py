@@ -1,8 +1,8 @@
 """The jobs that are installed on the Dask workers of this process.
 
 A *job* is the code and the input files of one sweep. The client calls `inspect_worker`, `install`,
-`take_replies` and `release` through `Client.run`, and the Dask task of each batch finds its job in
-`installed`. Several workers may share a process, and several sweeps a worker.
+`take_replies`, `cut_off` and `release` through `Client.run`, and the Dask task of each batch finds
+its job in `installed`. Several workers may share a process, and several sweeps a worker.
 """
 
 import math
@@ -20,7 +20,7 @@ from distributed import Worker
 from sweep._common.digests import package_digest
 from sweep._common.files import file_digest
 from sweep._engine import waits
-from sweep._engine.messages import HEARTBEAT_METRIC, Reply, Request, Setup
+from sweep._engine.messages import HEARTBEAT_METRIC, Reply, Setup, WorkerReport
 from sweep._engine.worker.supervisor import Supervisor
 
 Key = tuple[Worker, str]  # a worker, and the name of a job
@@ -35,6 +35,9 @@ class InstalledJob:
     active_tasks: int = 0
     last_used: float = field(default_factory=time.monotonic)
     early_replies: list[Reply] = field(default_factory=list)  # see `take_replies`
+    running: dict[int, float] = field(default_factory=dict)  # when each run in progress began
+    cut: set[int] = field(default_factory=set)  # see `cut_off`
+    is_all_cut: bool = False
 
 
 installed: dict[Key, InstalledJob] = {}
@@ -104,6 +107,17 @@ def take_replies(worker: Worker, name: str) -> list[Reply]:
         return replies
 
 
+def cut_off(worker: Worker, name: str, runs: list[int] | None) -> None:
+    """End these runs, or with None all runs, as soon as they are in progress.
+
+    They get no outcome. Their batches reply as usual, with the outcomes of the runs before them.
+    """
+    with lock:
+        if job := installed.get((worker, name)):
+            job.cut.update(runs or ())
+            job.is_all_cut |= runs is None
+
+
 def release(worker: Worker, name: str) -> None:
     """Remove a job, with its idle child processes and its files."""
     with lock:
@@ -115,16 +129,20 @@ def release(worker: Worker, name: str) -> None:
 
 
 def add_heartbeat_metric(worker: Worker) -> None:
-    """Have the worker's heartbeats say what it wants of each job's client."""
+    """Have the worker's heartbeats report to each job's client."""
     # This makes a new dict, since the worker's event loop may be reading the old one.
-    worker.metrics = worker.metrics | {HEARTBEAT_METRIC: _requests}
+    worker.metrics = worker.metrics | {HEARTBEAT_METRIC: _reports}
 
 
-def _requests(worker: Worker) -> dict[str, Request]:
-    """Return what the worker wants, by job. This runs on the event loop, so takes no lock."""
-    found: dict[Key, Request] = dict.fromkeys(list(waiting_tasks), "install")
-    found |= {key: "fetch_outcomes" for key, job in list(installed.items()) if job.early_replies}
-    return {name: request for (owner, name), request in found.items() if owner is worker}
+def _reports(worker: Worker) -> dict[str, WorkerReport]:
+    """Return the worker's report for each job. This runs on the event loop, so takes no lock."""
+    found = {key: WorkerReport(request="install", running=[]) for key in list(waiting_tasks)}
+    for key, job in list(installed.items()):
+        running = [(run, time.monotonic() - start) for run, start in job.running.copy().items()]
+        found[key] = WorkerReport(
+            request="fetch_outcomes" if job.early_replies else "", running=running
+        )
+    return {name: report for (owner, name), report in found.items() if owner is worker}
 
 
 @cache

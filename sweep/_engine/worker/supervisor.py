@@ -96,6 +96,11 @@ class Supervisor:
         """Whether the child is running."""
         return self._child.poll() is None
 
+    @property
+    def is_preparing(self) -> bool:
+        """Whether the child is starting or compiling, which is no part of any run's own time."""
+        return self._phase in (Phase.STARTING, Phase.WARMING_UP, Phase.COMPILING)
+
     def close(self) -> None:
         """Kill the child's process group, keep its last log, and remove its files."""
         if not self._connection.closed:

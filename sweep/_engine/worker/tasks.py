@@ -36,6 +36,7 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
     batch = pickle.loads(pickled_batch)
     outcomes: list[bytes] = []
     sent_early, last_sent = 0, time.monotonic()  # how many of them are in early replies, and when
+    current = -1  # the run that `job.running` has for this batch
 
     def reply(first: int) -> Reply:
         """Return a reply with the outcomes from this index on."""
@@ -43,10 +44,14 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
         return Reply(origin=origin, outcomes=outcomes[first:])
 
     def check_batch() -> None:
-        """Raise if the batch is not wanted any more, and make an early reply if one is due."""
-        nonlocal sent_early, last_sent
-        if _is_cancelled(worker) or key not in jobs.installed:
+        """Raise if the batch is not wanted any more, note its run, and make any early reply."""
+        nonlocal sent_early, last_sent, current
+        run = batch.runs[min(len(outcomes), len(batch.runs) - 1)]
+        if _is_cancelled(worker) or key not in jobs.installed or job.is_all_cut or run in job.cut:
             raise _CancelledError
+        if run != current or (supervisor and supervisor.is_preparing):
+            job.running.pop(current, None)
+            current, job.running[run] = run, time.monotonic()
         # A batch returns by itself after `batch.seconds`, unless one run takes very long.
         is_late = time.monotonic() - last_sent > batch.seconds + waits.EARLY_REPLY
         if is_late and len(outcomes) > sent_early:
@@ -69,6 +74,7 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
         return Reply(load_error=f"{worker.address} cannot load the study's code: {error}")
     finally:
         with jobs.lock:
+            job.running.pop(current, None)
             job.active_tasks -= 1
             job.last_used = time.monotonic()
             if supervisor and supervisor not in job.idle:

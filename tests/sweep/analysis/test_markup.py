@@ -6,9 +6,9 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 import xarray as xr
-import numpy as np
 from markdown_it import MarkdownIt
 
 import sweep

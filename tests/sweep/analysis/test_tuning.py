@@ -39,7 +39,9 @@ def test_every_analysis_takes_the_tuned_solver(tree):
     assert ahead.best_value.item() == pytest.approx(2**-12, rel=0.1)
     table = sweep.table(tree, solvers="gd", **tuned)
     assert table["best_value"].tolist() == [2**-2, 2**-4, 2**-6, 2**-8, 2**-10]
-    assert sweep.compare(tree, baseline="safe", **tuned)["gd"].ratio.sel(kappa=1536) == pytest.approx(0.25, rel=0.01)
+    assert sweep.compare(tree, baseline="safe", **tuned)["gd"].ratio.sel(
+        kappa=1536
+    ) == pytest.approx(0.25, rel=0.01)
     line = sweep.plot(tree, x="kappa", solvers="gd", **tuned).axes[0].lines[0]
     np.testing.assert_allclose(line.get_ydata(), table["median"])
 
@@ -78,7 +80,9 @@ def test_a_winner_at_the_edge_has_a_warning():
 def test_only_finished_runs_win_and_a_cell_without_any_is_a_bound():
     status = [["ok", "timeout", "error"], ["diverged", "timeout", "unconverged"]]
     y = xr.DataArray([[9.0, 1, 1], [1, 7, 5]], dims=["n", "L"])
-    runs = xr.Dataset({"y": y, "status": (y.dims, np.array(status, object))}, {"n": [1, 2], "L": [1, 2, 3]})
+    runs = xr.Dataset(
+        {"y": y, "status": (y.dims, np.array(status, object))}, {"n": [1, 2], "L": [1, 2, 3]}
+    )
     table = sweep.table(runs, y="y", best="L")
     assert table["median"].tolist() == [9, 5] and table["at_least"].tolist() == [False, True]
     assert "tuned on the runs that it is judged by" in sweep.render(table)
@@ -97,7 +101,11 @@ def test_a_derived_or_a_text_parameter_can_be_tuned(run):
 
 @pytest.mark.parametrize(
     ("best", "message"),
-    [("stp", "did you mean 'step'"), ("kappa", "cannot be a variable"), ("instance", "replication")],
+    [
+        ("stp", "did you mean 'step'"),
+        ("kappa", "cannot be a variable"),
+        ("instance", "replication"),
+    ],
 )
 def test_a_bad_best_is_named(tree, best, message):
     with pytest.raises(sweep.InputError, match=message):
@@ -111,7 +119,12 @@ def test_a_studys_figure_agrees_with_its_table(run):
     grid = {"n": [10, 30, 100, 300, 1000], "eps": [0.1, 0.01, 1e-3, 1e-4]}
     solvers = {"s": lambda n, eps: {"y": 1e4 + n / eps}}
     figures = {"slice": {"y": "y", "x": "n", "where": {"eps": 0.1}}}
-    study = {"grid": grid, "solvers": solvers, "fits": [{"y": "y", "x": list(grid)}], "figures": figures}
+    study = {
+        "grid": grid,
+        "solvers": solvers,
+        "fits": [{"y": "y", "x": list(grid)}],
+        "figures": figures,
+    }
     summary = summarise_analyses(tree := run(study))
     for figure, fits in [
         (summary.figures["slice"], summary.results["fits"][0]),

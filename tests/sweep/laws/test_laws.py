@@ -250,7 +250,7 @@ def test_an_accuracy_is_named_by_its_reciprocal(law, name):
 def test_real_algorithms_get_the_textbooks_law(name):
     case = measured(next(each for each in DEVELOPMENT if each.name == name))
     fit = fitted(case.runs, list(case.growth))
-    assert is_right(case, list(zip(fit.leading.values, fit.log_power.values, strict=True)))
+    assert is_right(case.growth, list(zip(fit.leading.values, fit.log_power.values, strict=True)))
     assert " if " not in fit.law.item()
 
 

@@ -31,6 +31,8 @@ def draw(request: Request) -> Figure:
     request.require_scalars(spec.y)
     canvas, best = Canvas(request, [across, up], [TRIED]), selected[0].best
     candidates = pd.Index(np.concatenate([runs.candidates for runs in selected])).unique()
+    if candidates.dtype.kind in "if":
+        candidates = candidates.sort_values()
     for axes, all_series in canvas.panels(sharey=False, margin=0.5, grid=False):
         if len(all_series) > 1:
             raise InputError("each panel needs one map; fix the other axes with where, row or col")

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sweep._analysis.analyses.check import judge_claim
+from sweep._analysis.analyses.check import claim_series
 from sweep._analysis.figures.canvas import NotebookFigure
 from sweep._analysis.figures.legend import Legend
 from sweep._analysis.figures.request import Request
@@ -31,8 +31,9 @@ def draw(request: Request) -> Figure:
     """Draw every series that has a verdict, with that verdict in the legend."""
     spec, style, legend = request.spec, request.style, Legend()
     arguments = {name: getattr(spec, name) for name in CheckSpec.model_fields}
-    judged, _ = judge_claim(request.tree, CheckSpec(**arguments))
-    laws = [found.model for each in judged for _, found in each.series if found.model]
+    listed, _ = claim_series(request.tree, CheckSpec(**arguments))
+    judged = [(runs, series.key, judge(series.rows)) for runs, _, series, judge in listed]
+    laws = [found.model for *_, found in judged if found.model]
     if not laws:
         raise InputError("runs finished at too few values to draw y over the claim")
     if len(laws) > _MAX_SERIES:
@@ -43,15 +44,15 @@ def draw(request: Request) -> Figure:
     panels = dict(
         zip(names, figure.subplots(1, len(names), sharey=True, squeeze=False)[0], strict=True)
     )
-    for runs, _, all_series in judged:
-        for index, (series, found) in enumerate(all_series):
-            if found.model is None:
-                continue
-            line = style.line(runs.label, index, len(all_series), by_solver=True)
-            key = {name: value for name, value in series.key.items() if name in runs.axes}
-            label = f"{style.caption({'solver': runs.label} | key)}: {found.verdict}"
-            for at, name in enumerate(found.model.names):
-                legend.series[label] = _draw_lines(panels[name], found.model, at, line, legend)
+    for runs, key, found in judged:
+        if found.model is None:
+            continue
+        keys = [other for owner, other, _ in judged if owner is runs]
+        line = style.line(runs.label, keys.index(key), len(keys), by_solver=True)
+        varied = {name: value for name, value in key.items() if name in runs.axes}
+        label = f"{style.caption({'solver': runs.label} | varied)}: {found.verdict}"
+        for at, name in enumerate(found.model.names):
+            legend.series[label] = _draw_lines(panels[name], found.model, at, line, legend)
     for name, axes in panels.items():
         axes.set(xscale="log", yscale="log", xlabel=escape(spec.xlabel or "") or style.name(name))
         if any(law.signs[law.names.index(name)] < 0 for law in laws if name in law.names):

@@ -147,7 +147,10 @@ def _describe_growth(request: Request, series: Series, x_axis: XAxis) -> tuple[s
     low, high = sorted(map(x_axis.slope, [along.leading_low, along.leading_high]))
     interval = f"[{low:z.2f}, {high:z.2f}]".replace("inf", "∞")
     errors = f"^{{+{high - slope:z.2f}}}_{{-{slope - low:z.2f}}}".replace("inf", r"\infty")
-    return f": slope {slope:z.2f}{flag} {interval},  {name}", f"{name}{flag}  ${slope:z.2f}{errors}$"
+    return (
+        f": slope {slope:z.2f}{flag} {interval},  {name}",
+        f"{name}{flag}  ${slope:z.2f}{errors}$",
+    )
 
 
 def _tabulated_growth(request: Request, series: Series, x: str) -> Along | None:
