@@ -5,6 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import (
     barycenters,
+    budgets,
     clustering,
     engine,
     exploring,
@@ -47,6 +48,7 @@ sections = {
     "workers": many_workers.main,
     "laws": lambda: laws.main(options.measurements),
     "exploring": exploring.main,
+    "budgets": budgets.main,
     "synthetic": laws_synthetic.main,
     "known": laws_measured.timings,
     "sat": lambda: laws_measured.sat_solvers(options.measurements),

@@ -64,7 +64,8 @@ def run(
         Texts, Option(metavar="NAME=LIMIT", help="How far an axis may be explored.")
     ] = None,
     ask: Annotated[
-        Texts, Option(metavar="YAML", help="A further fit or claim: '{y: iterations, x: n}'.")
+        Texts,
+        Option(metavar="YAML", help="Explore for this fit or claim: '{y: iterations, x: n}'."),
     ] = None,
 ) -> None:
     """Compute the runs that a study's store lacks."""

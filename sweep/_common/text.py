@@ -54,11 +54,11 @@ def round_duration(seconds: float) -> str:
 def parse_duration(given: object) -> object:
     """Return the seconds in text such as "90 s", "5min", "1h30m" or "1:30:00".
 
-    Anything but text is returned as it is. Raises ValueError for text that is no duration.
+    A number is returned as it is. Raises ValueError for text that is no duration.
     """
-    if not isinstance(given, str):
+    if not isinstance(given, str | bool):
         return given
-    text, number = given.strip().lower(), r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
+    text, number = str(given).strip().lower(), r"\d+\.?\d*(?:e[+-]?\d+)?|\.\d+"
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
         return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
     if re.fullmatch(number, text):

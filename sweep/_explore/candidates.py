@@ -229,7 +229,7 @@ class Candidates:
 
     def _smoothing(self, counts: Numbers, wanted: Numbers) -> Floats:
         """Return the share of the noise in a formula's miss that each point's step would remove."""
-        variances = self._law.cells.instance_variances(self._t * self._law.signs) + 1e-12
+        variances = self._design.noise
         before, after = (np.minimum(each, FULL_WEIGHT) for each in (counts, wanted))
         noise = before * variances / np.maximum(counts, 1)
         change = after * variances / wanted - noise

@@ -16,7 +16,7 @@ from sweep._common.errors import InputError
 from sweep._explore.candidates import Candidates, Numbers, RunStates, Step
 from sweep._explore.lattice import Lattice, lattice_of
 from sweep._explore.needs import Answer
-from sweep._explore.questions import Series, question_title, questions_of, series_of
+from sweep._explore.questions import Series, question_title, series_of
 from sweep._laws.sample import Floats
 from sweep._laws.settling import Remedy
 from sweep._study.plan import Plan
@@ -68,7 +68,6 @@ class Explorer:
 
     def __init__(self, plan: Plan, memory_limit: float = math.inf) -> None:
         self._plan, self.memory_limit = plan, memory_limit
-        self._questions = questions_of(plan.study)
         self._tracked: dict[tuple[int, str], _Tracked] = {}
         self._lattices: dict[tuple[int, str, tuple[str, ...]], Lattice | None] = {}
         self._errors: dict[str, str] = {}  # why a question cannot be asked, by its title
@@ -76,7 +75,7 @@ class Explorer:
     def update(self, tree: xr.DataTree) -> None:
         """Answer the questions anew from the runs so far, as far as those have changed."""
         tracked, self._errors = {}, {}
-        for number, question in enumerate(self._questions):
+        for number, question in enumerate(self._plan.questions):
             try:
                 for series in series_of(question, tree):
                     name = number, repr((series.runs.label, series.key))
@@ -211,5 +210,6 @@ class Explorer:
                 if lacks_values:
                     return None
                 break
-            total += sum(each.seconds.sum() for each in self._take(step, states))
+            states.available[step.runs], states.taken[step.runs] = False, True
+            total += step.seconds.sum()
         return _ESTIMATE_MARGIN * total or None

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sweep._common.text import listed
 from sweep._laws.claims import Judgement
 from sweep._laws.growth import Growth
 from sweep._laws.law import Law
@@ -63,8 +64,11 @@ def law_answer(rows: pd.DataFrame, fit: Callable[[pd.DataFrame], Growth]) -> Ans
     if (law := found.model) is None:
         return Answer(None, {}, "too few runs have finished")
     if needs := {name: doubt.remedy for name, doubt in found.doubts.items()}:
-        reasons = (f"in {name}, {doubt.reason}" for name, doubt in found.doubts.items())
-        return Answer(law, needs, f"perhaps {found.name}, but {', and '.join(reasons)}")
+        by_reason: dict[str, list[str]] = {}
+        for name, doubt in found.doubts.items():
+            by_reason.setdefault(doubt.reason, []).append(name)
+        reasons = "; ".join(f"in {listed(names)}, {reason}" for reason, names in by_reason.items())
+        return Answer(law, needs, f"perhaps {found.name}, but {reasons}")
     for index, name in enumerate(law.names):
         along, power = found.along[name], law.signs[index] * found.along[name].leading
         logs = range(int(along.log_power), int(along.log_power) + 1)
@@ -81,8 +85,8 @@ def law_answer(rows: pd.DataFrame, fit: Callable[[pd.DataFrame], Growth]) -> Ans
                 and before.leading_low <= along.leading <= before.leading_high
             ):
                 needs[name] = Remedy.PRECISION
-    doubt = f", settled but not yet confirmed in {' and '.join(needs)}" if needs else ""
-    return Answer(law, needs, found.name + doubt)
+    rest = f", settled but not yet confirmed in {listed(list(needs))}" if needs else ""
+    return Answer(law, needs, found.name + rest)
 
 
 def claim_answer(rows: pd.DataFrame, judge: Callable[[pd.DataFrame], Judgement]) -> Answer:
@@ -103,5 +107,5 @@ def claim_answer(rows: pd.DataFrame, judge: Callable[[pd.DataFrame], Judgement])
             before.trend == trend.trend or _is_same_power(before.excess, trend.excess)
         ):
             needs[name] = Remedy.HARDER
-    doubt = f", but not yet confirmed in {' and '.join(needs)}" if needs else ""
-    return Answer(law, needs, found.verdict + doubt)
+    rest = f", but not yet confirmed in {listed(list(needs))}" if needs else ""
+    return Answer(law, needs, found.verdict + rest)

@@ -10,11 +10,11 @@ import xarray as xr
 
 from sweep._analysis.analyses.check import claim_series
 from sweep._analysis.selection.runs import Key, Runs, describe
-from sweep._analysis.selection.select import AbsentValueWarning, parse_arguments
+from sweep._analysis.selection.select import AbsentValueWarning
 from sweep._analysis.selection.series import all_series, law_prior, select_for_law
 from sweep._explore.needs import Answer, claim_answer, law_answer
 from sweep._laws.growth import find_growth
-from sweep._study.schema import CheckSpec, FitSpec, Study
+from sweep._study.schema import CheckSpec, FitSpec
 
 Question = FitSpec | CheckSpec
 
@@ -40,12 +40,6 @@ def question_title(question: Question, subject: str = "") -> str:
     """Return what a question asks, about this subject if there is one."""
     claim = f" against {question.claim}" if isinstance(question, CheckSpec) else ""
     return question.y + (f" of {subject}" if subject else "") + claim
-
-
-def questions_of(study: Study) -> list[Question]:
-    """Return a study's claims and fits."""
-    claims = [parse_arguments(CheckSpec, each) for each in study.claims]
-    return [*claims, *(parse_arguments(FitSpec, each) for each in study.fits)]
 
 
 def series_of(question: Question, tree: xr.DataTree) -> list[Series]:

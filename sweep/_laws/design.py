@@ -35,12 +35,16 @@ class Design:
 
     Args:
         x: The logarithms of the variables, of shape (points, variables).
+
+    Attributes:
+        noise: The variance of one instance at each point.
+        variances: The variance of each variable's power.
     """
 
     def __init__(self, law: Law, x: Floats) -> None:
         u = np.column_stack([v.u_at(logs) for v, logs in zip(law.variables, x.T, strict=True)])
         covariance = np.full((len(x), len(x)), _LEVEL**2)
-        self._noise = law.cells.instance_variances(x)
+        self.noise = law.cells.instance_variances(x)
         for posterior, own in zip(law.posteriors, u.T, strict=True):
             variable, (scatter, walk) = posterior.variable, posterior.roughness()
             logarithm = np.log(np.maximum(own + variable.t[-1], LEAST_LOGARITHM))
@@ -49,20 +53,20 @@ class Design:
             distances = np.abs(own[:, None] - own)
             covariance += basis.T @ basis + (scatter + _LEAST_MISFIT**2) * (distances == 0)
             covariance += walk * (np.abs(own[:, None]) + np.abs(own) - distances) / 2
-            self._noise += posterior.profile.instance_slope * (own - variable.u.mean()) ** 2
+            self.noise += posterior.profile.instance_slope * (own - variable.u.mean()) ** 2
         if u.shape[1] > 1:
             covariance += (law.interaction + _LEAST_INTERACTION**2) * interaction_kernel(u, u)
             covariance += _LEAST_MISFIT**2 * np.eye(len(x))
-        self._noise += 1e-8
+        self.noise += 1e-8
         self._covariance, self._with_powers = covariance, _POWER**2 * u.T
-        self.variances = np.full(u.shape[1], _POWER**2)  # of each variable's power
+        self.variances = np.full(u.shape[1], _POWER**2)
         self._counts = np.zeros(len(x))
 
     def observe(self, counts: Floats) -> None:
         """Condition on so many instances at each point in all, which is no fewer than before."""
         if not len(new := np.flatnonzero(counts > self._counts)):
             return
-        noise = np.diag(self._noise[new] / (counts - self._counts)[new])
+        noise = np.diag(self.noise[new] / (counts - self._counts)[new])
         rows, powers = self._covariance[new], self._with_powers[:, new]
         solved = np.linalg.solve(rows[:, new] + noise, np.hstack([rows, powers.T]))
         gains, of_powers = solved[:, : len(counts)], solved[:, len(counts) :]
@@ -73,6 +77,6 @@ class Design:
 
     def gains(self, more: Floats) -> Floats:
         """Return ln(Var(a_j) before / after) for `more` instances, as (variables, points)."""
-        total = np.maximum(np.diag(self._covariance), 0) + self._noise / more
+        total = np.maximum(np.diag(self._covariance), 0) + self.noise / more
         shares = self._with_powers**2 / total / self.variances[:, None]
         return -np.log1p(-np.clip(shares, 0, 0.99))

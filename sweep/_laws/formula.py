@@ -8,7 +8,7 @@ once · is read as *, ^ as ** and ln as the natural logarithm.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ _TERM_GAIN, _EXACT = 11.0, 0.002
 _FRACTION_COST = 2.0  # added for a term whose power is neither zero nor a whole number below
 # The sizes tried for a lesser term, relative to the leading one where it is largest.
 _SIZES = np.r_[-np.geomspace(0.99, 0.005, 20), np.geomspace(0.005, 1e10, 80)]
+_FINALISTS = 3  # terms whose sizes are refined; more are slower, and seldom win
 _MOST_JOINT_TERMS = 60  # if there are more to try, only the least is
 _HEAVIEST = 4.0  # at the hard end
 
@@ -83,12 +84,17 @@ def _fit(
         if at_break:
             columns.append(at_break.effect(u[:, j]))
     design = np.column_stack(columns) * roots[:, None]
-    # A row vector times this gives its weighted residuals.
-    projection = roots[:, None] * (np.eye(len(y)) - design @ np.linalg.pinv(design))
-    terms = _lesser_terms(factors, u, y - leading, projection)
+    inverse = np.linalg.pinv(design)
+
+    def residuals(rows: Floats) -> Floats:
+        """Return what these columns leave of each row of values, with the cells' weights."""
+        return np.asarray(rows * roots - (rows * roots) @ inverse.T @ design.T)
+
+    has_freedom = len(y) - np.linalg.matrix_rank(design) > 1
+    terms = _lesser_terms(factors, u, y - leading, residuals) if has_freedom else []
     rest = y - leading - sum(term.logs for term in terms)
-    level, *others = np.linalg.lstsq(design, roots * rest)[0].tolist()
-    return Formula(_text(factors, terms, level, iter(others)), rest @ projection / roots)
+    level, *others = (inverse @ (roots * rest)).tolist()
+    return Formula(_text(factors, terms, level, iter(others)), residuals(rest) / roots)
 
 
 def _logs(variable: Variable, growth: GrowthClass, u: Floats) -> Floats:
@@ -115,34 +121,37 @@ def _lesser_classes(growth: GrowthClass) -> dict[GrowthClass, float]:
 
 
 def _lesser_terms(
-    factors: Sequence[Factor], u: Floats, y: Floats, projection: Floats
+    factors: Sequence[Factor], u: Floats, y: Floats, residuals: Callable[[Floats], Floats]
 ) -> list[_Term]:
     """Return the terms that best explain y: at most one for each variable, or one for them all."""
-    has_freedom = np.linalg.matrix_rank(projection, tol=1e-8) > 1 if len(y) < 9 else True
 
-    def deviance(logs: Floats) -> Floats:
-        return _deviance((y - logs) @ projection)
+    def sized(classes: dict[int, GrowthClass], before: Floats, rounds: int) -> tuple[float, _Term]:
+        """Return the deviance with this term at its best size, and the term."""
+        ratio = sum(
+            _logs(factors[j].variable, growth, u[:, j])
+            - _logs(factors[j].variable, factors[j].growth, u[:, j])
+            for j, growth in classes.items()
+        )
+        largest = math.exp(min(np.max(ratio), 600))
+        sizes = _SIZES[_HEAVIEST * largest > _SIZES]
+        for _ in range(rounds):  # each round searches between the best size's neighbours
+            logs = np.log1p(np.outer(sizes, np.exp(ratio - np.max(ratio))))
+            at = int((deviances := _deviance(residuals(y - before - logs))).argmin())
+            size = sizes[at]
+            sizes = np.linspace(sizes[max(at - 1, 0)], sizes[min(at + 1, len(sizes) - 1)], 15)
+        return deviances[at], _Term(classes, size / largest, logs[at])
 
     def best(
         options: Sequence[tuple[dict[int, GrowthClass], float]], before: Floats
     ) -> tuple[float, list[_Term]]:
         """Return what the best of these terms gains on top of `before`, and that term, if any."""
-        gain, terms, without = 0.0, [], float(deviance(before))
-        for classes, cost in options if has_freedom else ():
-            ratio = sum(
-                _logs(factors[j].variable, growth, u[:, j])
-                - _logs(factors[j].variable, factors[j].growth, u[:, j])
-                for j, growth in classes.items()
-            )
-            largest, sizes = math.exp(min(np.max(ratio), 600)), _SIZES
-            sizes = sizes[sizes < _HEAVIEST * largest]
-            for _ in range(3):  # each round searches between the best size's neighbours
-                logs = np.log1p(np.outer(sizes, np.exp(ratio - np.max(ratio))))
-                at = int((deviances := deviance(before + logs)).argmin())
-                size = sizes[at]
-                sizes = np.linspace(sizes[max(at - 1, 0)], sizes[min(at + 1, len(sizes) - 1)], 15)
-            if (own := without - deviances[at] - _TERM_GAIN - cost) > gain:
-                gain, terms = own, [_Term(classes, size / largest, logs[at])]
+        gain, terms, without = 0.0, [], float(_deviance(residuals(y - before)))
+        for classes, cost in sorted(options, key=lambda each: sized(each[0], before, 1)[0])[
+            :_FINALISTS
+        ]:
+            deviance, term = sized(classes, before, 3)
+            if (own := without - deviance - _TERM_GAIN - cost) > gain:
+                gain, terms = own, [term]
         return gain, terms
 
     none, options = np.zeros(len(y)), [_lesser_classes(factor.growth) for factor in factors]

@@ -32,7 +32,8 @@ _RIVAL = 0.03  # the probability from which another class is named as a rival
 _BREAK = 0.9  # the probability from which a formula has a jump or a knee
 # A formula that typically misses by more than this, and by more than noise explains, is tried
 # without the easiest values. Small cases often follow rules of their own.
-_ROUGH = 0.08
+# If no range is that good, the widest that is fair is taken.
+_ROUGH, _FAIR = 0.08, 0.15
 # A single power is worth a warning if it is this far from the class's, and fits this much worse
 # than the formula.
 _BEND_POWER, _BEND_RESIDUAL = 0.05, 1.5
@@ -89,9 +90,9 @@ class Growth:
 
 def prior_for(*, is_time: bool, is_trace: bool = False) -> Prior:
     """Return the prior for an output, which may be a timing, or an error along a solver's steps."""
-    return Prior(
-        classes.TRACE if is_trace else classes.OUTPUT, misfit.TIMINGS if is_time else misfit.COUNTS
-    )
+    if is_trace:
+        return Prior(classes.TRACE, misfit.TRACES)
+    return Prior(classes.OUTPUT, misfit.TIMINGS if is_time else misfit.COUNTS)
 
 
 def find_growth(
@@ -216,10 +217,12 @@ def _best_formula(law: Law, estimates: list[Estimate]) -> tuple[str, float, Mask
     cells = law.cells
     u = np.column_stack([v.u_at(x) for v, x in zip(law.variables, cells.x.T, strict=True)])
     kept, variances = np.ones(len(u), bool), cells.variances
+    if len(factors) == 1:  # how instances differ smoothly is no reason for a miss
+        variances = law.posteriors[0].profile.scatter[:: law.signs[0]]
     for index, (variable, growth, _) in enumerate(factors):
         if growth.log_power:  # ln x vanishes at x = 1
             kept &= u[:, index] + variable.t[-1] >= LEAST_LOGARITHM
-    whole = None
+    whole = fair = None
     while True:
         text, residuals = write_formula(factors, u[kept], cells.y[kept], cells.weights[kept])
         miss = math.sqrt(np.average(residuals**2, weights=cells.weights[kept]))
@@ -230,9 +233,11 @@ def _best_formula(law: Law, estimates: list[Estimate]) -> tuple[str, float, Mask
         if fits and (whole is None or found[1] < whole[1] / 2):
             return found
         whole = whole or found
+        if fair is None and found[1] < _FAIR < whole[1] / 1.4:
+            fair = found
         edges = [edge for column in u[kept].T if (edge := _spare_edge(column)) is not None]
         if not edges:
-            return whole
+            return fair or whole
         kept[kept] = ~max(edges, key=lambda edge: np.mean(residuals[edge] ** 2))
 
 

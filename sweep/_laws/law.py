@@ -87,7 +87,7 @@ class Law:
             draws = posterior.draw(points, count, random)
             smoothed.append(draws.mean[:, place[: len(known)]].mean(axis=0))
             mean += draws.mean[:, place[len(known) :]]
-            variance += draws.variance[:, place[len(known) :]] + posterior.profile.ahead
+            variance += draws.variance[:, place[len(known) :]] + posterior.profile.scatter[-1]
         if len(self.variables) > 1:
             rest, rest_variance = self._parts.remainder(smoothed, u)
             mean, variance = mean + rest, variance + rest_variance

@@ -78,6 +78,8 @@ TIMINGS = MisfitPrior(
     (0.04, 0.08, 0.25, 0.35, 0.2, 0.08),
     {BreakKind.JUMP: 0.15, BreakKind.KNEE: 0.1, BreakKind.START: 0.03},
 )
+# A trace often begins with a transient.
+TRACES = MisfitPrior(COUNTS.roughness, {BreakKind.START: 0.3})
 # A best value is only known to within the spacing of the values that were tried.
 BEST_VALUES = MisfitPrior((0.02, 0.03, 0.1, 0.25, 0.35, 0.25), {})
 

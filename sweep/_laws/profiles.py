@@ -30,14 +30,14 @@ _LEAST_VARIANCE = 1e-4  # in the weights of a slope; with less, one quiet value 
 class Profile(NamedTuple):
     """The values of ln y along one variable, up to a constant, and the covariance of their noise.
 
-    `ahead` is the variance of the noise in one further cell at the hard end, and `instance_slope`
-    that of one instance's own slope.
+    `scatter` has the variance of that noise's independent part at each value, and `instance_slope`
+    is the variance of one instance's own slope.
     """
 
     variable: Variable
     y: Floats
     noise: Floats
-    ahead: float = 0.0
+    scatter: Floats
     instance_slope: float = 0.0
 
 
@@ -87,11 +87,11 @@ class Decomposition:
         cells, variable = self._cells, self._variables[index]
         if not cells.freedom:
             noise = self._scale * (weights / cells.counts) @ weights.T
-            return Profile(variable, y, noise + unknown)
+            return Profile(variable, y, noise + unknown, np.zeros(len(y)))
         counts = cells.counts @ self.indicators[index]
         single, slope = _noise(variable.u, cells.covariance(weights), counts, cells.freedom)
         noise = np.diag(single) + slope * np.outer(variable.u, variable.u)
-        return Profile(variable, y, noise + unknown, single[-1], slope * np.median(cells.counts))
+        return Profile(variable, y, noise + unknown, single, slope * np.median(cells.counts))
 
     @property
     def interaction(self) -> float:

@@ -53,6 +53,10 @@ def check_explored_names(draft: Draft, solvers: Sequence[Solver]) -> None:
             elif name in REPLICATES:
                 if any(type(value) is not int for value in values):
                     error = "its values must be whole numbers"
+                elif draft.study.explore[name] > draft.study.max_runs:
+                    error = (
+                        f"that is past the limit of {draft.study.max_runs:,} runs; raise max_runs"
+                    )
             elif list(values) != [None] and not all(map(_is_positive, values)):
                 error = "its values must all be positive numbers"
         if error:

@@ -28,7 +28,7 @@ from sweep._common.hooks import hooks_of
 from sweep._study.expressions import Expression
 from sweep._study.fingerprint import Walk
 from sweep._study.functions import Function
-from sweep._study.schema import Study
+from sweep._study.schema import CheckSpec, FitSpec, Study
 from sweep._study.values import Axis
 
 _MAX_HOOK_CALLS = 10_000  # for one solver. More would check more of a large grid, but delay it.
@@ -167,6 +167,7 @@ class Plan:
         walks: The digests of each function's code, and the modules that it reaches.
         notes: The notes that the `check` hooks have returned.
         overrides: The values that were given in place of the study's own.
+        questions: The fits and claims that exploring is to answer.
     """
 
     study: Study
@@ -178,6 +179,7 @@ class Plan:
     walks: dict[Function, Walk]
     notes: list[str]
     overrides: dict[str, Any]
+    questions: list[FitSpec | CheckSpec]
 
     @cached_property
     def starts(self) -> list[int]:

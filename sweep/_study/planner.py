@@ -21,7 +21,7 @@ from sweep._study.formulas import Formulas
 from sweep._study.grids import GridBuilder
 from sweep._study.modules import built_in_studies, importing_from
 from sweep._study.plan import Plan, Solver
-from sweep._study.schema import TABULATED, Study
+from sweep._study.schema import TABULATED, CheckSpec, FitSpec, Study
 
 StudyLike = str | os.PathLike[str] | Mapping[str, Any] | Study
 
@@ -45,7 +45,8 @@ def make_plan(
         only: The label of a solver to plan alone. The study's `skip` then does not apply.
         budget: Replaces the study's.
         explore: Adds to the study's, or replaces its limits.
-        questions: Further fits, or claims if they have the key "claim".
+        questions: Further fits, or claims if they have the key "claim". Exploring is then for these
+            alone.
     """
     document = _open_study(study)
     _amend(document, budget, explore or {}, questions)
@@ -59,11 +60,16 @@ def make_plan(
         # Several solvers may be one function, which is walked once.
         calls = {id(function.call): function.call for function in functions}
         walks = {key: Walk(call) for key, call in calls.items()}
+    checked = draft.study.model_copy(
+        update={"grid": draft.grid, "solvers": draft.entries} | _default_fits(draft.study)
+    )
+    asked = questions or [*checked.claims, *checked.fits]
     return Plan(
-        study=draft.study.model_copy(
-            update={"grid": draft.grid, "solvers": draft.entries} | _default_fits(draft.study)
-        ),
+        study=checked,
         overrides=dict(overrides or {}),
+        questions=[
+            (CheckSpec if "claim" in each else FitSpec).model_validate(each) for each in asked
+        ],
         name=draft.study.name or (document.path.stem if document.path else "study"),
         source=os.fspath(study) if isinstance(study, str | os.PathLike) else None,
         folder=document.folder,

@@ -64,7 +64,9 @@ def describe_ending(
     elif findings is not None:
         lines.append("stopped: every question is settled, and confirmed at a larger size")
     for each in unanswered[:_FINDINGS_SHOWN]:
-        hopeless = " (no allowed run would help)" if each.seconds is None and estimates else ""
+        hopeless = (
+            " (this needs wider limits in `explore`)" if each.seconds is None and estimates else ""
+        )
         lines.append(f"  open: {each.title}: {each.text}{hopeless}")
     if (more := len(unanswered) - _FINDINGS_SHOWN) > 0:
         lines.append(f"  and {more:,} more")

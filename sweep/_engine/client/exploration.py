@@ -54,7 +54,12 @@ class Exploration:
     @property
     def is_active(self) -> bool:
         """Whether it may still add runs."""
-        return self._thinking is not None or self._has_news
+        return self._thinking is not None or self._should_think
+
+    @property
+    def _should_think(self) -> bool:
+        """Whether results have come, and there is time to think and then to run something."""
+        return self._has_news and self._budget.seconds_left > 2 * self._thinking_seconds
 
     def _states(self) -> RunStates:
         return RunStates(self._available, self._taken, self._seconds, self._failed).copy()
@@ -84,7 +89,12 @@ class Exploration:
             queue.add(runs, found.seconds[is_free])
             added = len(runs)
         lead = threads * max(2 * self._thinking_seconds, _ROUND_SECONDS)
-        if self._has_news and not self._thinking and threads and queue.runs_low(threads, lead / 2):
+        if (
+            self._should_think
+            and not self._thinking
+            and threads
+            and queue.runs_low(threads, lead / 2)
+        ):
             commit()
             self._has_news = False
             idle = max(threads - queue.left, 0)

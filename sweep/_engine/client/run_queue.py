@@ -107,6 +107,8 @@ class RunQueue:
         running = {run: seconds for run, seconds in running.items() if self.pending[run]}
         if not all(self._is_tried):
             return None
+        if self._finished >= self._next_sort:
+            self._sort()
         runs = np.flatnonzero(self.pending)
         predicted = self._predicted[runs]
         expected, solvers = (

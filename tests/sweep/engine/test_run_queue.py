@@ -80,3 +80,18 @@ def test_the_runs_of_an_instance_wait_for_its_optimum():
     finish(queue, first, 1, optimum=7.0)
     batch = queue.next_batch(1)
     assert batch.optima == dict.fromkeys(batch.runs, 7)
+
+
+def test_under_a_budget_the_cheapest_runs_go_first():
+    sizes = [40, 1, 20, 5, 10, 2, 30, 3]
+    order = np.concatenate(drain(queue_of({"n": sizes}, budget=60), lambda run: sizes[run]))
+    assert [sizes[run] for run in order] == sorted(sizes)
+
+
+def test_the_time_left_is_no_less_than_the_running_runs_show():
+    queue = queue_of({"n": [1, 2, 3, 4], "instance": range(3)})
+    for run in range(6):
+        finish(queue, run, 0.1)
+    assert queue.wall_seconds_left({}, 2) < 1
+    # Two runs have gone on for a minute, and four more like them are waiting.
+    assert queue.wall_seconds_left({6: 60.0, 7: 60.0}, 2) >= 60 + 2 * 60

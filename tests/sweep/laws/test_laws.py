@@ -88,14 +88,14 @@ def test_timeouts_are_bounds_on_the_law():
     # The finished runs follow n, but those that timed out show that this cannot last.
     hidden = fitted(cube(lambda n: n * xr.where(n > 1024, 1e3, 1), limit=1e5, n=N))
     assert not hidden.settled
-    assert "raise the limits, so that n = 2048 finishes" in hidden.warning.item()
+    assert "raise the limits, so that harder values of n finish" in hidden.warning.item()
 
 
 def test_a_short_range_is_not_settled_and_says_what_to_run():
     fit = fitted(cube(lambda n: 1 + (n / 400) ** 2, n=[100, 225, 400, 900], trial=range(10)))
     assert not fit.settled.any()
     assert ((fit.leading_low < 2) & (fit.leading_high > 2)).mean() >= 0.9
-    assert all("run n near 3000 and 9000 next" in text for text in fit.warning.values)
+    assert all("run a wider range of n" in text for text in fit.warning.values)
 
 
 @pytest.mark.parametrize("law", [lambda n: np.exp(n / 400), lambda n: 1e-3 + 1e-9 * n**3])
