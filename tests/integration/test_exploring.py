@@ -34,7 +34,7 @@ STUDY = {
 def test_a_settled_study_says_so_and_then_runs_nothing(run):
     tree = run(STUDY)
     assert "every question is settled" in ending(tree)
-    assert sweep.fit(tree, y="steps", x="n")["square"].warning == ""
+    assert sweep.fit(tree, y="steps", x="n")["square"].settled
     again = sweep.run(STUDY, "out.zarr", cluster="tcp://127.0.0.1:1", progress=False)
     assert made(again) == made(tree) == sweep.dry_run(STUDY, "out.zarr").done
 

@@ -78,7 +78,7 @@ class Exploration:
 
         It is set thinking if the workers will soon need more, once `commit` has stored all results.
         """
-        added = 0
+        added, threads = 0, max(threads, 1)  # an adaptive cluster has none until there are runs
         if self._thinking and self._thinking.done():
             (found, states), self._thinking = self._thinking.result(), None
             is_free = self._available[found.runs]  # some may have been pruned meanwhile
@@ -92,7 +92,6 @@ class Exploration:
         if (
             self._should_think
             and not self._thinking
-            and threads
             and queue.runs_low(threads, lead / 2)
         ):
             commit()
