@@ -13,7 +13,6 @@ the grid one doubling larger is given too, which would confirm it as exploring d
 import itertools
 import math
 import statistics
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -98,7 +97,7 @@ class Simulation:
                 )
         return math.nan, math.nan
 
-    def explore(self, report: Callable[..., None] = lambda *_: None) -> Outcome:
+    def explore(self) -> Outcome:
         """Drive the explorer as one worker would, until it has nothing more to run."""
         study = {
             "grid": {name: each[:3] for name, each in self._ladders.items()}
@@ -119,7 +118,6 @@ class Simulation:
                 runs.append(tuple(values[name] for name in ("instance", *self._x)))
                 states.seconds[number] = self._seconds(runs[-1])
             explorer.update(tree := self._tree(runs))
-            report(runs, explorer, states)
             numbers = explorer.next_round(states, idle=1, seconds=0, seconds_left=math.inf).runs
         (finding,) = explorer.findings(states)
         return Outcome(float(np.nansum(states.seconds)), finding.is_answered, self._answer(tree)[1])
@@ -134,7 +132,13 @@ def _count(name: str, instance: int, *values: float) -> float:
 def main() -> None:
     """Print, for laws and for verdicts, how often exploring stops, is wrong, and what it costs."""
     header(
-        "question", "algorithms", "stops", "wrong", "cost over the least grid", "over the next grid"
+        "question",
+        "algorithms",
+        "stops",
+        "wrong",
+        "cost over the least grid",
+        "over the next grid",
+        "the start alone",
     )
     for question, variables in itertools.product(("law", "verdict"), ((1,), (2,), (1, 2))):
         chosen = [each for each in (*DEVELOPMENT, *HELD_OUT) if len(each.grid) in variables]
@@ -147,8 +151,16 @@ def main() -> None:
             if not math.isnan(grids[0])
         ]
         medians = (f"{statistics.median(column):.2f}" for column in zip(*ratios, strict=True))
+        start = statistics.median(_START_SECONDS / g[0] for _, g in results if not math.isnan(g[0]))
         title = f"{len(chosen)} in {' or '.join(map(str, variables))} of the variables"
-        row(question, title, len(stops), sum(not each.is_right for each in stops), *medians)
+        row(
+            question,
+            title,
+            len(stops),
+            sum(not each.is_right for each in stops),
+            *medians,
+            f"{start:.2f}",
+        )
 
 
 @cache

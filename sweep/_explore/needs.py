@@ -23,10 +23,10 @@ from sweep._laws.settling import Remedy
 _CONFIRMATION = 1.9
 _SAME_POWER = 0.1  # by how much the exponent may move in a confirmation
 # The name of a law is sure once so much probability lies this close to its power.
-_SURE, _CLOSE = 0.85, 0.04
+_SURE, _CLOSE = 0.95, 0.04
 # A law whose name stays open, as between n^0.8 and n^0.85, is accepted if its exponent was settled
 # already this factor below the hard end.
-_LASTING = 3.9
+_LASTING = 7.9
 
 
 class Answer(NamedTuple):
@@ -45,7 +45,7 @@ class Answer(NamedTuple):
 def _easier(rows: pd.DataFrame, law: Law, index: int, factor: float) -> pd.DataFrame:
     """Return the rows that are easier than a variable's hard end by this factor.
 
-    An exponential grows so fast that one value, or two for a factor of four, stands in for it.
+    An exponential grows so fast that one value stands in for each factor of two.
     """
     variable = law.finished[index]
     limit = variable.t[-1] - math.log(factor)
@@ -103,9 +103,9 @@ def claim_answer(rows: pd.DataFrame, judge: Callable[[pd.DataFrame], Judgement])
         if found.verdict == "violated" and trend.trend != "rises":
             continue  # one variable is enough to refute it
         before = judge(_easier(rows, law, index, _CONFIRMATION)).trends.get(name)
-        if not before or not (
-            before.trend == trend.trend or _is_same_power(before.excess, trend.excess)
-        ):
+        # Over a short range a lesser term can pass for a rise, so a rise must have been certain.
+        is_near = before and trend.trend != "rises" and _is_same_power(before.excess, trend.excess)
+        if not (is_near or (before and before.trend == trend.trend)):
             needs[name] = Remedy.HARDER
     rest = f", but not yet confirmed in {listed(list(needs))}" if needs else ""
     return Answer(law, needs, found.verdict + rest)

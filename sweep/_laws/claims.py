@@ -40,6 +40,7 @@ _MACHINE = 0.17
 # wrong verdicts, and more that are undecided.
 _SURE_RISE, _SURE_FALL, _SURE_LEVEL = 0.9, 0.85, 0.8
 _ABOVE_CORNER = 2  # the factor from which easier cells may show a rise that the hardest hide
+_SEEN_OVER = 3.9  # the last factor of a variable, over which the ratio must itself rise or fall
 _NO_RISE = 0.1  # the most that a rise may have, in a claim that is called tight or loose
 
 
@@ -162,10 +163,13 @@ def _find_trend(
     level, may_rise = 1 - rises - falls, rises > _NO_RISE or doubt is not None
     if is_time:
         rises, falls = (_departs(posterior, side, _MACHINE, False) for side in (1, -1))
+    # No law that turns beyond the runs may decide: the ratio must have been seen to go that way.
+    u, y = variable.u, posterior.profile.y
+    seen = y[-1] - y[np.flatnonzero(u <= -math.log(_SEEN_OVER)).max(initial=0)]
     direction: Direction = "unknown"
-    if rises > _SURE_RISE and len(variable.t) >= LEAST_VALUES:
+    if rises > _SURE_RISE and seen > 0 and len(variable.t) >= LEAST_VALUES:
         direction = "rises"
-    elif falls > _SURE_FALL and not doubt:
+    elif falls > _SURE_FALL and seen < 0 and not doubt:
         direction = "falls"
     elif level > _SURE_LEVEL and not may_rise:
         direction = "level"

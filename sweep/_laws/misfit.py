@@ -4,7 +4,8 @@ A *misfit* is a weighted sum of these independent parts, where u <= 0 is as in `
 
 - scatter, which is independent at each value;
 - a random walk in u;
-- a disturbance that fades from the easy end on, and stands for further lesser terms;
+- a disturbance that fades from the easy end on;
+- further lesser terms, smaller by x and by x^2, as the last two of a polynomial count are;
 - a drift of the slope, which is a random walk that ends only beyond the hard end;
 - a small error of the slope, so that no interval is narrower than real algorithms warrant;
 - at most one break.
@@ -51,15 +52,16 @@ class MisfitPrior(NamedTuple):
 # The standard deviations of the scatter.
 _ROUGHNESS = 0.0015, 0.005, 0.015, 0.04, 0.11, 0.3
 # The other parts, with their prior probability: the random walk over one unit of u, relative to the
-# scatter; the fading disturbance at the easy end; and the drift of the slope over one unit of u.
-# To save time, only the first two entries are tried with a break.
+# scatter; the fading disturbance and the further terms, at the easy end; and the drift of the slope
+# over one unit of u. To save time, only the first two entries are tried with a break.
 _SMOOTH = {
-    (0.3, 0, 0): 0.4,
-    (0.3, 0.3, 0): 0.1,
-    (0.1, 0.05, 0): 0.2,
-    (1.5, 0, 0): 0.13,
-    (0.3, 0.02, 0.012): 0.11,
-    (0.3, 0.05, 0.06): 0.06,
+    (0.3, 0, 0, 0): 0.2,
+    (0.3, 0.3, 0, 0): 0.1,
+    (0.3, 0, 0.12, 0): 0.27,
+    (0.1, 0.05, 0, 0): 0.13,
+    (1.5, 0, 0, 0): 0.13,
+    (0.3, 0.02, 0, 0.012): 0.11,
+    (0.3, 0.05, 0, 0.06): 0.06,
 }
 _FADING_RATE = 0.5  # the disturbance falls as x^-0.5
 _DRIFT_END = 1.5  # the u at which the slope stops drifting; a greater one widens intervals
@@ -120,13 +122,14 @@ class Misfits:
         same, distance = 1.0 * (u == v), np.abs(u - v)
         walk = (np.abs(u) + np.abs(v) - distance) / 2
         fading = np.exp(-distance - _FADING_RATE * (u + v - 2 * self._easy_end))
+        further = np.exp(2 * self._easy_end - u - v)
         near, far = (np.maximum(_DRIFT_END - each(u, v), 0) for each in (np.maximum, np.minimum))
         drift = near**2 * (3 * far - near) / 6
         breaks = (
             each.effect(u) * (same if each.kind is BreakKind.START else each.effect(v))
             for each in self.breaks
         )
-        return np.array([same, walk, fading, drift, u * v, *breaks])
+        return np.array([same, walk, fading, further + further**2, drift, u * v, *breaks])
 
 
 def _places(u: Floats, kind: BreakKind) -> Floats:

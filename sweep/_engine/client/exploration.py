@@ -89,11 +89,7 @@ class Exploration:
             queue.add(runs, found.seconds[is_free])
             added = len(runs)
         lead = threads * max(2 * self._thinking_seconds, _ROUND_SECONDS)
-        if (
-            self._should_think
-            and not self._thinking
-            and queue.runs_low(threads, lead / 2)
-        ):
+        if self._should_think and not self._thinking and queue.runs_low(threads, lead / 2):
             commit()
             self._has_news = False
             idle = max(threads - queue.left, 0)
