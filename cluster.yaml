@@ -21,6 +21,7 @@ profiles:
   #   listen: login1.example.org
   #   jobs: [1, 10]          # a count, or the least and the most
   #   options: {cores: 8, memory: 32GB, queue: batch, walltime: "04:00:00"}
+  #   client: {walltime: 24 h}   # `sweep submit` runs the client as a job too; Slurm only
 
   # cloud:
   #   class: dask_kubernetes.operator.KubeCluster

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from sweep._common.files import find_files, read_text
     from sweep._common.hooks import OnRequest, hooks
     from sweep._common.scratch import scratch
+    from sweep._engine.background.control import stop, wait
+    from sweep._engine.background.submit import submit
     from sweep._engine.client.dry_run import DryRun, dry_run
     from sweep._engine.client.replay import replay
     from sweep._engine.client.run import run
@@ -50,7 +52,10 @@ __all__ = [
     "report",
     "run",
     "scratch",
+    "stop",
+    "submit",
     "table",
+    "wait",
 ]
 
 # Names load on first use, so that the command line and the workers start quickly.
@@ -78,7 +83,10 @@ _MODULES = {
     "report": "_analysis.report.page",
     "run": "_engine.client.run",
     "scratch": "_common.scratch",
+    "stop": "_engine.background.control",
+    "submit": "_engine.background.submit",
     "table": "_analysis.analyses.table",
+    "wait": "_engine.background.control",
 }
 
 if not TYPE_CHECKING:

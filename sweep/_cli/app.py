@@ -4,21 +4,20 @@ Other packages add commands through the entry points `proxsweep.commands`.
 """
 
 import io
-import os
 import sys
 import warnings
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import sweep
 from sweep._cli.analysis_commands import check, compare, fit, plot, predict, report, table
-from sweep._cli.console import say
-from sweep._cli.store_commands import drop, export, merge, status
-from sweep._cli.study_commands import list_built_ins, new, replay, run
-from sweep._common.errors import InputError, SweepError
+from sweep._cli.console import say, show_warning
+from sweep._cli.store_commands import drop, export, merge, status, stop, wait
+from sweep._cli.study_commands import list_built_ins, new, replay, run, submit
+from sweep._common.errors import describe_error
 
 app = typer.Typer(
     add_completion=False,
@@ -29,10 +28,11 @@ app = typer.Typer(
 )
 # The help lists the commands in this order.
 app.command()(run)
+app.command()(submit)
 app.command("list")(list_built_ins)
 for command in (
     *(new, fit, check, predict, compare, table, plot, report),
-    *(status, replay, merge, drop, export),
+    *(status, wait, stop, replay, merge, drop, export),
 ):
     app.command()(command)
 
@@ -53,11 +53,6 @@ def _options(
     """Measure how solvers scale: run a study on Dask, then fit and plot its results."""
 
 
-def _show_warning(message: Warning | str, *_where: Any, **_more: Any) -> None:
-    """Print a warning without the file and line, which mean nothing to the user."""
-    say(f"warning: {message}", sys.stderr)
-
-
 @cache
 def _add_plug_in_commands() -> None:
     """Add the commands of other packages. The cache keeps a second call from adding them again."""
@@ -72,10 +67,10 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = show_warning
             app()
-    except (InputError, SweepError, OSError) as error:
-        if isinstance(error, OSError) and error.filename:
-            error = InputError(f"{os.fsdecode(error.filename)}: {error.strerror}")
-        say(f"error: {error}", sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if (described := describe_error(error)) is None:
+            raise
+        say(f"error: {described[0]}", sys.stderr)
+        sys.exit(described[1])

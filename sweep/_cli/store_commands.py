@@ -1,4 +1,4 @@
-"""The commands that inspect or maintain a store: `status`, `merge`, `drop` and `export`."""
+"""The commands on a store or its sweep: `status`, `wait`, `stop`, `merge`, `drop` and `export`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +13,8 @@ from sweep._cli.options import Store, Text, Texts, Where, parse_conditions
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded
 from sweep._common.text import plural
+
+LocalStore = Annotated[str, Argument(help="A store in a folder that this machine sees.")]
 
 
 class Duplicates(StrEnum):
@@ -34,16 +36,42 @@ def status(
     tracebacks: Annotated[bool, Option("--tracebacks", help="Show those of failures.")] = False,
     logs: Annotated[bool, Option("--logs", help="Show what the runs printed instead.")] = False,
     where: Where = None,
+    watch: Annotated[bool, Option("--watch", help="First follow the sweep to its end.")] = False,
 ) -> None:
-    """Show counts, failures, output and time spent, also during a sweep."""
-    from sweep._cli import views
+    """Show counts, failures, output and time spent, and what a sweep is doing."""
+    from sweep._cli import activity_views, views
+    from sweep._engine.background.control import sweep_files
 
-    if logs:
-        views.logs(store, parse_conditions(where))
-    elif where:
+    conditions = parse_conditions(where)
+    if where and not logs:
         raise InputError("--where picks the runs for --logs")
+    if watch:
+        activity_views.watch(sweep_files(store))
+    if logs:
+        views.logs(store, conditions)
     else:
         views.status(store, tracebacks=tracebacks)
+
+
+def wait(store: LocalStore) -> None:
+    """Wait for a store's sweep to end, and exit as `run` would have."""
+    from sweep._cli import activity_views
+    from sweep._engine.background.control import sweep_files
+
+    code = sweep.wait(store)
+    activity_views.closing_output(sweep_files(store))
+    raise typer.Exit(code)
+
+
+def stop(store: LocalStore) -> None:
+    """Have a store's sweep store its results and end."""
+    from sweep._cli import activity_views
+    from sweep._engine.background.control import sweep_files
+
+    if sweep.stop(store):
+        activity_views.closing_output(sweep_files(store))
+    else:
+        say("no sweep is running")
 
 
 def merge(
@@ -63,7 +91,7 @@ def merge(
 
 
 def drop(
-    store: Annotated[str, Argument(help="A store on this machine.")],
+    store: LocalStore,
     where: Annotated[
         Texts,
         Option(metavar="NAME=VALUES", help="Of any column: solver=exact, machine=a or 'n>=100'."),

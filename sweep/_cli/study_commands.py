@@ -1,12 +1,13 @@
-"""The commands that take or make a study: `run`, `replay`, `list` and `new`."""
+"""The commands that take or make a study: `run`, `submit`, `replay`, `list` and `new`."""
 
 import atexit
-import os
+import functools
+import inspect
 import re
 import sys
-import threading
 import time
 import traceback
+from collections.abc import Callable
 from enum import StrEnum
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
@@ -19,13 +20,11 @@ from typer import Argument, Option
 import sweep
 from sweep._cli.console import say
 from sweep._cli.options import Text, Texts, parse_assignments
-from sweep._common.errors import InputError
+from sweep._common.errors import INTERRUPTED, InputError
 from sweep._common.paths import expanded
+from sweep._engine.client.request import Request
 
 _TEMPLATE = Path(__file__).with_name("template")  # the files that `new` copies
-_INTERRUPTED = 130  # the shell's exit code for Ctrl-C
-# After Ctrl-C, Dask has this long to shut down. More would be tidier, but keep the user waiting.
-_SHUTDOWN_SECONDS = 2
 
 
 class OnChange(StrEnum):
@@ -43,7 +42,7 @@ Overrides = Annotated[
 ]
 
 
-def run(
+def _request(
     study: Study,
     out: Annotated[Text, Option("--out", "-o", help="The store [default: NAME.zarr].")] = None,
     cluster: Annotated[Text, Option(help="A profile, or a scheduler's address.")] = None,
@@ -52,7 +51,6 @@ def run(
         int | None, Option("--workers", "-j", help="How many, instead of the profile's number.")
     ] = None,
     overrides: Overrides = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
     on_change: Annotated[
         OnChange, Option(help="What to do with stored runs whose code or input has changed.")
     ] = OnChange.refuse,
@@ -67,57 +65,80 @@ def run(
         Texts,
         Option(metavar="YAML", help="Explore for this fit or claim: '{y: iterations, x: n}'."),
     ] = None,
+) -> Request:
+    """Return the request that the options of `run` and `submit` stand for."""
+    from sweep._study.reader import parse_value
+
+    return Request(
+        study,
+        out,
+        cluster,
+        cluster_file,
+        workers,
+        parse_assignments(overrides, "--set"),
+        on_change.value,
+        fail_fast,
+        budget,
+        parse_assignments(explore, "--explore"),
+        [parse_value(each, "--ask") for each in ask or ()],
+    )
+
+
+def _takes_request(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `_request` in place of its first parameter."""
+    shared = inspect.signature(_request).parameters
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def with_options(**options: Any) -> None:
+        command(_request(**{name: options.pop(name) for name in shared}), **options)
+
+    vars(with_options)["__signature__"] = inspect.Signature([*shared.values(), *own])
+    with_options.__annotations__ = {each.name: each.annotation for each in (*shared.values(), *own)}
+    return with_options
+
+
+@_takes_request
+def run(
+    request: Request,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
 ) -> None:
     """Compute the runs that a study's store lacks."""
     started = time.monotonic()
-    from sweep._study.planner import make_plan
-    from sweep._study.reader import parse_value
-
-    values = parse_assignments(overrides, "--set")
-    limits: Any = {"budget": budget, "explore": parse_assignments(explore, "--explore")}
     if dry_run:
-        resources: Any = {"cluster": cluster, "cluster_file": cluster_file, "workers": workers}
-        print(
-            sweep.dry_run(
-                study, out, overrides=values, on_change=on_change.value, **resources, **limits
-            )
-        )
+        arguments = request._asdict()
+        del arguments["fail_fast"], arguments["questions"]
+        print(sweep.dry_run(**arguments))
         return
-    # The plan comes before the slow imports, so that a mistake in it is reported at once.
-    plan = make_plan(
-        study, values, questions=[parse_value(each, "--ask") for each in ask or ()], **limits
-    )
+    plan = request.plan()  # before the slow imports, so that a mistake is reported at once
 
-    from sweep._cli import views
-    from sweep._common.columns import FAILED
-    from sweep._engine.client.run import choose_cluster, run_plan, store_path
-    from sweep._study.schema import TABULATED
+    from sweep._cli.sweeping import exit_promptly, sweep_and_report
+    from sweep._engine.client.heartbeat import INTERRUPTION_NOTE, Heartbeat
+    from sweep._engine.client.run import choose_cluster, store_path
 
-    store, chosen = store_path(plan, out), choose_cluster(plan, cluster, cluster_file, workers)
+    store = store_path(plan, request.out)
+    profile = choose_cluster(plan, request.cluster, request.cluster_file, request.workers)
     try:
-        counts = run_plan(plan, store, chosen, on_change.value, fail_fast, True, started)
+        with Heartbeat(store) as heartbeat:
+            code = sweep_and_report(request, plan, profile, heartbeat, started)
     except KeyboardInterrupt:
-        print("interrupted: the results so far are stored; run it again to go on", file=sys.stderr)
-        atexit.register(_exit_promptly)
-        raise typer.Exit(_INTERRUPTED) from None
-    views.status(store, after_sweep=True)
-    if any(getattr(plan.study, key) for key in (*TABULATED, "figures")):
-        views.save_and_print_analyses(store, plan.study)
-    raise typer.Exit(1 if any(counts[status] for status in FAILED) else 0)
+        print(INTERRUPTION_NOTE, file=sys.stderr)
+        atexit.register(exit_promptly)
+        raise typer.Exit(INTERRUPTED) from None
+    raise typer.Exit(code)
 
 
-def _exit_promptly() -> None:
-    """Run the other exit hooks under a time limit, and end the process.
+@_takes_request
+def submit(request: Request) -> None:
+    """Check a study, and run it in the background."""
+    from sweep._study.planner import open_study
 
-    Dask would otherwise wait for a frozen peer, both in its exit hooks and in `__del__`.
-    """
-    sys.stdout.flush()
-    timer = threading.Timer(_SHUTDOWN_SECONDS, os._exit, [_INTERRUPTED])
-    timer.daemon = True
-    timer.start()
-    atexit.unregister(_exit_promptly)
-    atexit._run_exitfuncs()
-    os._exit(_INTERRUPTED)
+    document = open_study(request.study)
+    plan = request.plan(document)  # before the slow imports, as in `run`
+
+    from sweep._engine.background.submit import submit_plan
+
+    say("\n".join(submit_plan(request, document, plan)[1]))
 
 
 def replay(

@@ -18,6 +18,7 @@ import sweep
 from sweep._cli.console import say
 from sweep._common.columns import FAILED
 from sweep._common.files import unique_name
+from sweep._common.paths import expanded, is_url
 from sweep._common.text import align_columns, format_duration, plural
 from sweep._common.values import value_text
 from sweep._study import reader
@@ -68,19 +69,29 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
 
     Args:
         tracebacks: Show every group, with the example's whole log and its traceback.
-        after_sweep: Leave out the git commits, and those few logs, which the sweep has just shown.
+        after_sweep: Leave out the sweep itself, the git commits, and the logs that it has shown.
     """
+    from sweep._cli.activity_views import describe
+    from sweep._store.activity import SweepFiles
     from sweep._store.summary import summarise
 
+    files = None if after_sweep or is_url(store) else SweepFiles(expanded(store))
+    sighting = files.observe() if files else None
     summary = summarise(store)
     done = sum(totals.counts.total() for totals in summary.solvers.values())
-    state = "a sweep is running" if summary.running else "stopped early"
-    if done >= summary.metadata.planned and not summary.running:
+    planned = max(summary.metadata.planned, done)
+    is_running = summary.running or bool(sighting and sighting.is_alive)
+    if sighting and sighting.activity.stage in ("queued", "starting"):  # the store may not know yet
+        planned = max(planned, sighting.activity.planned)
+    state = "a sweep is running" if is_running else "stopped early"
+    if done >= planned and not is_running:
         state = "complete" if done else "empty"
     if failed := sum(each.counts[name] for each in summary.solvers.values() for name in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
-    say(f"\n{store}: {done:,} of {plural(max(summary.metadata.planned, done), 'run')}, {state}")
-    if not after_sweep and not summary.running:  # the sweep has just said it
+    say(f"\n{store}: {done:,} of {plural(planned, 'run')}, {state}")
+    for line in describe(files, sighting) if files and sighting else ():
+        say(line)
+    if not after_sweep and not is_running:  # the sweep has just said it
         for line in summary.metadata.ending:
             say(line)
     rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
@@ -89,7 +100,8 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
         median = totals.median_seconds  # NaN if no run has a time
         typical = "-" if math.isnan(median) else format_duration(median)
         rows.append([label, *counts, typical, format_duration(totals.seconds)])
-    _print_table(rows)
+    if summary.solvers:
+        _print_table(rows)
     shown = summary.failures if tracebacks else summary.failures[:_ITEMS_SHOWN]
     for failure in shown:
         say(f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}")

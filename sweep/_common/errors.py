@@ -1,8 +1,11 @@
 """The two exceptions that the engine raises, and the hints that their messages give for a typo."""
 
 import difflib
+import os
 from collections.abc import Iterable
 from typing import get_args
+
+INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 class InputError(ValueError):
@@ -11,6 +14,15 @@ class InputError(ValueError):
 
 class SweepError(RuntimeError):
     """A sweep stopped early, with its results so far in the store. The command exits with 1."""
+
+
+def describe_error(error: BaseException) -> tuple[str, int] | None:
+    """Return the command's message and exit code for an error, or None if it is unexpected."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{os.fsdecode(error.filename)}: {error.strerror}", 2
+    if isinstance(error, InputError | SweepError | OSError):
+        return str(error), 2 if isinstance(error, InputError) else 1
+    return None
 
 
 def did_you_mean(name: object, valid: Iterable[object]) -> str:

@@ -20,6 +20,7 @@ from sweep._common.cells import Lookup
 from sweep._common.columns import RunMetrics
 from sweep._common.hooks import HeldValues
 from sweep._common.repeats import Repeats
+from sweep._common.sources import Sources
 
 END_OF_RUN = b"\x1eend of a run\x1f"  # separates the runs in what a child prints
 
@@ -69,6 +70,7 @@ class Setup(NamedTuple):
     timeout: float  # of a call of the solver
     setup_timeout: float  # of building, computing a reference, or scoring
     folder: str  # the working directory of a run
+    sources: Sources  # of the user's modules, which the child imports in place of their files
     moved: dict[str, str] = {}  # the worker's copy of each input file, by the client's path
     scratch: Path = Path()  # the job's temporary folder
     memory_limit: float = 0.0  # of a run, in bytes

@@ -29,6 +29,13 @@ COMMIT = 2.0  # between commits to the store; a SIGKILL loses this much
 PROGRESS_BAR, PROGRESS_LINE = 0.25, 10.0  # between updates in a terminal, and in a log file
 NO_WORKERS = 60.0  # before even a sweep with progress=False says that it has no workers
 
+# Between a sweep and the commands that submit, follow or stop it.
+HEARTBEAT = 1.0  # between a sweep's reports to its store; 20 of them may be missed
+ACTIVITY_POLL = 0.2  # between readings of that report
+CLIENT_SQUEUE_POLL = 15.0  # between calls of squeue, while the client's own job is queued
+BACKGROUND_START = 15.0  # for a submitted client to begin connecting, before `submit` returns
+HANDOVER = 90.0  # for a new client to be named in the store, which a network disk may show late
+
 # On a worker.
 CHILD_POLL = 0.05  # between checks of a run's limits, and of whether its batch is still wanted
 MEMORY_POLL = 0.01  # the same, while the peak memory can only be found by sampling

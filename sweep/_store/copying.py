@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from sweep._common.errors import InputError, SweepError
 from sweep._common.paths import expanded, is_url
 from sweep._store import disk
+from sweep._store.activity import SweepFiles
 from sweep._store.heap import HeapCompaction
 from sweep._store.merged import MergedTable
 from sweep._store.remote import RemotePath
@@ -40,6 +41,8 @@ def copy_store(table: Table, out: StorePathLike, *, overwrite: bool) -> None:
         is_source = isinstance(source, RemotePath) and target.is_same(source)
     if is_taken and not overwrite:
         raise InputError(f"{out} exists; to replace a store there, give --overwrite")
+    if is_taken and isinstance(target, Path):
+        SweepFiles(target).refuse_if_held(out)
     if is_taken and (Table(out).being_written() or is_source):
         raise InputError(f"{out} is in use, and is left alone")
     with writing(out):

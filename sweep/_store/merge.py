@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from sweep._common.errors import InputError, check_choice
 from sweep._common.text import plural, printable
+from sweep._store.activity import SweepFiles
 from sweep._store.copying import check_outside, new_store, write_rows, writing
 from sweep._store.cubes import load
 from sweep._store.merged import MergedTable
@@ -68,6 +69,7 @@ def merge_into(
         raise InputError("give a list of stores to merge")
     path = local_path(out).resolve()
     if is_occupied(path):
+        SweepFiles(path).refuse_if_held(out)
         raise InputError(f"{out} exists; merge makes a new store")
     check_outside(path, tables)
     merged = MergedTable(tables)

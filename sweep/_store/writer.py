@@ -20,10 +20,11 @@ from filelock import Timeout
 from numpy.typing import NDArray
 
 from sweep._common.columns import HEAP, NUMBERS, TEXT
-from sweep._common.errors import InputError
+from sweep._common.errors import InputError, SweepError
 from sweep._common.files import unique_name
 from sweep._common.values import blank_column
 from sweep._store import chunks, disk, layout
+from sweep._store.activity import SweepFiles
 from sweep._store.layout import GROUP, VALUES, ZarrMetadata, chunk_length, separator_of
 from sweep._store.table import StorePathLike, Table, local_path
 
@@ -32,20 +33,29 @@ class Writer(Table):
     """The one process that may change a store. Changes are staged, and seen only after `commit`.
 
     It makes the store if there is none. The system frees its lock when the process ends, however
-    it ends.
+    it ends. A lock may not reach other machines, so it also gives way to any living sweep but that
+    of `sweep_id`, and refuses to commit over the commit of another.
     """
 
-    def __init__(self, path: StorePathLike, *, salvage: bool = False) -> None:
+    def __init__(self, path: StorePathLike, *, salvage: bool = False, sweep_id: str = "") -> None:
         self._drafts = disk.Drafts(local_path(path).absolute())
         try:
             _create(local_path(path).resolve())
             super().__init__(path, salvage=salvage)
             self._held = self._lock()
-            self._held.acquire(timeout=0.3)  # long enough to outlast `being_written`
+            # That outlasts `being_written`, and the `submit` that has started this sweep.
+            self._held.acquire(timeout=10 if sweep_id else 0.3)
         except Timeout:
+            SweepFiles(self.path).refuse_if_held(path, sweep_id)
             raise InputError(f"another sweep is writing to {path}; wait, or stop it") from None
         except OSError as error:
             raise InputError(f"cannot write a store at {path}: {error.strerror}") from None
+        try:
+            SweepFiles(self.path).refuse_if_held(path, sweep_id)
+        except BaseException:
+            self.close()
+            raise
+        self._root = self._fetch("zarr.json")
         self._read_metadata()
         self._chunk_length = chunk_length(self._arrays["status"])
         self._committed = self._separators()
@@ -72,6 +82,7 @@ class Writer(Table):
 
     def append(self, columns: Mapping[str, NDArray[Any]], heap: NDArray[np.float64]) -> None:
         """Stage rows, and values at the end of the heap. Other columns get NaN or ""."""
+        self._check_root()
         count = len(columns["status"])
         for name in columns.keys() - self._arrays.keys():
             self.add_column(name, text=columns[name].dtype == object)
@@ -132,12 +143,20 @@ class Writer(Table):
             name: {"extent": layout.extent(array), "crc32": self._checksums_of(name)}
             for name, array in self._arrays.items()
         }
+        self._check_root()
         self._drafts.flush()
         attributes = self.attributes | {layout.CHECKSUMS: json.dumps(checksums)}
         root = layout.root_metadata(attributes, self._index())
         _write_json(self.path / "zarr.json", root, self.path, durably=True)
-        self._committed = self._separators()
+        self._root, self._committed = self._fetch("zarr.json"), self._separators()
         _write_nodes(self.path, self._index())
+
+    def _check_root(self) -> None:
+        """Raise SweepError unless the store is as this writer has last seen it."""
+        if self._fetch("zarr.json") != self._root:
+            raise SweepError(
+                f"cannot write to {self.path}: another process has changed or removed it"
+            )
 
     def _index(self) -> dict[str, ZarrMetadata]:
         """Return each array's metadata by its folder, as the root lists it."""

@@ -36,6 +36,7 @@ def make_plan(
     budget: float | str | None = None,
     explore: Mapping[str, float] | None = None,
     questions: Sequence[Any] = (),
+    document: Document | None = None,
 ) -> Plan:
     """Return the plan of a study, or raise an InputError that lists all of its errors.
 
@@ -47,8 +48,9 @@ def make_plan(
         explore: Adds to the study's, or replaces its limits.
         questions: Further fits, or claims if they have the key "claim". Exploring is then for these
             alone.
+        document: The study as `open_study` has returned it, if it is not to be read again.
     """
-    document = _open_study(study)
+    document = document or open_study(study)
     _amend(document, budget, explore or {}, questions)
     notes: list[str] = []
     with importing_from(document.folder):
@@ -121,7 +123,7 @@ def _default_fits(study: Study) -> dict[str, Any]:
     return {"fits": [{"y": "seconds", "x": sizes}]}
 
 
-def _open_study(study: object) -> Document:
+def open_study(study: object) -> Document:
     """Return the document of a study file, a built-in study's name, a dict or a `Study`.
 
     A file comes before a built-in study of the same name.

@@ -23,6 +23,7 @@ from pathlib import Path
 import numba
 
 from sweep._common.scratch import scratch_space
+from sweep._common.sources import import_from
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
 from sweep._engine.messages import END_OF_RUN, BatchEnd, JobLoadError, Ready, RunEnd
@@ -44,6 +45,7 @@ def serve(descriptor: int, worker_pid: int) -> None:
         vars(numba.config)["CACHE_DIR"] = str(setup.scratch / "numba")
         scratch_space.parent = setup.scratch / str(os.getpid())
         sys.path.insert(0, setup.folder)
+        import_from(setup.sources)
         os.chdir(setup.folder)
         try:
             job = pickle.loads(setup.job)

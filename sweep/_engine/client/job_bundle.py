@@ -1,12 +1,12 @@
 """Packs the code and the input files of a sweep, and installs them on workers.
 
 Workers need not share a disk with the client. So the *job bundle* holds the pickled `Job`, the
-source of the user's modules beside the study, and the input files. Files are sent only to a worker
-that cannot read the same contents at the same path. Installed packages are never sent: their
-digests are compared, and a worker with other code stops the sweep, since its results could differ.
+source of the user's modules, and the input files. Input files are sent only to a worker that cannot
+read the same contents at the same path. A package outside the study's folder must be installed on
+the workers. Its digests are compared, and a worker with other code stops the sweep, since its
+results could differ.
 """
 
-import ast
 import asyncio
 import contextlib
 import io
@@ -17,8 +17,6 @@ import platform
 import sys
 import uuid
 from importlib import metadata
-from importlib.machinery import PathFinder
-from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -27,13 +25,14 @@ import cloudpickle
 from distributed import Client
 
 from sweep._common.cells import RunNames
-from sweep._common.digests import package_digest, source_files
+from sweep._common.digests import package_digest
 from sweep._common.errors import InputError
 from sweep._common.files import Files, file_digest
 from sweep._engine.client.job import make_job
 from sweep._engine.client.remote_calls import on_worker
+from sweep._engine.client.snapshot import Snapshot, imported_packages, modules_in_memory
 from sweep._engine.messages import Job, Setup
-from sweep._study.modules import built_in, is_users, location, top_level
+from sweep._study.modules import built_in, top_level
 from sweep._study.plan import Plan, Solver
 
 _MAX_INPUT_BYTES = 2**30  # for one worker; they pass through the client's and scheduler's memory
@@ -47,35 +46,30 @@ class JobBundle:
 
     Attributes:
         name: Tells this sweep from any other on the same cluster.
-        modules: The source of the modules beside the study that its runs use, by path.
         memory_limit: The most bytes that a run may use on any worker seen so far; 0 before any.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, snapshot: Snapshot) -> None:
         self.name, self.memory_limit = f"proxsweep-{uuid.uuid4().hex}", 0.0
-        by_value: set[str] = set()  # the user's modules, of functions that were given as objects
-        imported: set[str] = set()  # the packages that a worker will import
-        for function, walk in plan.walks.items():  # a walk lists the code that a function reaches
-            in_memory = set() if function.reference else set(filter(_is_users, walk.modules))
-            by_value |= in_memory
-            imported |= set(map(top_level, walk.modules - in_memory)) | walk.imports
-            if function.reference:
-                imported.add(top_level(function.reference.split(":")[0]))
         job = make_job(plan)
         default_limit = max(_LEAST_SETUP_SECONDS, _SETUP_FACTOR * job.timeout)
         self._setup = Setup(
-            job=_pickle_job(job, by_value - {"__main__"}),
+            job=_pickle_job(job, modules_in_memory(plan) - {"__main__"}),
             run_names=pickle.dumps((plan.starts, list(map(_short_names, plan.solvers)))),
             timeout=job.timeout,
             setup_timeout=plan.study.setup_timeout or default_limit,
             folder=str(plan.folder),
+            sources=snapshot.sources,
         )
-        self.modules, shipped = _modules_beside(plan.folder, imported)
+        self._beside = dict(snapshot.beside.values())  # the content of each, by its path
+        self._editable = set(map(top_level, snapshot.elsewhere))
+        self._landmarks = [*self._beside, *filter(None, [snapshot.study_file])]
+        imported, shipped = imported_packages(plan), set(map(top_level, snapshot.beside))
         digested = {top_level(module) for walk in plan.walks.values() for module in walk.modules}
         compared = "sweep", *(imported & digested) - shipped - {"__main__"}
         self._packages = {name: package_digest(name) for name in compared}
         self._inputs = _input_files(plan)
-        self._digests = {path: file_digest(path) for path in (*self.modules, *self._inputs)}
+        self._digests = {path: file_digest(path) for path in self._inputs}
         self._uploads = asyncio.Semaphore(_CONCURRENT_UPLOADS)
 
     async def install(self, client: Client, worker: str) -> str | None:
@@ -99,15 +93,17 @@ class JobBundle:
                     f"the worker {worker} runs Python {'.'.join(theirs[:2])}; start it with "
                     f"Python {'.'.join(ours[:2])}, as here"
                 )
-            found = await call(on_worker("inspect_worker"), list(self._packages), self._digests)
+            found = await call(
+                on_worker("inspect_worker"), list(self._packages), self._digests, self._landmarks
+            )
             self._check_packages(worker, found)
             setup = self._setup._replace(memory_limit=found["memory_limit"])
             self.memory_limit = max(self.memory_limit, setup.memory_limit)
             missing, modules = set(found["missing"]), {}
-            if missing & self.modules.keys():  # they import each other, so all go together
-                modules = {os.path.relpath(k, setup.folder): v for k, v in self.modules.items()}
-            async with self._uploads if missing & self._inputs else contextlib.nullcontext():
-                inputs = await asyncio.to_thread(self._read_inputs, missing & self._inputs)
+            if not found["has_folder"]:
+                modules = {os.path.relpath(k, setup.folder): v for k, v in self._beside.items()}
+            async with self._uploads if missing else contextlib.nullcontext():
+                inputs = await asyncio.to_thread(self._read_inputs, missing)
                 reason = await call(on_worker("install"), self.name, setup, modules, inputs)
         except OSError as error:
             return f"the worker {worker} cannot be reached: {error}"
@@ -120,6 +116,8 @@ class JobBundle:
             digests, detail = found["packages"], ""
         for name, digest in digests.items():
             if digest != self._packages[name]:
+                if digest and name in self._editable and digest == package_digest(name):
+                    continue  # it has been edited here too, and the runs use the snapshot
                 wanted = f"the same {name!r} as here"
                 if name in ("sweep", *built_in("code")):
                     version = metadata.version("proxsweep")
@@ -141,11 +139,6 @@ class JobBundle:
             if not os.path.isfile(path) or file_digest(path) != self._digests[path]:
                 raise InputError(f"the input {path} has changed since this sweep began")
         return {path: Path(path).read_bytes() for path in paths}
-
-
-def _is_users(module: str) -> bool:
-    """Return whether a module is the user's own, and not an installed library."""
-    return is_users(module, location(sys.modules.get(module)))
 
 
 def _input_files(plan: Plan) -> set[str]:
@@ -187,35 +180,3 @@ def _pickle_job(job: Job, by_value: set[str]) -> bytes:
     finally:
         for name in added:
             cloudpickle.unregister_pickle_by_value(sys.modules[name])
-
-
-def _modules_beside(folder: Path, wanted: set[str]) -> tuple[dict[str, bytes], set[str]]:
-    """Find the wanted modules that lie in the folder, and those that they import from there.
-
-    Returns the source of each of their files by its path, and their top-level names.
-    """
-    sources: dict[str, bytes] = {}
-    found, seen, waiting = set(), {"sweep", "__main__", *built_in("code")}, set(wanted)
-    while waiting := waiting - seen:
-        name = waiting.pop()
-        seen.add(name)
-        spec = PathFinder.find_spec(name, [str(folder)])
-        if spec is None or (spec.origin is None and getattr(find_spec(name), "origin", None)):
-            continue  # a plain folder gives way to a library of its name
-        found.add(name)
-        root = folder / name if spec.submodule_search_locations else spec.origin
-        for file in source_files([str(root)]):
-            sources[str(file)] = file.read_bytes()
-            waiting |= _imports(sources[str(file)])
-    return sources, found
-
-
-def _imports(source: bytes) -> set[str]:
-    """Return the top-level names of a module's absolute imports; none if it does not parse."""
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return set()
-    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    names += [n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module and not n.level]
-    return set(map(top_level, names))

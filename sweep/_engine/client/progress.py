@@ -2,6 +2,7 @@
 
 The count of finished runs and the time left appear as a bar in a terminal, as one line that updates
 in a notebook, and as an occasional plain line anywhere else. The first failures are shown too.
+The sweep's heartbeat gets the same, and the runs in flight, for `sweep status`.
 """
 
 import contextlib
@@ -22,12 +23,14 @@ from sweep._common.columns import FAILED, STATUSES
 from sweep._common.text import format_duration, plural, printable
 from sweep._engine import waits
 from sweep._engine.client.budget import Budget
+from sweep._engine.client.heartbeat import Heartbeat
 from sweep._engine.client.run_queue import RunQueue
 from sweep._engine.client.worker_pool import WorkerPool
 from sweep._engine.messages import Outcome
 from sweep._study.plan import Plan
 
 _FAILURES_SHOWN = 20  # more would bury the rest of the output
+_RUNNING_SHOWN = 12  # runs in flight; more would push the rest of `sweep status` off the screen
 
 
 class Progress:
@@ -38,8 +41,8 @@ class Progress:
         ending: Lines on why the sweep has stopped, which follow the summary.
     """
 
-    def __init__(self, plan: Plan, total: int, *, quiet: bool) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, total: int, heartbeat: Heartbeat, *, quiet: bool) -> None:
+        self._plan, self._heartbeat, self._last_reported = plan, heartbeat, -math.inf
         in_notebook = Console().is_jupyter
         # Rich's own way of drawing in a notebook needs ipywidgets.
         self._console = Console(
@@ -79,6 +82,7 @@ class Progress:
             self._bar.stop()
         if self._notebook_line:
             self._notebook_line.update({"text/plain": ""}, raw=True)
+        self._heartbeat.begin_closing_output()
         if self.counts:
             spent = format_duration(time.monotonic() - self._start)
             self.say(f"computed {plural(self.counts.total(), 'run')} in {spent}: {self._tally()}")
@@ -86,7 +90,8 @@ class Progress:
             self.say(line)
 
     def say(self, text: str, style: str = "") -> None:
-        """Print a line above the live display, unless the report is quiet."""
+        """Print a line above the live display, unless the report is quiet, and log it."""
+        self._heartbeat.copy_output(f"{printable(text)}\n")
         self._console.print(Text(printable(text), style=style))
 
     @contextlib.contextmanager
@@ -146,19 +151,14 @@ class Progress:
         elif self._console.quiet and now - self._last_with_workers > waits.NO_WORKERS:
             self._last_with_workers = math.inf
             warnings.warn(f"the sweep is waiting for workers; {note}".strip("; "), stacklevel=1)
+        if now - self._last_reported > waits.HEARTBEAT / 2:
+            self._last_reported = now
+            self._report_activity(queue, pool, self._line(queue, pool, budget, note))
         is_live = self._notebook_line or self._bar
         if now - self._last_shown < (waits.PROGRESS_BAR if is_live else waits.PROGRESS_LINE):
             return
         self._last_shown, done = now, self.counts.total()
-        parts = [f"{done:,}/{done + queue.left:,}", self._tally()]
-        if not threads:
-            parts.append("waiting for workers")
-        elif self._plan.study.explore:
-            limit = f", at most {format_duration(budget.seconds_left)} left"
-            parts.append("exploring" + (limit if self._plan.study.budget else ""))
-        elif done and (seconds := queue.wall_seconds_left(pool.running, threads)) is not None:
-            parts.append(f"about {format_duration(min(seconds, budget.seconds_left))} left")
-        line = "  ".join(filter(None, [*parts, note]))
+        line = self._line(queue, pool, budget, note)
         if self._notebook_line:
             self._notebook_line.update({"text/plain": line}, raw=True)
         elif self._bar:
@@ -171,6 +171,30 @@ class Progress:
             )
         else:
             self.say(line)
+
+    def _line(self, queue: RunQueue, pool: WorkerPool, budget: Budget, note: str) -> str:
+        """Return the counts and the time left, in one line."""
+        done, threads = self.counts.total(), pool.threads
+        parts = [f"{done:,}/{done + queue.left:,}", self._tally()]
+        if not threads:
+            parts.append("waiting for workers")
+        elif self._plan.study.explore:
+            limit = f", at most {format_duration(budget.seconds_left)} left"
+            parts.append("exploring" + (limit if self._plan.study.budget else ""))
+        elif done and (seconds := queue.wall_seconds_left(pool.running, threads)) is not None:
+            parts.append(f"about {format_duration(min(seconds, budget.seconds_left))} left")
+        elif self._plan.study.budget:
+            parts.append(f"at most {format_duration(budget.seconds_left)} left")
+        return "  ".join(filter(None, [*parts, note]))
+
+    def _report_activity(self, queue: RunQueue, pool: WorkerPool, line: str) -> None:
+        """Give the heartbeat the line of progress, and the longest of the runs in flight."""
+        running = Counter({run: s for run, s in pool.running.items() if queue.pending[run]})
+        longest = [(self._plan.locate(run), s) for run, s in running.most_common(_RUNNING_SHOWN)]
+        named = [(solver.run_names.name(cell), seconds) for (solver, cell), seconds in longest]
+        self._heartbeat.update(
+            stage="running", progress=line, running=named, more_running=len(running) - len(named)
+        )
 
     def _tally(self) -> str:
         """Return the counts in words, such as "7 ok, 2 timeout"."""

@@ -19,24 +19,25 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sweep._common.columns import FAILED
 from sweep._common.errors import InputError
-from sweep._common.paths import expanded
 from sweep._common.text import plural
 from sweep._engine import waits
 from sweep._engine.client.budget import Budget, describe_ending
 from sweep._engine.client.dispatch import Dispatcher
+from sweep._engine.client.heartbeat import Heartbeat
 from sweep._engine.client.job_bundle import JobBundle
 from sweep._engine.client.progress import Progress
 from sweep._engine.client.recorder import Recorder, reporting_write_errors
 from sweep._engine.client.result_handler import ResultHandler
 from sweep._engine.client.run_queue import RunQueue
 from sweep._engine.client.signals import Interruption
+from sweep._engine.client.snapshot import Snapshot, take_snapshot
 from sweep._engine.client.worker_pool import WorkerPool
 from sweep._engine.clusters import profiles
 from sweep._engine.clusters.connect import connect
 from sweep._resume.pruning import Pruned
 from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
-from sweep._resume.revision import revision
 from sweep._store.cubes import load
 from sweep._store.table import StorePathLike, local_path
 from sweep._store.writer import Writer
@@ -84,13 +85,27 @@ def run(
     plan = make_plan(study, overrides, budget=budget, explore=explore)
     store = store_path(plan, out)
     chosen = choose_cluster(plan, cluster, cluster_file, workers)
-    run_plan(plan, store, chosen, on_change, fail_fast, progress, started)
+    with Heartbeat(store) as heartbeat:
+        counts = run_plan(plan, store, chosen, on_change, fail_fast, progress, started, heartbeat)
+        heartbeat.update(exit_code=exit_code(counts))
     return load(store)
+
+
+def exit_code(counts: Counter[str]) -> int:
+    """Return the command's exit code after a sweep whose runs have ended with these statuses."""
+    return int(any(counts[status] for status in FAILED))
 
 
 def store_path(plan: Plan, out: StorePathLike | None) -> Path:
     """Return the store that a sweep writes: `out`, or else NAME.zarr in the current folder."""
     return local_path(out if out is not None else f"{plan.name}.zarr")
+
+
+def describe_work(state: Reconciliation, store: Path) -> str:
+    """Return the line that says how many of a study's runs are done, and how many are left."""
+    left, total = int(state.pending.sum()), int(state.plan.wanted.sum())
+    counts = f"{plural(total, 'run')}, {total - left:,} done, {left:,} to do"
+    return f"{state.plan.name}: {counts}; store {store}"
 
 
 def choose_cluster(
@@ -125,19 +140,24 @@ def run_plan(
     fail_fast: bool,
     show_progress: bool,
     started: float,
+    heartbeat: Heartbeat,
+    snapshot: Snapshot | None = None,
 ) -> Counter[str]:
     """Make and store the runs that are left, and return how many ended with each status.
 
-    The budget counts from `started`, a moment of `time.monotonic`. Ctrl-C, SIGTERM and SIGHUP raise
+    The budget counts from `started`, a moment of `time.monotonic`. The user's code is that of the
+    `snapshot`, or else as it is now. Ctrl-C, SIGTERM, SIGHUP and `sweep stop` raise
     KeyboardInterrupt, once the results so far are stored.
     """
     check_on_change(on_change)
     budget = Budget(plan.study.budget, started)
     with contextlib.ExitStack() as stack:
-        writer = stack.enter_context(contextlib.closing(Writer(store)))
+        writer = stack.enter_context(contextlib.closing(Writer(store, sweep_id=heartbeat.id)))
         state = Reconciliation(plan, writer, on_change)
-        left, total = int(state.pending.sum()), int(state.plan.wanted.sum())
-        progress = Progress(state.plan, left, quiet=not show_progress)
+        left = int(state.pending.sum())
+        with reporting_write_errors(writer):
+            heartbeat.start()
+        progress = Progress(state.plan, left, heartbeat, quiet=not show_progress)
         stack.callback(progress.close)
         for change in state.changes:
             progress.say(f"{change}: {on_change}")
@@ -148,10 +168,7 @@ def run_plan(
                 f"{plural(state.undertimed, 'stored run')} had fewer timings than `repeats` asks "
                 "for; --on-change recompute times them again"
             )
-        progress.say(
-            f"{plan.name}: {plural(total, 'run')}, {total - left:,} done, "
-            f"{left:,} to do; store {store}"
-        )
+        progress.say(describe_work(state, store))
         exploration = None
         if plan.study.explore:
             from sweep._engine.client.exploration import Exploration  # it imports the analyses
@@ -177,16 +194,15 @@ def run_plan(
                 state.apply(writer)
             return finish(None, getattr(cluster, "worker_count", 1))
 
-        queue, bundle = RunQueue(state), JobBundle(state.plan)
-        study_file = os.path.abspath(expanded(plan.source or ""))
-        git = revision(plan.folder, [*bundle.modules, *filter(os.path.isfile, [study_file])])
+        code = snapshot or take_snapshot(state.plan)
+        queue, bundle = RunQueue(state), JobBundle(state.plan, code)
 
         def start_recording(pruned: list[Pruned]) -> ResultHandler:
             """Bring the store in line with the plan, and record these runs as pruned."""
             with reporting_write_errors(writer):
                 state.apply(writer)  # only now do runs that are to be repeated leave the store
             results = ResultHandler(
-                queue, Recorder(writer, state, git), progress, state.pruning, exploration
+                queue, Recorder(writer, state, code.git), progress, state.pruning, exploration
             )
             results.prune(pruned)
             return results
@@ -196,6 +212,7 @@ def run_plan(
             return progress.counts
 
         interruption = stack.enter_context(Interruption())
+        heartbeat.interrupt = interruption.request
         if isinstance(cluster, profiles.Local):
             joined = stack.enter_context(connect(cluster))
             progress.say(f"cluster: {plural(cluster.worker_count, 'local worker')}")

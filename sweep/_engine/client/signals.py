@@ -38,6 +38,13 @@ class Interruption:
         if error is None or isinstance(error, InputError | SweepError):
             self.raise_if_received()
 
+    def request(self) -> None:
+        """Act as if a first signal had come, unless one has. Any thread may call this."""
+        if self._is_deferred or not self._previous:
+            self.is_received = True
+        elif not self.is_received:  # only a real signal ends a blocking call
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
     def raise_if_received(self) -> None:
         """Raise KeyboardInterrupt if a signal has come."""
         if self.is_received:

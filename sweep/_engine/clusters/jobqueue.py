@@ -20,6 +20,7 @@ import dask
 from dask.utils import parse_timedelta
 
 from sweep._common.errors import InputError, SweepError
+from sweep._common.slurm import FINAL_STATES
 from sweep._common.text import format_duration, plural
 from sweep._engine import waits
 from sweep._engine.clusters import slurm
@@ -49,13 +50,13 @@ class _BatchJob:
     def has_ended(self, grace: float) -> bool:
         """Return whether the job is over. A nanny gets `grace` seconds to replace a worker."""
         is_gone = self.last_seen is not None and time.monotonic() - self.last_seen > grace
-        is_final = self.is_forgotten or self.state in slurm.FINAL_STATES
+        is_final = self.is_forgotten or self.state in FINAL_STATES
         return not self.has_workers and (is_gone or is_final)
 
     def describe_end(self) -> str:
         """Say how the job has ended, and what the user can do about that."""
         ended = f"job {self.handle.job_id} ended"
-        if self.state in slurm.FINAL_STATES:
+        if self.state in FINAL_STATES:
             ended += f" as {self.state}"
         if self.last_seen is None:
             return f"{ended} before a worker of it came; see its log"
@@ -224,7 +225,33 @@ class _JobManager:
 
 @contextlib.contextmanager
 def start(profile: Jobqueue) -> Iterator[Endpoint]:
-    """Start a scheduler and submit the first jobs, and cancel all jobs on exit.
+    """Start a scheduler and submit the first jobs, and cancel all jobs on exit."""
+    cluster, processes, cores = _start_scheduler(profile)
+    manager = _JobManager(cluster, profile, processes, cores)
+    try:
+        cluster.sync(manager.start)
+        yield Endpoint(cluster, monitor=manager.monitor)
+    finally:
+        with contextlib.suppress(TimeoutError):
+            cluster.sync(manager.stop, callback_timeout=waits.CLUSTER_CLOSE)
+        close_quietly(cluster, waits.CLUSTER_CLOSE)
+
+
+def job_script(profile: Jobqueue) -> str:
+    """Return the script of a job as `start` would submit it, but for a scheduler on loopback."""
+    options = {name: value for name, value in profile.options.items() if name != "interface"}
+    options["scheduler_options"] = {"port": 0, "dashboard_address": LOOPBACK}
+    cluster, *_ = _start_scheduler(
+        profile.model_copy(update={"listen": "127.0.0.1", "options": options})
+    )
+    try:
+        return str(cluster.job_script())
+    finally:
+        close_quietly(cluster, waits.CLUSTER_CLOSE)
+
+
+def _start_scheduler(profile: Jobqueue) -> tuple[Any, int, int]:
+    """Return dask-jobqueue's cluster, which has no jobs yet, and a job's processes and cores.
 
     Unless the profile or Dask's configuration says otherwise, a job has a worker for each core.
     """
@@ -247,11 +274,4 @@ def start(profile: Jobqueue) -> Iterator[Endpoint]:
         | options.get("scheduler_options", {})
     )
     cluster = getattr(module, f"{JOBQUEUES[profile.type]}Cluster")(**options)
-    manager = _JobManager(cluster, profile, processes, cores)
-    try:
-        cluster.sync(manager.start)
-        yield Endpoint(cluster, monitor=manager.monitor)
-    finally:
-        with contextlib.suppress(TimeoutError):
-            cluster.sync(manager.stop, callback_timeout=waits.CLUSTER_CLOSE)
-        close_quietly(cluster, waits.CLUSTER_CLOSE)
+    return cluster, processes, cores

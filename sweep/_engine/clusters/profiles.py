@@ -16,13 +16,20 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 from distributed import Security
 from distributed.system import MEMORY_LIMIT
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, TypeAdapter
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    TypeAdapter,
+)
 
 from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import expanded
 from sweep._study import reader
 from sweep._study.document import Document
-from sweep._study.schema import Names, Seconds, Strict
+from sweep._study.schema import Duration, Names, Seconds, Strict
 
 _LEAST_MEMORY = 10**8  # bytes for a worker; a lower limit is surely a forgotten unit
 
@@ -43,6 +50,13 @@ def _count_or_range(given: Any) -> Any:
 
 
 CountOrRange = Annotated[int | tuple[int, int], BeforeValidator(_count_or_range)]
+
+
+def _check_walltime(seconds: float) -> float:
+    """Refuse less than Slurm's least walltime, which is surely a number that lacks its unit."""
+    if seconds < 60:
+        raise ValueError(f"a walltime of {seconds:g} s is too short; write it as in 4 h or 4:00:00")
+    return seconds
 
 
 class Tls(Strict):
@@ -116,6 +130,15 @@ class Ssh(Profile):
         return self.workers * len(self.hosts)
 
 
+class ClientJob(Strict):
+    """The Slurm job in which `submit` has the client and the scheduler run."""
+
+    walltime: Annotated[Duration, AfterValidator(_check_walltime)]
+    memory: Annotated[Bytes, Field(ge=_LEAST_MEMORY)] = 4 * 10**9
+    interface: str | None = None  # on which the scheduler listens, instead of the node's name
+    directives: Names = []  # further options for sbatch
+
+
 class Jobqueue(Profile):
     """Workers in the batch jobs of a queue such as Slurm, with the scheduler in this process."""
 
@@ -124,6 +147,7 @@ class Jobqueue(Profile):
     jobs: CountOrRange = 1
     workers: PositiveInt | None = None  # instead of jobs
     options: dict[str, Any] = {}
+    client: ClientJob | None = None
 
     def job_range(self, processes: int) -> tuple[int, int]:
         """Return the least and the most jobs, if each has so many workers."""
@@ -217,4 +241,8 @@ def _parse(document: Document, label: str, keys: dict[str, Any]) -> Profile:
     if kind not in _TYPES:
         document.add_error(("profiles", label, "type"), f"unknown type{suggestion(kind, _TYPES)}")
         return Local()
+    if kind in JOBQUEUES and kind != "slurm" and keys.get("client") is not None:
+        document.add_error(("profiles", label, "client"), "only Slurm can run the client as a job")
+    elif kind == "slurm" and isinstance(client := keys.get("client"), dict):
+        keys = keys | {"client": document.parse(ClientJob, client, ("profiles", label, "client"))}
     return document.parse(_TYPES[kind], keys, ("profiles", label))

@@ -7,10 +7,8 @@ reach the scheduler would count as queued for ever.
 import asyncio
 import contextlib
 
+from sweep._common.slurm import FINAL_STATES
 from sweep._engine import waits
-
-FINAL_STATES = {"BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"}
-FINAL_STATES |= {"OUT_OF_MEMORY", "PREEMPTED", "TIMEOUT"}
 
 
 async def job_states(job_ids: list[str]) -> dict[str, str] | None:

@@ -45,21 +45,25 @@ waiting_tasks: list[Key] = []  # an entry for each task that has arrived before 
 lock = threading.RLock()  # guards `installed`, its jobs and `waiting_tasks`
 
 
-def inspect_worker(worker: Worker, packages: list[str], files: dict[str, str]) -> dict[str, Any]:
+def inspect_worker(
+    worker: Worker, packages: list[str], files: dict[str, str], landmarks: list[str]
+) -> dict[str, Any]:
     """Return the digests of these packages, the files that are missing, and a run's memory limit.
 
     `files` has the client's digest for each path. A file with other contents counts as missing.
+    The worker has the study's folder if it can read any of the `landmarks`, even an edited one.
     """
 
-    def has(path: str) -> bool:
+    def digest(path: str) -> str | None:
         try:
-            return file_digest(path) == files[path]
+            return file_digest(path)
         except OSError:
-            return False
+            return None
 
     return {
         "packages": {name: package_digest(name) for name in packages},
-        "missing": [path for path in files if not has(path)],
+        "missing": [path for path in files if digest(path) != files[path]],
+        "has_folder": any(map(digest, landmarks)),
         "memory_limit": (worker.memory_manager.memory_limit or math.inf) / worker.state.nthreads,
     }
 
