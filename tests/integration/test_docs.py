@@ -44,7 +44,7 @@ def test_examples(page, cli, client, monkeypatch, demo_stores):
         else:
             for line in text.splitlines():
                 words = shlex.split(line, comments=True)[1:]
-                if words[0] == "run":
+                if words[0] in ("run", "submit"):
                     words += shared
                 if line in demo_stores:
                     shutil.copytree(demo_stores[line], "demo.zarr")

@@ -70,3 +70,16 @@ def test_an_error_without_a_message_is_named_by_its_class(profile, monkeypatch):
     profile({"class": "distributed.SpecCluster"})
     with pytest.raises(sweep.InputError, match="cannot start the cluster: TimeoutError"):
         sweep.run(STUDY, cluster="q", progress=False)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"client": {"walltime": 4}}, "client.walltime: a walltime of 4 s is too short"),
+        ({"client": {"waltime": "4 h"}}, "did you mean 'walltime'"),
+        ({"client": {"walltime": "4 h"}, "type": "pbs"}, "only Slurm can run the client"),
+    ],
+)
+def test_a_bad_client_job(profile, keys, message):
+    with pytest.raises(sweep.InputError, match=message):
+        choose("q", profile(SLURM | keys), Path())
