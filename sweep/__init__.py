@@ -26,14 +26,19 @@ if TYPE_CHECKING:
     from sweep._store.drop import drop
     from sweep._store.merge import merge
     from sweep._study.schema import Study
+    from sweep._tables.read import read_table
+    from sweep._tables.report import ReadReport
+    from sweep._tables.text.numbers import cell_kind
 
 __version__ = "0.2.0"
 __all__ = [
     "DryRun",
     "InputError",
     "OnRequest",
+    "ReadReport",
     "Study",
     "SweepError",
+    "cell_kind",
     "check",
     "compare",
     "drop",
@@ -46,6 +51,7 @@ __all__ = [
     "merge",
     "plot",
     "predict",
+    "read_table",
     "read_text",
     "render",
     "replay",
@@ -63,8 +69,10 @@ _MODULES = {
     "DryRun": "_engine.client.dry_run",
     "InputError": "_common.errors",
     "OnRequest": "_common.hooks",
+    "ReadReport": "_tables.report",
     "Study": "_study.schema",
     "SweepError": "_common.errors",
+    "cell_kind": "_tables.text.numbers",
     "check": "_analysis.analyses.check",
     "compare": "_analysis.analyses.compare",
     "drop": "_store.drop",
@@ -77,6 +85,7 @@ _MODULES = {
     "merge": "_store.merge",
     "plot": "_analysis.figures.plot",
     "predict": "_analysis.analyses.predict",
+    "read_table": "_tables.read",
     "read_text": "_common.files",
     "render": "_analysis.text.render",
     "replay": "_engine.client.replay",

@@ -28,6 +28,7 @@ LAYERS = {
     ],
     "sweep": [
         "_common",
+        "_tables",
         "_laws",
         "_store",
         "_study",

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from studies._common.parameters import Floats
-from studies._files.report import Report
-from sweep import InputError
+from sweep import InputError, ReadReport
 
 # Ends the error about a missing value, if the file is a cost matrix.
 FILL_COSTS = "; fill every cell, with inf if the pair is forbidden"
@@ -68,7 +67,7 @@ def to_matrix(columns: list[Column]) -> Floats:
 class Table(NamedTuple):
     """Columns of equal length, with what the format says about them."""
 
-    report: Report
+    report: ReadReport
     columns: list[Column]
     has_header: bool = False
     is_from_text: bool = False  # if so, its first row and column may be a header and an index
@@ -93,7 +92,7 @@ class Frame(NamedTuple):
 class Images(NamedTuple):
     """One image, or a stack of them. A table that is read as a grid becomes one image too."""
 
-    report: Report
+    report: ReadReport
     frames: Sequence[Frame]
     classes: np.ndarray | None = None  # one for each frame, if the file gives them
     class_error: str = ""  # why the file's labels cannot be used as classes

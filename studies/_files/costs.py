@@ -22,10 +22,9 @@ from studies._files.contents import Column, Labels, Table, to_matrix
 from studies._files.formats.detect import read_file
 from studies._files.measures import normalise
 from studies._files.options import ReadOptions
-from studies._files.report import Report
+from studies._files.report import ENCODING_ADVICE
 from studies._files.tables.trimming import TrimmedTable
-from studies._files.text import code_pages
-from sweep import InputError
+from sweep import InputError, ReadReport
 
 # The headings of tables that are no plain matrix: a tableau with its masses, or a list of pairs.
 _MASSES = re.compile(r"supply|demand|capacity", re.I)
@@ -39,7 +38,7 @@ _BY_POSITION = "matched by position, since the cost lacks its labels"
 class CostMatrix(NamedTuple):
     """Costs from a file. `str` gives their shape, and the number of forbidden pairs."""
 
-    report: Report
+    report: ReadReport
     C: Floats  # shape (sources, targets)
     labels: tuple[Labels, Labels]  # of the rows and of the columns
 
@@ -53,7 +52,7 @@ class CostMatrix(NamedTuple):
 class Masses:
     """The masses of one side of a cost matrix. `str` gives their number, as in "3 masses"."""
 
-    report: Report
+    report: ReadReport
     values: Floats  # totalling 1
     labels: Labels  # one for each value, or None
     label_columns: Sequence[Column] = ()  # any of which may turn out to hold the matrix's labels
@@ -134,7 +133,7 @@ def read_costs(
     return CostMatrix(report, C, (row_names.labels() if row_names else None, table.column_labels()))
 
 
-def _warn_of_other_forms(C: Floats, report: Report, *, has_masses: bool) -> None:
+def _warn_of_other_forms(C: Floats, report: ReadReport, *, has_masses: bool) -> None:
     """Warn if C may be half of a symmetric matrix, SciPy's condensed form, or a list of pairs."""
     rows, columns = C.shape
     if rows == columns > 2 and np.tril(C, -1).any() != np.triu(C, 1).any():
@@ -208,7 +207,7 @@ def _match(masses: Masses | None, matrix: CostMatrix, axis: int) -> Masses:
     size, labels, across = matrix.C.shape[axis], matrix.labels[axis], matrix.labels[1 - axis]
     side, other_side, cost = _AXES[axis], _AXES[1 - axis], matrix.report.path
     if masses is None:
-        return Masses(Report(cost), np.full(size, 1 / size), labels)
+        return Masses(ReadReport(cost), np.full(size, 1 / size), labels)
     report, own = masses.report, masses.labels
     if len(masses.values) == size + 1 and not masses.values[0] and not own:
         report.warn("its first 0 is taken for a header, as pandas writes")
@@ -232,7 +231,7 @@ def _match(masses: Masses | None, matrix: CostMatrix, axis: int) -> Masses:
         message = f"{odd[0]!r} is not just one of the {side} of {cost}"
         for each in report, matrix.report:
             if each.guessed_text:
-                message += f"; {each.path} is in an unknown code page: {code_pages.ADVICE}"
+                message += f"; {each.path} is in an unknown code page: {ENCODING_ADVICE}"
         raise report.error(message)
     elif headings.first_numbers(own) == sorted(headings.first_numbers(own)):
         report.note(_BY_POSITION)

@@ -13,7 +13,6 @@ LIKELY_WEIGHT = re.compile(rf"(freq(uency)?|proportion|share|pop(ulation)?|wt){_
 COORDINATE = re.compile(rf"([xyz]|[xd]_?\d+|dim_?\d+|lat(itude)?|lon(g|gitude)?|lng){_UNIT}", re.I)
 LABEL = re.compile(r"labels?|class|species|target|cluster", re.I)
 INDEX = re.compile(r"id|index|#|no\.?|unnamed: 0(\.\d+)?|level_0|\.\.\.1", re.I)
-TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|all|gesamt|totale|somme|σ", re.I)
 
 
 def is_known(heading: str) -> bool:

@@ -17,18 +17,17 @@ from studies._common.parameters import Floats
 from studies._files.contents import Images, Labels
 from studies._files.formats.detect import read_file
 from studies._files.options import ReadOptions
-from studies._files.report import Report
 from studies._files.tables.roles import PointTable, Roles
 from studies._problems.costs import Costs, grid_costs, point_costs
 from studies._problems.images import pixel_positions, resize
-from sweep import InputError
+from sweep import InputError, ReadReport
 
 
 @dataclass
 class Measure:
     """Masses at points, with the names that their file gives them. `str` describes the points."""
 
-    report: Report
+    report: ReadReport
     masses: Floats  # shape (n,), totalling 1
     points: Floats  # shape (n, d)
     shape: tuple[int, ...] | None = None  # of a grid, whose cells are in `ravel`'s order; else None

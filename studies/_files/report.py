@@ -1,47 +1,16 @@
-"""The record of how a file was read, which is shown to the user so that no guess goes unseen.
-
-Each stage of reading adds to it. A note says what a row or a column was taken for. A warning says
-that a rule has decided something that a person might read otherwise, and which option overrides it.
-"""
+"""Shows the user the reports on how files were read, to which each stage of reading has added."""
 
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from sweep import InputError
+from sweep import InputError, ReadReport
 
-
-@dataclass
-class Report:
-    """The notes and warnings about one reading of a file.
-
-    If a text file is not Unicode and the user names no encoding, it is read as Windows-1252.
-    `guessed_text` then holds its headings and cells that are not ASCII, and so may be misspelt.
-    With it, `sweep solve` refuses to save a garbled label, and an error about labels that do not
-    match can name the encoding as a likely cause.
-    """
-
-    path: Path
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    guessed_text: frozenset[str] = frozenset()
-
-    def note(self, message: str) -> None:
-        self.notes.append(message)
-
-    def warn(self, message: str) -> None:
-        self.warnings.append(message)
-
-    def error(self, message: str, line: int | None = None) -> InputError:
-        """Return the error that refuses this file, to be raised by the caller."""
-        return InputError(f"{self.path}:{line}: {message}" if line else f"{self.path}: {message}")
-
-    def copy(self) -> "Report":
-        """Return a report that can be added to without changing this one."""
-        return replace(self, notes=list(self.notes), warnings=list(self.warnings))
+ENCODING_ADVICE = (
+    "save it as UTF-8, or give sweep solve its --encoding, such as cp1252, cp1251 or gbk"
+)
 
 
 class Input(Protocol):
@@ -51,10 +20,10 @@ class Input(Protocol):
     """
 
     @property
-    def report(self) -> Report: ...
+    def report(self) -> ReadReport: ...
 
 
-def issue_warnings(reports: Iterable[Report]) -> list[str]:
+def issue_warnings(reports: Iterable[ReadReport]) -> list[str]:
     """Issue each distinct warning of these reports as a Python warning, and return the messages."""
     messages = list(dict.fromkeys(f"{r.path}: {text}" for r in reports for text in r.warnings))
     for message in messages:
@@ -81,3 +50,12 @@ def warn_and_describe(inputs: Sequence[Input]) -> str:
         if (path := each.report.path) not in lines:
             lines[path] = ", ".join([f"{names[path]}: read as {each}", *each.report.notes])
     return "\n".join(lines.values())
+
+
+def refuse_garbled(report: ReadReport, labels: set[str]) -> None:
+    """Raise InputError if any of these labels comes from this file and is evidently garbled."""
+    if example := min(labels & report.garbled_text, default=None):
+        raise InputError(
+            f"{report.path} is in an unknown code page, so a label would be saved as "
+            f"{example!r:.40}; {ENCODING_ADVICE}"
+        )

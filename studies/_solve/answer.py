@@ -14,11 +14,11 @@ from studies._files.costs import CostMatrix, Masses, read_problem
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_measure, read_measures
 from studies._files.options import ReadOptions
-from studies._files.report import Input, Report, issue_warnings, short_names
+from studies._files.report import Input, issue_warnings, short_names
 from studies._solve import solving
 from studies._solve.display import show
 from studies._solve.request import Request
-from sweep import InputError, find_files
+from sweep import InputError, ReadReport, find_files
 
 # A pixel's mass, coordinates and trees alone. As a lower bound, it refuses no solve that fits.
 _MIN_PIXEL_BYTES = 100
@@ -105,7 +105,7 @@ def _read_measures(
         measures.append(read_measure(path, item, each))
         if item and not measures[-1].is_from_stack:
             ignored = f"it holds one measure, so --item {item} is ignored"
-            issue_warnings([Report(path, warnings=[ignored])])
+            issue_warnings([ReadReport(path, warnings=[ignored])])
     if len(measures) < 2:
         raise InputError("give two files for transport, or more for a barycenter")
     return match_measures(measures)

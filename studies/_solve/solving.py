@@ -20,8 +20,7 @@ from studies._files.costs import CostMatrix, Masses
 from studies._files.headings import are_numbered
 from studies._files.matching import common_support
 from studies._files.measures import Measure
-from studies._files.report import Input
-from studies._files.text.code_pages import refuse_garbled
+from studies._files.report import Input, refuse_garbled
 from studies._problems.costs import Costs
 from studies._problems.instances import check_weights
 from studies._solve.display import progress_reporter

@@ -17,7 +17,7 @@ import numpy as np
 
 from studies._files.contents import FILL_COSTS, Column, Frame, Images, Table, are_usable
 from studies._files.formats.limits import ARRAY_BYTES, STRING_BYTES, check_size, unpacked_size
-from studies._files.report import Report
+from sweep import ReadReport
 
 MAX_CHANNELS = 4  # a last axis up to this long is taken for colours, and not for a width
 _REAL_KINDS = "biuf"  # of NumPy's dtypes
@@ -36,7 +36,7 @@ class Variable(NamedTuple):
 class ArrayConverter:
     """Converts what one file holds, be it an array, columns or variables."""
 
-    report: Report
+    report: ReadReport
     variable: str | None  # the one that the user has chosen
     is_cost: bool  # whether the file is a cost matrix, which alone may hold infinite values
 

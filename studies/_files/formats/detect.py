@@ -9,14 +9,12 @@ from functools import lru_cache
 from pathlib import Path
 
 from studies._files.contents import Images, Table
-from studies._files.formats import array_files
+from studies._files.formats import array_files, limits
 from studies._files.formats.arrays import ArrayConverter
 from studies._files.formats.images import read_images
-from studies._files.formats.limits import check_size
+from studies._files.formats.text import read_text_table
 from studies._files.options import ReadOptions
-from studies._files.report import Report
-from studies._files.text.table import read_table
-from sweep import InputError
+from sweep import InputError, ReadReport, read_table
 
 _CACHED_FILES = 16  # a problem's hooks and instances read the same files; more hold more memory
 _START_BYTES = 512  # enough for every signature
@@ -64,7 +62,7 @@ def read_file(path: Path, options: ReadOptions, *, is_cost: bool = False) -> Ima
     """
     try:
         status = path.stat()
-        version = path.absolute(), status.st_mtime_ns, check_size(status.st_size)
+        version = path.absolute(), status.st_mtime_ns, limits.check_size(status.st_size)
         contents = _read(path, options.for_contents(), is_cost, version)
     except InputError:
         raise
@@ -87,7 +85,7 @@ def _read(path: Path, options: ReadOptions, is_cost: bool, _version: object) -> 
     with path.open("rb") as file:
         start = file.read(_START_BYTES)
     if file_type := _match(start, _SIGNATURES):
-        convert = ArrayConverter(Report(path), options.variable, is_cost)
+        convert = ArrayConverter(ReadReport(path), options.variable, is_cost)
         try:
             return _read_binary(path, file_type, convert)
         except (ValueError, OSError, MemoryError):
@@ -99,7 +97,7 @@ def _read(path: Path, options: ReadOptions, is_cost: bool, _version: object) -> 
     # Text has no control characters, unless it is UTF-16 or UTF-32: then a NUL or a BOM is near.
     if re.search(rb"[\x01-\x08\x0e-\x19]", start) and b"\0" not in start[:4] and start[0] < 0xFE:
         raise InputError(f"{path} is neither text nor of a format that is read; {_ADVICE}")
-    return read_table(path, options, is_cost)
+    return read_text_table(path, options, is_cost)
 
 
 def _read_binary(path: Path, file_type: str, convert: ArrayConverter) -> Images | Table:
@@ -115,7 +113,6 @@ def _read_binary(path: Path, file_type: str, convert: ArrayConverter) -> Images 
 
         return read_matlab(path, convert, is_hdf5=file_type == "mat 7.3")
     if file_type == "Parquet":
-        from studies._files.formats.parquet import read_columns
-
-        return convert.columns(read_columns(path))
+        columns = read_table(path, max_bytes=limits.MAX_BYTES).columns
+        return convert.columns([(column.name, column.values) for column in columns])
     return read_images(path, file_type)

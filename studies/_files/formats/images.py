@@ -18,12 +18,12 @@ from studies._files.contents import Frame, Images
 from studies._files.formats import limits
 from studies._files.formats.frames import ORIENTATION_TAG, pillow_frame, to_frame
 from studies._files.formats.tiff import read_tiff
-from studies._files.report import Report
+from sweep import ReadReport
 
 
 def read_images(path: Path, fmt: str) -> Images:
     """Return the frames of a file whose format Pillow calls `fmt`, or raise ValueError."""
-    report = Report(path)
+    report = ReadReport(path)
     try:
         with warnings.catch_warnings(action="ignore"):  # of sizes below our own limit, and of tags
             frames = read_tiff(report) if fmt == "TIFF" else list(_read_frames(path, fmt))

@@ -22,7 +22,7 @@ from PIL import Image
 from studies._files.contents import Frame
 from studies._files.formats import limits
 from studies._files.formats.frames import ORIENTATION_TAG, pillow_frame, to_frame
-from studies._files.report import Report
+from sweep import ReadReport
 
 # Values of the tags PhotometricInterpretation, ExtraSamples, SampleFormat and Compression.
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = 0, 1, 2, 3
@@ -39,7 +39,7 @@ _IMAGEJ_AXES = {"frames": "time points", "slices": "slices", "channels": "channe
 _OME_AXES = {"SizeT": "time points", "SizeZ": "slices", "SizeC": "channels"}
 
 
-def read_tiff(report: Report) -> list[Frame]:
+def read_tiff(report: ReadReport) -> list[Frame]:
     """Return a frame for each plane of the report's file, leaving out thumbnails."""
     import tifffile
 
@@ -128,7 +128,7 @@ def _axes(file: Any) -> dict[str, int]:
     return axes
 
 
-def _warn_of_axes(file: Any, count: int, report: Report) -> None:
+def _warn_of_axes(file: Any, count: int, report: ReadReport) -> None:
     """Warn if the `count` planes that were read are not one whole sequence."""
     axes = {name: size for name, size in _axes(file).items() if size > 1}
     listed = " by ".join(f"{size:,} {name}" for name, size in axes.items())

@@ -15,11 +15,9 @@ from studies._files import headings
 from studies._files.contents import Column, Frame, Images, Labels, Table, check_columns, to_matrix
 from studies._files.headings import COORDINATE
 from studies._files.options import ReadOptions
-from studies._files.report import Report
 from studies._files.tables.layout import guess_layout
 from studies._files.tables.trimming import TrimmedTable, abbreviate, counts_up
-from studies._files.text.numbers import is_missing
-from sweep import InputError
+from sweep import InputError, ReadReport, cell_kind
 
 _SAMPLE_CELLS = 1000  # by which a column of text is judged; more are slower, and hardly surer
 _LISTED_COORDINATES = 6  # in a note
@@ -34,7 +32,7 @@ _DERIVED_FROM_WEIGHT = re.compile(r"(percent(age)?|pct|%|cum(ulative|sum)?([ _.]
 class PointTable(NamedTuple):
     """A table whose rows are points."""
 
-    report: Report
+    report: ReadReport
     points: Floats  # shape (n, d)
     names: list[str]  # the coordinates' headings, which are "" without a header
     weight: Column | None  # None for equal masses
@@ -153,7 +151,7 @@ class Roles:
         table, first_text = self._table, None
         for column in [column for column in table.columns if column not in named]:
             if column.is_text:
-                cells = [cell for cell in column.values[:_SAMPLE_CELLS] if not is_missing(cell)]
+                cells = [c for c in column.values[:_SAMPLE_CELLS] if cell_kind(c) != "missing"]
                 if cells:
                     first_text = first_text or column
                 if not has_chosen:

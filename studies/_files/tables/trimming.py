@@ -14,8 +14,7 @@ import numpy as np
 from studies._files import headings
 from studies._files.contents import Column, Table, as_text
 from studies._files.options import ReadOptions
-from studies._files.text.numbers import is_number
-from sweep import InputError
+from sweep import InputError, cell_kind
 
 # Raising any of the next three asks for more evidence, and so misses more headers or totals.
 _CHANCE_SQUARE = 4  # a larger table that is square without its numbering is not so by chance
@@ -211,9 +210,9 @@ class TrimmedTable:
 
     def _is_corner(self, first: Column) -> bool:
         """Return whether the first heading is empty, or is a word where the others are numbers."""
-        others = [c.name for c in self.columns[1:] if not headings.TOTAL.fullmatch(c.name)]
-        are_numbers = len(others) > 1 and all(map(is_number, others))
-        is_word = not is_number(first.name) and not headings.is_known(first.name)
+        others = [c.name for c in self.columns[1:] if cell_kind(c.name) != "total"]
+        are_numbers = len(others) > 1 and all(cell_kind(name) == "number" for name in others)
+        is_word = cell_kind(first.name) != "number" and not headings.is_known(first.name)
         return self.has_header and (not first.name or (are_numbers and is_word))
 
     def _judge_numbering(self, first: Column) -> bool:
@@ -243,7 +242,7 @@ class TrimmedTable:
         *others, last = numeric
         sums = sum(column.values for column in others)
         adds_up = np.allclose(sums, last.values, rtol=_NAMED_TOTAL_RTOL, atol=0)
-        if adds_up and headings.TOTAL.fullmatch(last.name):
+        if adds_up and cell_kind(last.name) == "total":
             self.remove(last, "a total")
         elif self.rows * len(numeric) > 2 * _CHANCE_SUM and _are_totals(last.values, sums):
             self.report.warn(f"{last} is the sum of the others, but is taken for data")

@@ -15,7 +15,7 @@ import sweep
 from studies._files.matching import match_measures
 from studies._files.measures import Measure, read_measure
 from studies._files.options import ReadOptions
-from studies._files.report import Report
+from sweep import ReadReport
 
 CASES = int(os.environ.get("CASES", "1500"))
 
@@ -89,7 +89,7 @@ def test_nothing_is_misread_in_silence_and_known_headings_are_read():
         table, masses, points = random_measure(random)
         path, has_names = save(random, table)
         path = path.rename(f"{seed}.data").absolute()
-        truth = Measure(Report(path), masses / masses.sum(), points)
+        truth = Measure(ReadReport(path), masses / masses.sum(), points)
         try:
             found = read_measure(path, None, ReadOptions())
             if found.shape == (len(masses) + 1,):

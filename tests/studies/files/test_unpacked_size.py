@@ -17,7 +17,7 @@ from PIL import Image
 from scipy import io, sparse
 
 import sweep
-from studies._files.formats import limits, parquet
+from studies._files.formats import limits
 from studies._files.formats.detect import read_file
 from studies._files.options import ReadOptions
 
@@ -30,7 +30,6 @@ POOLS = []  # Arrow's buffers refer to their pool without keeping it alive
 @pytest.fixture(autouse=True)
 def _small_limits(monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", LIMIT)
-    monkeypatch.setattr(parquet, "MAX_BYTES", LIMIT)
     monkeypatch.setattr(limits, "MAX_PIXELS", LIMIT // 16)
 
 

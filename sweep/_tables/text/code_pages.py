@@ -9,11 +9,10 @@ import re
 import warnings
 from pathlib import Path
 
-import sweep
-from studies._files.contents import Column
-from studies._files.report import Report
+from sweep._common import files
+from sweep._tables.contents import FileColumn
+from sweep._tables.report import ReadReport
 
-ADVICE = "save it as UTF-8, or give sweep solve its --encoding, such as cp1252, cp1251 or gbk"
 _ACCENTED = "À-ÖØ-öø-ÿŠšŒœŽžŸ"
 _LETTER = f"A-Za-z{_ACCENTED}"
 _SIGN = "£¥¢§±©¼½¾³‰"
@@ -33,26 +32,13 @@ _GARBLED = re.compile(
 def read_text(path: Path, encoding: str | None) -> tuple[str, bool]:
     """Return a file's text, and whether its code page had to be guessed."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        text = sweep.read_text(path, encoding=encoding)
+        text = files.read_text(path, encoding=encoding)
     return text, any(warning.category is UnicodeWarning for warning in caught)
 
 
-def report_guess(columns: list[Column], report: Report) -> None:
-    """Record the text that another code page would spell differently, and warn of its oddest."""
+def report_guess(columns: list[FileColumn], report: ReadReport) -> None:
+    """Record the text that another code page would spell differently."""
     cells = {column.name for column in columns}
-    cells.update(*(column.values for column in columns if column.is_text))
+    cells.update(*(column.values for column in columns if column.values.dtype == object))
     report.guessed_text = frozenset(cell for cell in cells if not cell.isascii())
-    if report.guessed_text:
-        example = min(report.guessed_text, key=lambda text: (not _GARBLED.search(text), text))
-        report.warn(
-            f"it is not Unicode, and is read as Windows-1252, which gives {example!r:.40}; {ADVICE}"
-        )
-
-
-def refuse_garbled(report: Report, labels: set[str]) -> None:
-    """Raise InputError if any of these labels comes from this file and is evidently garbled."""
-    if example := min(filter(_GARBLED.search, labels & report.guessed_text), default=None):
-        raise sweep.InputError(
-            f"{report.path} is in an unknown code page, so a label would be saved as "
-            f"{example!r:.40}; {ADVICE}"
-        )
+    report.garbled_text = frozenset(filter(_GARBLED.search, report.guessed_text))

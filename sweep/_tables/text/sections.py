@@ -17,13 +17,12 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-from studies._files import headings
-from studies._files.options import ReadOptions
-from studies._files.report import Report
-from studies._files.text.header import Candidate, Form, choose_header, is_placeholder
-from studies._files.text.numbers import infer_mark, is_missing, is_number, parse_number
-from studies._files.text.rows import Row, find_delimiter, is_empty, split_line
-from sweep import InputError
+from sweep._common.errors import InputError
+from sweep._tables.report import ReadReport
+from sweep._tables.text.header import Candidate, Form, choose_header, is_placeholder
+from sweep._tables.text.numbers import TOTAL, infer_mark, is_missing, is_number, parse_number
+from sweep._tables.text.options import TextOptions
+from sweep._tables.text.rows import Row, find_delimiter, is_empty, split_line
 
 _SAMPLE_ROWS = 200  # that show whether the first column counts; more are slower, and hardly surer
 _NOTED_LINES = 3  # of the preamble, that get a note each; more would bury the other notes
@@ -50,8 +49,9 @@ class Sections:
         has_row_names: Whether the first column is marked as the rows' names, as R does by quotes.
     """
 
-    def __init__(self, lines: Iterable[tuple[int, str]], options: ReadOptions, path: Path) -> None:
-        self._options, self.report = options, Report(path)
+    def __init__(self, lines: Iterable[tuple[int, str]], options: TextOptions, path: Path) -> None:
+        self._options, self.report = options, ReadReport(path)
+        self._is_heading = options.is_heading
         self._comments: dict[int, str] = {}
         try:
             rows = self._split(lines)
@@ -149,7 +149,7 @@ class Sections:
         if not below or len(row.cells) != self.width or not all(names):
             return False
         labels = [each.cell(0) for each in below]
-        if names and headings.TOTAL.fullmatch(names[-1]) and labels[-1] == names[-1]:
+        if names and TOTAL.fullmatch(names[-1]) and labels[-1] == names[-1]:
             names, labels = names[:-1], labels[:-1]
         if corner:  # pandas names the rows there
             if not self.is_numeric[0] or re.search(r"\d", corner) or is_missing(corner):
@@ -171,17 +171,19 @@ class Sections:
             return False
         names = [each.cell(0) for each in body[:_SAMPLE_ROWS]]
         is_quoted = body[0].text.startswith('"')
-        return is_quoted or not self.is_numeric[0] or headings.are_numbered(names)
+        return is_quoted or not self.is_numeric[0] or _are_counting(names)
 
     def _ends_in_total(self) -> bool:
         """Return whether the only word in the last of several rows calls it a total."""
         words = [cell for cell in self.body[-1].cells if cell and not is_number(cell)]
         if len(self.body) == 1 or len(words) != 1:
             return False
+        if self._options.records and any(words[0] in row.cells for row in self.body[:-1]):
+            return False  # it is a label like any other
         if words[0].casefold() == "all":  # pandas' word, but an ordinary one too, so it must add up
             *above, last = (parse_number(self.numeric_cells(row)[-1], ".") for row in self.body)
             return math.isclose(sum(above), last, rel_tol=_TOTAL_RTOL)
-        return bool(headings.TOTAL.fullmatch(words[0]))
+        return bool(TOTAL.fullmatch(words[0]))
 
     def _read_header(self) -> None:
         """Choose the header, and report the other lines above the body."""
@@ -220,15 +222,15 @@ class Sections:
         found = []
         for row in self.preamble:
             if len(row.cells) >= self.width:
-                found.append(Candidate(row, Form.FULL, self.is_numeric))
+                found.append(Candidate(row, Form.FULL, self.is_numeric, self._is_heading))
             elif self._is_short_header(row, self.body) and (
                 full_rows or self._is_short_header(self.preamble[-1], self.body)
             ):
                 padded = row._replace(cells=["", *row.cells])
-                found.append(Candidate(padded, Form.SHORT, self.is_numeric))
+                found.append(Candidate(padded, Form.SHORT, self.is_numeric, self._is_heading))
         for number, text in self._comments.items():
             if number < self.body[0].line and (header := self._commented_header(number, text)):
-                found.append(Candidate(header, Form.COMMENT, self.is_numeric))
+                found.append(Candidate(header, Form.COMMENT, self.is_numeric, self._is_heading))
         return found
 
     def _commented_header(self, number: int, comment: str) -> Row | None:
@@ -239,7 +241,9 @@ class Sections:
         text = comment.lstrip("# \t")
         for delimiter in dict.fromkeys([self.delimiter, *",;\t "]):
             row = split_line(number, text, delimiter)
-            is_meant = delimiter == self.delimiter or any(map(headings.is_known, row.cells))
+            if self._options.records:
+                row = row._replace(cells=_continued(row.cells, self.width))
+            is_meant = delimiter == self.delimiter or any(map(self._is_heading, row.cells))
             is_prose = delimiter == " " and _PROSE.search(text)
             if len(row.cells) == self.width and not row.has_number and is_meant and not is_prose:
                 return row._replace(text=comment.strip())
@@ -248,7 +252,7 @@ class Sections:
     def _may_be_data(self, row: Row, *, is_first: bool) -> bool:
         """Return whether a row above the body is like one whose numbers are mistyped or missing."""
         cells = self.numeric_cells(row)
-        if row.has_number or any(map(headings.is_known, cells)) or _UNDERLINE.fullmatch(row.text):
+        if row.has_number or any(map(self._is_heading, cells)) or _UNDERLINE.fullmatch(row.text):
             return False
         if all(_DASH.fullmatch(cell) or is_missing(cell) for cell in cells):
             return self.is_numeric[0] or not is_placeholder(row.cells[0])  # data has a label
@@ -270,7 +274,7 @@ class Sections:
                     row.line,
                 )
         filled = max(self.width, *(len(row.cells) for row in self.body))
-        if len(self.header) > self._max_cells or any(map(headings.is_known, self.header[filled:])):
+        if len(self.header) > self._max_cells or any(map(self._is_heading, self.header[filled:])):
             raise self.report.error(
                 f"the header {', '.join(self.header)[:60]} has more columns than the {self.width} "
                 "with values; if it is a title, put # before it"
@@ -289,6 +293,21 @@ class Sections:
             suspects.append(first)
         for row in suspects:
             self.report.warn(f"{row}, is taken for data; if it gives units, remove it")
+
+
+def _continued(cells: list[str], width: int) -> list[str]:
+    """Return headings that end as "time 1, time 2, ..." does, written out up to a width."""
+    is_open = len(cells) > 1 and cells[-1] in ("...", "…")
+    if not is_open or not (last := re.fullmatch(r"(.*?)(\d+)", cells[-2])):
+        return cells
+    steps = range(1, width - len(cells) + 2)
+    return [*cells[:-1], *(f"{last[1]}{int(last[2]) + step}" for step in steps)]
+
+
+def _are_counting(cells: list[str]) -> bool:
+    """Return whether the cells count from 0 or 1, perhaps after R's prefix X or V."""
+    digits = [cell.lstrip("VXvx") for cell in cells]
+    return any(digits == list(map(str, range(first, first + len(cells)))) for first in (0, 1))
 
 
 def _are_rising(cells: list[str]) -> bool:

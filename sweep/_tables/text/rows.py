@@ -7,9 +7,10 @@ import csv
 import re
 from typing import NamedTuple
 
-from studies._files.text.numbers import is_number
+from sweep._tables.text.numbers import is_number
 
 _SAMPLE_LINES = 200  # that vote on the delimiter; more are slower, and hardly surer
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t]) *"([^"]|"")*$')  # a cell that goes on in the next line
 
 
 class Row(NamedTuple):
@@ -35,6 +36,24 @@ class Row(NamedTuple):
 def is_empty(line: str) -> bool:
     """Return whether a line has nothing but blanks, delimiters and quotes."""
     return not line.strip(' \t,;|"')
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """Return the lines with those of one quoted cell joined by blanks.
+
+    Empty lines take the place of those that were joined, so that the others keep their numbers.
+    """
+    joined, start = list(lines), None
+    for index, line in enumerate(lines):
+        is_unpaired = line.count('"') % 2
+        if start is None:
+            if is_unpaired and _OPEN_QUOTE.search(line) and not line.startswith("#"):
+                start = index
+        elif is_unpaired:
+            whole = " ".join(lines[start : index + 1])
+            joined[start : index + 1] = [whole, *[""] * (index - start)]
+            start = None
+    return joined
 
 
 def split_line(number: int, line: str, delimiter: str) -> Row:

@@ -7,11 +7,11 @@ then to the later line.
 """
 
 import re
+from collections.abc import Callable
 from enum import IntEnum
 
-from studies._files import headings
-from studies._files.text.numbers import is_missing
-from studies._files.text.rows import Row
+from sweep._tables.text.numbers import is_missing
+from sweep._tables.text.rows import Row
 
 _WORD = re.compile(r"[^\W_]|[%$€£¥]")  # a sign such as % can head a column
 _BRACKETED = re.compile(r"\([^,]*\)|\[[^,]*\]|<.*>|\{.*\}")  # [km], but not the bin (0, 1]
@@ -37,9 +37,11 @@ class Candidate:
         unnamed: The number of those columns to which it gives no name of their own.
     """
 
-    def __init__(self, row: Row, form: Form, is_numeric: list[bool]) -> None:
+    def __init__(
+        self, row: Row, form: Form, is_numeric: list[bool], is_heading: Callable[[str], bool]
+    ) -> None:
         self.row, self.form = row, form
-        self.known = sum(map(headings.is_known, row.cells))
+        self.known = sum(map(is_heading, row.cells))
         self.has_known_heading = form == Form.FULL and self.known > 0
         self.is_mostly_known = 2 * self.known > len(row.cells)
         cells = [cell for cell, wanted in zip(row.cells, is_numeric, strict=False) if wanted]

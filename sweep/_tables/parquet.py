@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from studies._files.formats.limits import MAX_BYTES, STRING_BYTES, check_size
-
 try:
     import pyarrow as pa
     import pyarrow.compute as pc
@@ -23,12 +21,13 @@ except ImportError:
 
 # With any other encoding, the file may hold a string or its prefix once for many rows.
 _LITERAL_ENCODINGS = {"PLAIN", "DELTA_LENGTH_BYTE_ARRAY", "RLE", "BIT_PACKED"}
+_STRING_BYTES = 64  # for a Python string and a pointer to it, without its characters
 _BATCH_SHARE = 4  # the first pass decodes at most the limit over this at once; more is slower
 
 
-def read_columns(path: Path) -> list[tuple[str, np.ndarray]]:
+def read_columns(path: Path, max_bytes: int) -> list[tuple[str, np.ndarray]]:
     """Return the name and the values of each level of the index, and of each column."""
-    _check_decoded_size(path)
+    _check_decoded_size(path, max_bytes)
     frame = pd.read_parquet(path)
     named = []
     if not frame.index.equals(pd.RangeIndex(len(frame))):
@@ -48,8 +47,17 @@ def _to_array(series: pd.Series) -> np.ndarray:
     return np.asarray(series.astype(str).fillna(""), object)
 
 
-def _check_decoded_size(path: Path) -> None:
+def _check_decoded_size(path: Path, max_bytes: int) -> None:
     """Add up the decoded sizes, first from the metadata and then from the repeated strings."""
+
+    def check_size(size: int) -> int:
+        if size > max_bytes:
+            raise ValueError(
+                f"reading it takes at least {size:,} bytes, past the limit of {max_bytes:,}; save "
+                "a smaller part of it"
+            )
+        return size
+
     metadata = pq.read_metadata(path)
     total, repeating = 0, []
     for group in range(metadata.num_row_groups):
@@ -58,7 +66,7 @@ def _check_decoded_size(path: Path) -> None:
             is_number = column.physical_type in ("INT32", "INT64", "FLOAT", "DOUBLE")
             is_number &= column.logical_type.type in ("NONE", "INT")
             is_number &= not column.max_repetition_level  # as a list has
-            size = chunk.num_values * (8 if is_number else STRING_BYTES + max(column.length, 0))
+            size = chunk.num_values * (8 if is_number else _STRING_BYTES + max(column.length, 0))
             if column.physical_type != "BYTE_ARRAY":
                 size = max(size, chunk.total_uncompressed_size)
             elif set(chunk.encodings) <= _LITERAL_ENCODINGS:
@@ -76,7 +84,7 @@ def _check_decoded_size(path: Path) -> None:
         if is_dictionary:
             rows, kept = chunk.num_values, [index]
         else:
-            rows, kept = MAX_BYTES // _BATCH_SHARE // chunk.total_uncompressed_size, None
+            rows, kept = max_bytes // _BATCH_SHARE // chunk.total_uncompressed_size, None
         with pq.ParquetFile(path, metadata=metadata, read_dictionary=kept) as file:
             for batch in file.iter_batches(max(rows, 1), [group], [chunk.path_in_schema]):
                 total = check_size(total + sum(map(_decoded_size, batch.columns)))

@@ -7,8 +7,9 @@ file, from the cells that can be read in only one way. Percentages and currencie
 import math
 import re
 from collections.abc import Iterable
+from typing import Literal
 
-from studies._files.report import Report
+from sweep._tables.report import ReadReport
 
 _PLAIN = r"[-+]?(?=[.,]?\d)[\d.,' ]*([eE][-+]?\d+)?"
 _CURRENCY = "$€£¥"
@@ -16,6 +17,7 @@ _NUMBER = re.compile(
     rf"{_PLAIN} ?[%{_CURRENCY}]?|[-+]?[{_CURRENCY}] ?{_PLAIN}|[-+]?(nan|inf|infinity)", re.I
 )
 _MISSING = re.compile(r'|""|#?n/?a|<na>|null|none|\?|#[a-z/0]+[!?]', re.I)  # the last is Excel's
+TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|all|gesamt|totale|somme|σ", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*")  # digits in threes: 1,234,567
 _DROP_UNITS = str.maketrans("", "", f"%{_CURRENCY}")
 
@@ -30,7 +32,21 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def infer_mark(cells: Iterable[tuple[int, str]], delimiter: str, report: Report) -> str | None:
+def cell_kind(cell: str) -> Literal["number", "missing", "total", "text"]:
+    """Return what `read_table` takes a cell's text for. A "total" is a word such as "Sum:".
+
+    >>> import sweep
+    >>> [sweep.cell_kind(cell) for cell in ("1.234,5", "#N/A", "Grand total", "quicksort")]
+    ['number', 'missing', 'total', 'text']
+    """
+    if is_number(cell):
+        return "number"
+    if is_missing(cell):
+        return "missing"
+    return "total" if TOTAL.fullmatch(cell) else "text"
+
+
+def infer_mark(cells: Iterable[tuple[int, str]], delimiter: str, report: ReadReport) -> str | None:
     """Return the decimal mark that the numbers among some cells show, or None if none has one.
 
     Each cell comes after its line number. Raises InputError if they disagree or are all ambiguous.

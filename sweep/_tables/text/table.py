@@ -1,4 +1,4 @@
-"""Reads a `Table` from CSV or similar text, however a person, a program or a spreadsheet saved it.
+"""Reads CSV or similar text, however a person, a program or a spreadsheet saved it.
 
 `Sections` finds the header and the body, and each cell of the body is then parsed in Python. That
 is too slow for a long file, so its middle is first tried with `np.loadtxt`, in blocks. A block is
@@ -16,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from studies._files.contents import FILL_COSTS, Column, Table, are_usable
-from studies._files.options import ReadOptions
-from studies._files.text import code_pages
-from studies._files.text.numbers import currencies, is_missing, is_number, parse_number
-from studies._files.text.rows import Row, is_empty
-from studies._files.text.sections import Sections
-from sweep import InputError
+from sweep._common.errors import InputError
+from sweep._tables.contents import Cell, FileColumn, FileTable
+from sweep._tables.text import code_pages
+from sweep._tables.text.numbers import currencies, is_missing, parse_number
+from sweep._tables.text.options import TextOptions
+from sweep._tables.text.rows import Row, is_empty, join_quoted
+from sweep._tables.text.sections import Sections
 
 # The first and the last lines are parsed in Python, since titles and totals are there.
 _HEAD_LINES, _TAIL_LINES = 300, 20
@@ -51,9 +51,11 @@ class _Block(NamedTuple):
     records: np.ndarray  # with the field f0, f1, ... for each column
 
 
-def read_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
-    """Return the table in a text file. Only a cost matrix may hold infinite values."""
+def read_text_table(path: Path, options: TextOptions) -> FileTable:
+    """Return the table in a text file."""
     lines, is_code_page_guessed = _read_lines(path, options.encoding)
+    if options.records:
+        lines = join_quoted(lines)
     blocks = _plain_blocks(path, lines, options)
     is_unparsed = np.ones(len(lines), bool)
     for start, records in blocks:
@@ -66,7 +68,7 @@ def read_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
         _refuse_split_decimals(sections)
     _check_empty_rows(lines, sections)
     mark = sections.decimal_mark() or "."
-    columns = [_parse_column(sections, i, mark, is_cost) for i in range(sections.width)]
+    columns = [_parse_column(sections, i, mark) for i in range(sections.width)]
     if blocks:
         columns = [_insert_blocks(column, sections.body, blocks) for column in columns]
     if is_code_page_guessed:
@@ -75,11 +77,10 @@ def read_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
     if sections.total:
         values = enumerate((parse_number(cell, mark) for cell in sections.total.cells), 1)
         totals = {ordinal: value for ordinal, value in values if math.isfinite(value)}
-    return Table(
+    return FileTable(
         sections.report,
         columns,
         has_header=bool(sections.header),
-        is_from_text=True,
         has_row_names=sections.has_row_names,
         has_quoted_header=sections.has_quoted_header,
         totals=totals,
@@ -97,7 +98,7 @@ def _read_lines(path: Path, encoding: str | None) -> tuple[list[str], bool]:
     return text.split("\n"), is_guessed
 
 
-def _plain_blocks(path: Path, lines: list[str], options: ReadOptions) -> list[_Block]:
+def _plain_blocks(path: Path, lines: list[str], options: TextOptions) -> list[_Block]:
     """Return the blocks that NumPy parses, without loss, in the way that the first lines show."""
     end = len(lines) - _TAIL_LINES
     if end - _HEAD_LINES < _MIN_BLOCK_LINES:
@@ -131,44 +132,32 @@ def _plain_blocks(path: Path, lines: list[str], options: ReadOptions) -> list[_B
     return blocks
 
 
-def _insert_blocks(column: Column, body: list[Row], blocks: list[_Block]) -> Column:
+def _insert_blocks(column: FileColumn, body: list[Row], blocks: list[_Block]) -> FileColumn:
     """Return a column of the body with the blocks' values put in, in the order of the file."""
     cuts = np.searchsorted([row.line for row in body], [block.start + 1 for block in blocks])
     first, *later = np.split(column.values, cuts)
     parts = [first]
     for block, following in zip(blocks, later, strict=True):
         values = block.records[f"f{column.ordinal - 1}"]
-        if column.is_text:
+        if column.values.dtype == object:
             values = np.array([str(cell).strip() for cell in values], object)
         parts += [values, following]
     return replace(column, values=np.concatenate(parts))
 
 
-def _parse_column(sections: Sections, index: int, mark: str, is_cost: bool) -> Column:
-    """Parse one column of the body. A numeric one carries the error of its first bad cell."""
+def _parse_column(sections: Sections, index: int, mark: str) -> FileColumn:
+    """Parse one column of the body. A numeric one keeps the cells that are no finite numbers."""
     name = sections.header[index] if sections.header else ""
     cells = [row.cell(index) for row in sections.body]
     if not sections.is_numeric[index]:
-        return Column(index + 1, name, np.array(cells, object))
+        return FileColumn(index + 1, name, np.array(cells, object))
     values = np.array([parse_number(cell, mark) for cell in cells])
-    column, path = Column(index + 1, name, values), sections.report.path
+    odd = [Cell(sections.body[at].line, cells[at]) for at in np.flatnonzero(~np.isfinite(values))]
+    column = FileColumn(index + 1, name, values, non_finite=odd)
     if len(signs := currencies(cells)) > 1:
-        return replace(column, error=f"{path}: {column} mixes {' and '.join(sorted(signs))}")
-    is_valid = are_usable(values, is_cost)
-    if is_valid.all():
-        return column
-    row = sections.body[is_valid.argmin()]
-    cell, where = row.cell(index), f"{path}:{row.line}"
-    advice = FILL_COSTS if is_cost and cell.lower() in ("", "nan") else ""
-    if is_number(cell):
-        error = f"{where}: {cell!r} is not a finite number"
-    elif name and not cell:
-        error = f"{path}: {name} is empty on line {row.line}"
-    else:
-        error = f"{where}: cell {column.ordinal} is {cell!r:.40}, where most rows have a number"
-        if row.line == 1:
-            advice = "; if that line is the header, set has_header (--header)"
-    return replace(column, error=error + advice)
+        mixed = " and ".join(sorted(signs))
+        return replace(column, error=f"{sections.report.path}: {column} mixes {mixed}")
+    return column
 
 
 def _refuse_split_decimals(sections: Sections) -> None:
