@@ -1,5 +1,5 @@
-"""Fits, comparisons, tables, figures and reports, made from a store alone.
+"""Fits, comparisons, tables, figures and reports, made from a store or from other measurements.
 
-Each of these imports only from those before it: `selection`, `results`, `statistics`, `text`,
-`advice`, `analyses`, `figures`, `report` and `export`.
+Each of these imports only from those before it: `results`, `measurements`, `selection`,
+`statistics`, `text`, `advice`, `analyses`, `figures`, `report` and `export`.
 """

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep._analysis.measurements.exports import is_export as is_export
 from sweep._analysis.text.records import escape_nul, frame_to_csv
 from sweep._common.columns import NUMBERS, TEXT
 from sweep._common.errors import InputError
@@ -84,10 +85,3 @@ def _without_nul(data: xr.Dataset) -> xr.Dataset:
     texts = {name: v for name, v in data.variables.items() if v.dtype.kind == "O"}
     spell = np.vectorize(escape_nul, otypes=[object])
     return data.assign({name: (v.dims, spell(v.values), v.attrs) for name, v in texts.items()})
-
-
-def is_export(path: Path) -> bool:
-    """Return whether `export` wrote this CSV file. NAME.csv may as well be the study's input."""
-    with path.open("rb") as file:
-        header = file.readline(2**20)  # the limit is for a huge file with no line breaks
-    return header.startswith(b"solver,") and b",time_limit,provenance," in header

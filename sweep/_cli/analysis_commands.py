@@ -1,4 +1,4 @@
-"""The commands that analyse a store: `fit`, `check`, `predict`, `compare`, and the rest.
+"""The commands that analyse runs: `fit`, `check`, `predict`, `compare`, and the rest.
 
 Each parses its options, calls the public function of the same name, and prints the result.
 """
@@ -18,18 +18,26 @@ import sweep
 from sweep._analysis.figures import kinds
 from sweep._cli import options
 from sweep._cli.console import say
-from sweep._cli.options import Store, Text, Texts, Where
+from sweep._cli.options import Text, Texts, Where
 from sweep._common.errors import InputError
 from sweep._common.files import unique_name
 
 Format = StrEnum("Format", ["table", "text", "markdown", "csv", "json", "latex", "html"])
+Data = Annotated[
+    str, Argument(help="A store or its URL, or a CSV, Parquet, JSON or netCDF file of runs.")
+]
 Y = Annotated[str, Option("--y", "-y", help="An output.")]
 Solvers = Annotated[Texts, Option("--solver", help="Keep only these labels.")]
 FormatOption = Annotated[Format, Option("--format", help="How to print it; table is text.")]
 SingleX = Annotated[Text, Option("--x", "-x", help="The parameter across the page [default: n].")]
-Baseline = Annotated[Text, Option(help="A solver, or a store [default: the first solver].")]
+Baseline = Annotated[
+    Text, Option(help="A solver, NAME=VALUE, a store or a file [default: the first solver].")
+]
 Limits = Annotated[Text, Option(metavar="LOW,HIGH", help="Either may be left out.")]
 Over = Annotated[Texts, Option(help="Axes of replication [default: instance].")]
+By = Annotated[Texts, Option(help="Columns or axes that tell series apart.")]
+Decimal = Annotated[Text, Option(metavar="point|comma", help="A CSV file's decimal mark.")]
+Encoding = Annotated[Text, Option(help="The code page of a CSV file that is not Unicode.")]
 Best = Annotated[Text, Option(metavar="NAME", help="Tune this parameter: use its best value.")]
 Median = Annotated[bool, Option("--median", help="Fit medians, which suit heavy tails.")]
 Labels = Annotated[
@@ -44,15 +52,33 @@ def _show(result: Any, form: Format, label: Labels, column: Columns) -> None:
     name: Any = "text" if form == Format.table else form.value
     labels, columns = options.parse_labels(label), options.parse_names(column) or None
     print(sweep.render(result, name, labels=labels, columns=columns), flush=True)
+    first = result[0] if isinstance(result, list) else result
+    if name in ("csv", "json", "latex") and "reading" in first.attrs:  # these have no room for it
+        say(first.attrs["reading"], sys.stderr)
 
 
-def _selection(y: Text, solver: Solvers, where: Where, over: Over, best: Best) -> dict[str, Any]:
+def _read(given: Any, decimal: Text, encoding: Text) -> Any:
+    """Return a table that is read with these options, or else the argument as it is."""
+    from sweep._analysis.measurements.sources import file_format
+    from sweep._common.paths import expanded
+
+    if not (given and (decimal or encoding) and (path := expanded(given)).is_file()):
+        return given
+    mark: Any = decimal or "auto"
+    is_table = file_format(path) == "table"
+    return sweep.read_table(path, decimal=mark, encoding=encoding) if is_table else given
+
+
+def _selection(
+    y: Text, solver: Solvers, where: Where, over: Over, by: By, best: Best
+) -> dict[str, Any]:
     """Return the arguments by which every analysis selects its runs."""
     return {
         "y": y,
         "solvers": options.parse_names(solver),
         "where": options.parse_conditions(where),
         "over": options.parse_names(over),
+        "by": options.parse_names(by),
         "best": best,
     }
 
@@ -66,25 +92,29 @@ def _figure_path(store: str, name: str) -> Path:
 
 
 def fit(
-    store: Store,
+    store: Data,
     x: Annotated[list[str], Option("--x", "-x", help="Parameters, such as n,eps; or step.")],
     y: Y = "seconds",
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     median: Median = False,
     form: FormatOption = Format.table,
     label: Labels = None,
     column: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Name the laws by which y grows, and give their exponents with 95% intervals."""
-    names, selection = options.parse_names(x) or [], _selection(y, solver, where, over, best)
-    _show(sweep.fit(store, x=names, median=median, **selection), form, label, column)
+    names, selection = options.parse_names(x) or [], _selection(y, solver, where, over, by, best)
+    data = _read(store, decimal, encoding)
+    _show(sweep.fit(data, x=names, median=median, **selection), form, label, column)
 
 
 def check(
-    store: Store,
+    store: Data,
     claim: Annotated[
         Text, Option(help="A formula, such as 'n**2 / eps' [default: the study's claims].")
     ] = None,
@@ -94,6 +124,7 @@ def check(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     median: Median = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 on undecided too.")] = False,
@@ -101,16 +132,29 @@ def check(
     form: FormatOption = Format.table,
     label: Labels = None,
     column: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Judge a claimed law: tight, loose, violated or undecided. Exit with 1 if it is violated."""
+    from sweep._analysis.measurements.table import TableWarning
     from sweep._analysis.selection.conditions import RunConditionWarning
+    from sweep._analysis.selection.inputs import as_tree
+    from sweep._analysis.selection.select import parse_arguments
     from sweep._analysis.text import checks
+    from sweep._study.schema import CheckSpec
 
-    given = _selection(y, solver, where, over, best) | {"x": options.parse_names(x)}
+    given: dict[str, Any] = _selection(y, solver, where, over, by, best) | {
+        "x": options.parse_names(x)
+    }
     given |= {"claim": claim, "up_to_logs": up_to_logs, "median": median}
     given = {name: value for name, value in given.items() if value}
-    tree = sweep.load(store)
-    claims = [given] if claim else _claims_of_study(tree, given)
+    data = _read(store, decimal, encoding)
+    if claim:
+        tree, claims = as_tree(data, parse_arguments(CheckSpec, given)), [given]
+    else:
+        with warnings.catch_warnings(action="ignore", category=TableWarning):
+            tree = as_tree(data)
+        claims = _claims_of_study(tree, given)
     if out and len(claims) > 1:
         raise InputError(f"--out names one figure, and the study has {len(claims)} claims")
     results = [sweep.check(tree, **arguments) for arguments in claims]
@@ -145,35 +189,40 @@ def _claims_of_study(tree: Any, given: dict[str, Any]) -> list[dict[str, Any]]:
             claims.append(merged)
     if not claims:
         such = "such " if given.keys() & {"y", "solvers"} else ""
-        raise InputError(f"the store's study has no {such}claims; give one, as in --claim 'n**2'")
+        owner = "a table" if "reading" in tree.attrs else "the store's study"
+        raise InputError(f"{owner} has no {such}claims; give one, as in --claim 'n**2'")
     return claims
 
 
 def predict(
-    store: Store,
+    store: Data,
     at: Annotated[list[str], Option(metavar="NAME=VALUES", help="Where to predict: n=1e5,1e6.")],
     y: Y = "seconds",
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     median: Median = False,
     form: FormatOption = Format.table,
     label: Labels = None,
     column: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Predict y, with a 95% interval, at values that were not run."""
     points, selection = (
         options.parse_assignments(at, "--at"),
-        _selection(y, solver, where, over, best),
+        _selection(y, solver, where, over, by, best),
     )
-    _show(sweep.predict(store, at=points, median=median, **selection), form, label, column)
+    data = _read(store, decimal, encoding)
+    _show(sweep.predict(data, at=points, median=median, **selection), form, label, column)
 
 
 def compare(
-    store: Store,
+    store: Data,
     after: Annotated[
-        Text, Argument(help="A later store, whose solvers meet those of the first.")
+        Text, Argument(help="A later store or file, whose solvers meet those of the first.")
     ] = None,
     baseline: Baseline = None,
     x: SingleX = None,
@@ -181,10 +230,13 @@ def compare(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     form: FormatOption = Format.table,
     label: Labels = None,
     column: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
     fail_above: Annotated[
         float | None, Option(metavar="RATIO", help="Exit with 1 if a ratio is above this.")
     ] = None,
@@ -196,8 +248,10 @@ def compare(
         raise InputError("of two stores the first is the baseline, so leave out --baseline")
     if fail_above is not None and not 0 < fail_above < math.inf:
         raise InputError(f"--fail-above takes a positive ratio, such as 1.2, not {fail_above}")
-    selection = _selection(y, solver, where, over, best)
-    result = sweep.compare(after or store, baseline=store if after else baseline, x=x, **selection)
+    selection = _selection(y, solver, where, over, by, best)
+    sides = (after, store) if after else (store, baseline)
+    ours, theirs = (_read(each, decimal, encoding) for each in sides)
+    result = sweep.compare(ours, baseline=theirs, x=x, **selection)
     _show(result, form, label, column)
     if fail_above and (reasons := list(regressions(result, fail_above))):
         lines = [f"failed: not within a ratio of {fail_above:g}", *reasons]
@@ -206,23 +260,27 @@ def compare(
 
 
 def table(
-    store: Store,
+    store: Data,
     x: SingleX = None,
     y: Y = "seconds",
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     form: FormatOption = Format.table,
     label: Labels = None,
     column: Columns = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Print medians and quartiles, by solver and size."""
-    _show(sweep.table(store, x=x, **_selection(y, solver, where, over, best)), form, label, column)
+    data, selection = _read(store, decimal, encoding), _selection(y, solver, where, over, by, best)
+    _show(sweep.table(data, x=x, **selection), form, label, column)
 
 
 def plot(
-    store: Store,
+    store: Data,
     x: Annotated[Texts, Option("--x", "-x", help="The horizontal axis.")] = None,
     y: Y = "seconds",
     kind: Annotated[str, Option(help=f"One of {', '.join(kinds.MODULES)}.")] = "scaling",
@@ -232,6 +290,7 @@ def plot(
     solver: Solvers = None,
     where: Where = None,
     over: Over = None,
+    by: By = None,
     best: Best = None,
     median: Median = False,
     claim: Annotated[Text, Option(help="A formula to divide y by.")] = None,
@@ -252,6 +311,8 @@ def plot(
     ylim: Limits = None,
     size: Annotated[Text, Option(metavar="WIDTH,HEIGHT", help="In inches.")] = None,
     out: Annotated[Path | None, Option("--out", "-o", help="A .png, .pdf or .svg file.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
     """Draw a figure."""
     arguments = dict(locals())
@@ -264,13 +325,25 @@ def plot(
     for name in "xlim", "ylim", "size":
         arguments[name] = options.parse_pair(arguments[name], f"--{name}")
     arguments["labels"] = options.parse_labels(arguments.pop("label"))
-    arguments |= _selection(y, arguments.pop("solver"), where, over, best)
-    sweep.plot(**arguments)
+    arguments |= _selection(y, arguments.pop("solver"), where, over, by, best)
+    del arguments["decimal"], arguments["encoding"]
+    for name in "store", "baseline":
+        arguments[name] = _read(arguments[name], decimal, encoding)
+    if reading := sweep.plot(**arguments).get_label():
+        say(reading, sys.stderr)
     say(out)
 
 
 def report(
-    store: Store, out: Annotated[Path | None, Option("--out", "-o", help="An HTML file.")] = None
+    store: Data,
+    out: Annotated[Path | None, Option("--out", "-o", help="An HTML file.")] = None,
+    x: Annotated[Texts, Option("--x", "-x", help="A table's variables [default: a size].")] = None,
+    y: Annotated[Text, Option("--y", "-y", help="A table's output [default: a timing].")] = None,
+    over: Over = None,
+    by: By = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
 ) -> None:
-    """Write one self-contained HTML page about a store."""
-    say(sweep.report(store, out))
+    """Write one self-contained HTML page about a store or a file of runs."""
+    x, over, by = map(options.parse_names, (x, over, by))
+    say(sweep.report(_read(store, decimal, encoding), out, x=x, y=y, over=over, by=by))

@@ -123,6 +123,7 @@ class Selection(Strict):
     solvers: Names | None = None
     where: dict[str, Any] | None = None
     over: Names | None = None
+    by: Names | None = None
     best: str | None = None
 
 
@@ -155,7 +156,7 @@ class PredictSpec(LawSpec):
 class CompareSpec(Selection):
     """The arguments of `sweep.compare`."""
 
-    baseline: Any = None  # It is a solver's label, or the results of another sweep.
+    baseline: Any = None  # It is a solver's label, a setting such as opt=O0, or other results.
     x: str | None = None
 
 

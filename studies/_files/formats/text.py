@@ -28,7 +28,15 @@ def read_text_table(path: Path, options: ReadOptions, is_cost: bool) -> Table:
         Column(each.ordinal, each.name, each.values, each.error or _error(each, path, is_cost))
         for each in read.columns
     ]
-    return Table(**read._asdict() | {"columns": columns, "is_from_text": True})
+    return Table(
+        read.report,
+        columns,
+        has_header=read.has_header,
+        is_from_text=True,
+        has_row_names=read.has_row_names,
+        has_quoted_header=read.has_quoted_header,
+        totals=read.totals,
+    )
 
 
 def _error(column: Any, path: Path, is_cost: bool) -> str:

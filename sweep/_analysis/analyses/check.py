@@ -18,8 +18,9 @@ from sweep._analysis.advice import command_to_go_on
 from sweep._analysis.results import CHECK_DEFAULTS, ResultBuilder, read_field
 from sweep._analysis.selection.axes import default_x, require_numbers
 from sweep._analysis.selection.conditions import is_time
+from sweep._analysis.selection.inputs import Results, as_tree, reading_of
 from sweep._analysis.selection.runs import Runs
-from sweep._analysis.selection.select import Results, as_tree, parse_call, select
+from sweep._analysis.selection.select import parse_call, select
 from sweep._analysis.selection.series import (
     LawSeries,
     all_series,
@@ -55,6 +56,7 @@ def check(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     best: str | None = None,
     median: bool = False,
 ) -> xr.DataTree:
@@ -94,7 +96,8 @@ def check(
         >>> [sweep.check(tree, y="steps", claim=each)["mine"].verdict.item() for each in claims]
         ['violated', 'tight', 'loose']
     """
-    spec, tree = parse_call(CheckSpec, locals()), as_tree(store)
+    spec = parse_call(CheckSpec, locals())
+    tree = as_tree(store, spec)
     listed, left_out = claim_series(tree, spec)
     nodes = {}
     for (runs, names), own in groupby(listed, key=lambda each: (each.runs, each.x)):
@@ -117,7 +120,7 @@ def check(
     is_open = any((read_field(node, "verdict") == "undecided").any() for node in nodes.values())
     selected, x = list({each.runs: None for each in listed}), listed[0].x
     attrs["command"] = command_to_go_on(tree, selected, spec, x) if is_open else ""
-    return ResultTree(xr.Dataset(attrs=attrs), nodes)
+    return ResultTree(xr.Dataset(attrs=attrs | reading_of(tree)), nodes)
 
 
 def claim_series(tree: xr.DataTree, spec: CheckSpec) -> tuple[list[ClaimSeries], str]:
@@ -183,7 +186,8 @@ def _judge_rows(
         raise InputError(f"the claim cannot be evaluated: {error}") from None
     if len(rows) and (claimed <= 0).all():
         raise InputError(f"the claim {spec.claim} is not positive in any run")
-    options = {"is_time": is_time(spec.y), "up_to_logs": spec.up_to_logs, "median": spec.median}
+    options = {"is_time": is_time(runs, spec.y), "up_to_logs": spec.up_to_logs}
+    options["median"] = spec.median
     options["has_logarithm"] = bool(re.search(r"\blog\d*\(", spec.claim))
     return judge(
         rows, spec.y, [name for name in x if name in rows], claimed, runs.replicates, **options

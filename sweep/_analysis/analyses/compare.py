@@ -17,11 +17,14 @@ import xarray as xr
 
 from sweep._analysis.analyses.baseline import find_baseline
 from sweep._analysis.results import MEAN_FIELDS, ResultBuilder
-from sweep._analysis.selection.axes import require_numbers, resolve_x
+from sweep._analysis.selection.axes import require_numbers, resolve_x, size_axes
 from sweep._analysis.selection.conditions import condition_warnings, is_time, machines
+from sweep._analysis.selection.inputs import Results, as_tree, reading_of
 from sweep._analysis.selection.runs import Runs, groups
-from sweep._analysis.selection.select import Results, as_tree, parse_call, select
+from sweep._analysis.selection.select import parse_call, select
+from sweep._analysis.selection.settings import runs_apart_from
 from sweep._analysis.statistics.crossovers import Crossover, find_crossover
+from sweep._analysis.statistics.files import find_worst_file
 from sweep._analysis.statistics.pairs import Pairs, pair_runs
 from sweep._analysis.statistics.ratios import Ratio, mean_ratio
 from sweep._analysis.text.render import ResultTree
@@ -41,11 +44,12 @@ def compare(
     store: Results,
     *,
     y: str = "seconds",
-    baseline: Results | None = None,
+    baseline: Results | Mapping[str, Any] | None = None,
     x: str | None = None,
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     best: str | None = None,
 ) -> xr.DataTree:
     """Return the ratio of each solver's y to the baseline's, with runs paired by instance.
@@ -55,7 +59,8 @@ def compare(
     Args:
         baseline: A solver's label; by default the first. Or other results, such as the store from
             before an edit: each solver is then compared with the solver of the same label there,
-            or with the only solver if one solver's dataset is given.
+            or with the only solver if one solver's dataset is given. Or a parameter's value, as
+            "opt=O0" or {"opt": "O0"}: each solver's other values are then compared with that one.
         x: The parameter along which to look for a crossover; by default n, or another size.
 
     Returns:
@@ -80,6 +85,8 @@ def compare(
         - `unfinished`: the number of pairs in which only the baseline finished.
         - `from_zero`: the number of pairs in which the baseline's y is 0 and the solver's is more.
         - `warning`: empty where the mean can be taken at face value.
+        - `worst_file`, `worst_ratio`, `worst_low`: where input files are pooled, the one that is
+          most clearly worse, its own ratio, and a lower bound on that which allows for noise.
 
     Example:
         >>> import sweep
@@ -91,16 +98,24 @@ def compare(
         'more up to n ≈ 6, then less'
     """
     spec = parse_call(CompareSpec, locals())
-    tree = as_tree(store)
+    tree = as_tree(store, spec)
     selected = select(tree, spec, spec.x)
     x = resolve_x(selected, spec) or ""
     base = find_baseline(tree, selected, spec)
+    if base.setting:
+        selected = [
+            runs_apart_from(runs, base.setting) if runs.label in base.runs else runs
+            for runs in selected
+        ]
+        if not spec.x and (not x or x in base.setting):
+            sizes = size_axes([runs for runs in selected if runs.label in base.runs])
+            x = min(sizes, key=base.setting.__contains__, default=x)
     require_numbers([*selected, *base.runs.values()], y, spec.x)
     grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
 
     def is_task(name: str) -> bool:
-        """Return whether a parameter is x or in the study's grid. Between stores, all count."""
-        if not base.same_store or grid is None:
+        """Return whether a parameter is x or in the study's grid. With one solver, all count."""
+        if not base.same_store or base.setting or grid is None:
             return True
         return name == x or any(name in (key, *members(key)) for key in grid)
 
@@ -119,7 +134,7 @@ def compare(
     # The runs that the study planned, but that the store lacks, matter to --fail-above.
     missing = max(int(tree.attrs.get("planned", 0)) - stored, 0)
     attrs = {"kind": "compare", "y": y, "x": x, "baseline": base.name, "missing": missing}
-    attrs["best"] = spec.best or ""
+    attrs |= {"best": spec.best or ""} | reading_of(base.tree, tree)
     return ResultTree(xr.Dataset(attrs=attrs | {"unpaired": json.dumps(unpaired)}), nodes)
 
 
@@ -132,7 +147,8 @@ def _summarise_pairs(pairs: Pairs, y: str, x: str, same_store: bool) -> xr.DataT
     other_axes = [name for name in axes if name != x]
     result.declare(Ratio()._asdict(), axes)
     result.declare(Crossover()._asdict(), other_axes)
-    words = ("faster", "slower") if is_time(y) else ("less", "more")
+    is_timing = is_time(pairs.sides[0], y)
+    words = ("faster", "slower") if is_timing else ("less", "more")
     for line_key, line in groups(keys, other_axes):
         ratios = {}  # by the value of x, which must be positive to be interpolated in ln x
         for key, rows in groups(line, [x] if x in axes else []):
@@ -148,21 +164,23 @@ def _summarise_pairs(pairs: Pairs, y: str, x: str, same_store: bool) -> xr.DataT
             result.put(line_key, crossover._asdict())
 
     mean_axes = [name for name in pairs.unshared_axes if name != x]
-    result.declare(_mean_fields(pairs.values[:0], []), mean_axes)  # no pairs give the defaults
+    # No pairs give the defaults.
+    result.declare(_mean_fields(pairs.values[:0], [], is_timing), mean_axes)
     for key, rows in groups(keys, mean_axes):
         values = pairs.values.loc[rows.index]
         frames = [frame.iloc[rows.index] for frame in pairs.rows]
         warnings = [*_pair_warnings(values, y, 0 if same_store else pairs.unmatched)]
         warnings += [*pairs.warnings, *_side_warnings(pairs.sides, frames, y, same_store)]
-        result.put(key, _mean_fields(values, warnings))
+        result.put(key, _mean_fields(values, warnings, is_timing))
     return result.node()
 
 
-def _mean_fields(values: pd.DataFrame, warnings: list[str]) -> dict[str, Any]:
+def _mean_fields(values: pd.DataFrame, warnings: list[str], is_timing: bool) -> dict[str, Any]:
     """Return the fields that sum up some rows of `Pairs.values`."""
     mean = mean_ratio(values)
     fields = {name: getattr(mean, attribute) for name, attribute in MEAN_FIELDS.items()}
     fields |= values[["unfinished", "from_zero"]].sum().to_dict()
+    fields |= find_worst_file(values, is_time=is_timing)._asdict()
     return fields | {"warning": "; ".join(dict.fromkeys(warnings))}
 
 
@@ -197,9 +215,9 @@ def _side_warnings(
             start_times.append(rows[started])
     if len(problems) == 2 and not same_code(*problems):
         yield "the problem's code differs between the two sides"
-    if is_time(y) and machines(frames[0]) != machines(frames[1]):
+    if is_time(sides[0], y) and machines(frames[0]) != machines(frames[1]):
         yield "the two sides were timed on different machines"
-    elif is_time(y) and same_store and len(start_times) == 2:
+    elif is_time(sides[0], y) and same_store and len(start_times) == 2:
         ours, theirs = start_times
         if max(ours.min() - theirs.max(), theirs.min() - ours.max()) > _SWEEP_GAP_SECONDS:
             yield "the two sides were timed in different sweeps, and the machine may have drifted"

@@ -13,9 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from sweep._analysis.advice import command_to_go_on
+from sweep._analysis.measurements.cubes import POOLED
 from sweep._analysis.results import BEST_ALONG, FIT_COUNTS, LAW_DEFAULTS, ResultBuilder, read_field
+from sweep._analysis.selection.inputs import Results, as_tree, reading_of
 from sweep._analysis.selection.runs import AT_EDGE, OWN_BEST, Runs
-from sweep._analysis.selection.select import Results, as_tree, parse_call
+from sweep._analysis.selection.select import parse_call
 from sweep._analysis.selection.series import (
     all_series,
     law_prior,
@@ -27,11 +29,14 @@ from sweep._analysis.selection.series import (
 from sweep._analysis.text.records import jsonable
 from sweep._analysis.text.render import ResultTree
 from sweep._laws.growth import BEST_VALUE_PRIOR, Along, Growth, find_growth
+from sweep._laws.sample import numbered
 from sweep._laws.slopes import Slopes
 from sweep._study.schema import FitSpec
 
 # The law of a best value is not settled if over this share of the winners is at the grid's edge.
 _AT_EDGE_SHARE = 0.2
+# A size with this many times the runs of another is worth a warning. Less would warn of more fits.
+_IMBALANCE = 10
 # An axis of the user's may have the name of a field of the result. For these names the axis is
 # renamed, so an axis `low` becomes `low_`. For other names the field is, so `law` becomes `law_`.
 _RESERVED = "x", "exponent", "low", "high", "coefficient", "warning", *FIT_COUNTS
@@ -45,6 +50,7 @@ def fit(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     best: str | None = None,
     median: bool = False,
 ) -> xr.DataTree:
@@ -57,6 +63,10 @@ def fit(
 
     Args:
         store: A store's path, a tree from `load`, or one solver's node or dataset of such a tree.
+            Or measurements with a row for each run: a DataFrame, a Dataset, a result of
+            `read_table`, or the path of a CSV or Parquet file, of an export, or of the JSON of
+            hyperfine, Google Benchmark or pytest-benchmark. `attrs["reading"]` of the result then
+            says what each column was taken for.
         x: One or more parameters. Iterations that grow as 1 / eps^2 give -2 for "eps". An output
             that gives each instance's size will do too. For a trace, it is "step" or an array.
         y: An output, or a trace. Where a run did not finish, its value counts as a lower bound.
@@ -65,6 +75,7 @@ def fit(
         where: Parameter values to keep, such as {"n": [100, 400]} or {"n": slice(100, None)}.
         over: The axes whose runs are pooled as replicates; by default `instance`, `seed`, and any
             axis whose values are input files.
+        by: Columns of a table that tell series apart, or axes that are not to be pooled.
         best: A parameter to tune, such as a step size. At each value of the other axes, the runs
             with its best value stand for the solver. Each instance uses the value that is best on
             the other instances, so that luck in the choice does not flatter the result.
@@ -116,7 +127,8 @@ def fit(
         >>> fits["slow"].growth.item(), fits["slow"].leading.item()
         ('n^2', 2.0)
     """
-    spec, tree = parse_call(FitSpec, locals()), as_tree(store)
+    spec = parse_call(FitSpec, locals())
+    tree = as_tree(store, spec)
     names = list(dict.fromkeys(spec.x))
     selected = select_for_law(tree, spec, names)
     warnings = store_warnings(tree, selected, names)
@@ -126,7 +138,7 @@ def fit(
         (~read_field(n, "settled") & (read_field(n, "growth") != "")).any() for n in nodes.values()
     )
     attrs["command"] = command_to_go_on(tree, selected, spec, names) if is_open else ""
-    return ResultTree(xr.Dataset(attrs=attrs), nodes)
+    return ResultTree(xr.Dataset(attrs=attrs | reading_of(tree)), nodes)
 
 
 def _fit_solver(runs: Runs, spec: FitSpec, x: list[str], shared_warnings: list[str]) -> xr.DataTree:
@@ -146,6 +158,7 @@ def _fit_solver(runs: Runs, spec: FitSpec, x: list[str], shared_warnings: list[s
         cell = {dims[name]: value for name, value in key.items()}
         fields = {name: getattr(found, name) for name in LAW_DEFAULTS if name != "pooled"}
         fields["pooled"] = pooling(runs, rows, median=spec.median)
+        warnings += _imbalance_warnings(runs, rows, x)
         fields["warning"] = "; ".join([*found.warnings, *warnings, *shared_warnings])
         result.put(cell, fields)
         for name, along in found.along.items():
@@ -156,6 +169,18 @@ def _fit_solver(runs: Runs, spec: FitSpec, x: list[str], shared_warnings: list[s
             for name, along in best.along.items():
                 result.put(cell | {"x": name}, _best_fields(along))
     return result.node()
+
+
+def _imbalance_warnings(runs: Runs, rows: pd.DataFrame, x: list[str]) -> list[str]:
+    """Return a warning if a table has far more repetitions of some sizes, as timing tools make."""
+    repeated = [name for name in runs.over if POOLED in runs.cube[name].attrs]
+    counts = np.bincount(numbered(rows, [name for name in x if name in rows]))
+    if not repeated or runs.replicates.sized or counts.max() <= _IMBALANCE * counts.min():
+        return []
+    return [
+        f"sizes have from {counts.min():,} to {counts.max():,} runs, and the single power follows "
+        "those with the most"
+    ]
 
 
 def _best_fields(along: Along) -> dict[str, Any]:

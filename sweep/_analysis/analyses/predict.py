@@ -9,8 +9,9 @@ import xarray as xr
 
 from sweep._analysis.analyses.fit import best_value_growth
 from sweep._analysis.results import PREDICTION_DEFAULTS, ResultBuilder
+from sweep._analysis.selection.inputs import Results, as_tree, reading_of
 from sweep._analysis.selection.runs import Runs
-from sweep._analysis.selection.select import Results, as_tree, parse_call
+from sweep._analysis.selection.select import parse_call
 from sweep._analysis.selection.series import (
     LawSeries,
     all_series,
@@ -35,6 +36,7 @@ def predict(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     best: str | None = None,
     median: bool = False,
 ) -> xr.DataTree:
@@ -65,12 +67,13 @@ def predict(
         >>> f"{result.value.item():.2g}"
         '3e+08'
     """
-    spec, tree = parse_call(PredictSpec, locals()), as_tree(store)
+    spec = parse_call(PredictSpec, locals())
+    tree = as_tree(store, spec)
     selected = select_for_law(tree, spec, list(spec.at))
     shared = store_warnings(tree, selected, list(spec.at))
     nodes = {runs.label: _predict_solver(runs, spec, shared) for runs in selected}
     attrs = {"kind": "predict", "y": spec.y, "at": list(spec.at), "best": spec.best or ""}
-    return ResultTree(xr.Dataset(attrs=attrs), nodes)
+    return ResultTree(xr.Dataset(attrs=attrs | reading_of(tree)), nodes)
 
 
 def _predict_solver(runs: Runs, spec: PredictSpec, shared_warnings: list[str]) -> xr.DataTree:

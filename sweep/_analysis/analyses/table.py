@@ -13,8 +13,9 @@ import pandas as pd
 from sweep._analysis.results import table_fields, unused_name
 from sweep._analysis.selection.axes import resolve_x
 from sweep._analysis.selection.conditions import condition_warnings
+from sweep._analysis.selection.inputs import Results, as_tree, reading_of
 from sweep._analysis.selection.runs import WINNER, groups
-from sweep._analysis.selection.select import Results, as_tree, parse_call, select
+from sweep._analysis.selection.select import parse_call, select
 from sweep._analysis.statistics.quantiles import censored_quantile
 from sweep._study.schema import TableSpec
 
@@ -27,6 +28,7 @@ def table(
     solvers: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
     over: str | Sequence[str] | None = None,
+    by: str | Sequence[str] | None = None,
     best: str | None = None,
 ) -> pd.DataFrame:
     """Return the median of y over instances. The other arguments are those of `fit`.
@@ -49,7 +51,8 @@ def table(
         [11.0, 21.0]
     """
     spec = parse_call(TableSpec, locals())
-    selected = select(as_tree(store), spec, spec.x)
+    tree = as_tree(store, spec)
+    selected = select(tree, spec, spec.x)
     x = resolve_x(selected, spec)
     selected = [runs.along(x) for runs in selected]
     axes = list(dict.fromkeys(name for runs in selected for name in runs.axes if name != x))
@@ -70,7 +73,7 @@ def table(
     result = pd.DataFrame(records, columns=["solver", *axes, *fields])
     varied = {runs.label: runs.axes for runs in selected}
     result.attrs = {"y": y, "x": x, "axes": axes, "notes": warnings, "varied": varied}
-    result.attrs["best"] = spec.best or ""
+    result.attrs |= {"best": spec.best or ""} | reading_of(tree)
     return result
 
 

@@ -16,7 +16,8 @@ from sweep._analysis.figures import kinds
 from sweep._analysis.figures.request import Request
 from sweep._analysis.figures.style import Style
 from sweep._analysis.selection.conditions import RunConditionWarning, condition_warnings
-from sweep._analysis.selection.select import Results, as_tree, parse_call, select
+from sweep._analysis.selection.inputs import Results, as_tree
+from sweep._analysis.selection.select import parse_call, select
 from sweep._common.errors import InputError, suggestion
 from sweep._common.paths import output_file
 from sweep._study.schema import PlotKind, PlotSpec
@@ -39,6 +40,7 @@ def plot(
     solvers: Names = None,
     where: Mapping[str, Any] | None = None,
     over: Names = None,
+    by: Names = None,
     best: str | None = None,
     median: bool = False,
     claim: str | None = None,
@@ -48,7 +50,7 @@ def plot(
     logx: bool | None = None,
     logy: bool | None = None,
     title: str | None = None,
-    baseline: Results | None = None,
+    baseline: Results | Mapping[str, Any] | None = None,
     along: str | None = None,
     band: bool | None = None,
     slopes: bool = True,
@@ -61,6 +63,8 @@ def plot(
     out: str | os.PathLike[str] | None = None,
 ) -> Figure:
     """Draw a figure, without pyplot. The arguments that choose runs are as in `fit`.
+
+    For a table of measurements, the figure's `get_label()` says how the table was read.
 
     Args:
         kind: "scaling": the median of y over instances against x, with its 10% to 90% band.
@@ -95,7 +99,9 @@ def plot(
         [4.0, 16.0, 64.0]
     """
     spec = parse_call(PlotSpec, locals())
-    figure = draw_figure(as_tree(store), spec)
+    tree = as_tree(store, spec)
+    figure = draw_figure(tree, spec)
+    figure.set_label(figure.get_label() or tree.attrs.get("reading", ""))
     if out is not None:
         save(figure, out)
     return figure

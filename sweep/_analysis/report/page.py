@@ -1,4 +1,4 @@
-"""`sweep.report`: one HTML page about a store, filled in from the template report.html.
+"""`sweep.report`: one HTML page about a store or a table, filled in from the template report.html.
 
 The figures are embedded, so the page can be sent on as a single file.
 """
@@ -6,29 +6,53 @@ The figures are embedded, so the page can be sent on as a single file.
 import base64
 import io
 import os
+import warnings
 from pathlib import Path
+from typing import Any
 
 import jinja2
+import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from ruamel.yaml import YAML
 
-from sweep._analysis.figures.plot import DPI
-from sweep._analysis.report.summary import AnalysisSummary, summarise_analyses
+from sweep._analysis.figures.plot import DPI, Names
+from sweep._analysis.measurements.table import Question, TableWarning
+from sweep._analysis.report.summary import (
+    AnalysisSummary,
+    summarise_analyses,
+    summarise_measurements,
+)
+from sweep._analysis.selection.inputs import Results, as_tree, location_of, measurements_file
+from sweep._analysis.selection.select import parse_arguments
 from sweep._analysis.text.render import render
+from sweep._common.columns import STATUSES
+from sweep._common.errors import InputError
 from sweep._common.paths import expanded, output_file
 from sweep._common.text import format_duration, printable
 from sweep._store.cubes import load
 from sweep._store.remote import local_name
 from sweep._store.summary import summarise
 from sweep._store.table import StorePathLike
+from sweep._study.schema import FitSpec
 
 _CSS_PIXELS_PER_INCH = 96
 
 
-def report(store: StorePathLike, out: str | os.PathLike[str] | None = None) -> Path:
+def report(
+    store: Results,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    x: Names = None,
+    y: str | None = None,
+    over: Names = None,
+    by: Names = None,
+) -> Path:
     """Write the study, machines, counts, tables, figures and failures, and return the file's path.
 
-    For NAME.zarr it is by default NAME-figures/report.html.
+    For NAME.zarr or NAME.csv it is by default NAME-figures/report.html, and for measurements in
+    memory report.html. Measurements have no study, so `x`, `y`, `over` and `by` may say what to
+    analyse, as in `fit`. By default that is a timing against a size.
 
     Example:
         >>> import sweep
@@ -36,7 +60,36 @@ def report(store: StorePathLike, out: str | os.PathLike[str] | None = None) -> P
         >>> sweep.report("a.zarr").as_posix()
         'a-figures/report.html'
     """
-    return write_report(store, summarise_analyses(load(store)), out)
+    location = location_of(store)
+    if isinstance(store, str | os.PathLike) and not measurements_file(store):
+        if x or y or over or by:
+            raise InputError("a store's report follows its study, and takes no x, y, over or by")
+        return write_report(store, summarise_analyses(load(store)), out)
+    asked = parse_arguments(FitSpec, {"x": x or [], "y": y or "seconds", "over": over, "by": by})
+    with warnings.catch_warnings(record=True, action="always", category=TableWarning) as caught:
+        tree = as_tree(store, Question(y, asked.x, by=asked.by or (), over=asked.over or ()))
+    for each in caught:
+        warnings.warn(each.message, stacklevel=2)
+    if out is None:
+        out = figures_folder(location) / "report.html" if location else "report.html"
+    return _write_page(
+        out,
+        title=Path(location).name or "Measurements",
+        analyses=summarise_measurements(tree, asked),
+        reading=tree.attrs.get("reading"),
+        warnings=[str(each.message) for each in caught if each.category is TableWarning],
+        counts=_count_statuses(tree),
+    )
+
+
+def _count_statuses(tree: xr.DataTree) -> pd.DataFrame:
+    """Return the number of runs, with a row for each solver and a column for each status."""
+    counts = pd.DataFrame(
+        [[int((cube["status"] == s).sum()) for s in STATUSES] for cube in tree.children.values()],
+        list(tree.children),
+        STATUSES,
+    )
+    return counts.loc[:, counts.any()]
 
 
 def figures_folder(store: StorePathLike) -> Path:
@@ -44,7 +97,8 @@ def figures_folder(store: StorePathLike) -> Path:
     path = Path(os.path.normpath(expanded(local_name(store))))
     if path.name in ("", ".."):
         path = path.resolve()
-    return path.with_name(f"{path.name.removesuffix('.zarr')}-figures")
+    name = path.stem if path.is_file() else path.name.removesuffix(".zarr")
+    return path.with_name(f"{name}-figures")
 
 
 def write_report(
@@ -61,13 +115,23 @@ def write_report(
     for entry in summary.metadata.provenance:
         for package, version in (entry.get("versions") or {}).items():
             versions.setdefault(package, set()).add(version)
+    return _write_page(
+        figures_folder(store) / "report.html" if out is None else out,
+        title=summary.metadata.name,
+        analyses=analyses,
+        summary=summary,
+        study=study.getvalue(),
+        versions=versions,
+    )
+
+
+def _write_page(out: str | os.PathLike[str], **contents: Any) -> Path:
+    """Fill in the template, and return the path of the page. Only a store has a `summary`."""
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
     environment.globals.update(duration=format_duration, embed=_embed, render=render)
-    page = environment.from_string(source).render(
-        summary=summary, analyses=analyses, study=study.getvalue(), versions=versions
-    )
-    path = output_file(figures_folder(store) / "report.html" if out is None else out)
+    page = environment.from_string(source).render(contents)
+    path = output_file(out)
     path.write_text(printable(page), encoding="utf-8")
     return path
 

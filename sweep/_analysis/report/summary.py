@@ -19,13 +19,14 @@ from sweep._analysis.analyses.compare import compare
 from sweep._analysis.analyses.fit import fit
 from sweep._analysis.analyses.table import table
 from sweep._analysis.figures.plot import draw_figure
+from sweep._analysis.measurements.cubes import MAX_LEVELS
 from sweep._analysis.results import unused_name
 from sweep._analysis.selection.axes import default_x, size_axes
 from sweep._analysis.selection.conditions import RunConditionWarning
 from sweep._analysis.selection.select import AbsentValueWarning, parse_arguments, select
 from sweep._common.errors import InputError
 from sweep._study.modules import built_in
-from sweep._study.schema import TABULATED, PlotSpec, Selection
+from sweep._study.schema import TABULATED, FitSpec, PlotSpec, Selection
 
 # These limit the defaults, which should be quick to make and to read. A study may ask for more.
 _MAX_TABLE_LINES = 100
@@ -50,7 +51,13 @@ class AnalysisSummary(NamedTuple):
 def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
     """Return all that the study of a loaded store asks for, or the defaults."""
     study = json.loads(tree.attrs.get("study", "{}"))
-    defaults = _defaults(tree, study)
+    return _summarise(tree, study, _defaults(tree, study))
+
+
+def _summarise(
+    tree: xr.DataTree, study: dict[str, Any], defaults: dict[str, Any]
+) -> AnalysisSummary:
+    """Return the analyses that a study lists, and the defaults for each kind that it leaves out."""
     summary = AnalysisSummary({key: [] for key in _ANALYSES}, {}, [])
     with warnings.catch_warnings():
         # Overrides may have left out values that the figures name, and the tables give warnings.
@@ -74,6 +81,27 @@ def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
             except InputError as error:
                 summary.skipped.append(f"the figure {name}: {error}")
     return summary
+
+
+def summarise_measurements(tree: xr.DataTree, asked: FitSpec) -> AnalysisSummary:
+    """Return the analyses of runs that are in no store. An export may still have its study."""
+    if "solvers" in tree.attrs and asked == FitSpec(x=[]):
+        return summarise_analyses(tree)
+    shared = {"y": tree.attrs.get("y", asked.y), "over": asked.over, "by": asked.by}
+    selected = select(tree, Selection(**shared))
+    x = asked.x or json.loads(tree.attrs.get("variables", "[]"))
+    x = x or size_axes(selected)[:_MAX_VARIABLES] or default_x(selected)
+    study: dict[str, Any] = {"fits": [shared | {"x": x}] if x else []}
+    study["figures"] = {f"{shared['y']}-{name}": shared | {"x": name} for name in x}
+    across = next(iter(x), None)
+    columns = (len(runs.levels(across)) for runs in selected if across and across in runs.cube)
+    if max(columns, default=0) <= MAX_LEVELS:
+        study["tables"] = [shared | {"x": across}]
+        study["comparisons"] = study["tables"] if len(selected) > 1 else []
+    # The page says once how the table was read, so its results need not.
+    described = tree.copy()
+    described.attrs = {name: value for name, value in tree.attrs.items() if name != "reading"}
+    return _summarise(described, study, {})
 
 
 def _draw(tree: xr.DataTree, arguments: dict[str, Any], fits: list[xr.DataTree]) -> Figure:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sweep._analysis.measurements.cubes import TIMING
 from sweep._analysis.selection.runs import AT_EDGE, WINNER, Runs
 from sweep._common.where import display_text
 from sweep._study.groups import members
@@ -27,9 +28,9 @@ class RunConditionWarning(UserWarning):
     """A figure shows runs that were made under conditions that may have spoilt them."""
 
 
-def is_time(y: str) -> bool:
+def is_time(runs: Runs, y: str) -> bool:
     """Return whether an output is a timing, which depends on the machine."""
-    return y.endswith("seconds")
+    return y.endswith("seconds") or TIMING in runs.cube[y].attrs
 
 
 def machines(rows: pd.DataFrame) -> set[str]:
@@ -48,13 +49,14 @@ def condition_warnings(runs: Runs, rows: pd.DataFrame, y: str) -> Iterator[str]:
                 yield f"{other} varies together with {name}, and its effect is included"
     if runs.best:
         yield from _tuning_warnings(runs, rows)
-    if is_time(y) and (count := len(machines(rows))) > 1:
+    if is_time(runs, y) and (count := len(machines(rows))) > 1:
         yield f"timings from {count} machines are pooled"
     if runs.origins and "provenance" in rows and len(rows):
         first, *others = (runs.origins[int(index)] for index in rows["provenance"].unique())
         if not all(map(first.matches, others)):
             yield "runs of different versions of the code are pooled"
-    if is_time(y) and "seconds" in rows:
+    # How a timing from elsewhere was taken is not known.
+    if y.endswith("seconds") and "seconds" in rows and TIMING not in runs.cube[y].attrs:
         yield from _timing_warnings(rows[rows["status"] == "ok"], y, runs.metric_column("repeats"))
 
 

@@ -1,9 +1,9 @@
 """Turns the arguments that all analyses share into the runs of each solver.
 
 `solvers` keeps some labels, `where` keeps some values of parameters, `over` names the axes of
-replication, over which runs are pooled, and `best` names a parameter to tune. A *cube* is one
-solver's dataset, and a *tree* has a cube for each solver, as `sweep.load` returns it. A request
-that cannot be met raises `InputError`.
+replication, over which runs are pooled, `by` names axes that are not, and `best` names a parameter
+to tune. A *cube* is one solver's dataset, and a *tree* has a cube for each solver, as `sweep.load`
+returns it. A request that cannot be met raises `InputError`.
 """
 
 import json
@@ -14,41 +14,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sweep._analysis.measurements.cubes import POOLED
 from sweep._analysis.selection.runs import Runs, is_replication
 from sweep._analysis.selection.tuning import tuned
 from sweep._common.columns import FAILED
 from sweep._common.errors import InputError, suggestion
 from sweep._common.values import canonical, value_text
 from sweep._common.where import as_list, display_text, matches, value_texts
-from sweep._store.cubes import load
 from sweep._store.metadata import StoreMetadata
-from sweep._store.table import StorePathLike
 from sweep._study.document import Document
 from sweep._study.schema import Selection
 
 _VALUES_LISTED = 20  # in a message; more would help to find a typo, but bury the message
 
-Results = StorePathLike | xr.DataTree | xr.Dataset
 _Cubes = dict[str, xr.Dataset]  # by the solver's label
 _Spec = TypeVar("_Spec", bound=Selection)
 
 
 class AbsentValueWarning(UserWarning):
     """Some of the values in `where` are not in the store."""
-
-
-def as_tree(results: Results) -> xr.DataTree:
-    """Return the tree of a store, a tree as it is, or a tree that holds one given cube."""
-    if not isinstance(results, xr.DataTree | xr.Dataset):
-        return load(results)
-    if isinstance(results, xr.Dataset):
-        if "status" not in results.data_vars:
-            raise InputError("give a store's path, or a tree or a cube from sweep.load")
-        return xr.DataTree(children={"runs": xr.DataTree(results)})
-    if "status" not in results.data_vars:
-        return results
-    cube = xr.DataTree(results.to_dataset())
-    return xr.DataTree(xr.Dataset(attrs=results.root.attrs), {results.name or "runs": cube})
 
 
 def parse_arguments(spec: type[_Spec], arguments: dict[str, Any]) -> _Spec:
@@ -74,12 +58,19 @@ def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]
             gave none. Some solver must have each.
     """
     where, named = dict(spec.where or {}), list(filter(None, names))
+    is_table = bool(tree.attrs.get("is_foreign"))
+    by = [name for name in spec.by or () if name != "solver"]
     labels = spec.solvers or list(tree.children)
     cubes = _choose_solvers(tree, labels, as_list(where.pop("solver", labels)))
     known = [name for cube in cubes.values() for name in cube.variables]
-    for name in (spec.y, *named, *where, *(spec.over or ())):
-        if name not in known and name != "solver":
+    for name in (spec.y, *named, *where, *(spec.over or ()), *by):
+        # A table's counter is no axis if it only numbers the rows.
+        is_pooled_column = is_table and name in (spec.over or ())
+        if name not in known and name != "solver" and not is_pooled_column:
             raise InputError(f"no axis or output {name!r} in the store{suggestion(name, known)}")
+    for name in by:
+        if any(name in cube.data_vars for cube in cubes.values()):
+            raise InputError(f"`by` takes parameters, and {name!r} is an output")
     if spec.best:
         _check_best(spec.best, [spec.y, *named], tree)
     stored = {}
@@ -92,7 +83,8 @@ def select(tree: xr.DataTree, spec: Selection, *names: str | None) -> list[Runs]
         if cube is not None and (cube.status != "").any():
             if cube[spec.y].dtype == object:
                 raise InputError(f"{spec.y!r} is text, and y must be a number")
-            over = _replication_axes(cube, spec.over)
+            over = _replication_axes(cube, spec.over, is_table=is_table)
+            over = [dim for dim in over if dim not in _dimensions_of(cube, by)]
             runs = Runs(label, cube, over, origins).along(*named)
             selected.append(tuned(runs, spec.y, spec.best) if spec.best else runs)
     if not selected:
@@ -124,15 +116,23 @@ def _choose_solvers(tree: xr.DataTree, labels: list[str], allowed: list[str]) ->
     return cubes
 
 
-def _replication_axes(cube: xr.Dataset, over: list[str] | None) -> list[str]:
+def _replication_axes(cube: xr.Dataset, over: list[str] | None, *, is_table: bool) -> list[str]:
     """Return the dimensions to pool: by default `instance`, `seed` and those that list files.
 
     A name in `over` that is derived from one dimension stands for that dimension. A name that the
-    cube lacks, that is constant, or that is derived from several dimensions is ignored.
+    cube lacks, that is constant, or that is derived from several dimensions is ignored. In a table
+    of measurements, `over` adds to the default, and repetitions are always pooled.
     """
-    if over is None:
-        over = [dim for dim in map(str, cube.status.dims) if is_replication(cube, dim)]
-    dims_of_names = (cube[name].dims for name in over if name in cube.coords)
+    if over is None or is_table:
+        usual = [dim for dim in map(str, cube.status.dims) if is_replication(cube, dim)]
+        over = [*usual, *(over or ())]
+    pooled = [str(dim) for dim in cube.status.dims if POOLED in cube[dim].attrs]
+    return _dimensions_of(cube, [*over, *pooled])
+
+
+def _dimensions_of(cube: xr.Dataset, names: list[str]) -> list[str]:
+    """Return the dimension of each of these parameters that lies along exactly one."""
+    dims_of_names = (cube[name].dims for name in names if name in cube.coords)
     return list(dict.fromkeys(str(dims[0]) for dims in dims_of_names if len(dims) == 1))
 
 

@@ -104,7 +104,7 @@ def all_series(runs: Runs, y: str, x: Sequence[str], *extra: str) -> Iterator[La
 
 def law_prior(runs: Runs, y: str) -> Prior:
     """Return the prior that suits an output."""
-    return prior_for(is_time=is_time(y), is_trace=is_trace(runs, y))
+    return prior_for(is_time=is_time(runs, y), is_trace=is_trace(runs, y))
 
 
 def pooling(runs: Runs, rows: pd.DataFrame, *, median: bool) -> str:
@@ -112,7 +112,7 @@ def pooling(runs: Runs, rows: pd.DataFrame, *, median: bool) -> str:
     counts = []
     for name in (*runs.replicates.sized, *runs.over):
         if (count := rows[name].nunique()) > 1:
-            is_noun = name in ("instance", "seed")
+            is_noun = name in ("instance", "seed", "repeat")
             counts.append(plural(count, name) if is_noun else f"{count:,} values of {name}")
     if not counts:
         return ""

@@ -30,7 +30,7 @@ class Pairs(NamedTuple):
     Attributes:
         keys: The values of the comparison's axes.
         values: The columns of `_log_ratios`, and numbers that identify the `instance` and the
-            `cell`, which is the same for equal `keys`.
+            `cell`, which is the same for equal `keys`. `file` names the input files, or is "".
         sides: Our selected runs and theirs.
         rows: Our run and their run, as rows of `Runs.frame`.
         unshared_axes: The axes on which runs were not matched.
@@ -99,8 +99,18 @@ def pair_runs(runs: Runs, base: Runs, y: str, is_task: Callable[[str], bool]) ->
     unshared = [name for name in axes if name not in matched]
     warnings += replicates.warnings()
     instance, cell = numbered(keys, replicates.instances), numbered(keys, axes)
-    values = _log_ratios(ours, theirs, y).assign(instance=instance, cell=cell)
+    values = _log_ratios(ours, theirs, y).assign(
+        instance=instance, cell=cell, file=_files(runs, ours)
+    )
     return Pairs(keys[axes], values, sides, (ours, theirs), unshared, unmatched, warnings)
+
+
+def _files(runs: Runs, rows: pd.DataFrame) -> list[str] | str:
+    """Return the pooled input files of each row, such as "graph=a.txt", or "" if there are none."""
+    pooled = *runs.over, *runs.replicates.sized
+    names = [name for name in pooled if runs.cube[name].attrs.get("kind") == "file"]
+    texts = ([f"{name}={value}" for value in rows[name]] for name in names)
+    return [", ".join(each) for each in zip(*texts, strict=True)] if names else ""
 
 
 def _to_common_type(ours: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:

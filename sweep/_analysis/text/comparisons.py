@@ -25,13 +25,17 @@ import xarray as xr
 from sweep._analysis.results import MEAN_FIELDS, cells, read_field
 from sweep._analysis.selection.runs import Key, describe
 from sweep._analysis.statistics.crossovers import Crossover
+from sweep._analysis.statistics.files import WorstFile
 from sweep._analysis.statistics.ratios import AT_LEAST, AT_MOST, UNKNOWN, Ratio
 from sweep._analysis.text.records import Record
 from sweep._analysis.text.tables import TextTable, format_interval, format_number, tuned_name
 from sweep._common.text import plural
 from sweep._common.where import display_text
 
-FIELDS = *Ratio._fields, *Crossover._fields, *MEAN_FIELDS, "unfinished", "from_zero", "warning"
+FIELDS = (
+    *(*Ratio._fields, *Crossover._fields, *MEAN_FIELDS),
+    *("unfinished", "from_zero", "warning", *WorstFile._fields),
+)
 _BOUND_SIGNS = {"": "", AT_LEAST: "≥ ", AT_MOST: "≤ "}
 _LEGEND = "≥, ≤: runs did not finish on one side. ?: on both sides"
 
@@ -122,17 +126,21 @@ def regressions(comparison: xr.DataTree, limit: float) -> Iterator[str]:
 
     This lets CI catch a slower solver. Missing evidence counts as a reason. The ratio of a single
     cell counts only if its whole interval is above the limit, since among many cells some are above
-    the limit by chance.
+    the limit by chance. The same goes for a single input file.
     """
     if missing := comparison.attrs["missing"]:
         yield f"the sweep is incomplete: it lacks {plural(missing, 'run')}"
     for label in json.loads(comparison.attrs["unpaired"]):
         yield f"{label}: it has no runs to compare"
     for label, node in comparison.children.items():
-        for key, cell in cells(node, ["geometric_mean", "unfinished", "from_zero"]):
+        for key, cell in cells(
+            node, ["geometric_mean", "unfinished", "from_zero", *WorstFile._fields]
+        ):
             name = describe(label, key)
             if cell["geometric_mean"] > limit:
                 yield f"{name}: the geometric mean is {cell['geometric_mean']:.3g}"
+            if cell["worst_low"] > limit:
+                yield f"{name}: the ratio is {cell['worst_ratio']:.3g} for {cell['worst_file']}"
             if cell["unfinished"]:
                 yield f"{name}: only the baseline finished {plural(cell['unfinished'], 'run')}"
             if cell["from_zero"]:

@@ -17,7 +17,13 @@ def as_text(table: TextTable) -> str:
     """Return the table with its columns aligned by spaces."""
     lines = align_columns([table.header, *table.rows], table.by_alignment(True, False))
     footer = [*table.footer, f"to go on: {table.command}"] if table.command else table.footer
-    return printable("\n".join([table.title, *lines, *(f"  {line}" for line in footer)]))
+    text = "\n".join([table.title, *lines, *(f"  {line}" for line in footer)])
+    return printable(f"{text}\n\n{table.reading}" if table.reading else text)
+
+
+def _footer_with_reading(table: TextTable) -> list[str]:
+    """Return the lines below a table, and then those on how its measurements were read."""
+    return [*table.footer, *map(str.strip, table.reading.splitlines())]
 
 
 def _markdown_text(text: str) -> str:
@@ -40,7 +46,9 @@ def as_markdown(table: TextTable) -> str:
 
     rows = [table.header, table.by_alignment("---", "---:"), *table.rows]
     body = "\n".join(f"| {' | '.join(map(escape, row))} |" for row in rows)
-    return "\n\n".join([f"**{escape(table.title)}**", body, *map(escape, table.footer)])
+    return "\n\n".join(
+        [f"**{escape(table.title)}**", body, *map(escape, _footer_with_reading(table))]
+    )
 
 
 def as_html(table: TextTable) -> str:
@@ -54,7 +62,7 @@ def as_html(table: TextTable) -> str:
 
     rows = [line(table.header, "th"), *(line(row, "td") for row in table.rows)]
     body = "".join(f"<tr>{row}</tr>\n" for row in rows)
-    footer = "<br>\n".join(map(html.escape, table.footer))
+    footer = "<br>\n".join(map(html.escape, _footer_with_reading(table)))
     title = html.escape(table.title)
     return printable(f'<h3>{title}</h3>\n<table>\n{body}</table>\n<p class="minor">{footer}</p>')
 

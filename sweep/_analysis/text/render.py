@@ -71,6 +71,8 @@ def render(
         _check_labels(tables, labels or {})
         if columns is not None:
             tables = _with_columns(tables, [columns] if isinstance(columns, str) else columns)
+        readings = dict.fromkeys(each.attrs.get("reading") for each in results)
+        tables[-1].reading = "\n".join(filter(None, readings))
         if labels:
             for table in tables:
                 _relabel(table, labels, in_formulas=format != "latex")

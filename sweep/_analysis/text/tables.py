@@ -19,6 +19,7 @@ class TextTable:
             the name of a growth class.
         legend: Explains any signs in the cells, such as "≥". It may have several lines.
         command: A command that would answer what the table leaves open. A paper has no use for it.
+        reading: How the measurements behind it were read. A paper has no use for that either.
         variables: The names of the parameters that occur in it.
         labels: The user's own text for some of those, which formulas have yet to use.
     """
@@ -31,6 +32,7 @@ class TextTable:
     legend: str = ""
     variables: Sequence[str] = ()
     command: str = ""
+    reading: str = ""
     labels: Mapping[str, str] = field(default_factory=dict)
 
     def add_notes(self, notes: Iterable[str]) -> str:

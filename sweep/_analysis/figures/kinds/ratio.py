@@ -46,7 +46,9 @@ def draw(request: Request) -> Figure:
             _draw_series(series, x_axis, with_band=spec.band is not False)
         axes.axhline(1, color="0.3", linewidth=0.8)
     baseline = style.caption({"solver": comparison.attrs["baseline"]})
-    return canvas.finish(x_axis.label, f"{style.name(spec.y)}, relative to {baseline}")
+    figure = canvas.finish(x_axis.label, f"{style.name(spec.y)}, relative to {baseline}")
+    figure.set_label(comparison.attrs.get("reading", ""))
+    return figure
 
 
 def _as_runs(label: str, node: xr.DataTree) -> Runs:
