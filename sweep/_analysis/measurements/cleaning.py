@@ -157,7 +157,9 @@ def _label_solvers(table: Measurements) -> None:
     frame = table.frame
     given = frame["solver"] if "solver" in frame else pd.Series("runs", frame.index, dtype=object)
     if count := (given == "").sum():
-        raise table.error(f"solver is empty in {plural(count, 'row')}; fill in every cell")
+        raise table.error(
+            f"solver is empty in {plural(count, 'row')}; name it in every row of runs"
+        )
     labels: dict[str, str] = {}
     for text in (texts := given.unique().tolist()):
         label = re.sub(r"(?<!\S)\./", "", text).replace("/", "_")

@@ -15,7 +15,7 @@ import xarray as xr
 
 from sweep._analysis.measurements import headings
 from sweep._analysis.measurements.cleaning import typed
-from sweep._analysis.measurements.roles import Roles, determines, has_values, recurs
+from sweep._analysis.measurements.roles import MAX_LEVELS, Roles, determines, has_values, recurs
 from sweep._analysis.measurements.table import Measurements, Question
 from sweep._analysis.results import unused_name
 from sweep._common.columns import METRICS, REPLICATES
@@ -25,7 +25,6 @@ from sweep._store.cube_axes import with_kind
 
 # Attributes of a dimension that is pooled whatever `over` says, and of an output that is a timing.
 POOLED, TIMING = "pooled", "timing"
-MAX_LEVELS = 24  # with more values than this, a variable is the size of separate instances
 _MAX_CELLS = 5_000_000  # a larger cube that is mostly empty is refused, to spare the memory
 
 

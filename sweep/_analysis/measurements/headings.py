@@ -19,8 +19,12 @@ _COUNTER = re.compile(
 )
 _FREE_TEXT = {"message", "traceback", "log", "note", "notes", "comment", "comments", "remarks"}
 _FREE_TEXT |= {"date", "timestamp", "datetime"}
-# A suffix of a program is left out, since two programs are two series.
-_DATA_FILE = re.compile(r".*\w\.(?!(exe|out|sh|py|jl|jar)$)[a-z][a-z0-9]{1,6}", re.I)
+# Only known suffixes count, since np.sort is no file, and two programs are two series.
+_DATA_FILE = re.compile(
+    r".+\.(csv|tsv|txt|dat|data|bin|in|json|xml|np[yz]|mat|h5|hdf5|nc|parquet|png|jpe?g|tiff?|bmp"
+    r"|gif|webp|w?cnf|smt2|mps|lp|mtx|gr|graph|edges|tsp|vrp|fasta|gz|xz|bz2|zst|zip)",
+    re.I,
+)
 
 
 def _words(heading: str) -> list[str]:

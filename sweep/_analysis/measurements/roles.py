@@ -6,6 +6,7 @@ A parameter is *crossed* with the others: each of its values occurs in each cell
 output is not. A column that is in between gets a warning, whichever way it is read.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -21,6 +22,9 @@ from sweep._laws.sample import numbered
 # share of the cells have its values equally often. Lower shares would recognise the parameters of
 # grids with more gaps, but split series by more outputs that are small counts.
 _FILLED, _BALANCED = 0.6, 0.7
+# A column with more values than this is no axis of a grid: as a variable, it gives the sizes of
+# separate instances. More would keep long grids whole, but make wide tables and sparse cubes.
+MAX_LEVELS = 24
 
 
 @dataclass
@@ -81,7 +85,14 @@ def assign_roles(table: Measurements, question: Question, y: str) -> Roles:
             roles.pooled.append(name)
             if column.dtype == object and name != "seed" and not headings.is_counter(name):
                 roles.files.append(name)
-        elif name in table.parameters or (is_parameter and name in question.chosen):
+                if not (table.is_export or name in question.over or headings.names_instances(name)):
+                    table.warnings.append(
+                        f"{name} is taken for input files, which are pooled; if it is a setting, "
+                        "name it in by (--by), and otherwise in over (--over)"
+                    )
+        elif name in table.parameters or (
+            is_parameter and name in question.chosen and not _is_scattered(column)
+        ):
             roles.apart.append(name)
         elif is_parameter and has_values(column).any() and not headings.is_free_text(name):
             undecided.append(name)
@@ -140,6 +151,17 @@ def _is_pooled(table: Measurements, name: str) -> bool:
 def recurs(column: pd.Series) -> bool:
     """Return whether a column's values occur twice or more, on average."""
     return bool(2 * column.nunique() <= column.count())
+
+
+def _is_scattered(column: pd.Series) -> bool:
+    """Return whether a column has many numbers that hardly recur, as a noisy output does."""
+    return column.dtype == float and column.nunique() > MAX_LEVELS and not recurs(column)
+
+
+def _is_round(column: pd.Series) -> bool:
+    """Return whether all numbers are as a person chooses them: short, or powers of two."""
+    values = column.dropna().unique()
+    return all(float(f"{v:.3g}") == float(f"{v:.12g}") or math.frexp(v)[0] == 0.5 for v in values)
 
 
 def _spans_sizes(rows: pd.DataFrame, roles: Roles, name: str) -> bool:
@@ -209,7 +231,11 @@ def _warn_if_parameter(table: Measurements, roles: Roles, name: str) -> None:
         if not roles.x or not _spans_sizes(rows, roles, name):
             return
         reason = f"changes along {' and '.join(roles.x)}"
-    elif rows[name].dtype != float or recurs(rows[name]):
+    elif (
+        rows[name].dtype != float
+        or recurs(rows[name])
+        or (_is_round(rows[name]) and not determines(rows, roles.keys + roles.pooled, name))
+    ):
         reason = "differs among runs that are pooled"
     else:
         return

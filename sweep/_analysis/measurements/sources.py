@@ -115,8 +115,7 @@ def from_dataset(dataset: xr.Dataset, y: str | None, name: str = "the Dataset") 
     is_blank = frame[full].isna() | frame[full].isin([""])
     table = from_frame(frame[~is_blank.all(axis=1)] if full else frame, name)
     if not table.is_declared:
-        # A dimension without coordinates only numbers its rows.
-        table.frame = table.frame.drop(columns=[d for d in kept.dims if d not in variables])
+        # A dimension without coordinates may only number the rows, so it is judged as a column is.
         named = [dim for dim in map(str, kept.dims) if dim in variables]
         table.parameters = [dim for dim in named if not headings.is_counter(dim)]
     return table

@@ -77,7 +77,8 @@ def _hyperfine(document: Any, table: Measurements) -> list[_Run]:
     for result, solver in zip(results, _templates(results), strict=True):
         codes = result.get("exit_codes") or [0] * len(result["times"])
         for seconds, code in zip(result["times"], codes, strict=True):
-            runs.append(_Run(solver, result["parameters"], seconds + 0 if code == 0 else math.nan))
+            is_ok = str(code) == "0"
+            runs.append(_Run(solver, result["parameters"], float(seconds) if is_ok else math.nan))
     return runs
 
 
@@ -157,7 +158,7 @@ def _pytest_benchmark(document: Any, table: Measurements) -> list[_Run]:
         parameters = {k: _parameter(v) for k, v in (entry.get("params") or {}).items()}
         solver = name if namesakes[name] == 1 else full_name
         times = entry["stats"].get("data") or [entry["stats"]["median"]]
-        runs += [_Run(solver, parameters, seconds + 0) for seconds in times]
+        runs += [_Run(solver, parameters, float(seconds)) for seconds in times]
     if count := sum(not entry["stats"].get("data") for entry in entries):
         table.notes.append(f"the median stands for the unsaved rounds of {plural(count, 'test')}")
     return runs

@@ -19,7 +19,7 @@ from sweep._analysis.analyses.compare import compare
 from sweep._analysis.analyses.fit import fit
 from sweep._analysis.analyses.table import table
 from sweep._analysis.figures.plot import draw_figure
-from sweep._analysis.measurements.cubes import MAX_LEVELS
+from sweep._analysis.measurements.roles import MAX_LEVELS
 from sweep._analysis.results import unused_name
 from sweep._analysis.selection.axes import default_x, size_axes
 from sweep._analysis.selection.conditions import RunConditionWarning

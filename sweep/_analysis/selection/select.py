@@ -112,7 +112,8 @@ def _choose_solvers(tree: xr.DataTree, labels: list[str], allowed: list[str]) ->
     if not cubes:
         raise InputError(f"no solver is among both {labels} and {allowed}")
     if all(np.isin(cube.status, ["", "pruned", *FAILED]).all() for cube in cubes.values()):
-        raise InputError("every run has failed; `sweep status` says why")
+        hint = "" if "reading" in tree.attrs else "; `sweep status` says why"
+        raise InputError(f"every run has failed{hint}")
     return cubes
 
 

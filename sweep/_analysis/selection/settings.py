@@ -1,5 +1,6 @@
 """Divides a solver's runs by a *setting*, which is one value of each of some parameters."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,6 +38,8 @@ def _is_at(runs: Runs, setting: Mapping[str, Any]) -> xr.Variable:
         axis = values.values.ravel()
         if isinstance(wanted, str) and axis.dtype.kind in "bif":
             wanted = parse_value(wanted, f"baseline {name}")
+        elif isinstance(wanted, str | os.PathLike) and values.attrs.get("kind") == "file":
+            wanted = wanted if wanted in axis else os.path.normpath(wanted)  # ./a is stored as a
         found = matches(axis, wanted, value_texts([axis]))
         mask = mask & xr.Variable(values.dims, found.reshape(values.shape))
     return mask

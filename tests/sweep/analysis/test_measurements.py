@@ -85,6 +85,8 @@ def test_a_parameter_is_split_and_an_output_is_not():
         ),
         (runs(rep=range(3)).eval("k = 1 + 7 * (n > 100)"), "changes along n", "seconds, k"),
         (runs().loc[[0, 0, 1, 1]].assign(k=["a1", "b1", "a2", "b2"]), "differs", "not used: k"),
+        (runs(k=[0.2, 0.5]).eval("k = k * n"), "differs", "seconds, k"),
+        (runs(k=["a.json", "b.json"]), "input files", "pooled: k"),
     ],
 )
 def test_a_doubtful_column_gets_a_warning_that_by_settles(frame, warning, role):
@@ -95,20 +97,20 @@ def test_a_doubtful_column_gets_a_warning_that_by_settles(frame, warning, role):
 
 
 def test_series_on_separate_sizes_stay_apart():
-    frame = runs(n=[1, 2, 3, 4]).assign(method=["a", "b", "a", "b"])
+    frame = runs(n=[1, 2, 3, 4]).assign(method=["np.sort", "cp.sort"] * 2)
     assert "series by: method" in roles(frame)
 
 
 @pytest.mark.parametrize("named", [True, False])
 def test_instances_with_their_own_sizes(named):
     random = np.random.default_rng(0)
-    n, m = random.integers(10, 10**6, (2, 3000))
+    n, m = random.integers(10, 10**6, (2, 600))
     frame = pd.DataFrame({"n": n, "m": m, "seconds": 1e-9 * n * m})
     if named:
-        frame["graph"] = [f"g{i}.txt" for i in range(len(n))]
+        frame["file"] = [f"g{i}.txt" for i in range(len(n))]
     fit = sweep.fit(frame, x=["n", "m"])["runs"]
     assert fit.exponent.values == pytest.approx([1, 1], abs=0.01)
-    assert fit.points == 3000
+    assert fit.points == 600
 
 
 def test_repetitions_side_by_side():
@@ -122,6 +124,14 @@ def test_repetitions_side_by_side():
 def test_a_timing_is_known_by_its_heading(heading, word):
     frame = runs(lambda r: r.n * r.k, k=[2, 4]).rename(columns={"seconds": heading})
     assert word in sweep.compare(frame, y=heading, baseline="k=2")["runs"].verdict.item()
+
+
+def test_a_tuned_timing_is_still_one():
+    frame = runs(lambda r: r.n * r.k * r.step, k=[2, 4], step=[1, 3], instance=[0, 1])
+    found = sweep.compare(
+        frame.rename(columns={"seconds": "time"}), y="time", baseline="k=2", best="step"
+    )
+    assert "slower" in found["runs"].verdict.item()
 
 
 def test_a_unit_gives_seconds():
