@@ -143,10 +143,13 @@ def check(
     from sweep._analysis.text import checks
     from sweep._study.schema import CheckSpec
 
-    given: dict[str, Any] = _selection(y, solver, where, over, by, best) | {
-        "x": options.parse_names(x)
+    given = _selection(y, solver, where, over, by, best)
+    given |= {
+        "x": options.parse_names(x),
+        "claim": claim,
+        "up_to_logs": up_to_logs,
+        "median": median,
     }
-    given |= {"claim": claim, "up_to_logs": up_to_logs, "median": median}
     given = {name: value for name, value in given.items() if value}
     data = _read(store, decimal, encoding)
     if claim:

@@ -114,7 +114,7 @@ def compare(
     grid = json.loads(tree.attrs.get("study", "{}")).get("grid")
 
     def is_task(name: str) -> bool:
-        """Return whether a parameter is x or in the study's grid. With one solver, all count."""
+        """Return whether a parameter is x or in the study's grid. For namesakes, all count."""
         if not base.same_store or base.setting or grid is None:
             return True
         return name == x or any(name in (key, *members(key)) for key in grid)

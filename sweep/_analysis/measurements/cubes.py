@@ -75,7 +75,8 @@ def make_cube(
         attrs: dict[str, Any] = {"kind": "file"} if name in roles.files else {}
         if follows.get(name):
             attrs["expr"] = ", ".join(follows[name])
-        if name in pooled and not table.is_export and name not in REPLICATES:
+        is_stored = table.is_export and name in roles.parameters
+        if name in pooled and not is_stored and name not in REPLICATES:
             attrs[POOLED] = 1
         if name in pooled and [name] in follows.values() and not table.is_export:
             attrs.setdefault("kind", "group")  # so that several sizes may stand in for it

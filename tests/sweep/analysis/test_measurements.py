@@ -32,6 +32,7 @@ def roles(data, **options):
     return sweep.table(data, **options).attrs["reading"].splitlines()[1].strip()
 
 
+@pytest.mark.slow
 def test_every_form_gives_the_same_answer():
     frame = runs(solver=["a", "sum"], instance=range(3))
     frame.to_csv("m.csv")
@@ -49,6 +50,7 @@ def test_every_form_gives_the_same_answer():
     assert roles(frame) == "variables: n; series by: solver; pooled: instance; outputs: seconds"
 
 
+@pytest.mark.slow
 def test_the_commands(cli):
     frame = runs(lambda r: 1e-6 * r.n ** (1 + (r.opt == "O0")), opt=["O0", "O2"], rep=range(3))
     frame.to_csv("m.csv", index=False)
@@ -102,6 +104,7 @@ def test_series_on_separate_sizes_stay_apart():
 
 
 @pytest.mark.parametrize("named", [True, False])
+@pytest.mark.slow
 def test_instances_with_their_own_sizes(named):
     random = np.random.default_rng(0)
     n, m = random.integers(10, 10**6, (2, 600))
@@ -188,6 +191,7 @@ def _plain(n, instance, data: Path):
     return {"time": n * (1 + instance)}
 
 
+@pytest.mark.slow
 def test_exports_give_the_stores_answer(run, write):
     files = [str(write("a.txt", "a")), str(write("b.txt", "bb"))]
     grid = {"n": [10, 20, 40], "instance": [0, 1], "data": files}
