@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from sweep._engine.client.dry_run import DryRun, dry_run
     from sweep._engine.client.replay import replay
     from sweep._engine.client.run import run
+    from sweep._programs.command import command
     from sweep._store.cubes import load
     from sweep._store.drop import drop
     from sweep._store.merge import merge
@@ -40,6 +41,7 @@ __all__ = [
     "SweepError",
     "cell_kind",
     "check",
+    "command",
     "compare",
     "drop",
     "dry_run",
@@ -74,6 +76,7 @@ _MODULES = {
     "SweepError": "_common.errors",
     "cell_kind": "_tables.text.numbers",
     "check": "_analysis.analyses.check",
+    "command": "_programs.command",
     "compare": "_analysis.analyses.compare",
     "drop": "_store.drop",
     "dry_run": "_engine.client.dry_run",

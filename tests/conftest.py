@@ -59,7 +59,7 @@ def outcomes(plan, runs):
     made, watch = [], Stopwatch()
     watch._usage.reset_peak = lambda *_: None  # it would collect this large process's garbage
     with contextlib.closing(watch), contextlib.chdir(plan.folder), importing_from(plan.folder):
-        runner = Runner(make_job(plan), {}, watch)
+        runner = Runner(make_job(plan), {}, watch, Path(".builds").absolute())
         for number in runs:
             with contextlib.redirect_stdout(io.StringIO()) as log:
                 outcome = runner.run(number, None)

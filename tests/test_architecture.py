@@ -29,6 +29,7 @@ LAYERS = {
     "sweep": [
         "_common",
         "_tables",
+        "_programs",
         "_laws",
         "_store",
         "_study",

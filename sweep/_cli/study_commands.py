@@ -153,6 +153,8 @@ def replay(
     """Make one run in the foreground, with no cluster and no store."""
     from sweep._cli import views
     from sweep._engine.client.replay import is_run_error
+    from sweep._programs.build import BuildError
+    from sweep._programs.command import CommandError
 
     cell, values = parse_assignments(where, "--where"), parse_assignments(overrides, "--set")
     try:
@@ -160,7 +162,10 @@ def replay(
     except (Exception, SystemExit) as error:
         if not is_run_error(error):
             raise
-        say("".join(traceback.format_exception(error)).removesuffix("\n"), sys.stderr)
+        if isinstance(error, CommandError | BuildError):  # our own frames would tell nothing
+            say(f"error: {error}", sys.stderr)
+        else:
+            say("".join(traceback.format_exception(error)).removesuffix("\n"), sys.stderr)
         raise typer.Exit(1) from None
     views.run_outputs(outputs)
     raise typer.Exit(int(outputs["status"] == "error"))

@@ -9,6 +9,7 @@ import glob
 import hashlib
 import os
 import re
+import sys
 import warnings
 from collections.abc import Container, Mapping
 from functools import lru_cache
@@ -26,6 +27,27 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+
+# The first bytes of ELF and Mach-O files, of archives of them, and of Java's classes.
+_COMPILED = b"\x7fELF", b"\xcf\xfa\xed\xfe", b"!<arch>", b"\xca\xfe\xba\xbe"
+_SCRIPT_SUFFIXES = ".py", ".jl", ".r", ".sh", ".js", ".pl", ".rb", ".lua", ".jar"
+_SYSTEM_FOLDERS = (
+    "/bin",
+    "/sbin",
+    "/usr/bin",
+    "/usr/sbin",
+    "/usr/lib",
+    "/usr/libexec",
+    "/usr/share",
+    "/lib",
+    "/etc",
+    "/proc",
+    "/sys",
+    "/dev",
+    "/nix/store",
+    "/opt/homebrew",
+    "/System",
+)
 
 
 class Files(NamedTuple):
@@ -177,6 +199,34 @@ def _from_code_page(path: Path, raw: bytes, code_page: str | None) -> str:
         raise InputError(
             f"{path}:{line}: this is not {code_page}; give the encoding that it was saved in"
         ) from None
+
+
+def _first_bytes(path: str | Path) -> bytes:
+    """Return enough of a file to tell its format, or b"" if it cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(8)
+    except OSError:
+        return b""
+
+
+def is_compiled(path: str | Path) -> bool:
+    """Return whether a file is a compiler's product: a program, a library or an object file."""
+    return _first_bytes(path).startswith(_COMPILED)
+
+
+def is_program(path: str | Path) -> bool:
+    """Return whether a file is code, compiled or not. Some disks call every file executable."""
+    is_script = Path(path).suffix.lower() in _SCRIPT_SUFFIXES
+    return is_script or _first_bytes(path).startswith((b"#!", *_COMPILED))
+
+
+def is_system_file(path: str | Path) -> bool:
+    """Return whether a file belongs to the operating system or to the Python environment."""
+    # The prefix itself may be a folder such as /usr/local, which has the user's projects too.
+    prefixes = {os.path.realpath(prefix) for prefix in (sys.prefix, sys.base_prefix)}
+    python = [f"{prefix}/{part}" for prefix in prefixes for part in ("bin", "lib", "lib64")]
+    return any(map(Path(path).resolve().is_relative_to, [*_SYSTEM_FOLDERS, *python]))
 
 
 def file_digest(path: str) -> str:

@@ -1,12 +1,16 @@
 """What a problem, a solver or a scorer can tell the engine beyond its plain signature.
 
-`hooks` attaches functions that check values, estimate memory and warm up. `OnRequest` marks an
-accuracy to which a scorer holds a user's solver only when that is clearly meant.
+`hooks` attaches functions that check values, estimate memory and warm up, and declares the files
+of a program that the function starts. `OnRequest` marks an accuracy to which a scorer holds a
+user's solver only when that is clearly meant.
 """
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, NamedTuple, TypeVar
+
+from sweep._common.errors import InputError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _T = TypeVar("_T")
@@ -28,11 +32,30 @@ class Hooks(NamedTuple):
     warm_up: Callable[..., object] | None = None
 
 
+class ProgramFiles(NamedTuple):
+    """The files that are declared to be a program's code, and the shell command that builds it."""
+
+    sources: tuple[str, ...] = ()
+    build: str = ""
+
+
+def program_files(sources: object, build: object) -> ProgramFiles:
+    """Check the arguments `sources` and `build`, and raise InputError if either is malformed."""
+    listed: Sequence[Any] = sources if isinstance(sources, list | tuple) else [sources]
+    if not all(isinstance(each, str | os.PathLike) and os.fspath(each) for each in listed):
+        raise InputError(f"sources are names of files or folders, not {sources!r:.80}")
+    if not isinstance(build, str | None):
+        raise InputError(f"build is a shell command, as text, not {build!r:.80}")
+    return ProgramFiles(tuple(map(os.fspath, listed)), (build or "").strip())
+
+
 def hooks(
     *,
     check: Callable[..., object] | None = None,
     memory: Callable[..., float] | None = None,
     warm_up: Callable[..., object] | None = None,
+    sources: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    build: str | None = None,
 ) -> Callable[[_F], _F]:
     """Return a decorator that attaches hooks to a problem or a solver.
 
@@ -44,6 +67,9 @@ def hooks(
         memory: Returns the bytes that a run needs. A study that no worker can hold is refused.
         warm_up: Is called once in each process, untimed, before the function's first use. If a
             solver's requires an argument, it is called before every run instead, with the problem.
+        sources: Files that count as the function's code, such as a program that it starts. They
+            travel to the workers, and the function runs in a copy of them, as in `command`.
+        build: A shell command that is run in that copy, once on each machine.
 
     >>> import sweep
     >>> def even(n):
@@ -58,9 +84,12 @@ def hooks(
     ...     print(error)
     solvers.halve: n must be even (at n=3)
     """
+    files = program_files(sources, build)
 
     def decorate(function: _F) -> _F:
         vars(function)["_sweep_hooks"] = Hooks(check, memory, warm_up)
+        if any(files):  # a plain tuple, since the name of a class would enter the function's digest
+            vars(function)["_sweep_files"] = tuple(files)
         return function
 
     return decorate
@@ -70,6 +99,12 @@ def hooks_of(function: object) -> Hooks:
     """Return a function's hooks. A `partial` has those of the function that it wraps."""
     inherited = hooks_of(function.func) if isinstance(function, partial) else Hooks()
     return getattr(function, "_sweep_hooks", inherited)
+
+
+def files_of(function: object) -> ProgramFiles:
+    """Return the files that a function's hooks declare."""
+    inherited = files_of(function.func) if isinstance(function, partial) else ()
+    return ProgramFiles(*getattr(function, "_sweep_files", inherited))
 
 
 def is_on_request(annotation: object) -> bool:

@@ -21,6 +21,7 @@ from sweep._common.columns import RunMetrics
 from sweep._common.hooks import HeldValues
 from sweep._common.repeats import Repeats
 from sweep._common.sources import Sources
+from sweep._programs.sources import Program
 
 END_OF_RUN = b"\x1eend of a run\x1f"  # separates the runs in what a child prints
 
@@ -40,6 +41,13 @@ class WorkerReport(TypedDict):
 Arguments = dict[str, tuple[Sequence[Any], Lookup]]
 
 
+class Build(NamedTuple):
+    """The program of a function, and a cell of the grid for each way in which it is built."""
+
+    program: Program
+    cells: list[int]
+
+
 class SolverRuns(NamedTuple):
     """One solver's runs. Cell k of its grid is run number `start + k`."""
 
@@ -50,6 +58,8 @@ class SolverRuns(NamedTuple):
     scorer_arguments: Arguments
     held: HeldValues  # the values that the scorer's `OnRequest` parameters may be given
     takes_timeout: bool  # the solver is told the time limit, and returns in time by itself
+    problem_build: Build | None
+    solver_build: Build | None
 
 
 class Job(NamedTuple):
@@ -63,7 +73,7 @@ class Job(NamedTuple):
 
 
 class Setup(NamedTuple):
-    """A job as it is installed on one worker. The last three fields depend on that worker."""
+    """A job as it is installed on one worker. The last four fields depend on that worker."""
 
     job: bytes  # pickled, so that only the child imports the user's code
     run_names: bytes  # the pickled pair of each solver's first run and each solver's `RunNames`
@@ -73,6 +83,7 @@ class Setup(NamedTuple):
     sources: Sources  # of the user's modules, which the child imports in place of their files
     moved: dict[str, str] = {}  # the worker's copy of each input file, by the client's path
     scratch: Path = Path()  # the job's temporary folder
+    builds: Path = Path()  # the folder of its programs, which the workers of a machine share
     memory_limit: float = 0.0  # of a run, in bytes
 
 
@@ -92,13 +103,14 @@ class Outcome(NamedTuple):
     message: str
     traceback: str = ""
     metrics: RunMetrics = RunMetrics()
-    build_seconds: float = 0.0  # spent on building and copying the problem
+    build_seconds: float = 0.0  # spent on the problem, and on starting a program's runtime
     scalars: dict[str, float | str] = {}
     arrays: dict[str, tuple[list[str], Any]] = {}  # the dimensions and the values of each
     was_terminated: bool = False  # by a signal from outside, as at a batch job's walltime
     limit: Literal["time", "memory"] | None = None  # what it failed for lack of
     not_held: tuple[str, ...] = ()  # the scorer's `OnRequest` parameters that it was not given
     score_seconds: float = 0.0  # spent on the reference and on scoring
+    untracked: tuple[str, ...] = ()  # the user's programs that it started, which are not declared
 
     @property
     def total_seconds(self) -> float:
@@ -147,7 +159,13 @@ class Ready(NamedTuple):
 
 
 class JobLoadError(Exception):
-    """The job's functions cannot be loaded on this worker."""
+    """The job cannot be made ready on this worker. Its text follows the worker's name."""
+
+    @classmethod
+    def of_code(cls, reason: str) -> "JobLoadError":
+        """Return the error for functions that cannot be imported."""
+        advice = "Install what it imports on every worker."
+        return cls(f"cannot load the study's code: {reason}. {advice}")
 
 
 class PhaseChange(NamedTuple):

@@ -115,6 +115,7 @@ class Alignment:
             expression=expression,
             follows=derived.inputs if derived else [],
             is_unused=name in solver.unused,
+            names_programs=axis.names_programs,
         )
 
     def _fill_new_parameter(self, solver: Solver, axis: Axis, rows: Rows) -> Kind:

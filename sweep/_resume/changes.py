@@ -56,6 +56,7 @@ class Changes:
             self.complete_fingerprints()
         self._compare_functions()
         self._compare_inputs()
+        self._compare_untracked()
 
     def complete_fingerprints(self) -> None:
         """Add the digests of the first release's name walk to the plan's code.
@@ -81,6 +82,8 @@ class Changes:
             record = metadata.solvers.setdefault(label, SolverRecord(code=code))
             rows = self._runs.has_label(label) & self._compare_origins("solver", code)
             self._note_code(f"the solver {label!r}", record.code, solver.function, rows)
+            if not same_code(record.code, code) and solver.function.program:
+                record.untracked = {}  # it may have declared them since
             record.code = code
 
     def _compare_origins(self, role: str, code: Code | None) -> Mask:
@@ -122,6 +125,17 @@ class Changes:
                     rows |= self._runs.has_text(name, key)
                 self._note(f"the input {key} has changed", rows)
             inputs[key] = digest
+
+    def _compare_untracked(self) -> None:
+        """Find the runs of each solver that was seen to start a program which has changed since."""
+        for solver in self._plan.solvers:
+            programs = self._metadata.solvers[solver.label].untracked
+            for name, digest in programs.items():
+                path = self._plan.folder / name
+                if path.is_file() and (now := file_digest(str(path))) != digest:
+                    change = f"the program {name}, which {solver.label!r} starts, has changed"
+                    self._note(change, self._runs.has_label(solver.label))
+                    programs[name] = now
 
     def _resolve_inputs(self) -> dict[str, str]:
         """Return a digest for each value in the plan that names input files.

@@ -68,6 +68,8 @@ class CubeAxes:
         attributes = {}
         if parameter.kind == "file":
             attributes["kind"] = "file"
+        if parameter.names_programs:
+            attributes["content"] = "code"
         if parameter.expression:
             attributes["expr"] = parameter.expression
         if parameter.is_unused:

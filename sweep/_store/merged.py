@@ -87,6 +87,10 @@ class MergedTable:
                 what = f"the code of the solver {label!r}"
                 if label in solved and is_first(what, is_same=same_code(joined.code, record.code)):
                     joined.code = record.code
+                for name, digest in record.untracked.items():
+                    is_same = joined.untracked.get(name) == digest
+                    if is_first(f"the program {name} of {label!r}", is_same=is_same):
+                        joined.untracked[name] = digest
                 _join_records(joined, record, label)
         for key, digest in theirs.inputs.items():
             if is_first(f"the input {key}", is_same=ours.inputs.get(key) == digest):
@@ -201,6 +205,7 @@ def _join_records(joined: SolverRecord, record: SolverRecord, label: str) -> Non
     for name, new in record.parameters.items():
         old = joined.parameters.setdefault(name, new.model_copy())
         old.kind, old.swept = widest(old.kind, new.kind), old.swept or new.swept
+        old.names_programs |= new.names_programs
     joined.scalars += [name for name in record.scalars if name not in joined.scalars]
     joined.not_held += [name for name in record.not_held if name not in joined.not_held]
     for name, dims in record.arrays.items():

@@ -61,6 +61,7 @@ class Parameter(BaseModel):
         expression: The text from which a derived value is computed.
         follows: The parameters that the expression uses, directly or through others.
         is_unused: Whether no function takes it, so that it is only stored.
+        names_programs: Whether its values are files of code, which an analysis must not pool.
     """
 
     kind: Kind
@@ -69,6 +70,7 @@ class Parameter(BaseModel):
     expression: str = ""
     follows: list[str] = []
     is_unused: bool = False
+    names_programs: bool = False
 
 
 class SolverRecord(BaseModel):
@@ -78,6 +80,8 @@ class SolverRecord(BaseModel):
         scalars: The names of its outputs that are columns.
         arrays: The dimensions of each of its outputs that are in the heap.
         not_held: The accuracies that the scorer was not given for some stored run.
+        untracked: The digest of each program of the user's that its runs have started without
+            declaring it, by its path from the study's folder.
     """
 
     code: Code
@@ -85,6 +89,7 @@ class SolverRecord(BaseModel):
     scalars: list[str] = []
     arrays: dict[str, list[str]] = {}
     not_held: list[str] = []
+    untracked: dict[str, str] = {}
 
 
 class StoreMetadata(BaseModel):

@@ -11,6 +11,7 @@ from typing import Any
 
 from sweep._common.columns import name_error
 from sweep._common.errors import did_you_mean, suggestion
+from sweep._programs.command import Command
 from sweep._study.axes import alternatives
 from sweep._study.document import Document, Place
 from sweep._study.draft import GRID, Draft
@@ -67,7 +68,9 @@ def check_signatures(draft: Draft, label: str, given: Collection[str]) -> None:
     if problem:
         for name in problem.required - set(given):
             draft.document.add_error(("problem",), f"{problem.name} needs a value for {name!r}")
-    for name in solver.required - {*given, "timeout"}:  # The engine supplies `timeout`.
+    # The engine supplies `timeout`, which a command cannot do without.
+    supplied = {"timeout"} if draft.study.timeout or not isinstance(solver.call, Command) else set()
+    for name in solver.required - {*given, *supplied}:
         error = f"{solver.name} needs a value for {name!r}"
         if name in getattr(made, "__annotations__", {}):
             error += f"; its first argument is the whole problem, with .{name}"

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from sweep._common.errors import InputError, suggestion
+from sweep._programs.sources import Program
 
 _MAX_ERRORS = 50  # that are shown. More would scroll the first ones off the screen.
 
@@ -30,12 +31,14 @@ class Document:
     Attributes:
         lines: The line of each place in the file.
         errors: The line and the text of each error. The line is 0 if it is unknown.
+        programs: The files of each program, as they were first read. A submitted sweep keeps them.
     """
 
     data: dict[str, Any]
     path: Path | None = None
     lines: dict[Place, int] = field(default_factory=dict)
     errors: set[tuple[int, str]] = field(default_factory=set)
+    programs: dict[object, Program] = field(default_factory=dict)
     _warnings: set[str] = field(default_factory=set)
 
     @property

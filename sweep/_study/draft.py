@@ -10,14 +10,20 @@ setting, such as "timeout"; a parameter, such as "eps"; or one solver's, such as
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from sweep._common.columns import name_error
 from sweep._common.errors import suggestion
+from sweep._common.hooks import files_of
+from sweep._programs.command import Command
+from sweep._programs.sources import read_program
+from sweep._programs.template import Template, placeholders
 from sweep._study.document import OVERRIDDEN, Document, Place
-from sweep._study.functions import Function, any_takes, resolve
+from sweep._study.functions import Function, any_takes, resolve, without_partial
 from sweep._study.groups import members
+from sweep._study.modules import built_in
 from sweep._study.schema import Study
 from sweep._study.values import is_derived
 
@@ -104,9 +110,30 @@ class Draft:
     def _resolve(self, place: Place, given: object, group: str) -> Function | None:
         """Return the problem or the solver that is given there, or record why there is none."""
         with self.document.catching(place):
-            return resolve(given, group, after_problem=group == "solvers" and self.has_problem)
+            function = resolve(given, group, after_problem=group == "solvers" and self.has_problem)
+            return self._with_program(function)
         self.is_complete = False
         return None
+
+    def _with_program(self, function: Function) -> Function:
+        """Return a function with the files of its program, if it has one. Raises ValueError."""
+        files = files_of(function.call)
+        lines: tuple[Template, ...] = ()
+        if isinstance(call := without_partial(function.call), Command):
+            if call is not function.call:
+                raise ValueError("give a command's fixed values in the study, and not by `partial`")
+            files, lines = call.files, tuple(filter(None, [call.template, call.score]))
+        if not lines and not any(files):
+            return function
+        for name in (name for name in placeholders([files.build]) if not function.takes(name)):
+            raise ValueError(f"the build uses {{{name}}}, which {function.name} does not take")
+        programs = self.document.programs
+        if (files, lines) not in programs:
+            try:
+                programs[files, lines] = read_program(files, lines, self.document.folder)
+            except OSError as error:
+                raise ValueError(f"cannot read {error.filename}: {error.strerror}") from None
+        return replace(function, program=programs[files, lines])
 
     @cached_property
     def solvers(self) -> dict[str, Function]:
@@ -117,6 +144,15 @@ class Draft:
             if error := name_error(label, is_label=True):
                 self.document.add_error(place, f"the label {error}")
             use = (*place, "use") if "use" in entry else place
+            if (
+                "command" in entry
+                and "use" not in entry
+                and label not in built_in("solvers")
+                and ":" not in label
+            ):
+                self.document.add_error(place, "a command goes under `use`: {use: {command: ...}}")
+                self.is_complete = False
+                continue
             if function := self._resolve(use, entry.get("use", label), "solvers"):
                 found[label] = function
         return found

@@ -1,6 +1,7 @@
 """Finds the problems and solvers that a study names, imports them, and reads their signatures.
 
-A function is given as an object, as a reference "module:function", or by a built-in name.
+A function is given as an object, as a reference "module:function", or by a built-in name. A
+mapping with the key `command` holds the arguments of `sweep.command`.
 """
 
 import contextlib
@@ -10,7 +11,7 @@ import pkgutil
 import sys
 import traceback
 import typing
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -18,6 +19,8 @@ from typing import Any
 
 from sweep._common.errors import suggestion
 from sweep._common.values import canonical
+from sweep._programs.command import Command, command
+from sweep._programs.sources import Program
 from sweep._study.modules import built_in, top_level
 
 # A longer default, in characters, is not recorded. It would bloat the store's metadata, but without
@@ -47,6 +50,7 @@ class Function:
         takes_any: Whether it has **kwargs.
         hints: Its annotations, or none if they cannot be evaluated.
         problem_hint: The annotation of a solver's argument for the problem, if any.
+        program: The files of a command, or those that a function's hooks declare.
     """
 
     call: Callable[..., Any]
@@ -56,6 +60,7 @@ class Function:
     takes_any: bool
     hints: dict[str, Any]
     problem_hint: Any
+    program: Program | None = None
 
     def takes(self, name: str) -> bool:
         """Return whether it can be called with this keyword."""
@@ -107,6 +112,13 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         group: "problems" or "solvers", the entry points among which to look for a plain name.
         after_problem: Whether its first argument is the problem, and so is no parameter.
     """
+    if isinstance(given, Mapping):
+        given = _command(given)
+    if isinstance(given, Command):
+        if given.score and group == "solvers":
+            raise ValueError("`score` belongs to the problem, so that all solvers are judged alike")
+        if given.uses_problem and not after_problem:
+            raise ValueError("{problem} is for a solver, in a study that has a problem")
     call, name, reference = given, name_of(given), None
     if isinstance(given, str):
         known = built_in(group)
@@ -134,6 +146,16 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
         hints = {}
     takes_any = any(p.kind == p.VAR_KEYWORD for p in listed)
     return Function(call, name, reference, named, takes_any, hints, problem_hint=hints.get(first))
+
+
+def _command(written: Mapping[str, Any]) -> Command:
+    """Return the command that a study writes as a mapping, or raise ValueError."""
+    known = inspect.signature(command).parameters
+    for key in (key for key in written if key not in known):
+        raise ValueError(f"unknown key {key!r}{suggestion(key, known)}")
+    if "command" not in written:
+        raise ValueError("'command' is missing")
+    return command(**written)
 
 
 def _import(reference: str) -> object:

@@ -60,8 +60,8 @@ def make_plan(
         document.raise_errors()
         functions = [each for each in (*(s.function for s in solvers), draft.problem) if each]
         # Several solvers may be one function, which is walked once.
-        calls = {id(function.call): function.call for function in functions}
-        walks = {key: Walk(call) for key, call in calls.items()}
+        distinct = {id(function.call): function for function in functions}
+        walks = {key: Walk(each.call, each.program) for key, each in distinct.items()}
     checked = draft.study.model_copy(
         update={"grid": draft.grid, "solvers": draft.entries} | _default_fits(draft.study)
     )

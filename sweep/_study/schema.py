@@ -63,7 +63,7 @@ class Study(Strict):
     It has the keys of a study file, and can be given wherever such a file can.
 
     Attributes:
-        problem: A built-in name, "module:function" or a function; or None.
+        problem: A built-in name, "module:function", a function or a command; or None.
         grid: Parameters for every solver: a list is an axis, a scalar a fixed setting.
         solvers: For each label, its own axes and, under "use", what it runs.
         skip: Conditions, such as "k > n". A run that meets one is not made.
@@ -95,7 +95,7 @@ class Study(Strict):
         5
     """
 
-    problem: str | Callable[..., Any] | None = None
+    problem: str | Callable[..., Any] | dict[str, Any] | None = None
     grid: Annotated[dict[str, Any], BeforeValidator(lambda grid: {} if grid is None else grid)] = {}
     solvers: Annotated[dict[str, Any], BeforeValidator(_by_label), Field(min_length=1)]
     skip: Names = []

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep._common.errors import suggestion
+from sweep._common.files import Files, is_program
 from sweep._common.values import EXACT, Kind, canonical, is_number, value_text
 
 # A value of `linspace` below this share of its larger end is what cancellation left of 0. A larger
@@ -65,6 +66,14 @@ class Axis:
         if all(isinstance(value, bool) for value in sample):
             return "bool"
         return "number" if all(map(is_number, sample)) else "text"
+
+    @property
+    def names_programs(self) -> bool:
+        """Whether its values are files of code, and so are rivals and not instances."""
+        named = (
+            [each for each in self.arguments or () if isinstance(each, Files)] if self.files else []
+        )
+        return bool(named) and all(any(map(is_program, each.paths)) for each in named)
 
 
 def is_derived(written: Any) -> bool:

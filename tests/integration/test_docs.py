@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import nbformat
@@ -17,9 +18,9 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 
 
 def examples(page):
-    """Blocks of Python, of `sweep` commands, and of YAML. A first line may name a file."""
+    """Blocks of Python, C, YAML and `sweep` commands. A first line may name a file."""
     blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    starts = {"python": "", "sh": "sweep ", "yaml": "# "}
+    starts = {"python": "", "sh": ("sweep ", "sed "), "yaml": "# ", "c": "// "}
     return [(kind, text) for kind, text in blocks if text.startswith(starts.get(kind, "\0"))]
 
 
@@ -31,25 +32,32 @@ def demo_stores():
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
 def test_examples(page, cli, client, monkeypatch, demo_stores):
-    """For speed, most pages share workers, and leave the demo's own figures to another test."""
+    """For speed, most pages share workers, and leave the demo's own figures to another test.
+
+    A comment after a command may say what it exits with, and what it prints.
+    """
     if "sweep run ot-scaling --out" in page.read_text(encoding="utf-8"):
         monkeypatch.setattr(views, "save_and_print_analyses", lambda *_: None)
     shared = [] if page.name == "README.md" else ["--cluster", client.scheduler.address]
     scope = {"__name__": "__main__"}
     for kind, text in examples(page):
-        if re.match(r"# \S+\.(py|yaml)\n", text):
+        if re.match(r"(#|//) \S+\.(py|yaml|c)\n", text):
             Path(text.split()[1]).write_text(text, encoding="utf-8")
         elif kind == "python":
             exec(text, scope)
         else:
             for line in text.splitlines():
+                if line.startswith("sed "):
+                    subprocess.run(line, shell=True, check=True)
+                    continue
                 words = shlex.split(line, comments=True)[1:]
                 if words[0] in ("run", "submit"):
                     words += shared
                 if line in demo_stores:
                     shutil.copytree(demo_stores[line], "demo.zarr")
                 code, printed = cli(*words)
-                assert code == 0, printed
+                assert code == int("0" + "".join(re.findall(r"# exits with (\d)", line))), printed
+                assert all(text in printed for text in re.findall(r'prints "(.*?)"', line)), printed
                 if line.startswith("sweep run ot-scaling --out demo.zarr"):
                     demo_stores[line] = Path("demo.zarr").absolute()
     if Path("cluster.yaml").exists():

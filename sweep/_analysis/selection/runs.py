@@ -156,8 +156,11 @@ class Runs:
 
 
 def is_replication(cube: xr.Dataset, dim: str) -> bool:
-    """Return whether a dimension is pooled by default: `instance`, `seed`, or one of files."""
-    return dim in REPLICATES or cube[dim].attrs.get("kind") == "file"
+    """Return whether a dimension is pooled by default: `instance`, `seed`, or one of data files."""
+    attributes = cube[dim].attrs
+    return dim in REPLICATES or (
+        attributes.get("kind") == "file" and attributes.get("content") != "code"
+    )
 
 
 def groups(frame: pd.DataFrame, names: Sequence[str]) -> Iterator[tuple[Key, Any]]:

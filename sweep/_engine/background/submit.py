@@ -21,6 +21,7 @@ from sweep._engine.client.request import Request
 from sweep._engine.client.run import choose_cluster, describe_work, store_path
 from sweep._engine.client.snapshot import take_snapshot
 from sweep._engine.clusters.profiles import Jobqueue, Local
+from sweep._programs.command import Command
 from sweep._resume.reconcile import OnChange, Reconciliation, check_on_change
 from sweep._store.activity import SweepFiles
 from sweep._store.table import StorePathLike
@@ -72,7 +73,8 @@ def submit(
 def submit_plan(request: Request, document: Document, plan: Plan) -> tuple[Path, list[str]]:
     """Do the work of `submit`. Return the store, and the lines that say what to do next."""
     check_on_change(request.on_change)
-    if objects := [function.name for function in plan.walks if not function.reference]:
+    unnamed = (each for each in plan.walks if not each.reference)
+    if objects := [each.name for each in unnamed if not isinstance(each.call, Command)]:
         raise InputError(
             f"a submitted sweep outlives this process, so it cannot take the function {objects[0]} "
             'from it. Put it in a module and name it as "module:function", or use sweep.run.'

@@ -12,7 +12,6 @@ import os
 import pickle
 import signal
 import sys
-import threading
 import time
 import warnings
 from contextlib import suppress
@@ -27,13 +26,15 @@ from sweep._common.sources import import_from
 from sweep._engine.child.runner import Runner
 from sweep._engine.child.stopwatch import Stopwatch
 from sweep._engine.messages import END_OF_RUN, BatchEnd, JobLoadError, Ready, RunEnd
+from sweep._programs.build import BuildError
+from sweep._programs.launch import measure_all_programs
 
 _PR_SET_PDEATHSIG = 1  # see prctl(2)
 
 
-def serve(descriptor: int, worker_pid: int) -> None:
+def serve(descriptor: int) -> None:
     """Load the job that arrives on this socket, and then make its batches until it is closed."""
-    _exit_with_worker(worker_pid)
+    _exit_with_worker()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # a local worker has it blocked
     connection = Connection(descriptor)
     os.set_inheritable(descriptor, False)
@@ -47,12 +48,17 @@ def serve(descriptor: int, worker_pid: int) -> None:
         sys.path.insert(0, setup.folder)
         import_from(setup.sources)
         os.chdir(setup.folder)
+        measure_all_programs()
         try:
             job = pickle.loads(setup.job)
             watch = Stopwatch(connection.send)
-            runner = Runner(job, setup.moved, watch)
+            runner = Runner(job, setup.moved, watch, setup.builds)
+            runner.build_programs()
+        except BuildError as error:
+            connection.send(JobLoadError(f"cannot prepare a program: {error}"))
+            return
         except BaseException as error:
-            connection.send(JobLoadError(f"{type(error).__name__}: {error}"))
+            connection.send(JobLoadError.of_code(f"{type(error).__name__}: {error}"))
             return
         gc.freeze()  # so that looking for a run's garbage does not walk through every module
         scratch_space.folder = None  # what an import has put there stays
@@ -73,23 +79,15 @@ def serve(descriptor: int, worker_pid: int) -> None:
             connection.send(BatchEnd())
 
 
-def _exit_with_worker(worker_pid: int) -> None:
-    """Arrange that this process is killed if the worker dies.
+def _exit_with_worker() -> None:
+    """Arrange that this process is killed at once if the worker dies.
 
-    A thread looks every second, and kills the whole process group. On Linux the system may kill
-    this process first, and then the processes that a run has started live on.
+    The processes that it has started are left to the worker's watcher (see `leftovers`).
     """
-
-    def watch() -> None:
-        while os.getppid() == worker_pid:
-            time.sleep(1)
-        os.killpg(0, signal.SIGKILL)
-
     if sys.platform == "linux":  # this also ends a loop that never lets go of the GIL
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         with suppress(OSError):  # short of memory, the system should pick us and not the worker
             Path("/proc/self/oom_score_adj").write_text("1000")
-    threading.Thread(target=watch, daemon=True).start()
 
 
 def _library_versions() -> dict[str, str]:

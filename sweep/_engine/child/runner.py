@@ -7,6 +7,7 @@ outputs. If it has a method `reference` too, the scorer also gets that value, th
 """
 
 import bisect
+import contextlib
 import copy
 import inspect
 import math
@@ -14,8 +15,9 @@ import pickle
 import pkgutil
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -25,7 +27,19 @@ from sweep._common.hooks import HeldValues, hooks_of, is_held, is_on_request
 from sweep._common.scratch import scratch_space
 from sweep._engine.child.outputs import as_mapping, make_outcome
 from sweep._engine.child.stopwatch import Inputs, Stopwatch
-from sweep._engine.messages import SOLVER_PHASES, Arguments, Job, Outcome, Phase, storable
+from sweep._engine.messages import (
+    SOLVER_PHASES,
+    Arguments,
+    Job,
+    Outcome,
+    Phase,
+    SolverRuns,
+    storable,
+)
+from sweep._programs.build import BuildError, Builds
+from sweep._programs.command import CommandError
+from sweep._programs.launch import launches
+from sweep._programs.untracked import users_programs
 
 # A larger cache builds fewer instances twice, and leaves less memory to the solver.
 _CACHED_INSTANCES, _CACHED_BYTES = 64, 256 * 2**20
@@ -39,13 +53,20 @@ class _Instance:
     problem: Any
     size: int
     optimum: float | None = None
+    files: set[tuple[Path, int, int]] = field(default_factory=set)  # see `_scratch_files`
 
 
 class Runner:
-    """Makes the runs of one job. `moved` maps the client's input files to this machine's copies."""
+    """Makes the runs of one job, with the study's folder as the working directory.
 
-    def __init__(self, job: Job, moved: dict[str, str], watch: Stopwatch) -> None:
+    Args:
+        moved: This machine's copy of each input file, by the client's path.
+        builds: The folder in which programs are built.
+    """
+
+    def __init__(self, job: Job, moved: dict[str, str], watch: Stopwatch, builds: Path) -> None:
         self._job, self._moved, self._watch = job, moved, watch
+        self._builds = Builds(builds, Path.cwd(), partial(watch.start, Phase.COMPILING))
         self._build = _resolve(job.problem)
         self._solvers = [_resolve(grid.function) for grid in job.grids]
         self._defaults = list(map(_defaults, self._solvers))
@@ -59,9 +80,31 @@ class Runner:
         self._not_held: tuple[str, ...] = ()
         self._score_seconds = 0.0
 
+    def build_programs(self) -> None:
+        """Build every program of the job now, so that no compiler runs beside a timed run."""
+        for grid in self._job.grids:
+            for build in filter(None, [grid.problem_build, grid.solver_build]):
+                for cell in build.cells:
+                    self._folders(grid, cell)
+
+    def _folders(self, grid: SolverRuns, cell: int) -> list[Path | None]:
+        """Return the working directories of a run's problem and solver, where they have any."""
+        solver = self._solvers[bisect.bisect(self._starts, grid.start) - 1]
+        parts = [
+            (grid.problem_build, self._build, grid.problem_arguments),
+            (grid.solver_build, solver, grid.solver_arguments),
+        ]
+        return [
+            self._builds.folder(build.program, _defaults(function) | self._values(arguments, cell))
+            if build
+            else None
+            for build, function, arguments in parts
+        ]
+
     def run(self, run: int, optimum: float | None) -> Outcome:
         """Make a run and return its outcome, which is an error if anything raises."""
         watch = self._watch
+        launches.started.clear()
         try:
             returned, build_seconds = self.attempt(run, optimum)
             outcome = make_outcome(run, returned, watch.metrics, build_seconds)
@@ -69,14 +112,30 @@ class Runner:
                 outcome = outcome._replace(
                     not_held=self._not_held, score_seconds=self._score_seconds
                 )
+            if launches.started:
+                outcome = outcome._replace(untracked=self._untracked(run))
             return outcome
         except BaseException as error:  # a solver's sys.exit() too
             where = "" if watch.phase in SOLVER_PHASES else f"while {watch.phase}: "
-            message = where + traceback.format_exception_only(error)[-1].strip()[:_MESSAGE_LENGTH]
+            summary = traceback.format_exception_only(error)[-1].strip()
+            if isinstance(error, CommandError | BuildError):  # which say all without their names
+                summary = str(error)
+            message = where + summary[:_MESSAGE_LENGTH]
             frames = error.__traceback__ and error.__traceback__.tb_next  # without this one
             trace = "".join(traceback.format_exception(None, error, frames))[-_TRACEBACK_LENGTH:]
             outcome = Outcome(run, "error", storable(message), storable(trace), watch.metrics)
             return outcome._replace(limit="memory" if isinstance(error, MemoryError) else None)
+
+    def _untracked(self, run: int) -> tuple[str, ...]:
+        """Return the user's programs that a run has started, but for declared ones and inputs."""
+        grid = self._job.grids[bisect.bisect(self._starts, run) - 1]
+        arguments = grid.scorer_arguments.values()  # which are all of them
+        given = (values[lookup(run - grid.start)] for values, lookup in arguments)
+        paths = (path for value in given if isinstance(value, Files) for path in value.paths)
+        tracked = [self._moved.get(path, path) for path in paths] + self._builds.tracked
+        if scratch_space.folder:
+            tracked.append(str(scratch_space.folder))
+        return tuple(sorted(users_programs(launches.started, tracked)))
 
     def attempt(self, run: int, optimum: float | None, profiler: Any = None) -> tuple[Any, float]:
         """Make a run, and return its unchecked outputs and the seconds that building took.
@@ -92,36 +151,47 @@ class Runner:
             arguments["timeout"] = self._job.timeout
         problem_arguments = self._values(grid.problem_arguments, cell)
 
+        watch.clear()
+        problem_folder = solver_folder = None
+        if grid.problem_build or grid.solver_build:
+            problem_folder, solver_folder = (
+                each or Path.cwd() for each in self._folders(grid, cell)
+            )
+
         def fresh_inputs() -> Inputs:
             """Return a copy of the problem and of the arguments, for one call of the solver."""
-            problem = [self._copy_problem(instance, problem_arguments)] if self._build else []
-            return problem, _copy_values(arguments)
+            if not self._build:
+                return [], _copy_values(arguments)
+            with _inside(problem_folder):
+                return [self._copy_problem(instance, problem_arguments)], _copy_values(arguments)
 
-        watch.clear()
-        self._warm_up_once(solve)
-        if self._build:
-            self._warm_up_once(self._build)
-            watch.start(Phase.BUILDING)
-            instance = self._instance(problem_arguments)
-        inputs = fresh_inputs()
-        build_seconds = watch.elapsed if self._build else 0.0
-        if self._build and (warm_up := self._warm_ups[id(solve)]):
-            watch.start(Phase.WARMING_UP)
-            warm_up(*inputs[0])
-        phase = Phase.SOLVING_WITH_TIMEOUT if grid.takes_timeout else Phase.SOLVING
-        first_call = partial(profiler.runcall, solve) if profiler else solve
-        returned = watch.time_first_call(phase, first_call, inputs)
-        del inputs  # so that the repeats do not hold two copies of the problem
-        if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
-            watch.time_repeats(self._job.repeats, solve, fresh_inputs)
+        with _inside(solver_folder):
+            self._warm_up_once(solve)
+            if self._build:
+                with _inside(problem_folder):
+                    self._warm_up_once(self._build)
+                    watch.start(Phase.BUILDING)
+                    instance = self._instance(problem_arguments)
+            inputs = fresh_inputs()
+            build_seconds = watch.elapsed if self._build else 0.0
+            if self._build and (warm_up := self._warm_ups[id(solve)]):
+                watch.start(Phase.WARMING_UP)
+                warm_up(*inputs[0])
+            phase = Phase.SOLVING_WITH_TIMEOUT if grid.takes_timeout else Phase.SOLVING
+            first_call = partial(profiler.runcall, solve) if profiler else solve
+            returned = watch.time_first_call(phase, first_call, inputs)
+            del inputs  # so that the repeats do not hold two copies of the problem
+            if self._job.repeats != 1 and (as_mapping(returned) or {}).get("status") != "timeout":
+                watch.time_repeats(self._job.repeats, solve, fresh_inputs)
         if self._build and _has_method(instance.problem, "score"):
             if optimum is not None:
                 instance.optimum = optimum
             values = self._values(grid.scorer_arguments, cell)
             given = {name: value for name, value in values.items() if value is not None}
             keywords = self._defaults[index] | _copy_values(given | arguments)
-            returned = self._score(instance, returned, keywords, grid.held)
-        return returned, build_seconds
+            with _inside(problem_folder):
+                returned = self._score(instance, returned, keywords, grid.held)
+        return returned, build_seconds + watch.untimed
 
     def _values(self, arguments: Arguments, cell: int) -> dict[str, Any]:
         """Return the keyword arguments of one cell of the grid. Copy them before a call."""
@@ -150,12 +220,19 @@ class Runner:
             problem = self._build(**_copy_values(arguments))
             instance = _Instance(problem, max(self._process.memory_info().rss - before, 0))
             if scratch_space.uses > uses:  # it has files there, which go when this run ends
+                instance.files = _scratch_files()
                 return instance
         cache[key] = instance
         return instance
 
     def _copy_problem(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
-        """Return a problem that the solver may change. One that cannot be copied is built anew."""
+        """Return a problem that the solver may change.
+
+        It is built anew if it cannot be copied, or if an earlier call has changed its files.
+        """
+        if instance.files and not instance.files <= _scratch_files():
+            problem, instance.files = self._build(**_copy_values(arguments)), _scratch_files()
+            return problem
         try:
             return copy.deepcopy(instance.problem)
         except (TypeError, ValueError, RuntimeError, pickle.PicklingError):  # or RecursionError
@@ -197,6 +274,17 @@ class Runner:
         if has_reference and (outputs := as_mapping(scored)) is not None:
             return {**outputs, "optimum": instance.optimum}
         return scored
+
+
+def _inside(folder: Path | None) -> contextlib.AbstractContextManager[None]:
+    """Return a context that has this working directory, or with None the present one."""
+    return contextlib.chdir(folder) if folder else contextlib.nullcontext()
+
+
+def _scratch_files() -> set[tuple[Path, int, int]]:
+    """Return the path, the size and the time of change of each file in the scratch folder."""
+    files = filter(Path.is_file, scratch_space.folder.rglob("*") if scratch_space.folder else ())
+    return {(path, path.stat().st_size, path.stat().st_mtime_ns) for path in files}
 
 
 def _has_method(problem: object, name: str) -> bool:

@@ -3,6 +3,9 @@
 Numba compiles a function during its first call, which would distort that run. So the stopwatch
 listens for Numba's compiler lock, and stops its clocks while the lock is held.
 
+A command has the measurements of its program. A function that starts programs has their time and
+CPU time anyway, and the largest of their peaks is added to its own.
+
 It also reports each *phase* of a run (building, solving, compiling and so on) to the worker, which
 enforces a different time limit on each.
 """
@@ -20,6 +23,8 @@ from sweep._common.repeats import Repeats, needs_another_timing
 from sweep._engine import waits
 from sweep._engine.messages import Phase, PhaseChange
 from sweep._engine.usage import OwnUsage
+from sweep._programs.command import Command
+from sweep._programs.launch import launches
 
 Inputs = tuple[list[Any], dict[str, Any]]  # the problem, if there is one, and the parameters
 _COMPILER_LOCK = "numba:compiler_lock"  # it is held for loading from Numba's cache too
@@ -31,6 +36,7 @@ class Stopwatch(event.Listener):
     Attributes:
         phase: The present phase, or during a compilation the one that it has interrupted.
         mapped: The bytes of mapped files that were subtracted from the run's peak memory.
+        untimed: The seconds of a command's calls that are not part of its program's own time.
     """
 
     def __init__(self, report: Callable[[PhaseChange], None] = lambda _change: None) -> None:
@@ -49,7 +55,7 @@ class Stopwatch(event.Listener):
         """Forget the last run."""
         self._wall_times: list[float] = []
         self._cpu_times: list[float] = []
-        self.mapped = 0
+        self.mapped, self.untimed = 0, 0.0
         self._compile_wall = self._compile_cpu = 0.0
 
     def start(self, phase: Phase) -> None:
@@ -71,6 +77,11 @@ class Stopwatch(event.Listener):
             return self._time_call(solve, inputs)
         finally:
             self._update_peak()
+            if isinstance(solve, Command):
+                self._peak = solve.usage.peak_memory
+            else:
+                peaks = (usage.peak_memory for usage in launches.ended)
+                self._peak += max(filter(math.isfinite, peaks), default=0)
             self._baseline = None
 
     def time_repeats(
@@ -92,6 +103,7 @@ class Stopwatch(event.Listener):
         problem, arguments = inputs
         clock, children = time.perf_counter, self._usage.children_cpu()
         self._compile_wall = self._compile_cpu = 0.0
+        launches.clear()
         # Two readings in a row give the cost of a reading, which is as long as a short call.
         before, cpu = time.process_time(), time.process_time()
         start = clock()
@@ -100,8 +112,15 @@ class Stopwatch(event.Listener):
         finally:
             end = clock()
             own = time.process_time() - cpu - (cpu - before) - self._compile_cpu
-            self._wall_times.append(end - start - self._compile_wall)
-            self._cpu_times.append(max(own, 0) + max(self._usage.children_cpu() - children, 0))
+            seconds = end - start - self._compile_wall - launches.overhead
+            cpu = (
+                max(own, 0) + max(self._usage.children_cpu() - children, 0) - launches.cpu_overhead
+            )
+            if isinstance(solve, Command) and solve.usage.seconds >= 0:  # NaN if it never began
+                seconds, cpu, _ = solve.usage
+                self.untimed += max(end - start - seconds, 0)
+            self._wall_times.append(seconds)
+            self._cpu_times.append(max(cpu, 0))
 
     def _update_peak(self) -> None:
         """Raise the run's peak memory to that since the last reset, as each compilation resets."""

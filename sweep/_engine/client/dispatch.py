@@ -244,9 +244,7 @@ class Dispatcher:
     def _handle_outcomes(self, reply: Reply) -> None:
         """Pass on a reply's outcomes, except those of terminated runs that may be tried again."""
         if "load_error" in reply:
-            raise InputError(
-                f"the worker {reply['load_error']}. Install what it imports on every worker."
-            )
+            raise InputError(f"the worker {reply['load_error']}")
         final = []
         for outcome in map(pickle.loads, reply["outcomes"]):
             if outcome.was_terminated:

@@ -7,7 +7,10 @@ distinct values, and a `Lookup` that finds the one for a cell of the solver's gr
 
 import math
 
-from sweep._engine.messages import Arguments, Job, SolverRuns
+import numpy as np
+
+from sweep._engine.messages import Arguments, Build, Job, SolverRuns
+from sweep._programs.template import placeholders
 from sweep._study.functions import Function
 from sweep._study.plan import Plan, Solver
 
@@ -28,6 +31,8 @@ def make_job(plan: Plan) -> Job:
             },
             held=plan.held_values(solver),
             takes_timeout="timeout" in solver.function.parameters and "timeout" not in arguments,
+            problem_build=_build(solver, plan.problem) if plan.problem else None,
+            solver_build=_build(solver, solver.function),
         )
         grids.append(runs)
     problem, study = plan.problem and (plan.problem.reference or plan.problem.call), plan.study
@@ -38,3 +43,17 @@ def _arguments(solver: Solver, function: Function) -> Arguments:
     """Return those parameters of a solver's grid that the function takes."""
     given = solver.arguments_for(function)
     return {name: (given[name], solver.lookups[name]) for name in given if function.takes(name)}
+
+
+def _build(solver: Solver, function: Function) -> Build | None:
+    """Return a function's program, with a cell for each combination of values in its build."""
+    if not function.program:
+        return None
+    names, cells = placeholders([function.program.build]), solver.cells
+    if codes := [
+        solver.lookups[name](cells) + 0 * cells for name in names if name in solver.lookups
+    ]:
+        return Build(
+            function.program, cells[np.unique(codes, axis=1, return_index=True)[1]].tolist()
+        )
+    return Build(function.program, cells[:1].tolist())

@@ -1,10 +1,10 @@
 """Packs the code and the input files of a sweep, and installs them on workers.
 
 Workers need not share a disk with the client. So the *job bundle* holds the pickled `Job`, the
-source of the user's modules, and the input files. Input files are sent only to a worker that cannot
-read the same contents at the same path. A package outside the study's folder must be installed on
-the workers. Its digests are compared, and a worker with other code stops the sweep, since its
-results could differ.
+source of the user's modules, and the input files. The job holds the files of its programs. Input
+files are sent only to a worker that cannot read the same contents at the same path. A package
+outside the study's folder must be installed on the workers. Its digests are compared, and a worker
+with other code stops the sweep, since its results could differ.
 """
 
 import asyncio
@@ -68,6 +68,7 @@ class JobBundle:
         digested = {top_level(module) for walk in plan.walks.values() for module in walk.modules}
         compared = "sweep", *(imported & digested) - shipped - {"__main__"}
         self._packages = {name: package_digest(name) for name in compared}
+        self._has_programs = any(function.program for function in plan.walks)
         self._inputs = _input_files(plan)
         self._digests = {path: file_digest(path) for path in self._inputs}
         self._uploads = asyncio.Semaphore(_CONCURRENT_UPLOADS)
@@ -104,7 +105,8 @@ class JobBundle:
                 modules = {os.path.relpath(k, setup.folder): v for k, v in self._beside.items()}
             async with self._uploads if missing else contextlib.nullcontext():
                 inputs = await asyncio.to_thread(self._read_inputs, missing)
-                reason = await call(on_worker("install"), self.name, setup, modules, inputs)
+                arguments = self.name, setup, modules, inputs, self._has_programs
+                reason = await call(on_worker("install"), *arguments)
         except OSError as error:
             return f"the worker {worker} cannot be reached: {error}"
         return reason and f"the worker {worker} cannot take the study's files: {reason}"

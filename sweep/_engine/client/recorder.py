@@ -10,8 +10,10 @@ parameter or with an earlier output makes its run an error.
 
 import contextlib
 import json
+import os
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from numpy.typing import NDArray
 
 from sweep._common.columns import metric_arrays
 from sweep._common.errors import SweepError
+from sweep._common.files import file_digest
 from sweep._common.values import blank_column, to_column
 from sweep._engine import waits
 from sweep._engine.messages import Outcome
@@ -28,6 +31,7 @@ from sweep._store.writer import Writer
 
 # A commit is made early once this many rows or heap values wait, which bounds the client's memory.
 _MAX_ROWS, _MAX_VALUES = 50_000, 8_000_000
+_MAX_WARNINGS = 5  # of untracked programs; a solver may write a new one for each run
 
 
 @contextlib.contextmanager
@@ -58,7 +62,8 @@ class Recorder:
             for solver in self._plan.solvers
             for axis in solver.parameters.values()
         }
-        self._last_commit = time.monotonic()
+        self._last_commit, self._began = time.monotonic(), time.time()
+        self._warned_of: set[str] = set()
         self._clear()
 
     def _clear(self) -> None:
@@ -100,6 +105,28 @@ class Recorder:
             outcome = outcome._replace(status="error", message="; ".join(errors))
         self._rows.append((outcome, solver, origin, json.dumps(array_index) if array_index else ""))
         return outcome
+
+    def note_untracked(self, path: str, solver: int) -> str | None:
+        """Record a program that a run has started. Return a warning, unless it was known before.
+
+        Its digest lets a later sweep notice an edit. One that the sweep has itself written, or
+        that only a worker has, gets none.
+        """
+        folder, programs = self._plan.folder.resolve(), self._records[solver].untracked
+        name = os.path.relpath(path, folder) if Path(path).is_relative_to(folder) else path
+        name = name if "/" in name else f"./{name}"
+        is_known = name in programs or name in self._warned_of
+        with contextlib.suppress(OSError):
+            if name not in programs and os.stat(path).st_ctime < self._began:
+                programs[name] = file_digest(path)
+        if is_known or len(self._warned_of) >= _MAX_WARNINGS:
+            return None
+        self._warned_of.add(name)
+        label = self._plan.solvers[solver].label
+        return (
+            f"{label} starts the program {name}, which is not tracked as its code and does not "
+            f"travel to workers; declare it with @sweep.hooks(sources=[{name!r}])"
+        )
 
     def _register_scalar(self, record: SolverRecord, name: str, is_text: bool) -> str | None:
         """Enter a scalar output in its solver's record, or return why it clashes."""

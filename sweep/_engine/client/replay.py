@@ -60,11 +60,11 @@ def replay(
     """
     if pdb and profile:
         raise InputError("choose the debugger or the profile")
-    with _as_on_a_worker():
+    with _as_on_a_worker(), tempfile.TemporaryDirectory() as builds:
         plan, run = _find_run(study, dict(where or {}), dict(overrides or {}))
         watch, profiler = Stopwatch(), cProfile.Profile() if profile else None
         with contextlib.closing(watch), contextlib.chdir(plan.folder), importing_from(plan.folder):
-            runner = Runner(make_job(plan)._replace(repeats=1), {}, watch)
+            runner = Runner(make_job(plan)._replace(repeats=1), {}, watch, Path(builds))
             try:
                 returned, _ = runner.attempt(run, None, profiler)
             except BaseException as error:

@@ -41,6 +41,9 @@ class ResultHandler:
             if solver not in provenance:
                 provenance[solver] = self.recorder.origin(solver, origin or {"machine": ""})
             outcome = self.recorder.add(outcome, solver, provenance[solver])
+            for path in outcome.untracked:
+                if warning := self.recorder.note_untracked(path, solver):
+                    self.progress.say(warning)
             self.queue.finish(outcome, solver)
             if self.exploration:
                 self.exploration.record(outcome)

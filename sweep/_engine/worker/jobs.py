@@ -5,15 +5,18 @@ A *job* is the code and the input files of one sweep. The client calls `inspect_
 its job in `installed`. Several workers may share a process, and several sweeps a worker.
 """
 
+import fcntl
 import math
 import os
+import platform
 import shutil
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from distributed import Worker
 
@@ -31,6 +34,7 @@ class InstalledJob:
     """One job on one worker."""
 
     setup: Setup
+    builds_lock: IO[bytes] | None  # see `_share_builds`
     idle: list[Supervisor] = field(default_factory=list)  # whose children await another batch
     active_tasks: int = 0
     last_used: float = field(default_factory=time.monotonic)
@@ -69,7 +73,12 @@ def inspect_worker(
 
 
 def install(
-    worker: Worker, name: str, setup: Setup, modules: dict[str, bytes], inputs: dict[str, bytes]
+    worker: Worker,
+    name: str,
+    setup: Setup,
+    modules: dict[str, bytes],
+    inputs: dict[str, bytes],
+    has_programs: bool,
 ) -> str | None:
     """Install a job. Return why its files cannot be written, or None if they can.
 
@@ -89,17 +98,35 @@ def install(
         for file, content in files.items():
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(content)
+            file.chmod(0o700)  # an input may be a program
     except OSError as error:
         shutil.rmtree(scratch, ignore_errors=True)
         return f"{error.strerror or error} in {worker.local_directory}"
     if modules or not os.access(setup.folder, os.R_OK | os.X_OK):
         setup = setup._replace(folder=str(study))
-    setup = setup._replace(moved=moved, scratch=scratch)
+    builds, builds_lock = _share_builds(scratch) if has_programs else (scratch / "builds", None)
+    setup = setup._replace(moved=moved, scratch=scratch, builds=builds)
     with lock:
-        installed.setdefault((worker, name), InstalledJob(setup))
+        installed.setdefault((worker, name), InstalledJob(setup, builds_lock))
     add_heartbeat_metric(worker)
     _start_releasing_idle_jobs()
     return None
+
+
+def _share_builds(scratch: Path) -> tuple[Path, IO[bytes] | None]:
+    """Return a folder for a job's programs that this machine's workers share, and a lock on it.
+
+    It lies beside the workers' own folders. Each worker holds a shared lock, so that the last to
+    release the job can tell that it is the last. A worker that cannot do that builds for itself.
+    """
+    shared = scratch.parent.with_name(f"{scratch.name}-{platform.node()}")
+    with suppress(OSError):
+        shared.mkdir(mode=0o700, exist_ok=True)
+        if shared.stat().st_uid == os.getuid():
+            file = (shared / "workers.lock").open("a+b")
+            fcntl.flock(file, fcntl.LOCK_SH)
+            return shared, file
+    return scratch / "builds", None
 
 
 def take_replies(worker: Worker, name: str) -> list[Reply]:
@@ -130,6 +157,11 @@ def release(worker: Worker, name: str) -> None:
         for supervisor in job.idle:
             supervisor.close()
         shutil.rmtree(job.setup.scratch, ignore_errors=True)
+        if job.builds_lock:
+            with job.builds_lock, suppress(BlockingIOError):
+                fcntl.flock(job.builds_lock, fcntl.LOCK_UN)
+                fcntl.flock(job.builds_lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(job.setup.builds, ignore_errors=True)
 
 
 def add_heartbeat_metric(worker: Worker) -> None:

@@ -29,6 +29,7 @@ from sweep._common.columns import RunMetrics
 from sweep._engine import messages, waits
 from sweep._engine.messages import SOLVER_PHASES, Batch, Outcome, Phase, PhaseChange, RunEnd, Setup
 from sweep._engine.usage import ProcessTree
+from sweep._engine.worker.leftovers import Leftovers
 from sweep._engine.worker.logs import LogReader
 from sweep._engine.worker.memory import MemorySamples
 
@@ -40,8 +41,8 @@ _OVERRUN_FACTOR, _OVERRUN_SECONDS = 1.25, 1.0
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 _CHILD_CODE = (
-    "import sys; sys.path[:] = sys.argv[3:]; from sweep._engine.child.process import serve; "
-    "serve(int(sys.argv[1]), int(sys.argv[2]))"
+    "import sys; sys.path[:] = sys.argv[2:]; from sweep._engine.child.process import serve; "
+    "serve(int(sys.argv[1]))"
 )
 # A child is killed when the thread that started it ends, as Dask's do once a task has seceded.
 _STARTING_THREAD = ThreadPoolExecutor(1, "proxsweep-parent")
@@ -69,7 +70,7 @@ class Supervisor:
         environment = _ONE_THREAD | dict(os.environ)
         # Dask sets this to save memory. Every large array would then cost page faults, and time.
         environment.pop("MALLOC_TRIM_THRESHOLD_", None)
-        arguments = str(theirs.fileno()), str(os.getpid()), *map(os.path.abspath, sys.path)
+        arguments = str(theirs.fileno()), *map(os.path.abspath, sys.path)
         with theirs, open(self._logs.write_end, "wb") as output:
             self._child = _STARTING_THREAD.submit(
                 subprocess.Popen,
@@ -81,6 +82,7 @@ class Supervisor:
                 env=environment,
                 start_new_session=True,
             ).result()
+        self._leftovers = Leftovers(self._child.pid)
         self._connection = Connection(ours.detach())
         self._messages, self._messages_or_output = select.poll(), select.poll()
         self._messages.register(self._connection, select.POLLIN)
@@ -102,11 +104,10 @@ class Supervisor:
         return self._phase in (Phase.STARTING, Phase.WARMING_UP, Phase.COMPILING)
 
     def close(self) -> None:
-        """Kill the child's process group, keep its last log, and remove its files."""
+        """Kill the child and all that it has started, keep its last log, and remove its files."""
         if not self._connection.closed:
             self._connection.close()
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._child.pid, signal.SIGKILL)
+            self._leftovers.kill()
             self._child.wait()
             self._last_log = self._logs.pop_log()
             os.close(self._logs.read_end)
@@ -135,7 +136,7 @@ class Supervisor:
             self.close()
             if not self.versions and not stop.outcome.was_terminated:
                 reason = f"{stop.outcome.message}\n{self._last_log}".strip()
-                raise messages.JobLoadError(reason) from None
+                raise messages.JobLoadError.of_code(reason) from None
             if self.versions and len(outcomes) < len(runs):
                 metrics = RunMetrics(log=self._last_log)
                 if self._phase in SOLVER_PHASES:  # the peak would be a mere sample, so stays NaN

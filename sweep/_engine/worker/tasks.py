@@ -71,7 +71,7 @@ def run_batch(job_name: str, pickled_batch: bytes) -> Reply:
                     job.idle.append(supervisor)
         return reply(0)
     except JobLoadError as error:
-        return Reply(load_error=f"{worker.address} cannot load the study's code: {error}")
+        return Reply(load_error=f"{worker.address} {error}")
     finally:
         with jobs.lock:
             job.running.pop(current, None)
