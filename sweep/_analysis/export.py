@@ -71,7 +71,8 @@ def _write(table: Table, path: Path, suffix: str) -> None:
             frame_to_csv(pd.DataFrame(columns), draft)
         else:
             tree = load(table.path)
-            flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=tree.attrs)
+            attrs = tree.attrs | {"path": ""}  # which would mean nothing where the file is read
+            flat = xr.Dataset({k: ("run", v) for k, v in columns.items()}, attrs=attrs)
             flat = flat.set_coords(["solver", "status", *metadata.parameters])
             _without_nul(flat).to_netcdf(draft, engine="h5netcdf")
             for label, cube in tree.children.items():

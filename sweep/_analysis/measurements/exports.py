@@ -57,4 +57,4 @@ def read_netcdf(path: Path) -> xr.DataTree | xr.Dataset:
             texts = {k: v.astype(object) for k, v in cube.variables.items() if v.dtype.kind in "UT"}
             cubes[label] = xr.DataTree(cube.assign(texts))
     # The store's path is dropped, since no sweep can go on from an export.
-    return xr.DataTree(xr.Dataset(attrs=whole.attrs | {"path": ""}), cubes)
+    return xr.DataTree(xr.Dataset(attrs=whole.attrs), cubes)
