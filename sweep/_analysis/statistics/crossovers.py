@@ -23,6 +23,8 @@ from sweep._analysis.statistics.ratios import Ratio
 # would find more crossovers, and take more noise for one.
 _CLEAR_FACTOR = 1.15
 
+UNCLEAR_ELSEWHERE = ", and elsewhere not clearly different"
+
 
 class Crossover(NamedTuple):
     """A crossover with its interval, NaN if there is none, and a sentence on who leads where."""
@@ -31,6 +33,20 @@ class Crossover(NamedTuple):
     crossover_low: float = math.nan
     crossover_high: float = math.nan
     verdict: str = ""
+
+
+def clear_lead(ratio: Ratio) -> int:
+    """Return 1 if a ratio is clearly above 1, -1 if it is clearly below, and else 0."""
+    low, high = _interval(ratio)
+    return int(low > 1) - int(high < 1)
+
+
+def _interval(ratio: Ratio) -> tuple[float, float]:
+    """Return a ratio's interval, with a fixed factor in place of an end that it lacks."""
+    return (
+        ratio.ratio / _CLEAR_FACTOR if math.isnan(ratio.low) else ratio.low,
+        ratio.ratio * _CLEAR_FACTOR if math.isnan(ratio.high) else ratio.high,
+    )
 
 
 def find_crossover(
@@ -44,9 +60,8 @@ def find_crossover(
     """
     ratio, low, high = np.array([(each.ratio, each.low, each.high) for each in ratios]).T
     lacks_interval = np.isnan(low) | np.isnan(high)
-    low = np.where(np.isnan(low), ratio / _CLEAR_FACTOR, low)
-    high = np.where(np.isnan(high), ratio * _CLEAR_FACTOR, high)
-    signs = (low > 1).astype(int) - (high < 1)  # of ln r where the lead is clear, and else 0
+    low, high = np.array(list(map(_interval, ratios))).T
+    signs = np.array(list(map(clear_lead, ratios)))
     if not signs.any():
         return Crossover(verdict="no clear difference")
     last = np.flatnonzero(signs)[-1]
@@ -86,7 +101,7 @@ def _describe_lead(name: str, x: np.ndarray, clear: np.ndarray) -> str:
     if len(clear) < last - first + 1:
         text = f"at {len(clear)} of the {last - first + 1} values {text}"
     if len(clear) < len(x):
-        text += ", and elsewhere not clearly different"
+        text += UNCLEAR_ELSEWHERE
     return text
 
 

@@ -27,12 +27,26 @@ def records(checks: xr.DataTree) -> list[Record]:
     return found
 
 
+def title(checks: xr.DataTree) -> str:
+    """Return the claim in words."""
+    claim = f"The claim that {tuned_name(checks.attrs)} grows as {checks.attrs['claim']}"
+    return claim + (", up to logarithms" if checks.attrs["up_to_logs"] else "")
+
+
+def judged_range(record: Record) -> str:
+    """Return the range that a verdict speaks for, such as "n 49 to 900, eps 0.4 to 0.025"."""
+    return ", ".join(
+        f"{name} {format_number(easy)} to {format_number(record['hard_end'][name])}"
+        for name, easy in record["easy_end"].items()
+        if not math.isnan(easy)
+    )
+
+
 def tables(checks: xr.DataTree) -> list[TextTable]:
     """Return the one table, with a row for each verdict."""
     found = records(checks)
-    title = f"The claim that {tuned_name(checks.attrs)} grows as {checks.attrs['claim']}"
     table = TextTable(
-        title + (", up to logarithms" if checks.attrs["up_to_logs"] else ""),
+        title(checks),
         ["solver", "verdict", "range", "reason", "notes"],
         column_types="ttttt",
         legend=pooled_line(found),
@@ -42,14 +56,9 @@ def tables(checks: xr.DataTree) -> list[TextTable]:
         ),
     )
     for record in found:
-        ranges = (
-            f"{name} {format_number(easy)} to {format_number(record['hard_end'][name])}"
-            for name, easy in record["easy_end"].items()
-            if not math.isnan(easy)
-        )
         name = describe(record["solver"], record["parameters"])
         notes = table.add_notes(record["warning"].split("; "))
-        table.rows.append([name, record["verdict"], ", ".join(ranges), record["reason"], notes])
+        table.rows.append([name, record["verdict"], judged_range(record), record["reason"], notes])
     table.add_notes([checks.attrs["left_out"]])
     table.drop_empty_columns()
     return [table]
