@@ -47,7 +47,8 @@ def command_to_go_on(
         words += ["--set", f"{name}={_as_flow(value)}"]
     for name, limit in limits.items():
         words += ["--explore", f"{name}={limit:g}"]
-    words += ["--ask", _as_flow(spec.model_dump(exclude_defaults=True))]
+    question = {k: v for k, v in spec.model_dump(exclude_defaults=True).items() if v != {}}
+    words += ["--ask", _as_flow(question)]
     spent = sum(float(np.nansum(runs.cube.get("seconds", 0))) for runs in selected)
     budget = round_duration(max(_MORE_TIME * spent, _LEAST_SECONDS))
     return shlex.join([*words, "--budget", budget.replace(" ", "")])

@@ -18,7 +18,7 @@ import sweep
 from sweep._analysis.figures import kinds
 from sweep._cli import options
 from sweep._cli.console import say
-from sweep._cli.options import Text, Texts, Where
+from sweep._cli.options import Details, Text, Texts, Where
 from sweep._common.errors import InputError
 from sweep._common.files import unique_name
 
@@ -28,7 +28,9 @@ Data = Annotated[
 ]
 Y = Annotated[str, Option("--y", "-y", help="An output.")]
 Solvers = Annotated[Texts, Option("--solver", help="Keep only these labels.")]
-FormatOption = Annotated[Format, Option("--format", help="How to print it; table is text.")]
+FormatOption = Annotated[
+    Format | None, Option("--format", help="Print the full result in this format; table is text.")
+]
 SingleX = Annotated[Text, Option("--x", "-x", help="The parameter across the page [default: n].")]
 Baseline = Annotated[
     Text, Option(help="A solver, NAME=VALUE, a store or a file [default: the first solver].")
@@ -47,9 +49,19 @@ Columns = Annotated[Texts, Option("--column", help="Print only the columns with 
 UpToLogs = Annotated[bool, Option("--up-to-logs", help="Ignore logarithmic factors in the claim.")]
 
 
-def _show(result: Any, form: Format, label: Labels, column: Columns) -> None:
-    """Print the result of an analysis in this format."""
-    name: Any = "text" if form == Format.table else form.value
+def _show(
+    result: Any, form: Format | None, label: Labels, column: Columns, *, details: bool
+) -> None:
+    """Print the result of an analysis: in sentences, unless an option asks for its tables."""
+    from sweep._analysis.text.answers import answer
+    from sweep._analysis.text.screen import HEIGHT, screen
+
+    if not (details or form or label or column):
+        results = result if isinstance(result, list) else [result]
+        lines = screen(list(map(answer, results)), HEIGHT - 2)
+        print("\n".join([*lines, "", "add --details for the full tables"]), flush=True)
+        return
+    name: Any = "text" if form is None or form == Format.table else form.value
     labels, columns = options.parse_labels(label), options.parse_names(column) or None
     print(sweep.render(result, name, labels=labels, columns=columns), flush=True)
     first = result[0] if isinstance(result, list) else result
@@ -101,7 +113,8 @@ def fit(
     by: By = None,
     best: Best = None,
     median: Median = False,
-    form: FormatOption = Format.table,
+    details: Details = False,
+    form: FormatOption = None,
     label: Labels = None,
     column: Columns = None,
     decimal: Decimal = None,
@@ -110,7 +123,9 @@ def fit(
     """Name the laws by which y grows, and give their exponents with 95% intervals."""
     names, selection = options.parse_names(x) or [], _selection(y, solver, where, over, by, best)
     data = _read(store, decimal, encoding)
-    _show(sweep.fit(data, x=names, median=median, **selection), form, label, column)
+    _show(
+        sweep.fit(data, x=names, median=median, **selection), form, label, column, details=details
+    )
 
 
 def check(
@@ -129,7 +144,8 @@ def check(
     median: Median = False,
     strict: Annotated[bool, Option("--strict", help="Exit with 1 on undecided too.")] = False,
     out: Annotated[Path | None, Option("--out", "-o", help="The figure's file.")] = None,
-    form: FormatOption = Format.table,
+    details: Details = False,
+    form: FormatOption = None,
     label: Labels = None,
     column: Columns = None,
     decimal: Decimal = None,
@@ -161,7 +177,7 @@ def check(
     if out and len(claims) > 1:
         raise InputError(f"--out names one figure, and the study has {len(claims)} claims")
     results = [sweep.check(tree, **arguments) for arguments in claims]
-    _show(results, form, label, column)
+    _show(results, form, label, column, details=details)
     for number, arguments in enumerate(claims, 1):
         stem = f"claim-{y or 'seconds'}" if claim else f"claim-{number}"
         try:
@@ -207,7 +223,8 @@ def predict(
     by: By = None,
     best: Best = None,
     median: Median = False,
-    form: FormatOption = Format.table,
+    details: Details = False,
+    form: FormatOption = None,
     label: Labels = None,
     column: Columns = None,
     decimal: Decimal = None,
@@ -219,7 +236,13 @@ def predict(
         _selection(y, solver, where, over, by, best),
     )
     data = _read(store, decimal, encoding)
-    _show(sweep.predict(data, at=points, median=median, **selection), form, label, column)
+    _show(
+        sweep.predict(data, at=points, median=median, **selection),
+        form,
+        label,
+        column,
+        details=details,
+    )
 
 
 def compare(
@@ -235,7 +258,8 @@ def compare(
     over: Over = None,
     by: By = None,
     best: Best = None,
-    form: FormatOption = Format.table,
+    details: Details = False,
+    form: FormatOption = None,
     label: Labels = None,
     column: Columns = None,
     decimal: Decimal = None,
@@ -255,7 +279,7 @@ def compare(
     sides = (after, store) if after else (store, baseline)
     ours, theirs = (_read(each, decimal, encoding) for each in sides)
     result = sweep.compare(ours, baseline=theirs, x=x, **selection)
-    _show(result, form, label, column)
+    _show(result, form, label, column, details=details)
     if fail_above and (reasons := list(regressions(result, fail_above))):
         lines = [f"failed: not within a ratio of {fail_above:g}", *reasons]
         say("\n  ".join(lines), sys.stderr)
@@ -271,7 +295,7 @@ def table(
     over: Over = None,
     by: By = None,
     best: Best = None,
-    form: FormatOption = Format.table,
+    form: FormatOption = None,
     label: Labels = None,
     column: Columns = None,
     decimal: Decimal = None,
@@ -279,7 +303,7 @@ def table(
 ) -> None:
     """Print medians and quartiles, by solver and size."""
     data, selection = _read(store, decimal, encoding), _selection(y, solver, where, over, by, best)
-    _show(sweep.table(data, x=x, **selection), form, label, column)
+    _show(sweep.table(data, x=x, **selection), form, label, column, details=True)
 
 
 def plot(

@@ -12,6 +12,9 @@ Text = str | None
 Texts = list[str] | None
 
 Store = Annotated[str, Argument(help="A store, such as ot-scaling.zarr, or its URL.")]
+Details = Annotated[
+    bool, Option("--details", help="Print the full tables, with formulas, slopes and notes.")
+]
 Where = Annotated[
     Texts,
     Option(

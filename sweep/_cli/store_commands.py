@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import sweep
 from sweep._cli.console import say
-from sweep._cli.options import Store, Text, Texts, Where, parse_conditions
+from sweep._cli.options import Details, Store, Text, Texts, Where, parse_conditions
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded
 from sweep._common.text import plural
@@ -53,13 +53,17 @@ def status(
         views.status(store, tracebacks=tracebacks)
 
 
-def wait(store: LocalStore) -> None:
+def wait(store: LocalStore, details: Details = False) -> None:
     """Wait for a store's sweep to end, and exit as `run` would have."""
-    from sweep._cli import activity_views
+    from sweep._cli import activity_views, views
     from sweep._engine.background.control import sweep_files
 
-    code = sweep.wait(store)
-    activity_views.closing_output(sweep_files(store))
+    code, files = sweep.wait(store), sweep_files(store)
+    activity = files.read()
+    if details and code in (0, 1) and not (activity and activity.error):
+        views.conclusion(expanded(store), details=True)
+    else:  # the log also tells of a sweep that was interrupted or could not run
+        activity_views.closing_output(files)
     raise typer.Exit(code)
 
 

@@ -19,7 +19,7 @@ from typer import Argument, Option
 
 import sweep
 from sweep._cli.console import say
-from sweep._cli.options import Text, Texts, parse_assignments
+from sweep._cli.options import Details, Text, Texts, parse_assignments
 from sweep._common.errors import INTERRUPTED, InputError
 from sweep._common.paths import expanded
 from sweep._engine.client.request import Request
@@ -102,6 +102,7 @@ def _takes_request(command: Callable[..., None]) -> Callable[..., None]:
 def run(
     request: Request,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what is left to do.")] = False,
+    details: Details = False,
 ) -> None:
     """Compute the runs that a study's store lacks."""
     started = time.monotonic()
@@ -120,7 +121,7 @@ def run(
     profile = choose_cluster(plan, request.cluster, request.cluster_file, request.workers)
     try:
         with Heartbeat(store) as heartbeat:
-            code = sweep_and_report(request, plan, profile, heartbeat, started)
+            code = sweep_and_report(request, plan, profile, heartbeat, started, details=details)
     except KeyboardInterrupt:
         print(INTERRUPTION_NOTE, file=sys.stderr)
         atexit.register(exit_promptly)

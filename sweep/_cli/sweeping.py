@@ -30,11 +30,12 @@ def sweep_and_report(
     heartbeat: Heartbeat,
     started: float,
     snapshot: "Snapshot | None" = None,
+    *,
+    details: bool = False,
 ) -> int:
     """Make the runs, print the store's status and the study's analyses, and return an exit code."""
     from sweep._cli import views
     from sweep._engine.client.run import exit_code, run_plan, store_path
-    from sweep._study.schema import TABULATED
 
     store, policy = store_path(plan, request.out), request.on_change
     counts = run_plan(
@@ -42,9 +43,7 @@ def sweep_and_report(
     )
     heartbeat.update(stage="running", exit_code=exit_code(counts))  # it may have needed no cluster
     with contextlib.redirect_stdout(_Copied(sys.stdout, heartbeat)):
-        views.status(store, after_sweep=True)
-        if any(getattr(plan.study, key) for key in (*TABULATED, "figures")):
-            views.save_and_print_analyses(store, plan.study)
+        views.conclusion(store, details=details)
     return exit_code(counts)
 
 

@@ -1,36 +1,37 @@
-"""The output of the commands: installed studies, a store's status and logs, and a study's results.
+"""The output of the commands: installed studies, and a store's status and logs.
 
-These functions only print, except for `save_and_print_analyses`, which also writes files. A run's
-*log* is what the run printed. This module loads NumPy and pydantic, so the commands import it only
-when they run. Each function imports the slower parts that it alone needs.
+A run's *log* is what the run printed. This module loads NumPy and pydantic, so the commands import
+it only when they run. Each function imports the slower parts that it alone needs.
 """
 
 import inspect
 import json
 import math
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import sweep
 from sweep._cli.console import say
 from sweep._common.columns import FAILED
-from sweep._common.files import unique_name
 from sweep._common.paths import expanded, is_url
-from sweep._common.text import align_columns, format_duration, plural
+from sweep._common.text import align_columns, format_duration, plural, wrap
 from sweep._common.values import value_text
 from sweep._study import reader
 from sweep._study.modules import built_in, built_in_studies
-from sweep._study.schema import Study
+from sweep._study.schema import TABULATED
 
 if TYPE_CHECKING:
     from sweep._store.drop import DropPreview
+    from sweep._store.summary import Summary
 
 # These keep a status to about one screen. --tracebacks and --logs show all failures and lines.
 _ITEMS_SHOWN = 20  # groups of failures, or git commits
 _LINES_SHOWN = 5  # from the end of a run's log
+# After a sweep, its answers need most of that screen.
+_BRIEF_SOLVERS, _BRIEF_FAILURES = 8, 3
 
 
 def _print_table(rows: Sequence[Sequence[object]]) -> None:
@@ -62,7 +63,9 @@ def _as_written(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str)
 
 
-def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = False) -> None:
+def status(
+    store: Path | str, *, tracebacks: bool = False, after_sweep: bool = False, brief: bool = False
+) -> int:
     """Print each solver's counts and times, the failures, a few runs' logs, and the git commits.
 
     Runs of one solver that failed alike form a group, which is printed once, with an example.
@@ -70,6 +73,10 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
     Args:
         tracebacks: Show every group, with the example's whole log and its traceback.
         after_sweep: Leave out the sweep itself, the git commits, and the logs that it has shown.
+        brief: Show only a few solvers and groups, and count the others.
+
+    Returns:
+        The number of lines printed.
     """
     from sweep._cli.activity_views import describe
     from sweep._store.activity import SweepFiles
@@ -88,52 +95,79 @@ def status(store: Path | str, *, tracebacks: bool = False, after_sweep: bool = F
         state = "complete" if done else "empty"
     if failed := sum(each.counts[name] for each in summary.solvers.values() for name in FAILED):
         state += f"; {failed:,} failed (`sweep run` retries failures)"
-    say(f"\n{store}: {done:,} of {plural(planned, 'run')}, {state}")
-    for line in describe(files, sighting) if files and sighting else ():
-        say(line)
+    lines = ["", f"{store}: {done:,} of {plural(planned, 'run')}, {state}"]
+    lines += describe(files, sighting) if files and sighting else ()
     if not after_sweep and not is_running:  # the sweep has just said it
-        for line in summary.metadata.ending:
-            say(line)
-    rows: list[list[object]] = [["solver", *summary.statuses, "median run", "time spent"]]
-    for label, totals in summary.solvers.items():
-        counts = (f"{totals.counts[status]:,}" for status in summary.statuses)
-        median = totals.median_seconds  # NaN if no run has a time
-        typical = "-" if math.isnan(median) else format_duration(median)
-        rows.append([label, *counts, typical, format_duration(totals.seconds)])
-    if summary.solvers:
-        _print_table(rows)
-    shown = summary.failures if tracebacks else summary.failures[:_ITEMS_SHOWN]
-    for failure in shown:
-        say(f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}")
-        _print_log(failure.log, None if tracebacks else _LINES_SHOWN)
-        if tracebacks and failure.traceback:
-            say(failure.traceback)
-        if failure.replay:
-            say(f"  {failure.replay}")
-    if more := len(summary.failures) - len(shown):
-        say(f"and {plural(more, 'more kind')}; `sweep status --tracebacks` gives all")
-    if not tracebacks and any(failure.traceback for failure in summary.failures):
-        say(f"for tracebacks: sweep status {store} --tracebacks")
+        lines += summary.metadata.ending
+    lines += _count_lines(summary, brief=brief)
+    lines += _failure_lines(store, summary, tracebacks=tracebacks, brief=brief)
     if not after_sweep:
         for name, log in summary.logs:
-            say(f"{name} printed:")
-            _print_log(log, _LINES_SHOWN)
+            lines += [f"{name} printed:", *_log_lines(log, _LINES_SHOWN)]
     if summary.printing:
-        say(f"for what {plural(summary.printing, 'run')} printed: sweep status {store} --logs")
+        lines.append(
+            f"for what {plural(summary.printing, 'run')} printed: sweep status {store} --logs"
+        )
     if not after_sweep:
         for revision, runs in summary.revisions.most_common(_ITEMS_SHOWN):
-            say(f"{plural(runs, 'run')} at git commit {revision}")
+            lines.append(f"{plural(runs, 'run')} at git commit {revision}")
         if (more := len(summary.revisions) - _ITEMS_SHOWN) > 0:
-            say(f"and {plural(more, 'more commit')}")
+            lines.append(f"and {plural(more, 'more commit')}")
+    say("\n".join(lines))
+    return len(lines)
 
 
-def _print_log(text: str, last: int | None = None) -> None:
-    """Print what a run printed: all of it, or only this many lines from its end."""
+def _count_lines(summary: "Summary", *, brief: bool) -> list[str]:
+    """Return a table of each solver's runs by status. A brief one adds the last solvers up."""
+    from sweep._store.summary import Totals
+
+    solvers = list(summary.solvers.items())
+    if brief and len(solvers) > _BRIEF_SOLVERS:
+        rest = [totals for _, totals in solvers[_BRIEF_SOLVERS - 1 :]]
+        counts = sum((each.counts for each in rest), Counter[str]())
+        total = Totals(counts, sum(each.seconds for each in rest), math.nan)
+        solvers[_BRIEF_SOLVERS - 1 :] = [(f"{len(rest):,} more", total)]
+    statuses = summary.statuses
+    if brief:
+        statuses = [s for s in statuses if s == "ok" or any(t.counts[s] for _, t in solvers)]
+    rows = [["solver", *statuses, "median run", "time spent"]]
+    for label, totals in solvers:
+        median = totals.median_seconds  # NaN if no run has a time
+        times = "-" if math.isnan(median) else format_duration(median)
+        numbers = (f"{totals.counts[status]:,}" for status in statuses)
+        rows.append([label, *numbers, times, format_duration(totals.seconds)])
+    return align_columns(rows) if solvers else []
+
+
+def _failure_lines(
+    store: Path | str, summary: "Summary", *, tracebacks: bool, brief: bool
+) -> list[str]:
+    """Return the lines on the runs that are not `ok`. The options are those of `status`."""
+    # Pruned runs follow from time-outs, and the table has counted them.
+    failures = [each for each in summary.failures if not brief or each.status != "pruned"]
+    most = _BRIEF_FAILURES if brief else _ITEMS_SHOWN
+    shown, lines = failures if tracebacks else failures[:most], []
+    for failure in shown:
+        text = f"{failure.runs:,} {failure.status}, such as {failure.example}: {failure.message}"
+        lines += wrap(text) if brief else [text]
+        lines += _log_lines(failure.log, None if tracebacks else _LINES_SHOWN)
+        if tracebacks and failure.traceback:
+            lines.append(failure.traceback)
+        if failure.replay:
+            lines.append(f"  {failure.replay}")
+    if more := len(failures) - len(shown):
+        lines.append(f"and {plural(more, 'more kind')}; `sweep status --tracebacks` gives all")
+    if not tracebacks and any(failure.traceback for failure in summary.failures):
+        lines.append(f"for tracebacks: sweep status {store} --tracebacks")
+    return lines
+
+
+def _log_lines(text: str, last: int | None = None) -> list[str]:
+    """Return what a run printed: all of it, or only this many lines from its end."""
     lines = text.splitlines()
     if last and len(lines) > last:
         lines[:-last] = ["..."]
-    for line in lines:
-        say(f"  | {line}")
+    return [f"  | {line}" for line in lines]
 
 
 def logs(store: str, where: dict[str, Any]) -> None:
@@ -142,8 +176,7 @@ def logs(store: str, where: dict[str, Any]) -> None:
 
     name = None  # it stays so if no run matches
     for name, log in logs_where(store, where):
-        say(name)
-        _print_log(log)
+        say("\n".join([name, *_log_lines(log)]))
     if not name:
         say("no such run printed anything")
 
@@ -172,24 +205,14 @@ def run_outputs(outputs: dict[str, Any]) -> None:
             say(f"{name}: {value_text(value) or 'nan'}")  # `value_text` gives "" for NaN
 
 
-def save_and_print_analyses(store: Path, study: Study) -> None:
-    """Save the study's figures and its report, and print the tables that it asks for."""
-    from sweep._analysis.figures.plot import save
-    from sweep._analysis.report.page import figures_folder, write_report
-    from sweep._analysis.report.summary import summarise_analyses
+def conclusion(store: Path, *, details: bool) -> None:
+    """Print what a sweep ends with: the store's status, and any analyses that its study lists."""
+    from sweep._store.metadata import StoreMetadata
+    from sweep._store.table import Table
 
-    summary, folder = summarise_analyses(sweep.load(store)), figures_folder(store)
-    say()
-    for name, figure in summary.figures.items():
-        stem = folder / unique_name(folder, name, ".png")
-        save(figure, f"{stem}.pdf")
-        save(figure, f"{stem}.png")
-        say(f"figure: {stem}.png")
-    for reason in summary.skipped:
-        say(f"left out: {reason}")
-    for key, results in summary.results.items():
-        # If the study lists no fits, say, the summary has default ones. Only the report shows them.
-        if getattr(study, key):
-            for result in results:
-                say(f"\n{sweep.render(result)}")
-    say(f"\nreport: {write_report(store, summary)}")
+    lines = status(store, after_sweep=True, brief=not details)
+    study = StoreMetadata.read(Table(store)).study
+    if any(study.get(key) for key in (*TABULATED, "figures")):
+        from sweep._cli import study_answers
+
+        study_answers.save_and_print_analyses(store, details=details, lines_above=lines)

@@ -2,7 +2,10 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Sequence
+
+WIDTH = 100  # the columns of a terminal that sentences may fill
 
 _UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
@@ -16,6 +19,21 @@ def printable(text: object) -> str:
     """Return text with escapes for the control characters that a terminal or SVG would act on."""
     return re.sub(
         "[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda m: ascii(m[0])[1:-1], str(text)
+    )
+
+
+def wrap(text: str, indent: str = "", later_indent: str | None = None) -> list[str]:
+    """Return printable text in lines of at most `WIDTH` characters, broken only at spaces.
+
+    Lines after the first are by default indented four spaces further.
+    """
+    return textwrap.wrap(
+        printable(text),
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=f"{indent}    " if later_indent is None else later_indent,
+        break_long_words=False,
+        break_on_hyphens=False,
     )
 
 

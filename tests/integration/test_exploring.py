@@ -98,10 +98,10 @@ def test_the_advice_is_a_command_that_settles_the_law(cli, client, write):
     shared = "--cluster", client.scheduler.address
     assert cli("run", "s.yaml", "--out", "my runs.zarr", "--set", "power=2", *shared)[0] == 0
     fit = "fit", "my runs.zarr", "-y", "steps", "-x", "n"
-    (command,) = re.findall(r"to go on: sweep (.*)", cli(*fit)[1])
+    (command,) = re.findall(r"to go on: sweep (.*)", cli(*fit)[1].replace("\\\n", ""))
     code, printed = cli(*shlex.split(command), *shared)
     assert code == 0 and "every question is settled" in printed
-    assert re.search(r"^s, power=2 +n\^2 +2.00|^s +n\^2 +2.00", printed := cli(*fit)[1], re.M)
+    assert re.search(r"^  s  grows as n\^2 \(exponent", printed := cli(*fit)[1], re.M)
     assert "to go on" not in printed
 
 

@@ -122,8 +122,6 @@ def _law_sentence(record: Record, prefix: str) -> tuple[str, str]:
         (low,), (high,) = (record[f"{prefix}leading_{end}"].values() for end in ("low", "high"))
         if math.isfinite(low) or math.isfinite(high):
             sentence += f" (exponent {low:z.2f} to {high:z.2f})"
-    elif len(growth) < len(record["growth"]):
-        sentence += f"; no law in {listed([n for n in record['growth'] if n not in growth])}"
     if unsettled:
         sentence += "; not settled" + ("" if has_one_variable else f" in {listed(unsettled)}")
     rivals = [
@@ -224,5 +222,6 @@ def _lead_sentence(x: str, line: dict[Any, Ratio], verdict: str, y: str) -> str:
         below, above = ("faster", "slower") if y.endswith("seconds") else ("less", "more")
         return f"{factor} {above if ratio.ratio > 1 else below}{place}"
     lead = verdict.removesuffix(UNCLEAR_ELSEWHERE)
-    rest = "" if lead == verdict else ", unclear elsewhere"
-    return f"{lead} ({factor}{'' if lead.endswith(place) else place}){rest}"
+    rest = "" if lead == verdict else ", else unclear"
+    place = "" if lead.endswith(place) else f" at {display_text(level)}"
+    return f"{lead} ({factor}{place}){rest}"

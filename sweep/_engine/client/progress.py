@@ -20,7 +20,7 @@ from rich.text import Text
 
 from sweep._common.cells import replay_command
 from sweep._common.columns import FAILED, STATUSES
-from sweep._common.text import format_duration, plural, printable
+from sweep._common.text import format_duration, plural, printable, wrap
 from sweep._engine import waits
 from sweep._engine.client.budget import Budget
 from sweep._engine.client.heartbeat import Heartbeat
@@ -87,7 +87,7 @@ class Progress:
             spent = format_duration(time.monotonic() - self._start)
             self.say(f"computed {plural(self.counts.total(), 'run')} in {spent}: {self._tally()}")
         for line in self.ending:
-            self.say(line)
+            self.say("\n".join(wrap(line)))
 
     def say(self, text: str, style: str = "") -> None:
         """Print a line above the live display, unless the report is quiet, and log it."""

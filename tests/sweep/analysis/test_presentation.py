@@ -171,7 +171,7 @@ def test_commands(store, cli):
     assert "raise ValueError" in printed
     assert "\x1b" not in printed
     fit = "fit", store, "-x", "eps", "-y", "iterations", "--where", "n=2", "--solver", "prox"
-    assert "-1.00 [-1.00, -1.00]" in cli(*fit)[1]
+    assert "-1.00 [-1.00, -1.00]" in cli(*fit, "--details")[1]
     assert len(json.loads(cli(*fit, "--format", "json")[1])) == 3
     plot = "plot", store, "-x", "n", "--where", "eps=1", "--no-slopes", "--out"
     code, printed = cli(*plot, "f.svg")
