@@ -26,11 +26,11 @@ def save_and_print_analyses(store: Path, *, details: bool, lines_above: int) -> 
     """
     tree = sweep.load(store)
     study, summary = json.loads(tree.attrs["study"]), summarise_analyses(tree)
-    figures = _save_figures(summary, figures_folder(store))
     # If the study lists no fits, say, the summary has default ones. Only the report shows them.
     asked = {key: results for key, results in summary.results.items() if study.get(key)}
     skipped = [f"left out: {reason}" for reason in summary.skipped]
     if details:
+        figures = _save_figures(summary, figures_folder(store))
         say("\n".join(["", *(f"figure: {path}" for path in figures), *skipped]))
         for results in asked.values():
             for result in results:
@@ -49,6 +49,7 @@ def save_and_print_analyses(store: Path, *, details: bool, lines_above: int) -> 
     if lines:
         say("\n".join(["", *lines]))
     say("\n".join(["", *(line for text in skipped for line in wrap(text))]))
+    figures = _save_figures(summary, figures_folder(store))  # last, since it takes seconds
     beside = f", with {plural(len(figures), 'figure')} beside it" if figures else ""
     say("\n".join(wrap(f"report: {write_report(store, summary)}{beside}")))
     if asked or omitted:

@@ -153,7 +153,7 @@ def _failure_lines(
         lines += _log_lines(failure.log, None if tracebacks else _LINES_SHOWN)
         if tracebacks and failure.traceback:
             lines.append(failure.traceback)
-        if failure.replay:
+        if failure.replay and (not brief or failure.status in FAILED):
             lines.append(f"  {failure.replay}")
     if more := len(failures) - len(shown):
         lines.append(f"and {plural(more, 'more kind')}; `sweep status --tracebacks` gives all")
