@@ -11,17 +11,25 @@ import pytest
 from nbclient import NotebookClient
 
 import sweep
-from sweep._cli import views
+from sweep._cli import study_answers
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
-    """Blocks of Python, C, YAML and `sweep` commands. A first line may name a file."""
-    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-    starts = {"python": "", "sh": ("sweep ", "sed "), "yaml": "# ", "c": "// "}
+    """Blocks of Python, C, YAML and `sweep` commands, and output. A first line may name a file."""
+    source = page.read_text(encoding="utf-8").replace("<!-- checked -->\n```text", "```output")
+    assert "<!-- checked -->\n" not in source, f"{page.name}: no text block follows the mark"
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", source, re.M | re.S)
+    starts = {"python": "", "output": "", "sh": ("sweep ", "sed "), "yaml": "# ", "c": "// "}
     return [(kind, text) for kind, text in blocks if text.startswith(starts.get(kind, "\0"))]
+
+
+def shows(block, printed):
+    """Whether a block's lines are printed, one after another. "..." stands for any text."""
+    pattern = ".*".join(map(re.escape, block.split("...")))
+    return re.search(f"^{pattern}", printed, re.M | re.S) is not None
 
 
 @pytest.fixture(scope="session")
@@ -31,21 +39,27 @@ def demo_stores():
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples(page, cli, client, monkeypatch, demo_stores):
+def test_examples(page, cli, client, monkeypatch, capsys, demo_stores):
     """For speed, most pages share workers, and leave the demo's own figures to another test.
 
-    A comment after a command may say what it exits with, and what it prints.
+    A comment after a command may say what it exits with, and what it prints. A text block
+    under the line `<!-- checked -->` must be printed by the commands or the Python before it.
     """
     if "sweep run ot-scaling --out" in page.read_text(encoding="utf-8"):
-        monkeypatch.setattr(views, "save_and_print_analyses", lambda *_: None)
+        monkeypatch.setattr(study_answers, "save_and_print_analyses", lambda *_, **__: None)
     shared = [] if page.name == "README.md" else ["--cluster", client.scheduler.address]
     scope = {"__name__": "__main__"}
+    output = ""
     for kind, text in examples(page):
         if re.match(r"(#|//) \S+\.(py|yaml|c)\n", text):
             Path(text.split()[1]).write_text(text, encoding="utf-8")
         elif kind == "python":
             exec(text, scope)
+            output = capsys.readouterr().out
+        elif kind == "output":
+            assert shows(text, output), f"the page has\n{text}\nand the commands print\n{output}"
         else:
+            output = ""
             for line in text.splitlines():
                 if line.startswith("sed "):
                     subprocess.run(line, shell=True, check=True)
@@ -56,6 +70,7 @@ def test_examples(page, cli, client, monkeypatch, demo_stores):
                 if line in demo_stores:
                     shutil.copytree(demo_stores[line], "demo.zarr")
                 code, printed = cli(*words)
+                output += printed
                 assert code == int("0" + "".join(re.findall(r"# exits with (\d)", line))), printed
                 assert all(text in printed for text in re.findall(r'prints "(.*?)"', line)), printed
                 if line.startswith("sweep run ot-scaling --out demo.zarr"):
