@@ -91,6 +91,6 @@ def test_the_notebook():
     notebook = nbformat.read(ROOT / "examples/sweep-to-plot.ipynb", 4)
     NotebookClient(notebook, timeout=150).execute()
     assert "image/png" in notebook.cells[-1].outputs[0].data
-    assert "Leading exponents" in notebook.cells[5].outputs[0].data["text/html"]
+    assert "Growth of iterations" in notebook.cells[5].outputs[0].data["text/html"]
     assert "ipywidgets" not in nbformat.writes(notebook)
     assert (sweep.load("notebook.zarr")["mine"].suboptimality >= 0).all()
