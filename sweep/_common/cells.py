@@ -71,11 +71,22 @@ def run_name(label: str, values: Mapping[str, Any]) -> str:
 
 def replay_command(source: str | None, label: str, values: Mapping[str, Any]) -> str:
     """Return the shell command that replays a run, or the Python call if the study is no file."""
-    where = {"solver": label, **values}
+    start, end = replay_ends(source, label)
+    return start + "".join(replay_condition(source, *each) for each in values.items()) + end
+
+
+def replay_ends(source: str | None, label: str) -> tuple[str, str]:
+    """Return the text of a `replay_command` before its parameters, and the text after them."""
     if not source:
-        return f"sweep.replay(study, where={where!r})"
-    options = (part for k, v in where.items() for part in ("--where", f"{k}={as_yaml(v)}"))
-    return shlex.join(["sweep", "replay", source, *options])
+        return f"sweep.replay(study, where={{'solver': {label!r}", "})"
+    return shlex.join(["sweep", "replay", source]) + replay_condition(source, "solver", label), ""
+
+
+def replay_condition(source: str | None, name: str, value: Any) -> str:
+    """Return the part of a `replay_command` that gives one parameter its value."""
+    if not source:
+        return f", {name!r}: {value!r}"
+    return f" --where {shlex.quote(f'{name}={as_yaml(value)}')}"
 
 
 def as_yaml(value: Any) -> str:

@@ -65,7 +65,7 @@ def _is_ambiguous(wanted: list[Any], stored: set[str]) -> bool:
     return whole and any(parts)
 
 
-def _as_value(value: Any) -> Any:
+def as_value(value: Any) -> Any:
     """Return an entry of a column as a study would give it: JSON text as a list, blank as None."""
     if isinstance(value, str) and value.startswith(("[", "{")):
         with contextlib.suppress(ValueError):
@@ -81,7 +81,7 @@ def run_identities(table: Table, rows: NDArray[np.intp]) -> Iterator[tuple[str, 
     columns = {name: table.column(name)[rows] for name in ("solver", *metadata.parameters)}
     for at, label in enumerate(columns["solver"]):
         own = metadata.solvers[label].parameters
-        yield label, {k: _as_value(with_kind(columns[k][[at]], own[k].kind).item()) for k in own}
+        yield label, {k: as_value(with_kind(columns[k][[at]], own[k].kind).item()) for k in own}
 
 
 def run_names(table: Table, rows: NDArray[np.intp]) -> Iterator[str]:
