@@ -9,7 +9,13 @@
   test_presentation.py::test_neighbouring_legends_keep_apart: >-
     It asserts that each panel has a legend of its own, where long ones ran into each other. A
     figure has one legend, which `get_legend` of any panel returns.
+  test_presentation.py::test_the_report_is_self_contained_and_keeps_text_as_text: >-
+    It asserts that the report has no script and no link. It has its own scripts for the view to
+    explore, and links within the page.
 "a649401":
   test_compare.py::test_formats[*]: >-
     It asserts \<b> in Markdown. Dialects other than CommonMark take no backslash before <, and
     leave the tag live, so it is now &lt;b>.
+  test_presentation.py::test_the_report_is_self_contained_and_keeps_text_as_text: >-
+    It asserts that the report has no script and no link. It has its own scripts for the view to
+    explore, and links within the page.

@@ -11,7 +11,7 @@ from sweep._analysis.text.greek import greek_character
 from sweep._common.where import display_text
 
 # Okabe and Ito's and Paul Tol's colours for colour-blind readers, the most unlike ones first.
-_COLOURS = (
+COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#222222", "#CC79A7"),
     *("#DDAA33", "#56B4E9", "#882255", "#999933", "#332288"),
 )
@@ -45,7 +45,7 @@ class Style(NamedTuple):
         The marker identifies the solver if the figure is coloured by solver, and else the series.
         """
         number = self.solvers.index(solver)
-        rgb = np.array(to_rgb(_COLOURS[number % len(_COLOURS)]))
+        rgb = np.array(to_rgb(COLOURS[number % len(COLOURS)]))
         darkness = index / (count - 1) - _PURE_SHADE if count > 1 else 0
         if darkness > 0:
             rgb *= 1 - _DARKEN_RATE * darkness

@@ -1,6 +1,6 @@
 """`sweep.report`: one HTML page about a store or a table, filled in from the template report.html.
 
-The figures are embedded, so the page can be sent on as a single file.
+The figures, the runs and the scripts are embedded, so the page can be sent on as a single file.
 """
 
 import base64
@@ -11,25 +11,25 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
-import xarray as xr
 from matplotlib.figure import Figure
 from ruamel.yaml import YAML
 
 from sweep._analysis.figures.plot import DPI, Names
 from sweep._analysis.measurements.table import Question, TableWarning
+from sweep._analysis.report.conclusions import conclusions
+from sweep._analysis.report.counts import machine_counts, store_counts, tree_counts
 from sweep._analysis.report.summary import (
     AnalysisSummary,
     summarise_analyses,
     summarise_measurements,
 )
+from sweep._analysis.report.tables import STACKING_WIDTHS, laid_out, number_parts, stacking_width
+from sweep._analysis.report.view.embedding import embed_view
 from sweep._analysis.selection.inputs import Results, as_tree, location_of, measurements_file
 from sweep._analysis.selection.select import parse_arguments
-from sweep._analysis.text.render import render
-from sweep._common.columns import STATUSES
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded, output_file
-from sweep._common.text import format_duration, printable
+from sweep._common.text import plural, printable
 from sweep._store.cubes import load
 from sweep._store.remote import local_name
 from sweep._store.summary import summarise
@@ -48,7 +48,7 @@ def report(
     over: Names = None,
     by: Names = None,
 ) -> Path:
-    """Write the study, machines, counts, tables, figures and failures, and return the file's path.
+    """Write the conclusions, figures, a view to explore and the tables, and return the file's path.
 
     For NAME.zarr or NAME.csv it is by default NAME-figures/report.html, and for measurements in
     memory report.html. Measurements have no study, so `x`, `y`, `over` and `by` may say what to
@@ -78,18 +78,8 @@ def report(
         analyses=summarise_measurements(tree, asked),
         reading=tree.attrs.get("reading"),
         warnings=[str(each.message) for each in caught if each.category is TableWarning],
-        counts=_count_statuses(tree),
+        counts=tree_counts(tree),
     )
-
-
-def _count_statuses(tree: xr.DataTree) -> pd.DataFrame:
-    """Return the number of runs, with a row for each solver and a column for each status."""
-    counts = pd.DataFrame(
-        [[int((cube["status"] == s).sum()) for s in STATUSES] for cube in tree.children.values()],
-        list(tree.children),
-        STATUSES,
-    )
-    return counts.loc[:, counts.any()]
 
 
 def figures_folder(store: StorePathLike) -> Path:
@@ -120,17 +110,26 @@ def write_report(
         title=summary.metadata.name,
         analyses=analyses,
         summary=summary,
+        counts=store_counts(summary),
+        machines=machine_counts(summary),
         study=study.getvalue(),
         versions=versions,
     )
 
 
-def _write_page(out: str | os.PathLike[str], **contents: Any) -> Path:
+def _write_page(out: str | os.PathLike[str], analyses: AnalysisSummary, **contents: Any) -> Path:
     """Fill in the template, and return the path of the page. Only a store has a `summary`."""
     source = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True)
-    environment.globals.update(duration=format_duration, embed=_embed, render=render)
-    page = environment.from_string(source).render(contents)
+    environment.globals.update(
+        embed=_embed, plural=plural, laid_out=laid_out, number_parts=number_parts
+    )
+    environment.globals.update(stacking_width=stacking_width, stacking_widths=STACKING_WIDTHS)
+    template = environment.from_string(source)
+    answered = (own for key, own in analyses.results.items() if key != "tables")
+    answers = [conclusions(result) for results in answered for result in results]
+    contents |= {"answers": [each for each in answers if each[1]], "view": embed_view(analyses)}
+    page = template.render(contents, analyses=analyses)
     path = output_file(out)
     path.write_text(printable(page), encoding="utf-8")
     return path

@@ -41,24 +41,26 @@ _ANALYSES: dict[str, Callable[..., Any]] = {
 
 
 class AnalysisSummary(NamedTuple):
-    """The results and figures of a study."""
+    """The results and figures of a study, with the runs that they were made from."""
 
     results: dict[str, list[Any]]  # under the study's keys, such as fits
     figures: dict[str, Figure]
     skipped: list[str]  # what could not be made, and why
+    tree: xr.DataTree
+    selection: Selection  # the default output, and the axes that are pooled
 
 
 def summarise_analyses(tree: xr.DataTree) -> AnalysisSummary:
     """Return all that the study of a loaded store asks for, or the defaults."""
     study = json.loads(tree.attrs.get("study", "{}"))
-    return _summarise(tree, study, _defaults(tree, study))
+    return _summarise(tree, study, _defaults(tree, study), Selection())
 
 
 def _summarise(
-    tree: xr.DataTree, study: dict[str, Any], defaults: dict[str, Any]
+    tree: xr.DataTree, study: dict[str, Any], defaults: dict[str, Any], selection: Selection
 ) -> AnalysisSummary:
     """Return the analyses that a study lists, and the defaults for each kind that it leaves out."""
-    summary = AnalysisSummary({key: [] for key in _ANALYSES}, {}, [])
+    summary = AnalysisSummary({key: [] for key in _ANALYSES}, {}, [], tree, selection)
     with warnings.catch_warnings():
         # Overrides may have left out values that the figures name, and the tables give warnings.
         warnings.simplefilter("ignore", AbsentValueWarning)
@@ -101,7 +103,7 @@ def summarise_measurements(tree: xr.DataTree, asked: FitSpec) -> AnalysisSummary
     # The page says once how the table was read, so its results need not.
     described = tree.copy()
     described.attrs = {name: value for name, value in tree.attrs.items() if name != "reading"}
-    return _summarise(described, study, {})
+    return _summarise(described, study, {}, Selection(**shared))
 
 
 def _draw(tree: xr.DataTree, arguments: dict[str, Any], fits: list[xr.DataTree]) -> Figure:
