@@ -25,7 +25,14 @@ class Conclusion(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def conclusions(result: xr.DataTree) -> tuple[str, list[Conclusion]]:
+class Conclusions(NamedTuple):
+    """A question, such as "Growth of seconds", and the conclusion for each series."""
+
+    question: str
+    findings: list[Conclusion]
+
+
+def conclusions(result: xr.DataTree) -> Conclusions:
     """Return the question that a fit, a check or a comparison answers, and each series' answer."""
     attrs, y, found = result.attrs, tuned_name(result.attrs), []
 
@@ -38,7 +45,7 @@ def conclusions(result: xr.DataTree) -> tuple[str, list[Conclusion]]:
             flag = each["verdict"] if each["verdict"] in ("violated", "undecided") else ""
             sentence = f"{each['verdict']}: {each['reason']}"
             add(each["solver"], each["parameters"], sentence, flag, each["warning"])
-        return checks.tables(result)[0].title, found
+        return Conclusions(checks.tables(result)[0].title, found)
     if attrs["kind"] == "fit":
         for each in fits.records(result):
             growth = {name: text for name, text in each["growth"].items() if text}
@@ -46,11 +53,11 @@ def conclusions(result: xr.DataTree) -> tuple[str, list[Conclusion]]:
             law = f"grows as {product_name(growth)}" if growth else "no law could be fitted"
             sentence = f"{law}; {flag}" if flag and growth else law
             add(each["solver"], each["parameters"], sentence, flag, each["warning"])
-        return f"Growth of {y}", found
+        return Conclusions(f"Growth of {y}", found)
     for label, node in result.children.items():
         verdict, warning = xr.broadcast(read_field(node, "verdict"), read_field(node, "warning"))
         fields = xr.Dataset({verdict.name: verdict, warning.name: warning})
         for key, cell in cells(fields, ["verdict", "warning"]):
             if cell["verdict"]:
                 add(label, key, cell["verdict"], "", cell["warning"])
-    return f"Compared with {attrs['baseline']} in {y}", found
+    return Conclusions(f"Compared with {attrs['baseline']} in {y}", found)

@@ -128,7 +128,10 @@ def _write_page(out: str | os.PathLike[str], analyses: AnalysisSummary, **conten
     template = environment.from_string(source)
     answered = (own for key, own in analyses.results.items() if key != "tables")
     answers = [conclusions(result) for results in answered for result in results]
-    contents |= {"answers": [each for each in answers if each[1]], "view": embed_view(analyses)}
+    contents |= {
+        "answers": [each for each in answers if each.findings],
+        "view": embed_view(analyses),
+    }
     page = template.render(contents, analyses=analyses)
     path = output_file(out)
     path.write_text(printable(page), encoding="utf-8")

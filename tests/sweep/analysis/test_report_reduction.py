@@ -19,7 +19,11 @@ def solver_rows(label, sizes, instances):
 
 def test_a_small_sweep_keeps_every_run():
     reduction = reduce_rows([solver_rows("a", range(5), 4)], 20)
-    assert (len(reduction.solvers[0].frame), reduction.is_pooled, reduction.notes) == (20, False, [])
+    assert (len(reduction.solvers[0].frame), reduction.is_pooled, reduction.notes) == (
+        20,
+        False,
+        [],
+    )
 
 
 def test_pooled_medians_are_those_of_the_tables_and_show_an_unfinished_run():

@@ -76,7 +76,9 @@ def tab(browser):
     page.on("pageerror", problems.append)
     page.on("dialog", problems.append)
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("request", lambda sent: sent.url.startswith(("file:", "data:")) or problems.append(sent))
+    page.on(
+        "request", lambda sent: sent.url.startswith(("file:", "data:")) or problems.append(sent)
+    )
     return page, problems
 
 

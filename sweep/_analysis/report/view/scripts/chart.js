@@ -1,17 +1,41 @@
 // Draws lines of points with plotly.js. Only a point whose runs all finished is filled.
 
 const MAX_LINES = 40; // more cannot be told apart
-const MAX_POINTS = 4000; // more make the chart slow
+const MAX_POINTS = 1500; // more make the chart slow
 const MARKS = {
   finished: { symbol: "circle", sign: "●", prefix: "", meaning: "all runs finished" },
   partly: { symbol: "circle-open", sign: "○", prefix: "", meaning: "some runs did not finish" },
-  atLeast: { symbol: "triangle-up-open", sign: "△", prefix: "at least ", meaning: "a lower bound, as runs did not finish" },
-  atMost: { symbol: "triangle-down-open", sign: "▽", prefix: "at most ", meaning: "an upper bound, as the baseline's runs did not finish" },
-  unknown: { symbol: "diamond-open", sign: "◇", prefix: "uncertain, ", meaning: "runs did not finish on either side" },
-  none: { symbol: "x-thin-open", sign: "×", prefix: "", meaning: "no value, drawn above the chart" },
+  atLeast: {
+    symbol: "triangle-up-open",
+    sign: "△",
+    prefix: "at least ",
+    meaning: "a lower bound, as runs did not finish",
+  },
+  atMost: {
+    symbol: "triangle-down-open",
+    sign: "▽",
+    prefix: "at most ",
+    meaning: "an upper bound, as the baseline's runs did not finish",
+  },
+  unknown: {
+    symbol: "diamond-open",
+    sign: "◇",
+    prefix: "uncertain, ",
+    meaning: "runs did not finish on either side",
+  },
+  none: {
+    symbol: "x-thin-open",
+    sign: "×",
+    prefix: "",
+    meaning: "no value, drawn above the chart",
+  },
 };
 // Each is plotly's name for a kind of line, and the like in CSS for the legend.
-const DASHES = [["solid", "solid"], ["dash", "dashed"], ["dot", "dotted"]];
+const DASHES = [
+  ["solid", "solid"],
+  ["dash", "dashed"],
+  ["dot", "dotted"],
+];
 
 /** Returns text that plotly.js shows as it is, although it reads some tags and entities. */
 function asPlotlyText(text) {
@@ -29,46 +53,63 @@ function yTitle(state) {
 }
 
 function describePoint(point) {
-  const total = (counts, key) => distinct(point.samples.map((each) => each[key])).reduce((sum, row) => sum + counts[row], 0);
+  const total = (counts, key) =>
+    distinct(point.samples.map((each) => each[key])).reduce((sum, row) => sum + counts[row], 0);
   const sides = [[point.solver, "row"], ...(point.base ? [[point.base, "partner"]] : [])];
   const [runs, unfinished] = ["runs", "unfinished"].map((column) =>
     sides.reduce((sum, [side, key]) => sum + total(side[column], key), 0),
   );
   const ending = unfinished ? `, of which ${unfinished.toLocaleString("en")} did not finish` : "";
-  return `${MARKS[point.kind].prefix}${formatNumber(point.value)}, from ${counted(runs, "run")}${ending}`;
+  const value = MARKS[point.kind].prefix + formatNumber(point.value);
+  return `${value}, from ${counted(runs, "run")}${ending}`;
 }
 
-/** Gives each point its `x`, and drops those that have none. Returns the layout of an axis of text. */
+/** Gives each point its `x`, or drops it. Returns the axis's layout if its values are text. */
 function placePoints(data, state, lines, notes) {
   const levels = distinct(lines.flatMap((line) => line.points.map((point) => point.level)));
   const isOutput = !data.variables.includes(state.x);
   const isNumeric = isOutput || levels.every((level) => !isNaN(toNumber(level)));
-  const ranks = new Map(isNumeric ? [] : levels.sort(compareLevels).map((level, at) => [level, at]));
+  const ranks = new Map(
+    isNumeric ? [] : levels.sort(compareLevels).map((level, at) => [level, at]),
+  );
   let dropped = 0;
   for (const line of lines) {
-    for (const point of line.points) point.x = isNumeric ? toNumber(point.level) : ranks.get(point.level);
+    for (const point of line.points)
+      point.x = isNumeric ? toNumber(point.level) : ranks.get(point.level);
     for (const point of line.points) dropped += isNaN(point.x) ? point.samples.length : 0;
     line.points = line.points.filter((point) => !isNaN(point.x)).sort((a, b) => a.x - b.x);
     line.isJoined = isNumeric && !isOutput;
   }
-  if (dropped) notes.push(`Not drawn, for lack of ${state.x}: ${counted(dropped, data.isPooled ? "median" : "run")}.`);
+  if (dropped)
+    notes.push(
+      `Not drawn, for lack of ${state.x}: ${counted(dropped, data.isPooled ? "median" : "run")}.`,
+    );
   if (isNumeric) return null;
   const ticks = [...ranks].filter(([, at]) => at % Math.ceil(ranks.size / 30) === 0);
   const short = (level) => (level.length > 30 ? `${level.slice(0, 29)}…` : level);
-  return { type: "linear", tickvals: ticks.map(([, at]) => at), ticktext: ticks.map(([level]) => asPlotlyText(short(level))) };
+  return {
+    type: "linear",
+    tickvals: ticks.map(([, at]) => at),
+    ticktext: ticks.map(([level]) => asPlotlyText(short(level))),
+  };
 }
 
 /** Returns the layout of an axis of numbers. It is linear where a logarithm would hide a value. */
 function scale(state, axis, values, notes) {
   const isWanted = !state.linear.has(axis);
   const isPossible = !values.some((value) => value <= 0);
-  if (isWanted && !isPossible) notes.push(`The ${axis} axis is linear, as some values are not positive.`);
+  if (isWanted && !isPossible)
+    notes.push(`The ${axis} axis is linear, as some values are not positive.`);
   const tickformat = ",.6~g";
   if (!isWanted || !isPossible) return { type: "linear", tickformat };
   const known = values.filter(Number.isFinite);
   const decades = Math.log10(Math.max(...known) / Math.min(...known));
   // Left alone, plotly.js labels every digit of a few decades, and the labels collide.
-  return { type: "log", tickformat, ...(decades > 0.7 && decades < 4 && { dtick: decades < 2.5 ? "D2" : 1 }) };
+  return {
+    type: "log",
+    tickformat,
+    ...(decades > 0.7 && decades < 4 && { dtick: decades < 2.5 ? "D2" : 1 }),
+  };
 }
 
 /** Keeps evenly spaced points of each kind, so that no rare kind disappears. */
@@ -79,10 +120,14 @@ function thinPoints(lines, notes) {
   for (const line of lines) {
     const kinds = [...grouped(line.points, (point) => point.kind).values()];
     const room = MAX_POINTS / lines.length / kinds.length;
-    const kept = kinds.flatMap((own) => own.filter((_, at) => at % Math.ceil(own.length / room) === 0));
+    const kept = kinds.flatMap((own) =>
+      own.filter((_, at) => at % Math.ceil(own.length / room) === 0),
+    );
     line.points = kept.sort((a, b) => a.x - b.x);
   }
-  notes.push(`Only ${count().toLocaleString("en")} of ${counted(before, "point")} are drawn, evenly spaced.`);
+  notes.push(
+    `Only ${count().toLocaleString("en")} of ${counted(before, "point")} are drawn, evenly spaced.`,
+  );
 }
 
 /** Keeps the first lines of each solver, and gives each a shade of its solver's colour. */
@@ -92,16 +137,22 @@ function styleLines(lines, notes) {
   const kept = bySolver.flatMap((own) =>
     own.slice(0, room).map((line, at, { length }) => {
       const darkness = length > 1 ? at / (length - 1) - 0.55 : 0;
-      const shade = (part) => (darkness > 0 ? part * (1 - 0.6 * darkness) : part - 0.7 * darkness * (255 - part));
-      const parts = line.solver.colour.match(/\w\w/g).map((hex) => Math.round(shade(parseInt(hex, 16))));
+      const shade = (part) =>
+        darkness > 0 ? part * (1 - 0.6 * darkness) : part - 0.7 * darkness * (255 - part);
+      const parts = line.solver.colour
+        .match(/\w\w/g)
+        .map((hex) => Math.round(shade(parseInt(hex, 16))));
       return { ...line, colour: `rgb(${parts})`, dash: DASHES[at % DASHES.length] };
     }),
   );
-  if (kept.length < lines.length) notes.push(`Only ${kept.length} of ${counted(lines.length, "line")} are drawn. Narrow the slice to see the others.`);
+  if (kept.length < lines.length)
+    notes.push(
+      `Only ${kept.length} of ${counted(lines.length, "line")} are drawn. Narrow the slice.`,
+    );
   return kept;
 }
 
-/** Returns a line's traces: the stroke through its known values, its points, and those without one. */
+/** Returns a line's traces: its stroke, its points that have a value, and its other points. */
 function tracesOf(line) {
   const markers = (points) => ({
     mode: "markers",
@@ -109,28 +160,46 @@ function tracesOf(line) {
     x: points.map((point) => point.x),
     y: points.map((point) => point.value),
     hoverinfo: "text",
-    hovertext: points.map((point) => [point.id, ...describePoint(point).split(/(?<=,) (?=of)/)].map(asPlotlyText).join("<br>")),
+    hovertext: points.map((point) =>
+      [point.id, ...describePoint(point).split(", ")].map(asPlotlyText).join("<br>"),
+    ),
     marker: {
       color: line.colour,
       symbol: points.map((point) => MARKS[point.kind].symbol),
       size: points.map((point) => (point.kind === "finished" ? 7 : 11)),
       opacity: 1,
-      line: { width: points.map((point) => (point.kind === "finished" ? 0 : 1.6)), color: line.colour },
+      line: {
+        width: points.map((point) => (point.kind === "finished" ? 0 : 1.6)),
+        color: line.colour,
+      },
     },
   });
   const valued = line.points.filter((point) => point.kind !== "none");
   const valueless = line.points.filter((point) => point.kind === "none");
-  const spread = (side) => valued.map((point) => Math.abs((point.quartiles?.[side] ?? point.value) - point.value));
+  const spread = (side) =>
+    valued.map((point) => Math.abs((point.quartiles?.[side] ?? point.value) - point.value));
   const stroke = {
     mode: "lines",
     hoverinfo: "skip",
     x: line.points.map((point) => point.x),
-    y: line.points.map((point) => (["finished", "partly"].includes(point.kind) ? point.value : null)),
+    y: line.points.map((point) =>
+      ["finished", "partly"].includes(point.kind) ? point.value : null,
+    ),
     line: { color: line.colour, dash: line.dash[0], width: 1.6 },
   };
   return [
     ...(line.isJoined ? [stroke] : []),
-    { ...markers(valued), error_y: { array: spread(1), arrayminus: spread(0), color: line.colour, thickness: 1, width: 0 } },
+    {
+      ...markers(valued),
+      error_y: {
+        visible: valued.some((point) => point.quartiles?.[0] < point.quartiles?.[1]),
+        array: spread(1),
+        arrayminus: spread(0),
+        color: line.colour,
+        thickness: 1,
+        width: 0,
+      },
+    },
     { ...markers(valueless), y: valueless.map(() => 0), yaxis: "y2" },
   ];
 }
@@ -145,8 +214,13 @@ function showLegend(data, state, lines, notes) {
   const kinds = new Set(lines.flatMap((line) => line.points.map((point) => point.kind)));
   const marks = Object.entries(MARKS).filter(([kind]) => kinds.has(kind));
   fill("marks", ...marks.map(([, mark]) => element("span", {}, `${mark.sign} ${mark.meaning}`)));
-  const median = data.isPooled ? "A point is a median." : "A point is a median, and its bar spans the quartiles.";
-  const meaning = state.baseline === null ? median : "A point is the geometric mean of the ratios on the same instances.";
+  const median = data.isPooled
+    ? "A point is a median."
+    : "A point is a median, and its bar spans the quartiles.";
+  const meaning =
+    state.baseline === null
+      ? median
+      : "A point is the geometric mean of the ratios on the same instances.";
   const zooming = canDrag() ? " Drag to zoom, and double-click to zoom out." : "";
   fill("meaning", `${meaning} Choose one to see its runs.${zooming}`);
   fill("notes", ...notes.map((note) => element("p", { className: "warning" }, note)));
@@ -159,16 +233,43 @@ async function showChart(data, state, onPoint) {
   const categories = placePoints(data, state, lines, notes);
   thinPoints(lines, notes);
   const points = lines.flatMap((line) => line.points);
-  const xScale = categories ?? scale(state, "x", points.map((point) => point.x), notes);
-  const yScale = scale(state, "y", points.map((point) => point.value), notes);
+  const xScale =
+    categories ??
+    scale(
+      state,
+      "x",
+      points.map((point) => point.x),
+      notes,
+    );
+  const yScale = scale(
+    state,
+    "y",
+    points.map((point) => point.value),
+    notes,
+  );
   const hasStrip = points.some((point) => point.kind === "none");
-  const axis = (title) => ({ title: { text: asPlotlyText(title) }, automargin: true, zeroline: false, showline: true, linecolor: "#888" });
-  const parity = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { color: "#888", width: 1 } };
+  const axis = (title) => ({
+    title: { text: asPlotlyText(title) },
+    automargin: true,
+    zeroline: false,
+    showline: true,
+    linecolor: "#888",
+  });
+  const parity = {
+    type: "line",
+    xref: "paper",
+    x0: 0,
+    x1: 1,
+    y0: 1,
+    y1: 1,
+    line: { color: "#888", width: 1 },
+  };
   const layout = {
     font: { family: "system-ui, sans-serif", color: "#222" },
     margin: { l: 50, r: 12, t: 12, b: 45 },
     showlegend: false,
     hovermode: "closest",
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#888", font: { color: "#222" }, align: "left" },
     dragmode: canDrag() && "zoom",
     xaxis: { ...axis(state.x), ...xScale },
     yaxis: { ...axis(yTitle(state)), ...yScale, domain: [0, hasStrip ? 0.93 : 1] },

@@ -12,13 +12,33 @@ function showControls(data, state, update) {
 
   const xs = plain(distinct([...data.variables, ...data.outputs]));
   const menus = [
-    menu("x", xs, state.x, change((name) => (state.x = name))),
-    menu("y", plain(data.outputs), state.y, change((name) => (state.y = name))),
+    menu(
+      "x",
+      xs,
+      state.x,
+      change((name) => (state.x = name)),
+    ),
+    menu(
+      "y",
+      plain(data.outputs),
+      state.y,
+      change((name) => (state.y = name)),
+    ),
   ];
   for (const [name, current] of state.slice) {
     const isApart = data.solvers.some((solver) => axesApart(solver, state.x).includes(name));
-    const options = [[null, isApart ? "a line for each" : "all, pooled"], ...plain(levelsOf(data, name))];
-    menus.push(menu(`at ${name}`, options, current, change((value) => state.slice.set(name, value))));
+    const options = [
+      [null, isApart ? "a line for each" : "all, pooled"],
+      ...plain(levelsOf(data, name)),
+    ];
+    menus.push(
+      menu(
+        `at ${name}`,
+        options,
+        current,
+        change((value) => state.slice.set(name, value)),
+      ),
+    );
   }
   const solvers = data.solvers.map(({ label, colour }) => {
     const box = checkbox(label, !state.hidden.has(label), toggle(state.hidden, label));
@@ -52,11 +72,25 @@ function divisorControls(data, state, change) {
     ...data.claims.map((claim) => [{ baseline: null, claim }, `the claim ${claim}`]),
     [{ baseline: null, claim: isTyped ? state.claim : "" }, "a claim that you type"],
   ];
-  const [current] = options.find(([is]) => is.baseline === state.baseline && is.claim === state.claim);
-  const controls = [menu("divide by", options, current, change((it) => Object.assign(state, it)))];
+  const [current] = options.find(
+    ([is]) => is.baseline === state.baseline && is.claim === state.claim,
+  );
+  const controls = [
+    menu(
+      "divide by",
+      options,
+      current,
+      change((it) => Object.assign(state, it)),
+    ),
+  ];
   if (state.claim !== null) {
     const placeholder = `${state.x} * log(${state.x})`;
-    const input = element("input", { value: state.claim, placeholder, maxLength: 500, ariaLabel: "claim" });
+    const input = element("input", {
+      value: state.claim,
+      placeholder,
+      maxLength: 500,
+      ariaLabel: "claim",
+    });
     input.onchange = () => {
       input.onchange = null; // the browser calls it again when the field is replaced
       change((text) => (state.claim = text))(input.value.trim());

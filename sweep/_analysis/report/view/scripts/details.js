@@ -27,7 +27,13 @@ function describeSample({ solver, base }, { row, partner, value }) {
 /** Returns the elements that show a row's parameters, status, outputs and replay command. */
 function describeRun(data, solver, row) {
   const list = (pairs) =>
-    element("dl", {}, ...pairs.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))));
+    element(
+      "dl",
+      {},
+      ...pairs.map(([name, text]) =>
+        element("div", {}, element("dt", {}, name), element("dd", {}, text)),
+      ),
+    );
   const texts = (columns) => Array.from(columns, ([name, column]) => [name, textAt(column, row)]);
   const numbers = [...solver.outputs].filter(([, values]) => !isNaN(values[row]));
   const status = textAt(solver.status, row);
@@ -36,13 +42,23 @@ function describeRun(data, solver, row) {
     list([...texts(solver.parameters), ...texts(solver.texts).filter(([, text]) => text)]),
   ];
   if (data.isPooled) {
-    const note = `That is one of ${counted(solver.runs[row], "run")}, and these are the medians of them all.`;
+    const runs = counted(solver.runs[row], "run");
+    const note = `That is one of ${runs}, and these are the medians of them all.`;
     parts.push(element("p", { className: "minor" }, note));
   }
-  parts.push(list(numbers.map(([name, values]) => [name, isFinite(values[row]) ? formatNumber(values[row]) : String(values[row])])));
+  parts.push(
+    list(
+      numbers.map(([name, values]) => [
+        name,
+        isFinite(values[row]) ? formatNumber(values[row]) : String(values[row]),
+      ]),
+    ),
+  );
   if (solver.replay) {
     const [start, end] = solver.replay.ends;
-    const conditions = solver.replay.conditions.map(([name, levels]) => levels[solver.parameters.get(name).codes[row]]);
+    const conditions = solver.replay.conditions.map(
+      ([name, levels]) => levels[solver.parameters.get(name).codes[row]],
+    );
     parts.push(element("pre", { className: "command" }, start + conditions.join("") + end));
   }
   return parts;

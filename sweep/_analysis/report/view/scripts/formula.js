@@ -1,11 +1,15 @@
 // Reads a claim that is typed into the page, by recursive descent. Nothing typed is run as code.
 
 const FUNCTIONS = new Map(
-  ["log", "log2", "log10", "exp", "sqrt", "abs", "floor", "ceil", "min", "max"].map(
-    (name) => [name, Math[name]],
-  ),
+  ["log", "log2", "log10", "exp", "sqrt", "abs", "floor", "ceil", "min", "max"].map((name) => [
+    name,
+    Math[name],
+  ]),
 );
-const CONSTANTS = new Map([["pi", Math.PI], ["e", Math.E]]);
+const CONSTANTS = new Map([
+  ["pi", Math.PI],
+  ["e", Math.E],
+]);
 const OPERATORS = new Map([
   ["+", (a, b) => a + b],
   ["-", (a, b) => a - b],
@@ -25,12 +29,14 @@ function compileFormula(text, solver) {
   const apply = (sign, a, b) => (row) => OPERATORS.get(sign)(a(row), b(row));
 
   function unexpected(token) {
-    return new FormulaError(token ? `the claim has an unexpected ${token}` : "the claim is cut short");
+    return new FormulaError(
+      token ? `the claim has an unexpected ${token}` : "the claim is cut short",
+    );
   }
 
   function chain(operand, ...signs) {
     let value = operand();
-    for (let sign; (sign = take(...signs)); ) value = apply(sign, value, operand());
+    for (let sign; (sign = take(...signs));) value = apply(sign, value, operand());
     return value;
   }
 

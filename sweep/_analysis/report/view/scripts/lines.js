@@ -57,7 +57,10 @@ function solverLines(data, state, solver) {
   const isOpen = (name) => state.slice.get(name) === null;
   const isFixedElsewhere = (name) =>
     solver.parameters.has(name) && !solver.variables.has(name) && !data.task.includes(name);
-  const ours = [...axesApart(solver, x).filter(isOpen), ...[...state.slice.keys()].filter(isFixedElsewhere)];
+  const ours = [
+    ...axesApart(solver, x).filter(isOpen),
+    ...[...state.slice.keys()].filter(isFixedElsewhere),
+  ];
   const isUnmatched = (name) => !matched.includes(name) && (name === x || isOpen(name));
   const theirs = base ? base.axes.filter(isUnmatched) : [];
   const nameOf = ({ row, partner }) =>
@@ -124,7 +127,8 @@ function matchedParameters(data, solver, base) {
   const sides = [solver, base];
   return [...solver.parameters.keys()].filter((name) => {
     if (!base.parameters.has(name) || !sides.some((side) => side.variables.has(name))) return false;
-    if (data.task.includes(name) || sides.some((side) => side.replicates.includes(name))) return true;
+    if (data.task.includes(name) || sides.some((side) => side.replicates.includes(name)))
+      return true;
     const theirs = new Set(base.parameters.get(name).levels);
     const overlaps = solver.parameters.get(name).levels.some((level) => theirs.has(level));
     return overlaps && sides.every((side) => side.axes.includes(name));
@@ -144,7 +148,14 @@ function ratioSamples(data, state, solver, base, rows, matched) {
       const mayBeLess = base.unfinished[partner] > 0;
       const isUsable = values.every((v) => v > 0 && v < Infinity) && !(mayBeMore && mayBeLess);
       const value = isUsable ? values[0] / values[1] : NaN;
-      samples.push({ row, partner, value, mayBeMore, mayBeLess, isUnfinished: mayBeMore || mayBeLess });
+      samples.push({
+        row,
+        partner,
+        value,
+        mayBeMore,
+        mayBeLess,
+        isUnfinished: mayBeMore || mayBeLess,
+      });
     }
     if (samples.length > MAX_PAIRS) throw new LeftOut("it has too many pairs, so narrow the slice");
   }

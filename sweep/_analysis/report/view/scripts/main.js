@@ -1,10 +1,27 @@
 // Starts the view, and keeps it and the page's address in step.
 
+function isLinkToView() {
+  return new URLSearchParams(location.hash.slice(1)).has("x");
+}
+
+/** Resolves once the view is in sight or linked to. Loading plotly.js stalls the page briefly. */
+function viewIsWanted() {
+  return new Promise((resolve) => {
+    const observer = new IntersectionObserver(
+      (all) => all.some((each) => each.isIntersecting) && resolve(),
+    );
+    observer.observe(document.getElementById("view"));
+    addEventListener("hashchange", () => isLinkToView() && resolve());
+    if (isLinkToView()) resolve();
+  });
+}
+
 async function startView() {
+  const view = document.getElementById("view");
+  view.hidden = false;
+  await viewIsWanted();
   const [data, library] = await Promise.all([loadRuns(), unpack("library")]);
   document.head.append(element("script", { textContent: library }));
-  const view = document.getElementById("view");
-  const isLinkToView = () => new URLSearchParams(location.hash.slice(1)).has("x");
   let state = readState(data, location.hash);
 
   function recordState() {
@@ -27,7 +44,10 @@ async function startView() {
       show();
     });
     const points = await showChart(data, state, choosePoint);
-    showDetails(data, points.find((point) => point.id === state.point));
+    showDetails(
+      data,
+      points.find((point) => point.id === state.point),
+    );
     view.ariaBusy = "false";
   }
 
@@ -37,12 +57,14 @@ async function startView() {
     document.getElementById("explore").scrollIntoView();
   }
 
-  view.hidden = false;
   addEventListener("hashchange", () => isLinkToView() && followLink());
   await (isLinkToView() ? followLink() : show());
 }
 
 startView().catch((error) => {
-  fill("trouble", element("p", { className: "warning" }, `The view could not start: ${error.message}`));
+  fill(
+    "trouble",
+    element("p", { className: "warning" }, `The view could not start: ${error.message}`),
+  );
   throw error;
 });

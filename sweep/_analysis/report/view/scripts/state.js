@@ -8,11 +8,16 @@ const DEFAULT_LINES = 12; // a slice that nobody has chosen is narrowed to about
 /** Returns the state that a link spells. What it lacks, or these runs lack, takes its default. */
 function readState(data, hash) {
   const given = new URLSearchParams(hash.slice(1));
-  const choose = (key, options) => [given.get(key), data[key]].find((each) => options.includes(each));
+  const choose = (key, options) =>
+    [given.get(key), data[key]].find((each) => options.includes(each));
   const state = {
     x: choose("x", [...data.variables, ...data.outputs]) ?? data.variables[0],
     y: choose("y", data.outputs) ?? data.outputs[0],
-    baseline: choose("baseline", data.solvers.map((solver) => solver.label)) ?? null,
+    baseline:
+      choose(
+        "baseline",
+        data.solvers.map((solver) => solver.label),
+      ) ?? null,
     hidden: new Set(given.getAll("hide")),
     linear: new Set(given.getAll("linear")),
     point: given.get("point"),
@@ -48,7 +53,8 @@ function completeSlice(data, state) {
   const chosen = state.slice;
   state.slice = new Map([...axes, ...replicates].map((name) => [name, chosen.get(name) ?? null]));
   for (const name of axes.filter((each) => !chosen.has(each))) {
-    if (countLines(data, state) > DEFAULT_LINES) state.slice.set(name, bestLevel(data, state, name));
+    if (countLines(data, state) > DEFAULT_LINES)
+      state.slice.set(name, bestLevel(data, state, name));
   }
 }
 
@@ -68,7 +74,10 @@ function bestLevel(data, state, name) {
   for (const solver of data.solvers.filter((each) => each.parameters.has(name))) {
     const rows = rowsInSlice(data, solver, state.slice);
     for (const [level, own] of grouped(rows, (row) => parameterAt(solver, name, row))) {
-      scores.set(level, (scores.get(level) ?? 0) + 1 + own.length / rows.length / data.solvers.length);
+      scores.set(
+        level,
+        (scores.get(level) ?? 0) + 1 + own.length / rows.length / data.solvers.length,
+      );
     }
   }
   return [...scores].sort((a, b) => b[1] - a[1])[0]?.[0] ?? null;
