@@ -217,10 +217,10 @@ function showLegend(data, state, lines, notes) {
   const median = data.isPooled
     ? "A point is a median."
     : "A point is a median, and its bar spans the quartiles.";
-  const meaning =
-    state.baseline === null
-      ? median
-      : "A point is the geometric mean of the ratios on the same instances.";
+  const ratio = data.isPooled
+    ? "A point is a ratio of medians."
+    : "A point is the geometric mean of the ratios on the same instances.";
+  const meaning = state.baseline === null ? median : ratio;
   const zooming = canDrag() ? " Drag to zoom, and double-click to zoom out." : "";
   fill("meaning", `${meaning} Choose one to see its runs.${zooming}`);
   fill("notes", ...notes.map((note) => element("p", { className: "warning" }, note)));
