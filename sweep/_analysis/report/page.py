@@ -16,7 +16,6 @@ from ruamel.yaml import YAML
 
 from sweep._analysis.figures.plot import DPI, Names
 from sweep._analysis.measurements.table import Question, TableWarning
-from sweep._analysis.report.conclusions import conclusions
 from sweep._analysis.report.counts import machine_counts, store_counts, tree_counts
 from sweep._analysis.report.summary import (
     AnalysisSummary,
@@ -27,6 +26,7 @@ from sweep._analysis.report.tables import STACKING_WIDTHS, laid_out, number_part
 from sweep._analysis.report.view.embedding import embed_view
 from sweep._analysis.selection.inputs import Results, as_tree, location_of, measurements_file
 from sweep._analysis.selection.select import parse_arguments
+from sweep._analysis.text.answers import answer
 from sweep._common.errors import InputError
 from sweep._common.paths import expanded, output_file
 from sweep._common.text import plural, printable
@@ -127,7 +127,7 @@ def _write_page(out: str | os.PathLike[str], analyses: AnalysisSummary, **conten
     environment.globals.update(stacking_width=stacking_width, stacking_widths=STACKING_WIDTHS)
     template = environment.from_string(source)
     answered = (own for key, own in analyses.results.items() if key != "tables")
-    answers = [conclusions(result) for results in answered for result in results]
+    answers = [answer(result) for results in answered for result in results]
     contents |= {
         "answers": [each for each in answers if each.findings],
         "view": embed_view(analyses),
