@@ -18,6 +18,7 @@ quick: .venv/.dev
 proofs: .venv/.dev
 	CASES=100000 $(BIN)/pytest -q -n 2 --timeout 0 tests/kernels/test_proofs.py -k exact_fractions
 	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_points.py -k 'brackets or brute_force'
+	CASES=6000 $(BIN)/pytest -q -n 2 tests/kernels/test_presolve.py -k presolved
 	CASES=20000 STRIDE=1 $(BIN)/pytest -q -n 2 --timeout 0 tests \
 		-k 'misread_in_silence or between_any_two_writes or kill_at_any_point or interrupted_export'
 

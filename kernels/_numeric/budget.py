@@ -7,6 +7,8 @@ from typing import Literal, NamedTuple
 from kernels._numeric.checks import count, positive
 
 Status = Literal["ok", "unconverged", "timeout"]
+# So many seconds, and such a share of the time limit, may pass after it on finding a last bound.
+_GRACE, _GRACE_SHARE = 0.4, 0.05
 
 
 class Termination(NamedTuple):
@@ -53,6 +55,16 @@ class Budget:
         """The moment at which time runs out, on the clock of `time.perf_counter`."""
         return self._start + self.timeout
 
+    @property
+    def last_moment(self) -> float:
+        """The moment, a little past the deadline, at which even a last bound is given up."""
+        return self.deadline + _GRACE + _GRACE_SHARE * self.timeout
+
+    @property
+    def time_limit(self) -> Termination:
+        """The termination of a run that its time limit has ended."""
+        return Termination("timeout", f"the limit of {self.timeout:g} s was reached")
+
     def exhausted(self) -> Termination | None:
         """Return a termination if a limit is reached, or None. Time counts after one iteration."""
         if self.iterations >= self.max_iter:
@@ -62,6 +74,4 @@ class Budget:
     @property
     def out_of_time(self) -> Termination | None:
         """A termination if the time limit has passed, and otherwise None."""
-        if self.seconds >= self.timeout:
-            return Termination("timeout", f"the limit of {self.timeout:g} s was reached")
-        return None
+        return self.time_limit if self.seconds >= self.timeout else None

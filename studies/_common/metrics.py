@@ -98,5 +98,30 @@ class Euclidean(Metric):
         return distance * (1 - ROUNDING), shift / np.maximum(distance, _LEAST_DISTANCE)[:, None]
 
 
-MetricName = Literal["euclidean", "squared"]
-METRICS: dict[str, Metric] = {"euclidean": Euclidean(), "squared": Squared()}
+class Cityblock(Metric):
+    """The cityblock distance: the sum of |x - y| over the coordinates."""
+
+    scipy_name = "cityblock"
+
+    def cost(self, differences: Iterable[Floats]) -> Floats:
+        return np.asarray(sum(map(np.abs, differences)))
+
+    def mean_cost_bound(self, x: Floats, y: Floats, weights: Floats) -> Floats:
+        """Return the sum of each coordinate's root mean square."""
+        axes = range(x.shape[1])
+        return self.cost(Euclidean().mean_cost_bound(x[:, [k]], y[:, [k]], weights) for k in axes)
+
+    def curvature(self, z: Floats) -> float:
+        return 0.0
+
+    def minorant(self, shift: Floats, half_x: Floats, half_y: Floats) -> tuple[Floats, Floats]:
+        """Return a tangent plane at `shift`, which lies below the cost as that is convex."""
+        return self.cost(shift.T) * (1 - ROUNDING), np.sign(shift)
+
+
+MetricName = Literal["euclidean", "squared", "cityblock"]
+METRICS: dict[str, Metric] = {
+    "euclidean": Euclidean(),
+    "squared": Squared(),
+    "cityblock": Cityblock(),
+}

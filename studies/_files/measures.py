@@ -43,7 +43,7 @@ class Measure:
             return f"{len(self.points):,} {noun} in {self.points.shape[1]}-D"
         if len(self.shape) == 1:
             return f"a histogram of {self.shape[0]:,} bins"
-        return "a grid of {} by {}".format(*self.shape)
+        return f"a grid of {' by '.join(map(str, self.shape))}"
 
 
 def read_measure(path: Path, item: int | None, options: ReadOptions) -> Measure:
@@ -66,6 +66,22 @@ def read_measures(paths: Sequence[Path], chosen: slice, options: ReadOptions) ->
     if chosen.stop is not None and len(measures) < chosen.stop - chosen.start:
         raise InputError(f"the files hold fewer than the {chosen.stop} measures that are needed")
     return measures
+
+
+def read_volume(path: Path, options: ReadOptions) -> Measure:
+    """Return a stack as one measure on a 3-D grid, whose first axis runs over the images."""
+    contents = _interpret(path, options, has_masses=True)
+    if not isinstance(contents, Images) or len(contents.frames) < 2:
+        raise InputError(f"{path} is no stack of images, so it cannot be read as a volume")
+    if len({frame.grey.shape for frame in contents.frames}) > 1:
+        raise InputError(f"{path} holds images of different sizes, so it is no volume")
+    greys = np.array([frame.grey for frame in contents.frames], np.float64)
+    if options.invert:
+        greys = (contents.frames[0].white or greys.max()) - greys
+    weighted = [grey * frame.opacity for grey, frame in zip(greys, contents.frames, strict=True)]
+    masses = normalise(np.array(weighted), path)
+    points = pixel_positions(masses.shape)
+    return Measure(contents.report, masses.ravel(), points, masses.shape, [None] * 3)
 
 
 def read_cloud(path: Path, options: ReadOptions) -> Measure:

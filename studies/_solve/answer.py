@@ -12,7 +12,7 @@ from typing import Any
 
 from studies._files.costs import CostMatrix, Masses, read_problem
 from studies._files.matching import match_measures
-from studies._files.measures import Measure, read_measure, read_measures
+from studies._files.measures import Measure, read_measure, read_measures, read_volume
 from studies._files.options import ReadOptions
 from studies._files.report import Input, issue_warnings, short_names
 from studies._solve import solving
@@ -99,6 +99,9 @@ def _read_measures(
     """Return a measure from each file or, for a barycenter without --item, all that they hold."""
     measures = []
     for path, item, each in itertools.zip_longest(paths, request.item or (), options):
+        if request.volume:
+            measures.append(read_volume(path, each))
+            continue
         if request.out and not request.item:
             measures += read_measures([path], slice(None), each)
             continue

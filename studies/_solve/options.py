@@ -25,7 +25,8 @@ def command(
     ] = None,
     n: Annotated[int | None, Option("--n", "-n", help="Resize images to n pixels.")] = None,
     metric: Annotated[
-        str | None, Option(help="euclidean (transport's default) or squared (a barycenter's).")
+        str | None,
+        Option(help="euclidean (transport's default), squared (a barycenter's) or cityblock."),
     ] = None,
     plan: Annotated[
         str | None, Option(metavar="PATH", help="Save the dense plan as .npy or .csv.")
@@ -68,6 +69,9 @@ def command(
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="Of text that is not Unicode, such as cp1251.")
     ] = None,
+    volume: Annotated[
+        bool, Option("--volume", help="Read each 3-D array or TIFF stack as one volume.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Solve one problem: transport between two files, or a barycenter.

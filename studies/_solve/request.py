@@ -60,6 +60,7 @@ class Request(BaseModel, extra="allow"):
     decimal: Decimal
     coordinate_columns: list[str] | None
     timeout: Positive | None
+    volume: bool
     as_json: bool
 
     @classmethod
@@ -72,6 +73,8 @@ class Request(BaseModel, extra="allow"):
                 f"--{e['loc'][0]}: {e['msg'].removeprefix('Value error, ')}" for e in error.errors()
             )
             raise InputError("\n".join(lines)) from None
+        if request.volume:
+            request.refuse(["cost", "item", "n", "picture"], "does not go with --volume")
         if request.eps is None and request.rtol is None:
             request.rtol = _DEFAULT_RTOL
         return request
@@ -92,6 +95,8 @@ class Request(BaseModel, extra="allow"):
         if not has_two_measures or self.out or self.weights:
             self.refuse(["plan", "sparse_plan", "picture"], "is for transport between two files")
             self.out = self.out or _DEFAULT_OUT
+            if self.volume and self.out.suffix.lower() != ".npy":
+                raise InputError(f"{self.out} cannot hold a volume; save it as .npy")
 
     @property
     def outputs(self) -> dict[str, Path]:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from kernels._numeric.arrays import Floats, read_only
 from kernels._numeric.checks import one_of
+from kernels._numeric.threads import default_threads
 from kernels._transport.api.certified import solve_certified
 from kernels._transport.api.inputs import Arrays, Inputs, check_barycenter
 from kernels._transport.api.on_matrix import MatrixPlans, OnMatrix
@@ -107,6 +108,7 @@ def solve_barycenter(
     rtol: float | None = None,
     timeout: float | None = None,
     progress: Progress | None = None,
+    threads: int | None = None,
 ) -> BarycenterResult:
     """Solve the problem of `ibp` by the quickest means, with the options of `solve_transport`.
 
@@ -116,9 +118,10 @@ def solve_barycenter(
     ('ok', [0.0, 3.0, 1.0, 0.0])
     """
     rtol = selection.DEFAULT_RTOL if eps is None and rtol is None else rtol
-    settings = Settings(eps, rtol, timeout=timeout, progress=progress)
+    threads = default_threads() if threads is None else threads
+    settings = Settings(eps, rtol, timeout=timeout, progress=progress, threads=threads)
     is_large = isinstance(C, PointCloud) and math.prod(C.shape) > _SMALL_MATRIX
-    on_points = multiscale.solve if is_large else None
+    on_points = selection.solve_barycenter_on_points if is_large else None
     return run_barycenter(P, C, weights, settings, selection.solve_barycenter, on_points)
 
 

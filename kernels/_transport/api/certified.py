@@ -29,7 +29,7 @@ def solve_certified(
     """
     posed: OnMatrix | OnPoints
     if isinstance(inputs.C, PointCloud) and on_points:
-        posed, method = OnPoints(inputs, inputs.C), on_points
+        posed, method = OnPoints(inputs, inputs.C, settings.threads), on_points
     else:
         posed, method = OnMatrix(inputs), on_matrix
     run = Run(posed.problem, settings)

@@ -60,12 +60,14 @@ def _make_side(coordinates: Floats, masses: Floats) -> tuple[_Side, Points]:
 class OnPoints:
     """The `problem` for the methods, and the maps from its points back to the user's."""
 
-    def __init__(self, inputs: Inputs, C: PointCloud) -> None:
+    def __init__(self, inputs: Inputs, C: PointCloud, threads: int = 1) -> None:
         self._C, self._active, q = C, support(inputs.weights).tolist(), inputs.q
         self._rows, xs = zip(*(_make_side(C.x, p) for p in inputs.measures), strict=True)
         self._columns, y = _make_side(C.y, np.ones(len(C.y)) if q is None else q)
         self.problem = make_problem(
-            PointCost([xs[index] for index in self._active], y, PointSearch(METRICS[C.metric])),
+            PointCost(
+                [xs[index] for index in self._active], y, PointSearch(METRICS[C.metric], threads)
+            ),
             [self._rows[index].merged_masses() for index in self._active],
             inputs.weights[self._active],
             None if q is None else self._columns.merged_masses(),

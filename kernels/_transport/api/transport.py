@@ -15,6 +15,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from kernels._numeric.arrays import read_only
+from kernels._numeric.threads import default_threads
 from kernels._transport.api.certified import solve_certified
 from kernels._transport.api.inputs import Costs, check_transport
 from kernels._transport.api.results import TransportResult
@@ -28,6 +29,7 @@ from kernels._transport.methods import sinkhorn as sinkhorn_method
 from kernels._transport.methods.run import Method
 from kernels._transport.methods.settings import Progress, Schedule, Settings, Start, TransportStop
 
+_FEW_POINTS = 64  # on one side, up to which the matrix takes no more memory than the searches
 _MATRIX_ENTRIES = 25_000_000  # the largest matrix that is built unasked, as a last resort
 
 
@@ -123,12 +125,15 @@ def solve_transport(
     rtol: float | None = None,
     timeout: float | None = None,
     progress: Progress | None = None,
+    threads: int | None = None,
 ) -> TransportResult:
     """Solve the problem of `sinkhorn` by the quickest means; the result's `method` says which.
 
     Args:
         rtol: 0.001 unless eps is given.
         progress: Called now and then with the lower bound and the cost so far.
+        threads: For the searches on points; by default Numba's number, which is 1 in a sweep.
+            The result is the same on any number.
 
     The other arguments are those of `sinkhorn`.
 
@@ -138,8 +143,15 @@ def solve_transport(
     ('ok', 0.25)
     """
     rtol = selection.DEFAULT_RTOL if eps is None and rtol is None else rtol
-    settings = Settings(eps, rtol, timeout=timeout, progress=progress)
+    threads = default_threads() if threads is None else threads
+    settings = Settings(eps, rtol, timeout=timeout, progress=progress, threads=threads)
     on_matrix, on_points = selection.solve_transport, selection.solve_transport_on_points
+    if (
+        isinstance(C, PointCloud)
+        and selection.is_lopsided(*C.shape)
+        and min(C.shape) <= _FEW_POINTS
+    ):
+        return run_transport(p, q, C, settings, on_matrix)
     found = run_transport(p, q, C, settings, on_matrix, on_points)
     if found.status != "unconverged" or not isinstance(C, PointCloud):
         return found

@@ -178,7 +178,9 @@ class Bounds:
         """Start from the lower bound 0, which zero potentials prove if no cost is negative."""
         problem = self._problem
         assert problem.cost.low >= 0
-        self.lower = LowerBound(0.0, np.zeros_like(problem.stack.p), problem.zero_potentials(), 0.0)
+        if self.lower.value < 0:
+            f, g = np.zeros_like(problem.stack.p), problem.zero_potentials()
+            self.lower = LowerBound(0.0, f, g, 0.0)
 
     def adopt(self, other: "Bounds") -> None:
         """Take the best plans and the lower bound of another run on the same problem."""

@@ -20,10 +20,10 @@ import numpy as np
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.jit import inlined, kernel, lean_summing_kernel
-from kernels._numeric.lanes import broadcast, load, maximum, sqrt
+from kernels._numeric.lanes import absolute, broadcast, load, maximum, minimum, sqrt
 
-MetricName = Literal["squared", "euclidean"]
-_SQUARED, _EUCLIDEAN = range(2)
+MetricName = Literal["squared", "euclidean", "cityblock"]
+_SQUARED, _EUCLIDEAN, _CITYBLOCK = range(3)
 _NO_BRANCH = "this function of kernels has no branch for the metric"
 _LEAST_DISTANCE = 1e-150  # divides in place of a distance of 0
 _LEAST_SUM = 1e-300  # is added to a divisor that may be 0
@@ -52,6 +52,10 @@ class Metric:
     simplex_slowdown: float
 
 
+def _sum_of_sizes(*coordinates: float) -> float:
+    return math.fsum(map(abs, coordinates))
+
+
 METRICS: dict[MetricName, Metric] = {
     "squared": Metric(
         _SQUARED, "sqeuclidean", math.hypot, power=2, curvature=1.0, simplex_slowdown=1
@@ -59,6 +63,9 @@ METRICS: dict[MetricName, Metric] = {
     # Pairs along a whole ray are nearly tied, which slows the simplex.
     "euclidean": Metric(
         _EUCLIDEAN, "euclidean", math.hypot, power=1, curvature=0.0, simplex_slowdown=3
+    ),
+    "cityblock": Metric(
+        _CITYBLOCK, "cityblock", _sum_of_sizes, power=1, curvature=0.0, simplex_slowdown=1
     ),
 }
 
@@ -73,6 +80,11 @@ def pair_cost(code: int, x: Floats, i: Any, y: Floats, j: Any) -> tuple[float, f
         return square, square
     if code == _EUCLIDEAN:
         return np.sqrt(square), square
+    if code == _CITYBLOCK:
+        blocks = 0.0
+        for axis in range(x.shape[1]):
+            blocks += abs(x[i, axis] - y[j, axis])
+        return blocks, square
     raise NotImplementedError(_NO_BRANCH)
 
 
@@ -91,6 +103,8 @@ def quantisation_cost(code: int, d: int, squares: Any, variances: Any) -> Any:
         return variances
     if code == _EUCLIDEAN:  # sqrt(squares + variances) - sqrt(squares), by Jensen's inequality
         return variances / (np.sqrt(squares + variances) + np.sqrt(squares) + _LEAST_SUM)
+    if code == _CITYBLOCK:  # the mean of ||z||_1 is at most this, by Cauchy and Schwarz
+        return np.sqrt(d * variances)
     raise NotImplementedError(_NO_BRANCH)
 
 
@@ -119,6 +133,11 @@ def packet_costs(code: int, packet: Floats, points: Floats, index: int) -> Any:
 
     A packet has shape (d, LANES), with a point in each column and d at least 2.
     """
+    if code == _CITYBLOCK:
+        blocks = broadcast(0.0)
+        for axis in range(len(packet)):
+            blocks = blocks + absolute(load(packet, axis) - points[index, axis])
+        return blocks
     squares = _squared_distances(packet, points, index)
     if code == _SQUARED:
         return squares
@@ -134,6 +153,8 @@ def gradient_scale(code: int, costs: Any) -> Any:
         return broadcast(2.0)
     if code == _EUCLIDEAN:
         return 1.0 / maximum(costs, _LEAST_DISTANCE)
+    if code == _CITYBLOCK:
+        return broadcast(1 / _LEAST_SUM)
     raise NotImplementedError(_NO_BRANCH)
 
 
@@ -142,4 +163,6 @@ def partial_derivative(code: int, differences: Any, scale: Any) -> Any:
     """Return the derivative of c(x, y) in one coordinate of y, given y - x in that coordinate."""
     if code == _SQUARED or code == _EUCLIDEAN:  # noqa: SIM109, since `in` compiles to a loop
         return differences * scale
+    if code == _CITYBLOCK:  # the sign
+        return minimum(maximum(differences * scale, -1.0), 1.0)
     raise NotImplementedError(_NO_BRANCH)

@@ -24,7 +24,7 @@ class PointCloud:
     Args:
         x: The rows' points, shape (n, d), or (n,) on a line.
         y: The columns' points, shape (k, d); by default the same.
-        metric: "squared" or "euclidean" distance.
+        metric: "squared", "euclidean" or "cityblock" distance.
 
     >>> from kernels import PointCloud
     >>> PointCloud([[0, 0], [3, 0]], [[3, 4]], metric="euclidean").matrix().tolist()
@@ -76,7 +76,7 @@ class Grid(PointCloud):
 
     Args:
         sides: The numbers of cells along one, two or three axes.
-        metric: "squared" or "euclidean" distance.
+        metric: "squared", "euclidean" or "cityblock" distance.
         spacing: The distance between neighbours: one number, or one for each axis.
 
     >>> from kernels import Grid

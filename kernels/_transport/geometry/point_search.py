@@ -2,14 +2,17 @@
 
 Each operation asks, for every point x_i, about the values c(x_i, y_j) - g_j over the points y_j,
 which carry potentials g. This module prepares the arrays and drives the compiled `traversal` of
-the tree of the y, in calls short enough for time limits and Ctrl-C to work.
+the tree of the y, in calls short enough for time limits and Ctrl-C to work. Each x is searched by
+itself, so threads can share them out without changing any result.
 
 Indices are cast to `np.uint64` to spare Numba's test for negative ones.
 """
 
 import math
+import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +22,7 @@ from kernels._numeric.arrays import Floats, Integers
 from kernels._numeric.budget import OutOfTime
 from kernels._numeric.jit import kernel
 from kernels._numeric.lanes import LANES
+from kernels._numeric.threads import map_parts
 from kernels._transport.geometry import traversal
 from kernels._transport.geometry.cost import PRICING_NOISE, Arcs
 from kernels._transport.geometry.envelope import Envelope, fit_envelope
@@ -28,6 +32,7 @@ from kernels._transport.geometry.metric import Metric, pair_cost
 _SHIFT_TOLERANCE = 0.25  # in gammas: how far a Gibbs row's shift may be from its true minimum
 _MIN_ENTRIES = 5  # a Gibbs row with fewer looks further, so that the scalings can move
 _LIGHT = 0.01  # of the mean mass: a lighter point has its mass moved into its potential
+_LEAST_SHARED = 2_000  # points on the larger side, below which threads cost more than they save
 _PADDING = 24  # entries between the lanes' lists, which keeps them off the same cache sets
 
 
@@ -39,6 +44,15 @@ class GibbsRows(NamedTuple):
     indptr: NDArray[np.uint64]
     indices: NDArray[np.uint32]
     values: Floats
+
+
+def join_rows(parts: list[GibbsRows]) -> GibbsRows:
+    """Return the rows of several matrices, one below another."""
+    if len(parts) == 1:
+        return parts[0]
+    lengths = (np.diff(part.indptr) for part in parts)
+    indptr = np.concatenate([np.zeros(1, np.uint64), *lengths]).cumsum()
+    return GibbsRows(*map(np.concatenate, zip(*parts, strict=True)))._replace(indptr=indptr)
 
 
 @kernel
@@ -65,8 +79,9 @@ class PointSearch:
         work: The costs computed so far, and the entries read of the matrices made from them.
     """
 
-    def __init__(self, metric: Metric) -> None:
+    def __init__(self, metric: Metric, threads: int = 1) -> None:
         self.metric, self.work, self._deadline = metric, 0, math.inf
+        self._threads, self._counting = threads, threading.Lock()
 
     def stop_at(self, deadline: float) -> None:
         """Make searches raise OutOfTime once `time.perf_counter` has passed the deadline."""
@@ -74,7 +89,13 @@ class PointSearch:
 
     def add_work(self, work: int) -> None:
         """Add to the count of work."""
-        self.work += work
+        with self._counting:
+            self.work += work
+
+    def take_work(self) -> int:
+        """Return the count of work, and start it again."""
+        work, self.work = self.work, 0
+        return work
 
     def costs(self, x: Points, y: Points, rows: Integers, columns: Integers) -> Floats:
         """Return the cost from `x[rows[k]]` to `y[columns[k]]`, for each k."""
@@ -125,28 +146,41 @@ class PointSearch:
         rule = traversal.GibbsRule(
             gamma, cutoff * gamma, max_entries, min_entries, masses[0], q, shifts
         )
-        capacity = max_entries * len(x) + LANES * len(y)  # untouched pages cost nothing
-        lists = LANES, len(y) + _PADDING
-        out = traversal.GibbsBuffers(
-            sums=np.empty(len(x)),
-            indptr=np.zeros(len(x) + 1, np.uint64),
-            indices=np.empty(capacity, np.uint32),
-            values=np.empty(capacity),
-            lengths=np.empty(LANES, np.int64),
-            lane_indices=np.empty(lists, np.uint32),
-            lane_values=np.empty(lists),
-        )
+        sums = np.empty(len(x))
 
-        def fill_rows(state: traversal.Traversal, packet: int) -> tuple[int, int]:
-            packet, work = traversal.fill_gibbs_rows(state, packet, rule, out)
-            if not work:  # the next packet might not fit
-                for array in out.indices, out.values:
-                    array.resize(2 * len(array), refcheck=False)
-            return packet, work
+        def fill_part(start: int, stop: int, is_cancelled: threading.Event) -> GibbsRows:
+            """Return the rows of some packets, with their own `indptr` from 0."""
+            first, last = state.packets[start], state.packets[stop]
+            capacity = max_entries * (last - first) + LANES * len(y)  # untouched pages cost nothing
+            lists = LANES, len(y) + _PADDING
+            out = traversal.GibbsBuffers(
+                sums=sums,
+                indptr=np.zeros(len(x) + 1, np.uint64),
+                indices=np.empty(capacity, np.uint32),
+                values=np.empty(capacity),
+                lengths=np.empty(LANES, np.int64),
+                lane_indices=np.empty(lists, np.uint32),
+                lane_values=np.empty(lists),
+            )
 
-        self._traverse(fill_rows, state)
-        used = int(out.indptr[-1])
-        return GibbsRows(shifts, out.sums, out.indptr, out.indices[:used], out.values[:used])
+            def fill_rows(state: traversal.Traversal, packet: int) -> tuple[int, int]:
+                packet, work = traversal.fill_gibbs_rows(state, packet, rule, out)
+                if not work:  # the next packet might not fit
+                    for array in out.indices, out.values:
+                        array.resize(2 * len(array), refcheck=False)
+                return packet, work
+
+            self._traverse_part(fill_rows, state, (), start, stop, is_cancelled)
+            indptr = out.indptr[first : last + 1]
+            return GibbsRows(
+                shifts[first:last],
+                sums[first:last],
+                indptr,
+                out.indices[: indptr[-1]],
+                out.values[: indptr[-1]],
+            )
+
+        return join_rows(map_parts(fill_part, len(state.packets) - 1, self._threads_for(state)))
 
     def _prepare(self, x: Points, y: Points, g: Floats) -> traversal.Traversal:
         """Fit the envelope of g on the tree of the y, and allocate what a traversal needs."""
@@ -173,9 +207,28 @@ class PointSearch:
         self, advance: Callable[..., tuple[int, int]], state: traversal.Traversal, *arguments: Any
     ) -> None:
         """Call one of the compiled traversals until it has dealt with every packet of the x."""
-        packet = 0
-        while packet < len(state.packets) - 1:
+        part = partial(self._traverse_part, advance, state, arguments)
+        map_parts(part, len(state.packets) - 1, self._threads_for(state))
+
+    def _threads_for(self, state: traversal.Traversal) -> int:
+        """Return the number of threads that a traversal is worth."""
+        return self._threads if max(len(state.x), len(state.y)) >= _LEAST_SHARED else 1
+
+    def _traverse_part(
+        self,
+        advance: Callable[..., tuple[int, int]],
+        state: traversal.Traversal,
+        arguments: tuple[Any, ...],
+        start: int,
+        stop: int,
+        is_cancelled: threading.Event,
+    ) -> None:
+        """Do so for the packets from start to stop, in arrays that no other thread works in."""
+        names = "packet", "pending", "bounds", "scratch"
+        own = {name: np.empty_like(getattr(state, name)) for name in names}
+        state, packet = state._replace(packets=state.packets[: stop + 1], **own), start
+        while packet < stop and not is_cancelled.is_set():
             packet, work = advance(state, packet, *arguments)
-            self.work += work
+            self.add_work(work)
             if time.perf_counter() > self._deadline:
                 raise OutOfTime

@@ -30,7 +30,9 @@ _SEARCH_TOLERANCE = 0.02  # of the accuracy, which a lower bound may give up to 
 _BOTH_BOUNDS = 1.6  # times the quantisation error: cells cost the lower bound something too
 # The true gap over the estimated one: at first, and the range in which it is then learnt.
 _FIRST_RATIO, _LEAST_RATIO, _MOST_RATIO = 0.8, 0.2, 3.0
-_GRACE, _GRACE_SHARE = 3.0, 0.25  # seconds or a share of the time limit, for a last lower bound
+# An interim certificate is due after this much work for each point, and later after the second
+# number times the work of the last one. Less would give bounds sooner, and the answer later.
+_FIRST_INTERVAL, _INTERVAL = 50, 3
 
 
 class LevelSolution(NamedTuple):
@@ -81,15 +83,29 @@ def round_simplex(level: Level, simplex: NetworkSimplex) -> LevelSolution:
 class CoarseToFine:
     """A run's way from the coarsest level towards the points.
 
+    Args:
+        is_anytime: Whether to give interim certificates, if a time limit or a `progress` could
+            make use of them.
+
     Attributes:
         level: The present level.
         fallback: The latest solver or solution, which is certified if the run ends uncertified.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, *, is_anytime: bool = False) -> None:
         self.run, self.level, self._ratio = run, first_level(run.problem), _FIRST_RATIO
         self.fallback: NewtonSolver | LevelSolution | None = None
         run.bounds.start_at_zero()
+        self._interval = _FIRST_INTERVAL * (
+            len(run.problem.stack.p) + run.problem.m * run.problem.n
+        )
+        is_wanted = is_anytime and (run.settings.progress or run.settings.timeout)
+        self._due = self._work + self._interval if is_wanted else math.inf
+
+    @property
+    def _work(self) -> int:
+        """The work so far. Unlike the time, it is the same on any machine and any threads."""
+        return self.run.budget.work + self.level.search.work
 
     def refine(self, f: Floats, gamma: float) -> Floats:
         """Go to the next finer level, and return its column potentials for this level's f."""
@@ -100,22 +116,48 @@ class CoarseToFine:
         """Return the gap to expect between the points, going by the last certificate."""
         return self._ratio * (level_gap + _BOTH_BOUNDS * quantisation_error)
 
-    def add_lower_bound(self, guess: Floats, q: Floats) -> float:
-        """Add the lower bound from potentials of the columns' points, and return its value."""
+    def add_lower_bound(self, guess: Floats, q: Floats, gap: float = 0.0) -> float:
+        """Add the lower bound from potentials of the columns' points, and return its value.
+
+        The search is the quicker, the larger the `gap` that is expected anyway.
+        """
         bounds = self.run.bounds
-        return bounds.add_potentials(guess, q, _SEARCH_TOLERANCE * bounds.aim(bounds.best.cost))
+        tolerance = _SEARCH_TOLERANCE * max(bounds.aim(bounds.best.cost), gap)
+        return bounds.add_potentials(guess, q, tolerance)
 
     def certify(self, solution: LevelSolution) -> float:
-        """Add both bounds from a level's solution, and return the gap between those two.
-
-        The plans come first, so that they count even if time runs out on the lower bound.
-        """
-        plans, q = solution.level.prolong(solution.plans, solution.q)
-        cost = self.run.bounds.add_feasible_plans(plans, q)
-        gap = cost - self.add_lower_bound(solution.point_potentials(), q)
+        """Add both bounds from a level's solution, and return the gap between those two."""
+        gap = self._add_bounds(solution, 0.0)
         if forecast := self.forecast(solution.gap, solution.quantisation_error):
             self._ratio = min(max(self._ratio * gap / forecast, _LEAST_RATIO), _MOST_RATIO)
         return gap
+
+    @property
+    def is_due(self) -> bool:
+        """Whether enough has been done since the last interim certificate for another."""
+        return self._work >= self._due
+
+    def certify_if_due(self) -> None:
+        """Give an interim certificate of the fallback, if one is due."""
+        if self.is_due and self.fallback:
+            before = self._work
+            self._certify_fallback()
+            self.run.trace.record()
+            self._due = self._work + max(self._interval, _INTERVAL * (self._work - before))
+
+    def _certify_fallback(self) -> None:
+        """Add the bounds of the latest solution, which is not expected to prove the accuracy."""
+        latest = self.fallback
+        if solution := round_newton(latest) if isinstance(latest, NewtonSolver) else latest:
+            expected = self.forecast(solution.gap, solution.quantisation_error)
+            self._add_bounds(solution, min(expected, self.run.bounds.gap, self.run.problem.spread))
+        self.fallback = None
+
+    def _add_bounds(self, solution: LevelSolution, expected_gap: float) -> float:
+        """Add both bounds, and return their gap. The plans count even if time then runs out."""
+        plans, q = solution.level.prolong(solution.plans, solution.q)
+        cost = self.run.bounds.add_feasible_plans(plans, q)
+        return cost - self.add_lower_bound(solution.point_potentials(), q, expected_gap)
 
     def complete(self, method: Callable[["CoarseToFine"], Termination]) -> Termination:
         """Run a method under the time limit. However it ends, the run has plans and a bound."""
@@ -124,19 +166,16 @@ class CoarseToFine:
         try:
             termination = method(self)
         except OutOfTime:
-            termination = budget.out_of_time or Termination("timeout")
+            termination = budget.time_limit
         if not run.bounds.certified:
-            search.stop_at(budget.deadline + max(_GRACE, _GRACE_SHARE * budget.timeout))
+            search.stop_at(budget.last_moment)
             # If even that time runs out, the run keeps the weaker bounds that it has.
             with contextlib.suppress(OutOfTime):
-                if isinstance(self.fallback, NewtonSolver):
-                    self.certify(round_newton(self.fallback))
-                elif self.fallback:
-                    self.certify(self.fallback)
+                self._certify_fallback()
             if math.isinf(run.bounds.best.cost):
                 run.bounds.add_feasible_plans(*self.level.north_west_plans())
             run.trace.record()
         elif not run.trace.history:
             run.trace.record()
-        budget.spend(work=search.work)
+        budget.spend(work=search.take_work())
         return termination

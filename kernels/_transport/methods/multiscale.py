@@ -56,9 +56,10 @@ class _Solved(NamedTuple):
     is_hopeless: bool = False  # whether its bias on the points exceeds `max_bias`
 
 
-def solve(run: Run) -> Termination:
+def solve(run: Run, *, is_anytime: bool = False) -> Termination:
     """Solve stages from the coarsest level on, until one is certified or a limit is reached."""
-    return CoarseToFine(run).complete(lambda levels: Multiscale(levels).solve(first_stage(levels)))
+    levels = CoarseToFine(run, is_anytime=is_anytime)
+    return levels.complete(lambda levels: Multiscale(levels).solve(first_stage(levels)))
 
 
 def first_stage(levels: CoarseToFine) -> Stage:
@@ -119,6 +120,8 @@ class Multiscale:
         if newton.error <= _PASSABLE and (may_suffice or is_cheap or gamma <= smallest):
             gap = self._certify(newton)
             self._stall.add(gap or math.inf, counts=gap != 0 and gap >= bias)
+        if not gap:
+            levels.certify_if_due()
         return _Solved(newton, estimate, gap)
 
     def _certify(self, newton: NewtonSolver) -> float:

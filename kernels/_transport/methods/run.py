@@ -70,6 +70,14 @@ class Trace:
         self.tolerance_floored |= tolerance < floor
         return max(tolerance, floor)
 
+    def adopt(self, other: "Trace", slack: float) -> None:
+        """Begin with the history of a run whose optimum is within `slack` of this one's."""
+        late = self._budget.seconds - other._budget.seconds
+        shifts = {"seconds": late, "cost": slack, "lower_bound": -slack, "gap": 2 * slack}
+        for name, values in other.history.items():
+            self.history[name] = [value + shifts.get(name, 0) for value in values]
+        self.methods, self.steps = list(other.methods), other.steps
+
     def record(self, error: float = 0.0, gamma: float = 0.0) -> None:
         """Add an entry with the present bounds, and report them to the user's `progress`."""
         budget, bounds, earlier = self._budget, self._bounds, self.history["iterations"]

@@ -8,12 +8,19 @@ jump.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from kernels._numeric.arrays import Floats
 from kernels._numeric.budget import Termination
-from kernels._transport.methods import auto_schedule, column_generation, network_simplex
+from kernels._transport.methods import (
+    auto_schedule,
+    column_generation,
+    multiscale,
+    network_simplex,
+    presolved,
+)
 from kernels._transport.methods.coarse_to_fine import CoarseToFine, LevelSolution, round_simplex
 from kernels._transport.methods.epsilon_scaling import Stage
 from kernels._transport.methods.multiscale import Multiscale, first_stage
@@ -28,6 +35,7 @@ _SMALL_TRANSPORT, _SMALL_BARYCENTER = 50**2, 1_000  # pairs, up to which a simpl
 _NEARLY_ROUTED = 0.1  # the network simplex also goes on if its first round leaves less mass over
 _HEAD_START = 20  # passes over the cost that the iteration may make before the simplex takes over
 _BARYCENTER_HEAD_START = 3_000  # a linear program costs far more than a network simplex
+_MANY, _LOPSIDED = 10_000, 100  # points on one side, and times those on the other
 # On points.
 _LEVEL_ITERATIONS = 60  # on any level, and more in proportion to the square root of its size
 _MAX_BIAS = 5  # times the accuracy: an entropic bias beyond it, on the points, is for the simplex
@@ -37,18 +45,32 @@ _SIMPLEX_SHARE = 0.3  # of the accuracy, to which the simplex solves a level
 _GAMMA_AFTER, _LEAST_SHARE = 4.0, 0.25
 
 
+def is_lopsided(rows: int, columns: int) -> bool:
+    """Return whether many points go to a few, or come from a few.
+
+    A pivot then moves the potentials of all the points at one of the few, so the simplex takes a
+    time in the square of their number. The iteration has only the few potentials to find.
+    """
+    few, many = sorted((rows, columns))
+    return many >= max(_MANY, _LOPSIDED * few)
+
+
 def solve_transport(run: Run) -> Termination:
     """Solve transport on a matrix by the network simplex, after a short iteration if it helps."""
-    problem = run.problem
-    simplex = NetworkSimplex(problem, problem.zero_potentials(), run.budget)
-    simplex.advance()
-    is_large = problem.size > _SMALL_TRANSPORT
-    if is_large and simplex.artificial_flow > _NEARLY_ROUTED and not problem.has_outliers:
-        auto_schedule.solve(run, passes=_HEAD_START)
-        if run.bounds.certified:
-            return Termination("ok")
-        simplex = NetworkSimplex(problem, run.bounds.lower.g, run.budget)
-    return network_simplex.solve(run, simplex)
+    problem, rows = run.problem, len(run.problem.stack.p)
+    may_iterate = problem.size > _SMALL_TRANSPORT and not problem.has_outliers
+    if may_iterate and is_lopsided(rows, problem.n):
+        passes = _HEAD_START * math.sqrt(max(rows / problem.n, problem.n / rows))
+    else:
+        simplex = NetworkSimplex(problem, problem.zero_potentials(), run.budget)
+        simplex.advance()
+        if not may_iterate or simplex.artificial_flow <= _NEARLY_ROUTED:
+            return network_simplex.solve(run, simplex)
+        passes = _HEAD_START
+    auto_schedule.solve(run, passes)
+    if run.bounds.certified:
+        return Termination("ok")
+    return network_simplex.solve(run, NetworkSimplex(problem, run.bounds.lower.g, run.budget))
 
 
 def solve_barycenter(run: Run) -> Termination:
@@ -65,8 +87,15 @@ def solve_barycenter(run: Run) -> Termination:
 
 
 def solve_transport_on_points(run: Run) -> Termination:
-    """Solve transport on points, from coarse to fine."""
-    return CoarseToFine(run).complete(_solve_levels)
+    """Presolve transport on points, and solve it from coarse to fine."""
+    return presolved.solve(
+        run, lambda own: CoarseToFine(own, is_anytime=True).complete(_solve_levels)
+    )
+
+
+def solve_barycenter_on_points(run: Run) -> Termination:
+    """Presolve a barycenter on points, and solve it from coarse to fine."""
+    return presolved.solve(run, partial(multiscale.solve, is_anytime=True))
 
 
 def _solve_levels(levels: CoarseToFine) -> Termination:
@@ -120,12 +149,16 @@ def _solve_by_simplex(levels: CoarseToFine, guess: Floats) -> LevelSolution:
     simplex = NetworkSimplex(level.as_problem(), guess, run.budget)
     run.trace.add_method("simplex")
     while True:
+        levels.certify_if_due()
         simplex.advance()
         aim = run.bounds.aim(simplex.cost)
         if not simplex.has_ended and simplex.gap > _SIMPLEX_SHARE * aim:
+            if math.isfinite(simplex.gap) and levels.is_due:
+                levels.fallback = round_simplex(level, simplex)
             continue
         solution = round_simplex(level, simplex)
-        levels.fallback = solution
+        if math.isfinite(simplex.gap):  # otherwise the solution before is likely the better one
+            levels.fallback = solution
         if level.is_finest or levels.forecast(solution.gap, solution.quantisation_error) <= aim:
             levels.certify(solution)
             run.trace.record()

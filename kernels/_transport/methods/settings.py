@@ -44,6 +44,7 @@ class Settings:
     trace_barycenter: bool = False
     inner_start: Start | None = None
     progress: Progress | None = None
+    threads: int = 1
     always_run: bool = False  # whether the method still runs after a shortcut that falls short
 
     @classmethod
@@ -60,7 +61,7 @@ class Settings:
         for name in ("eps", "rtol", "timeout", "gamma", "L", "inner_tol"):
             if getattr(self, name) is not None:
                 set_field(name, positive(name, getattr(self, name)))
-        for name in ("max_iter", "max_outer", "inner_iterations"):
+        for name in ("max_iter", "max_outer", "inner_iterations", "threads"):
             if getattr(self, name) is not None:
                 set_field(name, count(name, getattr(self, name)))
         one_of("stop", self.stop, get_args(TransportStop))

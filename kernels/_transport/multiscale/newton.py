@@ -25,7 +25,7 @@ from kernels._numeric.budget import Budget
 from kernels._numeric.jit import kernel
 from kernels._transport.geometry.coo_plan import CooPlan
 from kernels._transport.geometry.metric import pair_cost, quantisation_cost
-from kernels._transport.geometry.point_search import GibbsRows, raise_light_masses
+from kernels._transport.geometry.point_search import join_rows, raise_light_masses
 from kernels._transport.geometry.problem import stack_measures
 from kernels._transport.multiscale import hessian
 from kernels._transport.multiscale.level import Level
@@ -184,11 +184,7 @@ class NewtonSolver:
                 masses = len(own) * cells.masses, np.ones(len(own))
             sides = cells.points, columns.points
             parts.append(level.search.gibbs(*sides, own, masses, self.gamma, cutoff, _MAX_ENTRIES))
-        rows = parts[0]
-        if len(parts) > 1:
-            lengths = (np.diff(part.indptr) for part in parts)
-            indptr = np.concatenate([np.zeros(1, np.uint64), *lengths]).cumsum()
-            rows = GibbsRows(*map(np.concatenate, zip(*parts, strict=True)))._replace(indptr=indptr)
+        rows = join_rows(parts)
         self._K = sparse_matrix(rows.indptr, rows.indices, rows.values)
         self._shifts, self._g = rows.shifts, g
         self._value = self._weighted_p @ (rows.shifts - self.gamma * np.log(rows.sums))

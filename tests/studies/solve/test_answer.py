@@ -133,3 +133,27 @@ def test_a_histogram_s_barycenter_keeps_the_names_of_its_bins(solve, write):
 
 def test_a_long_list_of_files_is_cut_short(cli, dots):
     assert "; ... 8 in all\n" in cli("solve", *dots * 4)[1]
+
+
+@pytest.mark.parametrize(("metric", "cost"), [("euclidean", 7), ("cityblock", 11)])
+def test_volumes(cli, solve, metric, cost):
+    a, b = np.zeros((2, 5, 6, 8), np.uint8)
+    a[0, 0, 0] = b[2, 3, 6] = 9
+    np.save("a.npy", a)
+    first, *others = map(Image.fromarray, b)
+    first.save("b.tif", save_all=True, append_images=others)
+    answer = solve(f"a.npy b.tif --volume --metric {metric}")
+    assert answer["cost"] == pytest.approx(cost)
+    assert answer["read_as"] == ["a grid of 5 by 6 by 8"] * 2
+    assert cli("solve", "a.npy", "a.npy", "--volume", "--out", "mean.npy")[0] == 0
+    np.testing.assert_allclose(np.load("mean.npy"), a / 9, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [([], "no stack of images"), (["--item", 0], "does not go with"), (["-o", "a.csv"], ".npy")],
+)
+def test_what_is_no_volume(cli, dots, options, message):
+    code, printed = cli("solve", *dots, "--volume", *options)
+    assert code == 2
+    assert message in printed

@@ -1,0 +1,64 @@
+"""Runs a method on the reduction of a problem on points, and certifies that for the original."""
+
+import contextlib
+import math
+from dataclasses import replace
+
+from kernels._numeric.budget import OutOfTime, Termination
+from kernels._transport.bounds.reduction import Reduction, reduce
+from kernels._transport.methods.run import Method, Run
+
+_ACCURACY_SHARE = 0.88  # for the smaller problem; the rest is for the tails and the searches
+_SEARCH_TOLERANCE = 0.03  # of the gap, which each of the three searches on the way back may add
+_TIME_SHARE = 0.85  # of a time limit, which leaves some for the way back
+
+
+def solve(run: Run, method: Method) -> Termination:
+    """Solve the reduction if there is one, and the original itself if that proves too little."""
+    bounds = run.bounds
+    if (reduction := reduce(run.problem, bounds.eps, bounds.rtol)) is None:
+        return method(run)
+    smaller = _smaller_run(run, reduction)
+    termination = smaller.complete(method)
+    run.budget.spend(iterations=smaller.budget.iterations, work=smaller.budget.work)
+    run.trace.adopt(smaller.trace, run.problem.mass * reduction.slack)
+    _certify(run, reduction, smaller)
+    if bounds.certified:
+        return Termination("ok")
+    if termination.status == "timeout" or run.budget.out_of_time:
+        return run.budget.time_limit
+    return method(run)
+
+
+def _smaller_run(run: Run, reduction: Reduction) -> Run:
+    """Return a run on the smaller problem, whose progress is reported for the original."""
+    settings, slack = run.settings, run.problem.mass * reduction.slack
+    progress, left = settings.progress, max(run.budget.timeout - run.budget.seconds, 1e-9)
+
+    def report(lower: float, cost: float) -> None:
+        assert progress
+        progress(max(lower - slack, 0.0), cost + slack)
+
+    own = replace(
+        settings,
+        eps=settings.eps and _ACCURACY_SHARE * settings.eps,
+        rtol=settings.rtol and _ACCURACY_SHARE * settings.rtol,
+        timeout=_TIME_SHARE * left if math.isfinite(left) else None,
+        progress=progress and report,
+    )
+    return Run(reduction.problem, own)
+
+
+def _certify(run: Run, reduction: Reduction, smaller: Run) -> None:
+    """Carry the smaller run's plans and potentials back, and record the bounds that they give."""
+    bounds, found, search = run.bounds, smaller.bounds, run.problem.cost.search
+    bounds.start_at_zero()
+    plans = list(map(found.best.coo_plan, range(run.problem.m)))
+    plans, q = reduction.original_plans(plans, found.best.q)
+    cost = bounds.add_feasible_plans(plans, q)
+    tolerance = _SEARCH_TOLERANCE * max(bounds.aim(cost), reduction.share * found.gap)
+    search.stop_at(run.budget.last_moment)
+    with contextlib.suppress(OutOfTime):  # the lower bound then stays at 0
+        bounds.add_potentials(reduction.original_potentials(found.lower.f, tolerance), q, tolerance)
+    run.budget.spend(work=search.take_work())
+    run.trace.record()
