@@ -7,6 +7,7 @@ mapping with the key `command` holds the arguments of `sweep.command`.
 import contextlib
 import importlib
 import inspect
+import os
 import pkgutil
 import sys
 import traceback
@@ -21,6 +22,7 @@ from sweep._common.errors import suggestion
 from sweep._common.values import canonical
 from sweep._programs.command import Command, command
 from sweep._programs.sources import Program
+from sweep._programs.template import placeholders
 from sweep._study.modules import built_in, top_level
 
 # A longer default, in characters, is not recorded. It would bloat the store's metadata, but without
@@ -117,6 +119,9 @@ def resolve(given: object, group: str, *, after_problem: bool = False) -> Functi
     if isinstance(given, Command):
         if given.score and group == "solvers":
             raise ValueError("`score` belongs to the problem, so that all solvers are judged alike")
+        for file in (line.stdout for line in (given.template, given.score) if line):
+            if file not in ("", os.devnull) and not placeholders([file]):
+                raise ValueError(f"all runs would write {file} at once; write > {{scratch}}/{file}")
         if given.uses_problem and not after_problem:
             raise ValueError("{problem} is for a solver, in a study that has a problem")
     call, name, reference = given, name_of(given), None

@@ -13,6 +13,7 @@ import inspect
 import math
 import pickle
 import pkgutil
+import shutil
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -37,7 +38,7 @@ from sweep._engine.messages import (
     storable,
 )
 from sweep._programs.build import BuildError, Builds
-from sweep._programs.command import CommandError
+from sweep._programs.command import Command, CommandError
 from sweep._programs.launch import launches
 from sweep._programs.untracked import users_programs
 
@@ -163,6 +164,8 @@ class Runner:
             if not self._build:
                 return [], _copy_values(arguments)
             with _inside(problem_folder):
+                if isinstance(solve, Command):
+                    self._restore_files(instance, problem_arguments)
                 return [self._copy_problem(instance, problem_arguments)], _copy_values(arguments)
 
         with _inside(solver_folder):
@@ -225,14 +228,16 @@ class Runner:
         cache[key] = instance
         return instance
 
-    def _copy_problem(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
-        """Return a problem that the solver may change.
-
-        It is built anew if it cannot be copied, or if an earlier call has changed its files.
-        """
+    def _restore_files(self, instance: _Instance, arguments: dict[str, Any]) -> None:
+        """Build a problem again, in an emptied scratch folder, if its files there have changed."""
         if instance.files and not instance.files <= _scratch_files():
-            problem, instance.files = self._build(**_copy_values(arguments)), _scratch_files()
-            return problem
+            shutil.rmtree(folder := scratch_space.get())
+            folder.mkdir()
+            instance.problem = self._build(**_copy_values(arguments))
+            instance.files = _scratch_files()
+
+    def _copy_problem(self, instance: _Instance, arguments: dict[str, Any]) -> Any:
+        """Return a problem that the solver may change. One that cannot be copied is built anew."""
         try:
             return copy.deepcopy(instance.problem)
         except (TypeError, ValueError, RuntimeError, pickle.PicklingError):  # or RecursionError

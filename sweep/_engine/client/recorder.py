@@ -25,6 +25,7 @@ from sweep._common.files import file_digest
 from sweep._common.values import blank_column, to_column
 from sweep._engine import waits
 from sweep._engine.messages import Outcome
+from sweep._programs.command import Command
 from sweep._resume.reconcile import Reconciliation
 from sweep._store.metadata import SolverRecord
 from sweep._store.writer import Writer
@@ -122,10 +123,12 @@ class Recorder:
         if is_known or len(self._warned_of) >= _MAX_WARNINGS:
             return None
         self._warned_of.add(name)
-        label = self._plan.solvers[solver].label
+        own = self._plan.solvers[solver]
+        is_command = isinstance(own.function.call, Command)
+        declaration = f"sources: [{name}]" if is_command else f"@sweep.hooks(sources=[{name!r}])"
         return (
-            f"{label} starts the program {name}, which is not tracked as its code and does not "
-            f"travel to workers; declare it with @sweep.hooks(sources=[{name!r}])"
+            f"{own.label} starts the program {name}, which is not tracked as its code and does not "
+            f"travel to workers; declare it with {declaration}"
         )
 
     def _register_scalar(self, record: SolverRecord, name: str, is_text: bool) -> str | None:

@@ -61,6 +61,7 @@ def test_quotes_and_redirections(write):
         ({"command": "a 2>&1"}, "no shell runs"),
         ({"command": "a $HOME"}, "no shell runs"),
         ({"command": "a >"}, "with a file after it"),
+        ({"command": "echo {n} > out"}, "write > {scratch}/out"),
         ({"command": "A=1 a"}, "write env A=1"),
         ({"command": "a 'b"}, "no closing quotation"),
         ({"command": " "}, "names no program"),
