@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PAPER := $(basename $(notdir $(wildcard studies/paper/*.yaml)))
 
-.PHONY: releases trials demo test quick lint bench paper proofs
+.PHONY: releases trials demo test long quick lint bench paper proofs
 
 demo: .venv/.base
 	$(BIN)/sweep run ot-scaling --set prox_sinkhorn.n=49,100,225,400 \
@@ -10,7 +10,10 @@ demo: .venv/.base
 
 test: .venv/.dev
 	$(BIN)/python -m compileall -q kernels sweep studies  # the tests start hundreds of processes
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m 'not long'
+
+long: .venv/.dev
+	$(BIN)/pytest -q -n 2 -m long
 
 quick: .venv/.dev
 	$(BIN)/pytest -q -n 2 -m 'not slow' --ignore tests/integration

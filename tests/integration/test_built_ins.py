@@ -26,6 +26,7 @@ def test_held_to_is_checked_and_tells_of_runs_that_were_not_held(client, capsys)
     assert "is not held" not in printed
 
 
+@pytest.mark.long
 def test_a_study_reaches_sizes_whose_matrix_is_refused(run):
     grid = {"n": 40_000, "metric": "squared", "rtol": 0.01}
     study = {"problem": "mnist_pair", "grid": grid, "solvers": ["solve_transport", "prox_sinkhorn"]}

@@ -15,6 +15,7 @@ from sweep._cli import study_answers
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+LONG = "baselines", "comparing", "figures", "questions", "studies", "upkeep"
 
 
 def examples(page):
@@ -38,7 +39,14 @@ def demo_stores():
     return {}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] if page.stem in LONG else [])
+        for page in PAGES
+        if examples(page)
+    ],
+)
 def test_examples(page, cli, client, monkeypatch, capsys, demo_stores):
     """For speed, most pages share workers, and leave the demo's own figures to another test.
 
@@ -87,6 +95,7 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+@pytest.mark.long
 def test_the_notebook():
     notebook = nbformat.read(ROOT / "examples/sweep-to-plot.ipynb", 4)
     NotebookClient(notebook, timeout=150).execute()

@@ -23,6 +23,7 @@ SHRUNK = {
     "ot-rivals": FEW | {"n": [16, 100, 196], "eps": [0.8, 0.1], "pot_sinkhorn.n": [16]},
     "ot-inner": FEW | {"n": [16, 25], "eps": [0.4, 0.025], "L": [0.3, 1]},
     "ot-choice-of-L": FEW | {"n": 16, "L": [0.1, 1]},
+    "ot-tuned": FEW | {"n": [16, 25, 784], "eps": [0.4, 0.0125], "L": [1, 3]},
     "ot-stopping": FEW | {"n": 16, "eps": [1.6, 0.8]},
     "ot-warm-start": FEW | {"n": [400], "L": [0.1, 1]},
     "barycenter-gaussians": {"n": 15, "m": 3, "eps": [0.1]},
@@ -36,7 +37,13 @@ SHRUNK = {
 }
 
 
-@pytest.mark.parametrize("name", built_in_studies())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(k, marks=[pytest.mark.long] if k == "ot-tuned" else [])
+        for k in built_in_studies()
+    ],
+)
 @pytest.mark.slow
 def test_a_study_runs_with_true_certificates_and_draws_its_figures(run, name):
     tree = run(name, overrides=SHRUNK[name])
