@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 from kernels._numeric.checks import count, positive
 
 Status = Literal["ok", "unconverged", "timeout"]
-# So many seconds, and such a share of the time limit, may pass after it on finding a last bound.
-_GRACE, _GRACE_SHARE = 0.4, 0.05
+# So many seconds, or such a share of the time limit, may pass after it on finding a last lower
+# bound: if there is one already, and if not.
+_GRACE, _GRACE_FOR_FIRST_BOUND = (0.4, 0.05), (3.0, 0.25)
 
 
 class Termination(NamedTuple):
@@ -55,10 +56,10 @@ class Budget:
         """The moment at which time runs out, on the clock of `time.perf_counter`."""
         return self._start + self.timeout
 
-    @property
-    def last_moment(self) -> float:
-        """The moment, a little past the deadline, at which even a last bound is given up."""
-        return self.deadline + _GRACE + _GRACE_SHARE * self.timeout
+    def last_moment(self, *, has_bound: bool) -> float:
+        """Return the moment, past the deadline, at which even a last lower bound is given up."""
+        seconds, share = _GRACE if has_bound else _GRACE_FOR_FIRST_BOUND
+        return self.deadline + max(seconds, share * self.timeout)
 
     @property
     def time_limit(self) -> Termination:

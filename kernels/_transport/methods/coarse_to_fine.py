@@ -168,7 +168,7 @@ class CoarseToFine:
         except OutOfTime:
             termination = budget.time_limit
         if not run.bounds.certified:
-            search.stop_at(budget.last_moment)
+            search.stop_at(budget.last_moment(has_bound=run.bounds.lower.value > 0))
             # If even that time runs out, the run keeps the weaker bounds that it has.
             with contextlib.suppress(OutOfTime):
                 self._certify_fallback()

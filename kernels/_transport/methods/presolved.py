@@ -57,7 +57,7 @@ def _certify(run: Run, reduction: Reduction, smaller: Run) -> None:
     plans, q = reduction.original_plans(plans, found.best.q)
     cost = bounds.add_feasible_plans(plans, q)
     tolerance = _SEARCH_TOLERANCE * max(bounds.aim(cost), reduction.share * found.gap)
-    search.stop_at(run.budget.last_moment)
+    search.stop_at(run.budget.last_moment(has_bound=False))
     with contextlib.suppress(OutOfTime):  # the lower bound then stays at 0
         bounds.add_potentials(reduction.original_potentials(found.lower.f, tolerance), q, tolerance)
     run.budget.spend(work=search.take_work())
