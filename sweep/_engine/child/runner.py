@@ -86,14 +86,19 @@ class Runner:
         for grid in self._job.grids:
             for build in filter(None, [grid.problem_build, grid.solver_build]):
                 for cell in build.cells:
-                    self._folders(grid, cell)
+                    self._folders(grid.start + cell)
 
-    def _folders(self, grid: SolverRuns, cell: int) -> list[Path | None]:
+    def _locate(self, run: int) -> tuple[SolverRuns, int, int]:
+        """Return a run's grid, the index of its solver, and its cell in that grid."""
+        index = bisect.bisect(self._starts, run) - 1
+        return self._job.grids[index], index, run - self._starts[index]
+
+    def _folders(self, run: int) -> list[Path | None]:
         """Return the working directories of a run's problem and solver, where they have any."""
-        solver = self._solvers[bisect.bisect(self._starts, grid.start) - 1]
+        grid, index, cell = self._locate(run)
         parts = [
             (grid.problem_build, self._build, grid.problem_arguments),
-            (grid.solver_build, solver, grid.solver_arguments),
+            (grid.solver_build, self._solvers[index], grid.solver_arguments),
         ]
         return [
             self._builds.folder(build.program, _defaults(function) | self._values(arguments, cell))
@@ -129,9 +134,9 @@ class Runner:
 
     def _untracked(self, run: int) -> tuple[str, ...]:
         """Return the user's programs that a run has started, but for declared ones and inputs."""
-        grid = self._job.grids[bisect.bisect(self._starts, run) - 1]
+        grid, _, cell = self._locate(run)
         arguments = grid.scorer_arguments.values()  # which are all of them
-        given = (values[lookup(run - grid.start)] for values, lookup in arguments)
+        given = (values[lookup(cell)] for values, lookup in arguments)
         paths = (path for value in given if isinstance(value, Files) for path in value.paths)
         tracked = [self._moved.get(path, path) for path in paths] + self._builds.tracked
         if scratch_space.folder:
@@ -144,9 +149,9 @@ class Runner:
         `optimum` is the instance's, or None if it is unknown. A `profiler` sees the solver's first
         call. Errors are raised as they are.
         """
-        index = bisect.bisect(self._starts, run) - 1
-        grid, solve, watch = self._job.grids[index], self._solvers[index], self._watch
-        cell, self._not_held, self._score_seconds = run - grid.start, (), 0.0
+        grid, index, cell = self._locate(run)
+        solve, watch = self._solvers[index], self._watch
+        self._not_held, self._score_seconds = (), 0.0
         arguments = self._values(grid.solver_arguments, cell)
         if grid.takes_timeout and math.isfinite(self._job.timeout):
             arguments["timeout"] = self._job.timeout
@@ -155,9 +160,7 @@ class Runner:
         watch.clear()
         problem_folder = solver_folder = None
         if grid.problem_build or grid.solver_build:
-            problem_folder, solver_folder = (
-                each or Path.cwd() for each in self._folders(grid, cell)
-            )
+            problem_folder, solver_folder = (each or Path.cwd() for each in self._folders(run))
 
         def fresh_inputs() -> Inputs:
             """Return a copy of the problem and of the arguments, for one call of the solver."""
